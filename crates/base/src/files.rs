@@ -1,0 +1,130 @@
+//! Reading and writing users' files: gzip on the way in and out, and atomic replacement.
+
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
+use std::path::Path;
+
+use flate2::{Compression, bufread::MultiGzDecoder, write::GzEncoder};
+
+use crate::{Diagnostic, limits};
+
+const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+const BUFFER_BYTES: usize = 1 << 16;
+
+/// Opens a file for streaming. Gzip is recognised by content, whatever the name.
+pub fn open(path: &Path) -> Result<Box<dyn BufRead + Send>, Diagnostic> {
+    let file = File::open(path).map_err(|error| cannot_read(path, &error))?;
+    let mut reader = BufReader::with_capacity(BUFFER_BYTES, file);
+    let start = reader.fill_buf().map_err(|error| cannot_read(path, &error))?;
+    Ok(if start.starts_with(&GZIP_MAGIC) {
+        Box::new(BufReader::with_capacity(BUFFER_BYTES, MultiGzDecoder::new(reader)))
+    } else {
+        Box::new(reader)
+    })
+}
+
+/// Reads a whole file, unpacked, up to [`limits::FILE_BYTES`].
+pub fn read(path: &Path) -> Result<Vec<u8>, Diagnostic> {
+    read_at_most(path, limits::FILE_BYTES)
+}
+
+fn read_at_most(path: &Path, limit: u64) -> Result<Vec<u8>, Diagnostic> {
+    let too_large = || {
+        Diagnostic::new(format!("the file holds more than the limit of {} MiB", limit >> 20))
+            .in_file(path.display())
+    };
+    let stored = fs::metadata(path).map_err(|error| cannot_read(path, &error))?.len();
+    if stored > limit {
+        return Err(too_large());
+    }
+    let mut reader = open(path)?;
+    let mut bytes = Vec::with_capacity(stored as usize + 1);
+    let unreadable = |error| cannot_read(path, &error);
+    reader.by_ref().take(limit).read_to_end(&mut bytes).map_err(unreadable)?;
+    if reader.fill_buf().map_err(unreadable)?.is_empty() { Ok(bytes) } else { Err(too_large()) }
+}
+
+/// The message for a failed read.
+pub fn cannot_read(path: &Path, error: &io::Error) -> Diagnostic {
+    let message = match error.kind() {
+        io::ErrorKind::UnexpectedEof => "the compressed file is cut off".to_owned(),
+        _ => format!("cannot read the file: {error}"),
+    };
+    Diagnostic::new(message).in_file(path.display())
+}
+
+/// The extension in lower case, looking past a `.gz`.
+pub fn extension(path: &Path) -> Option<String> {
+    let name = path.file_name()?.to_string_lossy().to_ascii_lowercase();
+    let (_, extension) = name.strip_suffix(".gz").unwrap_or(&name).rsplit_once('.')?;
+    Some(extension.to_owned())
+}
+
+/// Writes a file so that readers see the old contents or the new, never a part. A name that ends
+/// in `.gz` is compressed.
+pub fn write(
+    path: &Path,
+    contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<(), Diagnostic> {
+    let gzip = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
+    replace(path, |file| {
+        if gzip {
+            let mut out = BufWriter::new(GzEncoder::new(file, Compression::default()));
+            contents(&mut out)?;
+            out.into_inner()?.try_finish()
+        } else {
+            let mut out = BufWriter::with_capacity(BUFFER_BYTES, file);
+            contents(&mut out)?;
+            out.flush()
+        }
+    })
+    .map_err(|e| Diagnostic::new(format!("cannot write the file: {e}")).in_file(path.display()))
+}
+
+fn replace(path: &Path, fill: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
+    let existing = fs::metadata(path).ok();
+    // Renaming over a device or a pipe would remove it.
+    if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
+        return fill(&File::options().write(true).open(path)?);
+    }
+    let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+    let folder = target.parent().unwrap_or(Path::new("."));
+    // Created like any other file, so that the user's umask decides who may read it.
+    let temporary = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
+    if let Some(metadata) = existing {
+        temporary.as_file().set_permissions(metadata.permissions())?;
+    }
+    fill(temporary.as_file())?;
+    temporary.as_file().sync_all()?;
+    temporary.persist(&target)?;
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn gzip_round_trips_and_its_limit_and_end_are_checked() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("a.Bench.gz");
+        write(&path, |out| out.write_all(&[b'x'; 5000])).unwrap();
+        assert_eq!(extension(&path).as_deref(), Some("bench"));
+        assert_eq!(read(&path).unwrap(), [b'x'; 5000]);
+        assert!(read_at_most(&path, 4999).unwrap_err().message().contains("limit"));
+
+        let packed = fs::read(&path).unwrap();
+        fs::write(&path, &packed[..packed.len() - 9]).unwrap();
+        assert!(read(&path).unwrap_err().message().contains("cut off"));
+    }
+
+    #[test]
+    fn a_failed_write_leaves_the_old_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("a");
+        fs::write(&path, "old").unwrap();
+        assert!(write(&path, |_| Err(io::Error::other("disk full"))).is_err());
+        assert_eq!(fs::read_to_string(&path).unwrap(), "old");
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+    }
+}

@@ -1,0 +1,21 @@
+//! What every crate of the upset toolkit shares: [`Diagnostic`], [`Progress`] and [`Pattern`].
+//!
+//! The other crates re-export these three. Everything else here is internal to the toolkit and
+//! may change in any release.
+
+mod diagnostic;
+#[doc(hidden)]
+pub mod files;
+#[doc(hidden)]
+pub mod limits;
+mod pattern;
+mod progress;
+mod source;
+#[doc(hidden)]
+pub mod words;
+
+pub use diagnostic::Diagnostic;
+pub use pattern::Pattern;
+pub use progress::{Cancelled, Progress};
+#[doc(hidden)]
+pub use source::Source;
