@@ -1,0 +1,116 @@
+use crate::{Cell, Table};
+
+/// A result as people read it: a title, a sentence on what it means, and blocks in order.
+#[derive(Clone, Debug)]
+pub struct Page {
+    pub(crate) title: String,
+    pub(crate) verdict: String,
+    pub(crate) blocks: Vec<Placed>,
+    pub(crate) csv: Option<Table>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Placed {
+    pub block: Block,
+    pub html_only: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Block {
+    Heading(String),
+    Paragraph(String),
+    Note(String),
+    Warning(String),
+    Facts(Vec<(String, Cell)>),
+    Table(Table),
+    Preformatted(String),
+    Link { text: String, target: String },
+}
+
+impl Page {
+    /// A page with no blocks. The verdict is one sentence on what the result means.
+    pub fn new(title: impl Into<String>, verdict: impl Into<String>) -> Self {
+        Self { title: title.into(), verdict: verdict.into(), blocks: Vec::new(), csv: None }
+    }
+
+    /// Replaces the verdict, for a page whose outcome is known last.
+    pub fn set_verdict(&mut self, verdict: impl Into<String>) -> &mut Self {
+        self.verdict = verdict.into();
+        self
+    }
+
+    /// Starts a section.
+    pub fn heading(&mut self, text: impl Into<String>) -> &mut Self {
+        self.push(Block::Heading(text.into()))
+    }
+
+    /// Adds running text.
+    pub fn paragraph(&mut self, text: impl Into<String>) -> &mut Self {
+        self.push(Block::Paragraph(text.into()))
+    }
+
+    /// Adds a remark that helps to read the result.
+    pub fn note(&mut self, text: impl Into<String>) -> &mut Self {
+        self.push(Block::Note(text.into()))
+    }
+
+    /// Adds a reason to doubt the result.
+    pub fn warning(&mut self, text: impl Into<String>) -> &mut Self {
+        self.push(Block::Warning(text.into()))
+    }
+
+    /// Adds a named value. Successive facts are aligned as one list, and `_` in a key shows as a
+    /// space except in CSV.
+    pub fn fact(&mut self, key: impl Into<String>, value: impl Into<Cell>) -> &mut Self {
+        let fact = (key.into(), value.into());
+        if let Some(Placed { block: Block::Facts(facts), html_only: false }) =
+            self.blocks.last_mut()
+        {
+            facts.push(fact);
+            return self;
+        }
+        self.push(Block::Facts(vec![fact]))
+    }
+
+    /// Adds a table. The first is the page's CSV, unless [`csv_table`](Self::csv_table) gives another.
+    pub fn table(&mut self, table: Table) -> &mut Self {
+        self.push(Block::Table(table))
+    }
+
+    /// Sets the table that [`to_csv`](Self::to_csv) writes, and does not show it.
+    pub fn csv_table(&mut self, table: Table) -> &mut Self {
+        self.csv = Some(table);
+        self
+    }
+
+    /// Adds text whose lines and spaces are kept, such as a command.
+    pub fn preformatted(&mut self, text: impl Into<String>) -> &mut Self {
+        self.push(Block::Preformatted(text.into()))
+    }
+
+    /// Adds a link to the file at a relative path.
+    pub fn link(&mut self, text: impl Into<String>, target: impl Into<String>) -> &mut Self {
+        self.push(Block::Link { text: text.into(), target: target.into() })
+    }
+
+    /// Leaves the blocks that `add` adds out of the terminal's rendering.
+    pub fn html_only(&mut self, add: impl FnOnce(&mut Self)) -> &mut Self {
+        let mut extra = Self::new("", "");
+        add(&mut extra);
+        let hidden = |placed| Placed { html_only: true, ..placed };
+        self.blocks.extend(extra.blocks.into_iter().map(hidden));
+        self.csv = extra.csv.or(self.csv.take());
+        self
+    }
+
+    /// Adds another page as a section: its title, its verdict and its blocks.
+    pub fn append(&mut self, other: Self) -> &mut Self {
+        self.heading(other.title).paragraph(other.verdict).blocks.extend(other.blocks);
+        self
+    }
+
+    fn push(&mut self, block: Block) -> &mut Self {
+        self.blocks.push(Placed { block, html_only: false });
+        self
+    }
+}

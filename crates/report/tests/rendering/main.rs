@@ -1,0 +1,3 @@
+//! Pages as each renderer writes them.
+
+mod text;
