@@ -1,0 +1,284 @@
+//! The cycle-by-cycle meaning of a netlist.
+
+mod clock_tree;
+mod clocking;
+mod resets;
+
+use base::{Diagnostic, words};
+
+use crate::ir::names::bit_name;
+use crate::{CellClass, Clock, Control, Direction, Driver, Edge, GateId, Net, Netlist, order};
+
+/// How to find the clock of a design.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct CircuitOptions {
+    /// The clock port. By default, it is traced from the flip-flops.
+    pub clock: Option<String>,
+    /// Accepts several clocks, both edges and latches, as if all stored a value on one edge.
+    pub single_clock: bool,
+}
+
+/// One bit that enters or leaves a [`Circuit`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Signal {
+    /// A port bit such as `data[3]`, or a black box's pin such as `cpu.ram.q[3]`.
+    pub name: String,
+    /// Its net.
+    pub net: Net,
+    /// Whether it is a port of the design, and not a pin of a black box.
+    pub is_port: bool,
+}
+
+/// One step of settling the nets of a cycle.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    /// A gate computes its output.
+    Gate(GateId),
+    /// The flip-flop with this index shows its state, or what an asynchronous control forces.
+    FlipFlop(u32),
+    /// The latch with this index, which is part of a clock gate, passes its input on.
+    OpenLatch(u32),
+}
+
+/// A design that analyses accept: data inputs, outputs, and flip-flops on one clock.
+///
+/// A cycle's values are those just before the active edge. So the clock is at its idle level,
+/// the latches of clock gates are open, and a gated clock is an enable.
+#[derive(Clone, Debug)]
+pub struct Circuit {
+    netlist: Netlist,
+    inputs: Vec<Signal>,
+    outputs: Vec<Signal>,
+    clocks: Vec<(Signal, Edge)>,
+    clock_gates: Vec<Box<[Control]>>,
+    order: Vec<Step>,
+    warnings: Vec<Diagnostic>,
+    is_approximate: bool,
+}
+
+impl Circuit {
+    /// The circuit of a netlist, with the default options.
+    ///
+    /// # Errors
+    /// As [`with_options`](Self::with_options).
+    pub fn new(netlist: Netlist) -> Result<Self, Diagnostic> {
+        Self::with_options(netlist, &CircuitOptions::default())
+    }
+
+    /// The circuit of a netlist.
+    ///
+    /// # Errors
+    /// Names the cells that cannot be analysed, the clocks if there are several, or the latches.
+    pub fn with_options(
+        mut netlist: Netlist,
+        options: &CircuitOptions,
+    ) -> Result<Self, Diagnostic> {
+        refuse_unsupported(&netlist)?;
+        let (mut inputs, outputs) = boundary(&netlist);
+        let clocking = clocking::resolve(&mut netlist, &inputs, &outputs, options)?;
+        let edge_of = |net| clocking.roots.iter().find(|root| root.net == net).map(|r| r.edge);
+        let clocks = inputs.iter().filter_map(|s| Some((s.clone(), edge_of(s.net)?))).collect();
+        inputs.retain(|input| edge_of(input.net).is_none());
+
+        let mut warnings = netlist.warnings.clone();
+        warnings.extend(clocking.warnings);
+        warnings.extend(black_box_warning(&netlist));
+        Ok(Self {
+            order: settling_order(&netlist)?,
+            netlist,
+            inputs,
+            outputs,
+            clocks,
+            clock_gates: clocking.gates,
+            warnings,
+            is_approximate: clocking.is_approximate,
+        })
+    }
+
+    /// The netlist. Under `single_clock`, its data latches have become flip-flops.
+    pub fn netlist(&self) -> &Netlist {
+        &self.netlist
+    }
+
+    /// The data inputs: port bits as declared, from left to right and without the clock, then the
+    /// outputs of black boxes.
+    pub fn inputs(&self) -> &[Signal] {
+        &self.inputs
+    }
+
+    /// The outputs: port bits as declared, then the inputs of black boxes.
+    pub fn outputs(&self) -> &[Signal] {
+        &self.outputs
+    }
+
+    /// The clock inputs with their active edges: none if the clock is implicit, and several only
+    /// under `single_clock`.
+    pub fn clocks(&self) -> impl ExactSizeIterator<Item = (&Signal, Edge)> {
+        self.clocks.iter().map(|(signal, edge)| (signal, *edge))
+    }
+
+    /// The number of flip-flops.
+    pub fn flip_flop_count(&self) -> usize {
+        self.netlist.flip_flops.len()
+    }
+
+    /// The names of all flip-flops.
+    pub fn flip_flop_names(&self) -> Vec<String> {
+        (0..self.flip_flop_count()).map(|index| self.netlist.flip_flop_name(index)).collect()
+    }
+
+    /// The conditions that must all hold for the clock edge to reach a flip-flop.
+    pub fn clock_gates(&self, flip_flop: usize) -> &[Control] {
+        &self.clock_gates[flip_flop]
+    }
+
+    /// The state in cycle 0: each flip-flop's declared value, else its reset value, else 0.
+    pub fn initial_state(&self) -> Vec<bool> {
+        self.netlist.flip_flops.iter().map(|f| f.known_start().unwrap_or(false)).collect()
+    }
+
+    /// The number of flip-flops that start at 0 only by assumption.
+    pub fn assumed_initial_values(&self) -> usize {
+        self.netlist.flip_flops.iter().filter(|f| f.known_start().is_none()).count()
+    }
+
+    /// The inputs, by index, that do nothing but set or reset flip-flops asynchronously, each with
+    /// the level at which it does not.
+    pub fn reset_inputs(&self) -> Vec<(usize, bool)> {
+        resets::reset_only_inputs(self)
+    }
+
+    /// The nets that are 1 in every cycle: the constant, and clocks that idle high. All other nets
+    /// that are not inputs, and that no [step](Self::order) drives, are 0.
+    pub fn nets_at_one(&self) -> impl Iterator<Item = Net> {
+        let idle_high = self.clocks().filter(|&(_, edge)| edge == Edge::Falling);
+        idle_high.map(|(signal, _)| signal.net).chain([Net::ONE])
+    }
+
+    /// The steps of a cycle, each after those whose nets it reads.
+    pub fn order(&self) -> &[Step] {
+        &self.order
+    }
+
+    /// What the user should know about how the design was read and understood.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+
+    /// Whether `single_clock` was needed, so that this only approximates the design.
+    pub fn is_approximate(&self) -> bool {
+        self.is_approximate
+    }
+}
+
+fn refuse_unsupported(netlist: &Netlist) -> Result<(), Diagnostic> {
+    let mut found = netlist.cells().filter_map(|(id, cell)| match &cell.cell_type.class {
+        CellClass::Unsupported(reason) => Some((id, reason, &cell.cell_type.name)),
+        _ => None,
+    });
+    let Some((cell, reason, first_type)) = found.next() else { return Ok(()) };
+    let mut others: Vec<_> = found.map(|(.., name)| name).filter(|&n| n != first_type).collect();
+    others.sort();
+    others.dedup();
+    let problem = netlist.problem_at(cell, reason);
+    if others.is_empty() {
+        return Err(problem);
+    }
+    Err(problem.with_help(format!("{} cannot be analysed either", words::some_names(others))))
+}
+
+/// All bits that enter, clocks too, and all that leave.
+fn boundary(netlist: &Netlist) -> (Vec<Signal>, Vec<Signal>) {
+    let (mut inputs, mut outputs) = (Vec::new(), Vec::new());
+    let mut entered = vec![false; netlist.net_count()];
+    let mut add = |signal: Signal, direction, is_driver: bool| {
+        if is_driver && !std::mem::replace(&mut entered[signal.net.index()], true) {
+            inputs.push(signal);
+        } else if direction == Direction::Output || direction == Direction::Inout {
+            outputs.push(signal);
+        }
+    };
+    for (index, port) in netlist.ports.iter().enumerate() {
+        let wire = netlist.wire(port.wire);
+        for (position, &net) in wire.nets.iter().enumerate().rev() {
+            let signal = Signal { name: wire.bit_name(position), net, is_port: true };
+            add(signal, port.direction, netlist.driver(net) == Driver::Port(index as u32));
+        }
+    }
+    for (id, cell) in netlist.cells().filter(|(_, cell)| cell.cell_type.is_opaque()) {
+        let instance = netlist.cell_name(id);
+        let instance =
+            instance.unwrap_or_else(|| format!("{}${}", cell.cell_type.name, id.index()));
+        for (pin, nets) in cell.pins() {
+            for (position, net) in nets.iter().enumerate().rev() {
+                let Some(net) = *net else { continue };
+                let name = format!("{instance}.{}", bit_name(&pin.name, pin.range, position));
+                let drives =
+                    pin.direction != Direction::Input && netlist.driver(net) == Driver::Opaque(id);
+                add(Signal { name, net, is_port: false }, Direction::Output, drives);
+            }
+        }
+    }
+    (inputs, outputs)
+}
+
+fn black_box_warning(netlist: &Netlist) -> Option<Diagnostic> {
+    let boxes = netlist.cells().filter(|(_, cell)| cell.cell_type.is_opaque());
+    let mut names: Vec<_> = boxes.map(|(_, cell)| &cell.cell_type.name).collect();
+    names.sort();
+    names.dedup();
+    (!names.is_empty()).then(|| {
+        Diagnostic::new(format!(
+            "black boxes ({}): their inputs are observed like outputs, and their outputs are inputs",
+            words::some_names(names)
+        ))
+    })
+}
+
+fn settling_order(netlist: &Netlist) -> Result<Vec<Step>, Diagnostic> {
+    let stored = netlist.flip_flops.len();
+    let flip_flops = (0..stored as u32).map(Step::FlipFlop);
+    if netlist.latches.is_empty() && netlist.flip_flops.iter().all(|f| f.asynchronous.is_empty()) {
+        return Ok(flip_flops.chain(netlist.gate_order.iter().copied().map(Step::Gate)).collect());
+    }
+    let latches = (0..netlist.latches.len() as u32).map(Step::OpenLatch);
+    let steps: Vec<Step> =
+        flip_flops.chain(latches).chain(netlist.gates().map(|(id, _)| Step::Gate(id))).collect();
+    let step_of = |net| match netlist.driver(net) {
+        Driver::FlipFlop(index) => Some(index as usize),
+        Driver::Latch(index) => Some(stored + index as usize),
+        Driver::Gate(id) => Some(stored + netlist.latches.len() + id.index()),
+        _ => None,
+    };
+    let sorted = order::topological(steps.len(), |index, before| match steps[index] {
+        Step::Gate(id) => {
+            before.extend(netlist.gate(id).inputs.iter().copied().filter_map(step_of))
+        }
+        Step::OpenLatch(index) => before.extend(step_of(netlist.latches[index as usize].d)),
+        Step::FlipFlop(index) => {
+            let controls = netlist.flip_flops[index as usize].asynchronous.by_rising_priority();
+            before.extend(controls.filter_map(|(control, _)| step_of(control.net)));
+        }
+    });
+    sorted.map(|order| order.into_iter().map(|index| steps[index]).collect()).map_err(|cycle| {
+        let first = cycle.iter().copied().min().unwrap_or_default();
+        let (cell, net, via) = match netlist.flip_flops.get(first) {
+            Some(flip_flop) => (flip_flop.cell, flip_flop.q, "asynchronous set or reset"),
+            None => {
+                let latch = &netlist.latches[first - stored];
+                (latch.cell, latch.q, "open latch")
+            }
+        };
+        let name = netlist.net_name(net);
+        netlist.problem_at(cell, format!("`{name}` feeds its own {via}, within one cycle"))
+    })
+}
+
+impl Clock {
+    /// The level of the net just before the active edge.
+    pub fn idle_level(self) -> bool {
+        self.edge == Edge::Falling
+    }
+}

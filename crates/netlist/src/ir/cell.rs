@@ -1,0 +1,116 @@
+use super::ids::{Location, Span};
+use super::names::Symbol;
+use crate::{BitRange, CellTypeId, Direction, Net, ScopeId};
+
+/// What kind of thing the user wrote.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum CellClass {
+    /// One gate, flip-flop or latch of the format itself.
+    Primitive,
+    /// A continuous assignment of bitwise logic.
+    Expression,
+    /// An expression with an operator such as `+` or `*`, whose gates are our choice and not the
+    /// user's.
+    Behavioural,
+    /// An instance of a cell from a library.
+    Library,
+    /// A module whose inputs are observed, and whose outputs come from outside.
+    BlackBox,
+    /// Something that can be described but not analysed, and why.
+    Unsupported(String),
+}
+
+/// A pin of a [`CellType`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Pin {
+    /// Its name.
+    pub name: String,
+    /// Its direction, seen from the cell.
+    pub direction: Direction,
+    /// Its bits, if it is a bus.
+    pub range: Option<BitRange>,
+}
+
+impl Pin {
+    /// A pin or a bus of pins.
+    pub fn new(name: impl Into<String>, direction: Direction, range: Option<BitRange>) -> Self {
+        Self { name: name.into(), direction, range }
+    }
+
+    /// Its number of bits.
+    pub fn width(&self) -> usize {
+        self.range.map_or(1, BitRange::width)
+    }
+}
+
+/// What the instances of one cell have in common.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct CellType {
+    /// The name, as the user's files spell it. Primitives share a type with an empty name.
+    pub name: String,
+    /// What kind of thing it is.
+    pub class: CellClass,
+    /// The signal pins. Primitives and expressions have none.
+    pub pins: Vec<Pin>,
+    /// The area, in the library's unit.
+    pub area: Option<f64>,
+    /// The leakage power, in the library's unit.
+    pub leakage: Option<f64>,
+}
+
+impl CellType {
+    /// A type of unknown area and leakage.
+    pub fn new(name: impl Into<String>, class: CellClass, pins: Vec<Pin>) -> Self {
+        Self { name: name.into(), class, pins, area: None, leakage: None }
+    }
+
+    /// Whether the netlist lacks the logic inside.
+    pub fn is_opaque(&self) -> bool {
+        matches!(self.class, CellClass::BlackBox | CellClass::Unsupported(_))
+    }
+}
+
+/// An instance in the user's design. Every gate, flip-flop and latch belongs to one.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Cell<'a> {
+    /// The instance name within its scope. It is empty if the user gave none.
+    pub name: &'a str,
+    /// Where in the hierarchy it is.
+    pub scope: ScopeId,
+    /// Its type.
+    pub cell_type: &'a CellType,
+    /// The id of that type.
+    pub type_id: CellTypeId,
+    pub(crate) nets: &'a [Option<Net>],
+}
+
+impl<'a> Cell<'a> {
+    /// Each pin with its nets, lowest bit first. `None` is a bit that was left open.
+    pub fn pins(self) -> impl Iterator<Item = (&'a Pin, &'a [Option<Net>])> {
+        let mut rest = self.nets;
+        self.cell_type.pins.iter().map(move |pin| {
+            let nets;
+            (nets, rest) = rest.split_at(pin.width());
+            (pin, nets)
+        })
+    }
+
+    /// The nets on the pins of one direction.
+    pub fn nets(self, direction: Direction) -> impl Iterator<Item = Net> + 'a {
+        let pins = self.pins().filter(move |(pin, _)| pin.direction == direction);
+        pins.flat_map(|(_, nets)| nets.iter().flatten().copied())
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct StoredCell {
+    pub(crate) name: Symbol,
+    pub(crate) scope: ScopeId,
+    pub(crate) type_id: CellTypeId,
+    pub(crate) nets: Span,
+    pub(crate) location: Location,
+}

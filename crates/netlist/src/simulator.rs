@@ -1,0 +1,114 @@
+use crate::{CellId, Circuit, Control, FlipFlop, Net, SetReset, Step};
+
+/// Where [`Simulator::step_with`] lets a value be changed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Place {
+    /// A net, as all its readers see it.
+    Net(Net),
+    /// A net, as one cell alone sees it.
+    Pin(CellId, Net),
+}
+
+/// Runs a [`Circuit`] one bit at a time. It is slow and plain, so that faster engines can be
+/// checked against it.
+#[derive(Clone, Debug)]
+pub struct Simulator<'a> {
+    circuit: &'a Circuit,
+    state: Vec<bool>,
+    values: Vec<bool>,
+}
+
+impl<'a> Simulator<'a> {
+    /// A simulator in the circuit's initial state.
+    pub fn new(circuit: &'a Circuit) -> Self {
+        let mut values = vec![false; circuit.netlist().net_count()];
+        circuit.nets_at_one().for_each(|net| values[net.index()] = true);
+        Self { circuit, state: circuit.initial_state(), values }
+    }
+
+    /// What the flip-flops hold.
+    pub fn state(&self) -> &[bool] {
+        &self.state
+    }
+
+    /// The same, to set or upset.
+    pub fn state_mut(&mut self) -> &mut [bool] {
+        &mut self.state
+    }
+
+    /// The value of a net in the last cycle that ran.
+    pub fn value(&self, net: Net) -> bool {
+        self.values[net.index()]
+    }
+
+    /// Runs one cycle and its closing clock edge, and returns the cycle's outputs.
+    ///
+    /// # Panics
+    /// If there is not one value for each of the circuit's inputs.
+    pub fn step(&mut self, inputs: &[bool]) -> Vec<bool> {
+        self.step_with(inputs, |_, value| value)
+    }
+
+    /// As [`step`](Self::step), but every value passes through `tamper`.
+    pub fn step_with(
+        &mut self,
+        inputs: &[bool],
+        tamper: impl Fn(Place, bool) -> bool,
+    ) -> Vec<bool> {
+        let (circuit, netlist) = (self.circuit, self.circuit.netlist());
+        assert_eq!(inputs.len(), circuit.inputs().len(), "one value for each input");
+        for (input, &value) in circuit.inputs().iter().zip(inputs) {
+            self.values[input.net.index()] = tamper(Place::Net(input.net), value);
+        }
+        let mut levels = Vec::new();
+        for &step in circuit.order() {
+            let read = |cell, net: Net| tamper(Place::Pin(cell, net), self.value(net));
+            let (net, value) = match step {
+                Step::Gate(id) => {
+                    let gate = netlist.gate(id);
+                    levels.clear();
+                    levels.extend(gate.inputs.iter().map(|&net| read(gate.cell, net)));
+                    (gate.output, gate.function.evaluate(&levels))
+                }
+                Step::FlipFlop(index) => {
+                    let flip_flop = &netlist.flip_flops()[index as usize];
+                    let forced = forced(flip_flop.asynchronous, |net| read(flip_flop.cell, net));
+                    (flip_flop.q, forced.unwrap_or(self.state[index as usize]))
+                }
+                Step::OpenLatch(index) => {
+                    let latch = &netlist.latches()[index as usize];
+                    (latch.q, read(latch.cell, latch.d))
+                }
+            };
+            self.values[net.index()] = tamper(Place::Net(net), value);
+        }
+        for (index, flip_flop) in netlist.flip_flops().iter().enumerate() {
+            let ticks = circuit.clock_gates(index).iter().all(|c| self.value(c.net) == c.active);
+            let read = |net| tamper(Place::Pin(flip_flop.cell, net), self.value(net));
+            self.state[index] = stored(flip_flop, ticks, read).unwrap_or(self.state[index]);
+        }
+        circuit.outputs().iter().map(|output| self.value(output.net)).collect()
+    }
+}
+
+fn forced(controls: SetReset, read: impl Fn(Net) -> bool) -> Option<bool> {
+    let acts = |control: Option<Control>| control.is_some_and(|c| read(c.net) == c.active);
+    match (acts(controls.set), acts(controls.reset)) {
+        (false, false) => None,
+        (true, true) => Some(controls.set_wins),
+        (set, _) => Some(set),
+    }
+}
+
+/// The new value by the rules in [`FlipFlop`]'s documentation, or `None` for no change.
+fn stored(flip_flop: &FlipFlop, ticks: bool, read: impl Fn(Net) -> bool) -> Option<bool> {
+    let at_once = forced(flip_flop.asynchronous, &read);
+    if at_once.is_some() || !ticks {
+        return at_once;
+    }
+    let enabled = flip_flop.enable.is_none_or(|enable| read(enable.net) == enable.active);
+    forced(flip_flop.synchronous, &read)
+        .filter(|_| enabled || !flip_flop.synchronous_needs_enable)
+        .or_else(|| enabled.then(|| read(flip_flop.d)))
+}
