@@ -18,12 +18,15 @@
 mod cell;
 mod csv;
 pub mod format;
+mod html;
 mod layout;
 mod page;
+mod plot;
 mod table;
 mod terminal;
 
 pub use cell::{Cell, Tone};
 pub use page::Page;
+pub use plot::{Axis, Bars, Chart, HeatMap, Histogram, Plot, Treemap};
 pub use table::Table;
 pub use terminal::Terminal;

@@ -1,4 +1,4 @@
-use crate::{Cell, Table};
+use crate::{Cell, Plot, Table};
 
 /// A result as people read it: a title, a sentence on what it means, and blocks in order.
 #[derive(Clone, Debug)]
@@ -23,6 +23,8 @@ pub(crate) enum Block {
     Warning(String),
     Facts(Vec<(String, Cell)>),
     Table(Table),
+    Plot(Plot),
+    Image { caption: String, png: Vec<u8> },
     Preformatted(String),
     Link { text: String, target: String },
 }
@@ -81,6 +83,16 @@ impl Page {
     pub fn csv_table(&mut self, table: Table) -> &mut Self {
         self.csv = Some(table);
         self
+    }
+
+    /// Adds a plot, which only HTML shows.
+    pub fn plot(&mut self, plot: impl Into<Plot>) -> &mut Self {
+        self.push(Block::Plot(plot.into()))
+    }
+
+    /// Adds the contents of a PNG file, which only HTML shows. Successive images stand side by side.
+    pub fn image(&mut self, caption: impl Into<String>, png: Vec<u8>) -> &mut Self {
+        self.push(Block::Image { caption: caption.into(), png })
     }
 
     /// Adds text whose lines and spaces are kept, such as a command.

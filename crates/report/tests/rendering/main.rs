@@ -1,3 +1,4 @@
 //! Pages as each renderer writes them.
 
+mod markup;
 mod text;
