@@ -1,0 +1,22 @@
+//! The commands. Each has a module with its flags, as `Args`, and a `run`.
+
+pub mod info;
+
+use clap::Subcommand;
+
+use crate::context::Context;
+use crate::outcome::{Failure, Outcome};
+
+#[derive(Debug, Subcommand)]
+#[allow(clippy::large_enum_variant, reason = "there is one value in a process")]
+pub enum Command {
+    Info(info::Args),
+}
+
+impl Command {
+    pub fn run(&self, context: &Context) -> Result<Outcome, Failure> {
+        match self {
+            Self::Info(args) => info::run(args, context),
+        }
+    }
+}

@@ -1,0 +1,15 @@
+#![doc = include_str!("../README.md")]
+
+#[doc(hidden)]
+pub mod cli;
+#[doc(hidden)]
+pub mod commands;
+#[doc(hidden)]
+pub mod context;
+#[doc(hidden)]
+pub mod design;
+#[doc(hidden)]
+pub mod outcome;
+mod output;
+#[doc(hidden)]
+pub mod values;

@@ -1,0 +1,114 @@
+//! What a command ends with.
+
+use std::fmt;
+
+use base::{Cancelled, Diagnostic};
+use report::Page;
+use serde_json::Value;
+
+/// The exit status.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status {
+    Done,
+    /// A check that was asked for failed.
+    CheckFailed,
+    BadInput,
+    /// A limit left the check or engine that was asked for without an answer.
+    NoAnswer,
+    /// A signal stopped the work.
+    Interrupted,
+    /// The status of a program that `upset cpu run` ran.
+    Program(u8),
+}
+
+impl Status {
+    pub fn code(self) -> u8 {
+        match self {
+            Self::Done => 0,
+            Self::CheckFailed => 1,
+            Self::BadInput => 2,
+            Self::NoAnswer => 3,
+            Self::Interrupted => 130,
+            Self::Program(code) => code,
+        }
+    }
+}
+
+/// A result in the two forms from which all output is made.
+pub trait Answer {
+    /// For the terminal, CSV and HTML.
+    fn page(&self) -> Page;
+    /// An object with the result and the settings that reproduce it. `schema`, `seed` and
+    /// `warnings` are added on the way out.
+    fn json(&self) -> Value;
+}
+
+impl Answer for (Page, Value) {
+    fn page(&self) -> Page {
+        self.0.clone()
+    }
+
+    fn json(&self) -> Value {
+        self.1.clone()
+    }
+}
+
+/// A command's answer, with its exit status.
+pub struct Outcome {
+    /// `None` if the command has written its own output.
+    pub answer: Option<Box<dyn Answer>>,
+    pub status: Status,
+}
+
+impl Outcome {
+    pub fn new(page: Page, json: Value) -> Self {
+        Self::of((page, json))
+    }
+
+    /// An answer that is rendered only in the forms that are asked for.
+    pub fn of(answer: impl Answer + 'static) -> Self {
+        Self { answer: Some(Box::new(answer)), status: Status::Done }
+    }
+
+    pub fn silent(status: Status) -> Self {
+        Self { answer: None, status }
+    }
+
+    #[must_use]
+    pub fn with_status(self, status: Status) -> Self {
+        Self { status, ..self }
+    }
+}
+
+/// Why a command has no answer.
+#[derive(Clone, Debug)]
+pub struct Failure {
+    pub problem: Diagnostic,
+    pub status: Status,
+}
+
+impl Failure {
+    pub fn limit(problem: Diagnostic) -> Self {
+        Self { problem, status: Status::NoAnswer }
+    }
+}
+
+impl From<Diagnostic> for Failure {
+    fn from(problem: Diagnostic) -> Self {
+        Self { problem, status: Status::BadInput }
+    }
+}
+
+impl From<Cancelled> for Failure {
+    fn from(_: Cancelled) -> Self {
+        Self { problem: Diagnostic::new("interrupted"), status: Status::Interrupted }
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.problem.fmt(f)
+    }
+}
+
+impl std::error::Error for Failure {}

@@ -1,0 +1,4 @@
+//! The command, run as users run it. One test program, so that it is linked once.
+
+mod folder;
+mod usage;

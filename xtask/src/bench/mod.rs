@@ -1,0 +1,48 @@
+//! `cargo xtask bench`: timings beside their baselines, as Markdown for docs/performance.md.
+
+mod measure;
+mod rank;
+
+use anyhow::{Result, ensure};
+
+pub use measure::Bench;
+
+type Run = fn(&Bench) -> Result<()>;
+
+const BENCHMARKS: &[(&str, Run)] = &[
+    ("rank", rank::run),
+    ("kernels", kernels),
+    // One line for each benchmark.
+];
+
+/// Time whole commands beside their baselines, and run the criterion benchmarks
+#[derive(clap::Args)]
+pub struct Args {
+    /// The benchmarks to run [default: all]
+    names: Vec<String>,
+    /// How often to run each command; the median is shown
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..))]
+    runs: u16,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let known: Vec<_> = BENCHMARKS.iter().map(|&(name, _)| name).collect();
+    for name in &args.names {
+        ensure!(known.contains(&name.as_str()), "the benchmarks are {}", known.join(", "));
+    }
+    for (name, benchmark) in BENCHMARKS {
+        if args.names.is_empty() || args.names.iter().any(|asked| asked == name) {
+            let folder = tempfile::tempdir()?;
+            println!("## {name}\n");
+            benchmark(&Bench { runs: args.runs.into(), folder: folder.path().to_owned() })?;
+        }
+    }
+    Ok(())
+}
+
+fn kernels(_: &Bench) -> Result<()> {
+    let status =
+        crate::programs::cargo().args(["bench", "--workspace", "--bench", "*"]).status()?;
+    ensure!(status.success(), "the criterion benchmarks failed");
+    Ok(())
+}

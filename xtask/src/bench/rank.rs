@@ -1,0 +1,71 @@
+//! `upset rank` beside the C++ yardstick.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use anyhow::Result;
+
+use super::Bench;
+use crate::{places, programs};
+
+const CIRCUITS: [&str; 7] = [
+    "iscas89/s5378",
+    "iscas89/s15850.1",
+    "iscas89/s35932",
+    "iscas89/s38417",
+    "iscas89/s38584.1",
+    "itc99/b14",
+    "itc99/b17",
+];
+
+pub fn run(bench: &Bench) -> Result<()> {
+    let yardstick = build_yardstick(bench)?;
+    let (mut rows, mut ratios) = (Vec::new(), Vec::new());
+    for circuit in CIRCUITS {
+        let file = places::suite(&format!("{circuit}.bench"))?;
+        let (mut one, mut two) = (programs::upset()?, programs::upset()?);
+        one.arg("rank").arg(&file).args(["--format", "json", "--threads", "1"]);
+        two.arg("rank").arg(&file).args(["--format", "json", "--threads", "2"]);
+        let (one, two, theirs) = match &yardstick {
+            Some(program) => {
+                let [one, two, theirs] =
+                    bench.measure([&mut one, &mut two, Command::new(program).arg(&file)])?;
+                ratios.push(one.cpu / theirs.cpu);
+                (one, two, [format!("{:.3}", theirs.cpu), format!("{:.2}", one.cpu / theirs.cpu)])
+            }
+            None => {
+                let [one, two] = bench.measure([&mut one, &mut two])?;
+                (one, two, ["not run".to_owned(), String::new()])
+            }
+        };
+        let [their_time, ratio] = theirs;
+        rows.push(vec![
+            circuit.to_owned(),
+            format!("{:.3}", one.cpu),
+            their_time,
+            ratio,
+            format!("{:.2}", one.wall / two.wall),
+            format!("{:.0}", one.megabytes),
+        ]);
+    }
+    bench.table(
+        &["circuit", "upset, CPU s", "yardstick, CPU s", "ratio", "speed-up on 2 threads", "MB"],
+        rows,
+    );
+    if !ratios.is_empty() {
+        let mean = ratios.iter().product::<f64>().powf(1.0 / ratios.len() as f64);
+        println!("The geometric mean of the ratios is {mean:.2}.\n");
+    }
+    Ok(())
+}
+
+/// `UPSET_YARDSTICK` names campaign.cpp or its folder.
+fn build_yardstick(bench: &Bench) -> Result<Option<PathBuf>> {
+    let Some(given) = places::given("UPSET_YARDSTICK") else { return Ok(None) };
+    let source = if given.is_dir() { given.join("campaign.cpp") } else { given };
+    let program = bench.folder.join("campaign");
+    let mut compiler = Command::new("g++");
+    compiler.args(["-std=c++17", "-O3", "-march=native"]).arg(source).arg("-o").arg(&program);
+    programs::stdout(&mut compiler)?;
+    Ok(Some(program))
+}

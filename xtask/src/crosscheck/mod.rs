@@ -1,0 +1,72 @@
+//! `cargo xtask crosscheck`: comparisons with things that we did not write.
+
+mod rank;
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use anyhow::{Result, ensure};
+
+/// A check returns one line on what it saw.
+type Run = fn(&Check) -> Result<String>;
+
+/// Group, name and code of each check. Those that need supplied values are in the group `golden`.
+const CHECKS: &[(&str, &str, Run)] = &[
+    ("data", "download", crate::data::check_download),
+    ("rank", "suites", rank::whole_suites),
+    ("golden", "rank", rank::supplied_rates),
+    // One line for each check.
+];
+
+/// Compare with reference values and outside programs
+#[derive(clap::Args)]
+pub struct Args {
+    /// Groups, or single checks as GROUP/NAME [default: all]
+    groups: Vec<String>,
+    /// Leave out a group
+    #[arg(long, value_name = "GROUP")]
+    skip: Vec<String>,
+    /// Also the cases that take minutes
+    #[arg(long)]
+    full: bool,
+    /// Only list the checks
+    #[arg(long)]
+    list: bool,
+}
+
+/// What a check is given.
+pub struct Check {
+    /// Whether to run the slow cases too.
+    pub full: bool,
+    /// An empty folder, removed afterwards.
+    pub folder: PathBuf,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let is = |asked: &String, group, name| asked == group || *asked == format!("{group}/{name}");
+    for asked in args.groups.iter().chain(&args.skip) {
+        let known = CHECKS.iter().any(|&(group, name, _)| is(asked, group, name));
+        ensure!(known, "there is no group `{asked}`; --list shows them");
+    }
+    let mut failed = Vec::new();
+    for &(group, name, check) in CHECKS {
+        let among = |list: &[String]| list.iter().any(|asked| is(asked, group, name));
+        if among(&args.skip) || !(args.groups.is_empty() || among(&args.groups)) {
+            continue;
+        }
+        if args.list {
+            println!("{group}/{name}");
+            continue;
+        }
+        let (folder, start) = (tempfile::tempdir()?, Instant::now());
+        match check(&Check { full: args.full, folder: folder.path().to_owned() }) {
+            Ok(seen) => println!("ok     {group}/{name} ({:.0?}): {seen}", start.elapsed()),
+            Err(error) => {
+                println!("FAILED {group}/{name}: {error:#}");
+                failed.push(format!("{group}/{name}"));
+            }
+        }
+    }
+    ensure!(failed.is_empty(), "failed: {}", failed.join(", "));
+    Ok(())
+}

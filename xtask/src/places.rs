@@ -1,0 +1,45 @@
+//! Where things are.
+
+use std::env;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+
+/// The checkout.
+pub fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask is inside the workspace")
+}
+
+/// Cargo's target folder.
+pub fn target() -> PathBuf {
+    given("CARGO_TARGET_DIR").unwrap_or_else(|| root().join("target"))
+}
+
+/// The folder that `cargo xtask data` fills.
+pub fn cache() -> PathBuf {
+    root().join("benchmarks-data/cache")
+}
+
+/// A file or folder of the public suites, such as `iscas89/s27.bench`.
+pub fn suite(name: &str) -> Result<PathBuf> {
+    let path = given("UPSET_SUITES").unwrap_or_else(cache).join(name);
+    ensure!(
+        path.exists(),
+        "{} is missing: run `cargo xtask data`, or set UPSET_SUITES",
+        path.display()
+    );
+    Ok(path)
+}
+
+/// A file or folder of the supplied reference values.
+pub fn golden(name: &str) -> Result<PathBuf> {
+    let folder = given("UPSET_GOLDEN").context("set UPSET_GOLDEN to the reference values")?;
+    let path = folder.join(name);
+    ensure!(path.exists(), "{} is missing", path.display());
+    Ok(path)
+}
+
+/// The path in an environment variable, if it is set.
+pub fn given(variable: &str) -> Option<PathBuf> {
+    env::var_os(variable).filter(|path| !path.is_empty()).and_then(|p| std::path::absolute(p).ok())
+}
