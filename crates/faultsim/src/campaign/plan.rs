@@ -1,0 +1,194 @@
+//! A campaign, compiled: all that its workers share and do not change.
+
+use std::ops::Range;
+
+use base::Diagnostic;
+use netlist::{Circuit, Net, Place};
+use probmodel::Probability;
+
+use super::schedule::Schedule;
+use super::sinks::Sinks;
+use crate::collapse::Collapser;
+use crate::kernel::Program;
+use crate::workload::Observation;
+use crate::{Effect, Fault, Options, Site};
+
+/// A fault, in terms of the program's values.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Injection {
+    /// Distinct flip-flops. A fault on which nothing depends has none.
+    Upset(Vec<u32>),
+    Strike {
+        value: u32,
+        effect: Effect,
+        cycles: u64,
+    },
+    Background {
+        nets: Vec<(u32, Net)>,
+        rate: Probability,
+        effect: Effect,
+    },
+}
+
+pub struct Plan<'a> {
+    pub options: &'a Options,
+    pub schedule: Schedule,
+    pub observation: Observation,
+    pub program: Program,
+    pub sinks: Sinks,
+    pub initial_state: Vec<bool>,
+    /// One for each site.
+    pub injections: Vec<Injection>,
+    /// Each trial also gets one of these, at random.
+    pub second_faults: Vec<(u32, Effect)>,
+}
+
+/// The distinct faults of some sites.
+pub struct Distinct {
+    /// A site that stands for each. Neighbours disturb much the same logic.
+    pub faults: Vec<usize>,
+    /// Each site, with its index in `faults`.
+    pub sites: Vec<(usize, usize)>,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(
+        circuit: &Circuit,
+        sites: &[Site],
+        second_faults: &[(Place, Effect)],
+        options: &'a Options,
+    ) -> Result<Self, Diagnostic> {
+        sites.iter().try_for_each(|site| check(circuit, site))?;
+        let schedule =
+            Schedule::new(circuit, options, are_random(sites) || !second_faults.is_empty())?;
+        let observation = Observation::new(circuit, &options.workload)?;
+
+        let mut struck: Vec<_> = sites.iter().map(|site| strike_of(&site.fault)).collect();
+        // Two faults that are equivalent alone need not be so beside a second one.
+        if second_faults.is_empty() && struck.iter().any(Option::is_some) {
+            let pins = struck.iter().flatten().map(|s| s.0).filter(|p| matches!(p, Place::Pin(..)));
+            let mut collapser = Collapser::new(circuit, pins, &observation.probes);
+            struck.iter_mut().flatten().for_each(|fault| *fault = collapser.representative(*fault));
+        }
+        let background =
+            sites.iter().flat_map(|site| background_nets(&site.fault)).map(|&net| Place::Net(net));
+        let places = struck.iter().flatten().chain(second_faults).map(|fault| fault.0);
+        let program = Program::new(circuit, places.chain(background), &observation.probes);
+
+        let injections =
+            sites.iter().zip(struck).map(|(site, struck)| compile(&program, &site.fault, struck));
+        let second =
+            |(place, effect): &(Place, Effect)| Some((*program.places.get(place)?, *effect));
+        Ok(Self {
+            options,
+            schedule,
+            sinks: Sinks::new(&program, &observation),
+            initial_state: circuit.initial_state(),
+            injections: injections.collect(),
+            second_faults: second_faults.iter().filter_map(second).collect(),
+            observation,
+            program,
+        })
+    }
+
+    /// The steps from the injection to the last in which an alarm can be in time.
+    pub fn steps(&self) -> Range<u64> {
+        let grace =
+            if self.observation.has_alarms() { self.options.workload.detect_within } else { 0 };
+        0..self.schedule.horizon + grace
+    }
+
+    pub fn distinct(&self, sites: impl Iterator<Item = usize>) -> Distinct {
+        let mut sorted: Vec<_> =
+            sites.map(|site| (self.position(&self.injections[site]), site)).collect();
+        sorted.sort_unstable();
+        let mut distinct = Distinct { faults: Vec::new(), sites: Vec::new() };
+        for (_, site) in sorted {
+            if distinct
+                .faults
+                .last()
+                .is_none_or(|&last| self.injections[last] != self.injections[site])
+            {
+                distinct.faults.push(site);
+            }
+            distinct.sites.push((site, distinct.faults.len() - 1));
+        }
+        distinct
+    }
+
+    /// Where in the program a fault starts to act, and a number that keeps equal faults together.
+    fn position(&self, injection: &Injection) -> (u32, u8) {
+        match *injection {
+            Injection::Upset(ref values) => {
+                let first_reader =
+                    values.first().and_then(|&v| self.program.readers(v as usize).first());
+                (first_reader.copied().unwrap_or(0), values.len().min(1) as u8)
+            }
+            Injection::Strike { value, effect: Effect::Invert, .. } => (value, 2),
+            Injection::Strike { value, effect: Effect::Force(level), .. } => {
+                (value, 3 + u8::from(level))
+            }
+            Injection::Background { .. } => (0, 5),
+        }
+    }
+}
+
+/// Whether a fault's own behaviour is drawn at random.
+pub fn are_random(sites: &[Site]) -> bool {
+    sites.iter().any(|site| matches!(site.fault, Fault::Background { .. }))
+}
+
+/// The place and effect of a fault on one value.
+pub fn strike_of(fault: &Fault) -> Option<(Place, Effect)> {
+    match *fault {
+        Fault::Invert { place, .. } => Some((place, Effect::Invert)),
+        Fault::Stuck { place, value } => Some((place, Effect::Force(value))),
+        Fault::Upset(_) | Fault::Background { .. } => None,
+    }
+}
+
+fn background_nets(fault: &Fault) -> &[Net] {
+    if let Fault::Background { nets, .. } = fault { nets } else { &[] }
+}
+
+fn compile(program: &Program, fault: &Fault, struck: Option<(Place, Effect)>) -> Injection {
+    let value_of = |place| program.places.get(&place).copied();
+    let strike = |cycles| match struck.and_then(|(place, effect)| Some((value_of(place)?, effect)))
+    {
+        Some((value, effect)) => Injection::Strike { value, effect, cycles },
+        None => Injection::Upset(Vec::new()),
+    };
+    match *fault {
+        Fault::Upset(ref indices) => Injection::Upset(
+            indices.iter().map(|index| (program.state().start + index) as u32).collect(),
+        ),
+        Fault::Invert { cycles, .. } => strike(cycles),
+        Fault::Stuck { .. } => strike(u64::MAX),
+        Fault::Background { ref nets, rate, effect } => {
+            let nets = nets.iter().filter_map(|&net| Some((value_of(Place::Net(net))?, net)));
+            Injection::Background { nets: nets.collect(), rate, effect }
+        }
+    }
+}
+
+/// Refuses a site that was made for another circuit, or that names something twice.
+pub fn check(circuit: &Circuit, site: &Site) -> Result<(), Diagnostic> {
+    let nets = circuit.netlist().net_count();
+    let (mut indices, count) = match &site.fault {
+        Fault::Upset(flip_flops) => (flip_flops.clone(), circuit.flip_flop_count()),
+        Fault::Background { nets: struck, .. } => {
+            (struck.iter().map(|n| n.index()).collect(), nets)
+        }
+        Fault::Invert { place, .. } | Fault::Stuck { place, .. } => match place {
+            Place::Net(net) | Place::Pin(_, net) => (vec![net.index()], nets),
+            _ => (Vec::new(), 0),
+        },
+    };
+    indices.sort_unstable();
+    if indices.last().is_some_and(|&last| last >= count) || !indices.is_sorted_by(|a, b| a < b) {
+        let text =
+            format!("the site `{}` names something twice, or that the circuit lacks", site.name);
+        return Err(Diagnostic::new(text));
+    }
+    Ok(())
+}

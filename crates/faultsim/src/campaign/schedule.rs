@@ -1,0 +1,231 @@
+//! Which trials a campaign has: their number, their inputs and their injection cycles.
+
+use std::ops::Range;
+
+use base::Diagnostic;
+use netlist::Circuit;
+use probmodel::{Estimate, Probability, Stream};
+
+use crate::kernel::{BLOCK_LANES, ROW_LANES};
+use crate::{Options, Recording};
+
+const DEFAULT_WINDOW: Range<u64> = 0..256;
+const DEFAULT_HORIZON: u64 = 32;
+/// Keeps a batch's counts within 32 bits.
+const MOST_TRIALS: u64 = 1 << 35;
+const MOST_CYCLES: u64 = 1_000_000_000;
+/// So many input vectors are all tried, even if fewer trials were asked for.
+const FEW_VECTORS: u64 = 1 << 16;
+/// When stopping by precision, each look at the tallies has this many times the last one's trials.
+const GROWTH: u64 = 3;
+const LOOKS: u32 = 3;
+
+/// Where the inputs come from.
+#[derive(Clone, Debug)]
+pub enum Source {
+    Random {
+        biases: Vec<Probability>,
+        reset: Vec<(u64, Vec<Probability>)>,
+    },
+    /// Each combination of the inputs that are not held, once.
+    EveryVector(Vec<Probability>),
+    Replay(Recording),
+}
+
+/// The independent uses of the seed.
+#[derive(Clone, Copy)]
+pub enum Use {
+    InjectionCycle,
+    Inputs,
+    Reset,
+    Background,
+    SecondFault,
+}
+
+#[derive(Clone, Debug)]
+pub struct Schedule {
+    pub source: Source,
+    pub window: Range<u64>,
+    pub horizon: u64,
+    /// Whether every case is tried once.
+    pub is_exhaustive: bool,
+    /// The trials between one look at the tallies and the next. There is one look, unless the
+    /// campaign stops by precision.
+    pub looks: Vec<Range<u64>>,
+    seed: Stream,
+}
+
+/// The trials that fill one row.
+#[derive(Clone, Debug)]
+pub struct Tile {
+    pub trials: Range<u64>,
+    pub look: Range<u64>,
+}
+
+impl Schedule {
+    /// `faults_are_random` rules out trying every case.
+    pub fn new(
+        circuit: &Circuit,
+        options: &Options,
+        faults_are_random: bool,
+    ) -> Result<Self, Diagnostic> {
+        let workload = &options.workload;
+        let is_combinational = circuit.flip_flop_count() == 0;
+        let (mut source, usual_window) = match &workload.recording {
+            Some(recording) => {
+                (Source::Replay(recording.clone()), recording.after_reset..recording.cycles())
+            }
+            None => {
+                let (biases, reset) = (workload.biases(circuit)?, workload.reset_biases(circuit)?);
+                (
+                    Source::Random { biases, reset },
+                    if is_combinational { 0..1 } else { DEFAULT_WINDOW },
+                )
+            }
+        };
+        let window = options.window.clone().unwrap_or(usual_window);
+        let mut horizon =
+            options.horizon.unwrap_or(if is_combinational { 1 } else { DEFAULT_HORIZON });
+        if let Source::Replay(recording) = &source {
+            check_replay(circuit, recording, &window)?;
+            horizon = horizon.min(recording.cycles() - window.start);
+        }
+        check_cycles(options, &window, horizon)?;
+
+        let mut looks = looks(options)?;
+        let most = looks[looks.len() - 1].end;
+        let cases = match &source {
+            _ if faults_are_random => None,
+            Source::Random { biases, .. }
+                if is_combinational && horizon == 1 && workload.detect_within == 0 =>
+            {
+                let vectors = vector_count(biases).filter(|&count| count <= most.max(FEW_VECTORS));
+                if vectors.is_some() {
+                    source = Source::EveryVector(biases.clone());
+                }
+                vectors
+            }
+            Source::Replay(_) => Some(window.end - window.start).filter(|&cycles| cycles <= most),
+            _ => None,
+        };
+        if let Some(cases) = cases {
+            looks = std::iter::once(0..cases).collect();
+        }
+        Ok(Self {
+            source,
+            window,
+            horizon,
+            is_exhaustive: cases.is_some(),
+            looks,
+            seed: Stream::new(options.seed),
+        })
+    }
+
+    pub fn stream(&self, purpose: Use) -> Stream {
+        self.seed.child(purpose as u64)
+    }
+
+    pub fn tile_count(&self, look: usize) -> u64 {
+        (self.looks[look].end - self.looks[look].start).div_ceil(ROW_LANES as u64)
+    }
+
+    pub fn tile(&self, look: usize, index: u64) -> Tile {
+        let look = self.looks[look].clone();
+        let first = look.start + index * ROW_LANES as u64;
+        Tile { trials: first..look.end.min(first + ROW_LANES as u64), look }
+    }
+
+    /// The cycle in which a trial's fault starts.
+    ///
+    /// Each block of a look draws from its own equal slice of the window. Together they are uniform
+    /// over it, and a block need only be simulated up to its slice, which halves the warm-up. Sums
+    /// of such trials spread less than binomial ones (Hoeffding 1956), so intervals still hold.
+    pub fn injection_cycle(&self, look: &Range<u64>, trial: u64) -> u64 {
+        let length = self.window.end - self.window.start;
+        if self.is_exhaustive {
+            return self.window.start + trial % length;
+        }
+        let [block, blocks] = [trial, look.end].map(|t| (t - look.start) / BLOCK_LANES as u64);
+        let within = self.stream(Use::InjectionCycle).child(trial).draws().below(length);
+        self.window.start + (block * length + within) / blocks
+    }
+}
+
+/// The number of equally likely input vectors, if the inputs that are not held are fair and few.
+fn vector_count(biases: &[Probability]) -> Option<u64> {
+    let fair = biases.iter().filter(|&&p| p == Probability::HALF).count();
+    let held = biases.iter().filter(|&&p| p == Probability::ZERO || p == Probability::ONE).count();
+    (fair + held == biases.len() && fair < 63).then(|| 1 << fair)
+}
+
+fn looks(options: &Options) -> Result<Vec<Range<u64>>, Diagnostic> {
+    let whole_blocks = |trials: u64| trials.next_multiple_of(BLOCK_LANES as u64);
+    let too_many = || Diagnostic::new(format!("the trials must be from 1 to {MOST_TRIALS}"));
+    let Some(precision) = options.precision else {
+        let trials = Some(options.trials).filter(|trials| (1..=MOST_TRIALS).contains(trials));
+        return Ok(std::iter::once(0..whole_blocks(trials.ok_or_else(too_many)?)).collect());
+    };
+    if !(1e-5..1.0).contains(&precision) {
+        return Err(Diagnostic::new("the precision must be from 0.001% to under 100%"));
+    }
+    // The looks share the risk of missing (Bonferroni), so it does not matter at which one a site
+    // stops. The last has enough trials for the widest interval, that of a rate of one half.
+    let level = options.confidence.shared_among(LOOKS as usize);
+    let normal = (probmodel::normal_critical_value(level) / (2.0 * precision)).powi(2);
+    let mut most = whole_blocks(normal as u64 + 1);
+    while !is_within(Estimate::binomial(most / 2, most, level), precision * 0.999) {
+        most = whole_blocks(most + 1 + most / 500);
+    }
+    if most > MOST_TRIALS {
+        return Err(too_many());
+    }
+    let mut ends: Vec<u64> = (0..LOOKS).rev().map(|k| whole_blocks(most / GROWTH.pow(k))).collect();
+    ends.insert(0, 0);
+    ends.dedup();
+    Ok(ends.windows(2).map(|pair| pair[0]..pair[1]).collect())
+}
+
+/// Whether both limits are within `precision` of the value.
+pub fn is_within(estimate: Estimate, precision: f64) -> bool {
+    let near =
+        |limit: Option<f64>| limit.is_some_and(|l| (l - estimate.value()).abs() <= precision);
+    near(estimate.low()) && near(estimate.high())
+}
+
+fn check_cycles(options: &Options, window: &Range<u64>, horizon: u64) -> Result<(), Diagnostic> {
+    let reset =
+        options.workload.reset.iter().fold(0_u64, |sum, step| sum.saturating_add(step.cycles));
+    let problem = match () {
+        () if window.is_empty() => format!("the window {window:?} holds no cycle"),
+        () if horizon == 0 => "the horizon must be at least 1 cycle".to_owned(),
+        () if window.end.max(horizon).max(reset).max(options.workload.detect_within)
+            > MOST_CYCLES =>
+        {
+            format!(
+                "the window, the horizon, the reset and the time to detect are limited to {MOST_CYCLES} cycles"
+            )
+        }
+        () => return Ok(()),
+    };
+    Err(Diagnostic::new(problem))
+}
+
+fn check_replay(
+    circuit: &Circuit,
+    recording: &Recording,
+    window: &Range<u64>,
+) -> Result<(), Diagnostic> {
+    let (cycles, from) = (recording.cycles(), recording.matches_from);
+    let problem = match () {
+        () if !recording.fits(circuit) => "the recording was made for another circuit".to_owned(),
+        () if window.end > cycles || window.start >= cycles => {
+            format!("the window {window:?} is not within the recording, which has {cycles} cycles")
+        }
+        () if window.start < from => format!(
+            "the window starts in cycle {}, but the replay matches the recording only from cycle {from}",
+            window.start
+        ),
+        () => return Ok(()),
+    };
+    Err(Diagnostic::new(problem))
+}

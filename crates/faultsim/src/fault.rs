@@ -1,0 +1,62 @@
+//! What can go wrong.
+
+use netlist::{Net, Place};
+use probmodel::Probability;
+
+/// A fault, which starts in a trial's injection cycle.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Fault {
+    /// The flip-flops with these indices are inverted once, at the start of the cycle.
+    Upset(Vec<usize>),
+    /// A value is inverted for some cycles. One cycle is a single-event transient.
+    Invert {
+        /// The value.
+        place: Place,
+        /// For how long.
+        cycles: u64,
+    },
+    /// A value stays at one level.
+    Stuck {
+        /// The value.
+        place: Place,
+        /// The level.
+        value: bool,
+    },
+    /// Each net is struck in each cycle with some probability, independently.
+    Background {
+        /// The nets.
+        nets: Vec<Net>,
+        /// The probability.
+        rate: Probability,
+        /// What a strike does, for that cycle.
+        effect: Effect,
+    },
+}
+
+/// What a strike does to a value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Effect {
+    /// It becomes its opposite.
+    Invert,
+    /// It becomes this level.
+    Force(bool),
+}
+
+/// One row of a campaign: a fault and its name.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Site {
+    /// The name in results.
+    pub name: String,
+    /// The fault.
+    pub fault: Fault,
+}
+
+impl Site {
+    /// A site of your own.
+    pub fn new(name: impl Into<String>, fault: Fault) -> Self {
+        Self { name: name.into(), fault }
+    }
+}

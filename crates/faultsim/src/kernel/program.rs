@@ -1,0 +1,153 @@
+//! A circuit, compiled.
+
+use std::ops::Range;
+
+use logic::{Aig, Lit};
+use netlist::{Circuit, Net, Place};
+use rustc_hash::FxHashMap;
+
+use super::Row;
+use super::mapping::Mapping;
+use super::node::Node;
+
+/// A value of a [`Program`], or its opposite.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Operand {
+    pub value: u32,
+    pub inverted: bool,
+}
+
+impl Operand {
+    #[inline(always)]
+    pub fn read(self, values: &[Row]) -> Row {
+        values[self.value as usize] ^ Row::splat(self.inverted)
+    }
+}
+
+/// One cycle of a circuit. Its values are numbered: the constant 0, the inputs, the flip-flops,
+/// the flip masks, and then one for each node.
+#[derive(Clone, Debug)]
+pub struct Program {
+    /// Private to the kernel, whose unchecked reads rely on operands coming before their nodes.
+    pub(super) nodes: Vec<Node>,
+    pub(super) first_node: usize,
+    input_count: usize,
+    pub outputs: Vec<Operand>,
+    pub next: Vec<Operand>,
+    /// The nets that were asked for.
+    pub probes: Vec<Operand>,
+    /// The node of each place that can be struck, unless nothing depends on it.
+    pub places: FxHashMap<Place, u32>,
+    reader_starts: Vec<u32>,
+    readers: Vec<u32>,
+}
+
+impl Program {
+    /// A program with a node of its own for each of `places`, which can also show `probes`.
+    pub fn new(circuit: &Circuit, places: impl IntoIterator<Item = Place>, probes: &[Net]) -> Self {
+        let mut barriers: FxHashMap<_, _> = places.into_iter().map(|place| (place, None)).collect();
+        let (mut program, mapping) = Self::compile(circuit, 0, probes, |aig, place, lit, _| {
+            barriers
+                .get_mut(&place)
+                .map_or(lit, |made| *made.get_or_insert_with(|| aig.barrier(lit)))
+        });
+        let node =
+            |(place, barrier): (_, Option<Lit>)| Some((place, mapping.operand(barrier?)?.value));
+        program.places = barriers.into_iter().filter_map(node).collect();
+        program
+    }
+
+    /// A program in which a mask inverts each of `places`.
+    pub fn with_flips(circuit: &Circuit, places: &[Place]) -> Self {
+        let mut masks_of: FxHashMap<_, Vec<_>> = FxHashMap::default();
+        places
+            .iter()
+            .enumerate()
+            .for_each(|(mask, &at)| masks_of.entry(at).or_default().push(mask));
+        let flip = |aig: &mut Aig, place, lit, masks: &[Lit]| {
+            masks_of.get(&place).into_iter().flatten().fold(lit, |lit, &m| aig.xor(lit, masks[m]))
+        };
+        Self::compile(circuit, places.len(), &[], flip).0
+    }
+
+    fn compile(
+        circuit: &Circuit,
+        masks: usize,
+        probes: &[Net],
+        mut tamper: impl FnMut(&mut Aig, Place, Lit, &[Lit]) -> Lit,
+    ) -> (Self, Mapping) {
+        let mut aig = Aig::default();
+        let [inputs, state, masks] = [circuit.inputs().len(), circuit.flip_flop_count(), masks]
+            .map(|count| aig.leaves(count));
+        let first_node = aig.nodes().len();
+        let frame = logic::lower_with(&mut aig, circuit, &inputs, &state, |aig, place, lit| {
+            tamper(aig, place, lit, &masks)
+        });
+        let probes: Vec<Lit> = probes.iter().map(|net| frame.nets[net.index()]).collect();
+        let roots = [&frame.next[..], &frame.outputs, &probes].concat();
+        let mut mapping = Mapping::new(&aig, first_node, &roots);
+        let nodes = std::mem::take(&mut mapping.nodes);
+        let is_ordered =
+            |(node, own): (&Node, _)| node.operands.iter().all(|&o| (o as usize) < own);
+        assert!(nodes.iter().zip(first_node..).all(is_ordered), "operands come first");
+        let operands = |lits: &[Lit]| lits.iter().filter_map(|&lit| mapping.operand(lit)).collect();
+        let (reader_starts, readers) = list_readers(&nodes, first_node);
+        let program = Self {
+            nodes,
+            first_node,
+            input_count: inputs.len(),
+            outputs: operands(&frame.outputs),
+            next: operands(&frame.next),
+            probes: operands(&probes),
+            places: FxHashMap::default(),
+            reader_starts,
+            readers,
+        };
+        (program, mapping)
+    }
+
+    pub fn value_count(&self) -> usize {
+        self.first_node + self.nodes.len()
+    }
+
+    pub fn inputs(&self) -> Range<usize> {
+        1..1 + self.input_count
+    }
+
+    pub fn state(&self) -> Range<usize> {
+        self.inputs().end..self.inputs().end + self.next.len()
+    }
+
+    pub fn masks(&self) -> Range<usize> {
+        self.state().end..self.first_node
+    }
+
+    /// The values of the nodes that read a value, in rising order.
+    #[inline(always)]
+    pub fn readers(&self, value: usize) -> &[u32] {
+        &self.readers[self.reader_starts[value] as usize..self.reader_starts[value + 1] as usize]
+    }
+}
+
+fn list_readers(nodes: &[Node], first_node: usize) -> (Vec<u32>, Vec<u32>) {
+    let distinct = |&Node { operands, .. }: &Node| {
+        let is_new =
+            move |&at: &usize| operands[at] != 0 && !operands[..at].contains(&operands[at]);
+        (0..4).filter(is_new).map(move |at| operands[at] as usize)
+    };
+    let mut starts = vec![0_u32; first_node + nodes.len() + 1];
+    nodes.iter().flat_map(distinct).for_each(|operand| starts[operand] += 1);
+    let mut total = 0;
+    for start in &mut starts {
+        total += *start;
+        *start = total;
+    }
+    let mut readers = vec![0; total as usize];
+    for (index, node) in nodes.iter().enumerate().rev() {
+        for operand in distinct(node) {
+            starts[operand] -= 1;
+            readers[starts[operand] as usize] = (first_node + index) as u32;
+        }
+    }
+    (starts, readers)
+}

@@ -1,0 +1,32 @@
+#![doc = include_str!("../README.md")]
+
+mod campaign;
+mod collapse;
+mod error;
+mod evaluator;
+mod fault;
+mod kernel;
+mod options;
+mod recording;
+mod results;
+mod sites;
+mod trial;
+mod workload;
+
+pub use base::{Diagnostic, Pattern, Progress};
+pub use campaign::run;
+#[doc(hidden)]
+pub use campaign::{Checkpoint, outcomes, resume};
+pub use error::Error;
+pub use evaluator::{Evaluator, Lanes};
+pub use fault::{Effect, Fault, Site};
+#[doc(hidden)]
+pub use kernel::InstructionSet;
+pub use options::Options;
+pub use recording::{Recorder, Recording};
+pub use results::{Measure, Outcome, Results, SiteResult, Total};
+#[doc(hidden)]
+pub use sites::{module_of, register_of};
+pub use trial::{Trial, TrialCycle};
+pub use workload::{Number, Qualifier, ResetStep, Workload};
+pub use {netlist, probmodel};

@@ -1,0 +1,154 @@
+//! Recorded inputs.
+
+mod pages;
+
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use base::Diagnostic;
+use netlist::Circuit;
+use sha2::{Digest, Sha256};
+use tempfile::SpooledTempFile;
+
+pub(crate) use pages::Replay;
+
+use crate::kernel::{Program, Scalar};
+
+/// The cycles of a page. A page holds the state at its start, then a word for each input.
+const PAGE_CYCLES: u64 = 64;
+/// A longer recording goes to a temporary file, so that memory does not grow with it.
+const BYTES_IN_MEMORY: usize = 1 << 20;
+
+/// The inputs of one circuit in each cycle of one run. Clones share their contents.
+#[derive(Clone, Debug)]
+pub struct Recording {
+    pages: Arc<Mutex<SpooledTempFile>>,
+    inputs: usize,
+    flip_flops: usize,
+    cycles: u64,
+    digest: [u8; 32],
+    /// The default start of the window.
+    pub(crate) after_reset: u64,
+    /// Before this cycle, the replay is known not to match the recorded outputs.
+    pub(crate) matches_from: u64,
+}
+
+impl Recording {
+    /// Its length.
+    pub fn cycles(&self) -> u64 {
+        self.cycles
+    }
+
+    /// The first cycle after the reset phase, or 0 if none was found.
+    pub fn after_reset(&self) -> u64 {
+        self.after_reset
+    }
+
+    /// Tells recordings apart.
+    #[doc(hidden)]
+    pub fn digest(&self) -> [u8; 32] {
+        self.digest
+    }
+
+    pub(crate) fn fits(&self, circuit: &Circuit) -> bool {
+        (self.inputs, self.flip_flops) == (circuit.inputs().len(), circuit.flip_flop_count())
+    }
+
+    fn state_words(&self) -> usize {
+        self.flip_flops.div_ceil(64)
+    }
+
+    /// Fills `words` from a page, starting at its word `from`. Outside the recording they are 0.
+    fn read(&self, page: i64, from: usize, words: &mut [u64]) -> Result<(), Diagnostic> {
+        if !(0..self.cycles.div_ceil(PAGE_CYCLES) as i64).contains(&page) {
+            words.fill(0);
+            return Ok(());
+        }
+        let first = page as u64 * (self.state_words() + self.inputs) as u64 + from as u64;
+        let mut file = self.pages.lock().unwrap_or_else(PoisonError::into_inner);
+        file.seek(SeekFrom::Start(8 * first)).map_err(spool_problem)?;
+        file.read_exact(bytemuck::cast_slice_mut(words)).map_err(spool_problem)
+    }
+}
+
+fn spool_problem(error: io::Error) -> Diagnostic {
+    Diagnostic::new(format!("cannot keep the recording in a temporary file: {error}"))
+        .with_help("point TMPDIR to a folder with more room")
+}
+
+/// Makes a [`Recording`], one cycle after another from the circuit's initial state.
+#[derive(Debug)]
+pub struct Recorder {
+    machine: Scalar,
+    file: SpooledTempFile,
+    hash: Sha256,
+    page: Vec<u64>,
+    cycles: u64,
+    outputs: Vec<bool>,
+}
+
+impl Recorder {
+    /// An empty recording for this circuit.
+    pub fn new(circuit: &Circuit) -> Self {
+        Self {
+            machine: Scalar::new(Program::new(circuit, [], &[]), circuit.initial_state()),
+            file: SpooledTempFile::new(BYTES_IN_MEMORY),
+            hash: Sha256::new(),
+            page: vec![0; circuit.flip_flop_count().div_ceil(64) + circuit.inputs().len()],
+            cycles: 0,
+            outputs: Vec::new(),
+        }
+    }
+
+    /// Adds a cycle, and returns the circuit's outputs in it.
+    ///
+    /// # Errors
+    /// There is not one level for each input, or the temporary file cannot be written.
+    pub fn push(&mut self, inputs: &[bool]) -> Result<&[bool], Diagnostic> {
+        let (state, words) = self.page.split_at_mut(self.machine.state.len().div_ceil(64));
+        if inputs.len() != words.len() {
+            let text = format!("{} levels were given for {} inputs", inputs.len(), words.len());
+            return Err(Diagnostic::new(text));
+        }
+        let offset = self.cycles % PAGE_CYCLES;
+        if offset == 0 {
+            for (word, levels) in state.iter_mut().zip(self.machine.state.chunks(64)) {
+                *word = levels.iter().rev().fold(0, |word, &level| word << 1 | u64::from(level));
+            }
+            words.fill(0);
+        }
+        words.iter_mut().zip(inputs).for_each(|(word, &level)| *word |= u64::from(level) << offset);
+        self.cycles += 1;
+        if self.cycles.is_multiple_of(PAGE_CYCLES) {
+            self.write_page()?;
+        }
+        self.machine.step(inputs);
+        self.outputs.clear();
+        self.outputs.extend(self.machine.program.outputs.iter().map(|&o| self.machine.read(o)));
+        Ok(&self.outputs)
+    }
+
+    /// The recording.
+    ///
+    /// # Errors
+    /// The temporary file cannot be written.
+    pub fn finish(mut self) -> Result<Recording, Diagnostic> {
+        if !self.cycles.is_multiple_of(PAGE_CYCLES) {
+            self.write_page()?;
+        }
+        Ok(Recording {
+            pages: Arc::new(Mutex::new(self.file)),
+            inputs: self.machine.program.inputs().len(),
+            flip_flops: self.machine.state.len(),
+            cycles: self.cycles,
+            digest: self.hash.chain_update(self.cycles.to_le_bytes()).finalize().into(),
+            after_reset: 0,
+            matches_from: 0,
+        })
+    }
+
+    fn write_page(&mut self) -> Result<(), Diagnostic> {
+        self.page.iter().for_each(|word| self.hash.update(word.to_le_bytes()));
+        self.file.write_all(bytemuck::cast_slice(&self.page)).map_err(spool_problem)
+    }
+}

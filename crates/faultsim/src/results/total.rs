@@ -1,0 +1,63 @@
+//! Sums over sites.
+
+use std::ops::Add;
+
+use probmodel::Estimate;
+
+use super::Basis;
+use super::tally::BATCHES;
+
+/// A weighted sum of the probabilities of some sites, such as a module's failure rate in FIT.
+///
+/// Sites share their trials, so their errors are not independent. The interval is Student's over
+/// 16 independent batches of trials, widened by what could hide in events too rare to have been seen.
+#[derive(Clone, Debug)]
+pub struct Total {
+    /// The sum, as each batch alone estimates it.
+    pub(super) batches: [f64; BATCHES],
+    /// The sum if every trial counted.
+    pub(super) most: f64,
+    /// The same, with each site's weight divided by its number of trials.
+    pub(super) resolution: f64,
+    pub(super) basis: Basis,
+}
+
+impl Total {
+    /// The sum.
+    pub fn estimate(&self) -> Estimate {
+        let spread = Estimate::mean(&self.batches, self.basis.level());
+        self.basis.widened(spread, self.unseen(), self.most)
+    }
+
+    /// The share that this has of the sum of it and `rest`, or `None` if that sum is 0.
+    pub fn share_beside(&self, rest: &Self) -> Option<Estimate> {
+        let pairs: Vec<_> =
+            self.batches.iter().zip(rest.batches).map(|(&a, b)| (a, a + b)).collect();
+        let whole = pairs.iter().map(|pair| pair.1).sum::<f64>() / BATCHES as f64;
+        (whole > 0.0).then(|| {
+            let spread = Estimate::ratio(&pairs, self.basis.level());
+            let unseen =
+                ((1.0 - spread.value()) * self.unseen()).hypot(spread.value() * rest.unseen());
+            self.basis.widened(spread, unseen / whole, 1.0)
+        })
+    }
+
+    /// The upper limit of a sum in which no trial counted.
+    fn unseen(&self) -> f64 {
+        self.resolution * self.basis.unseen_events()
+    }
+}
+
+impl Add<&Self> for Total {
+    type Output = Self;
+
+    /// The two must come from campaigns with the same options.
+    fn add(mut self, other: &Self) -> Self {
+        self.batches.iter_mut().zip(other.batches).for_each(|(sum, part)| *sum += part);
+        self.most += other.most;
+        self.resolution += other.resolution;
+        self.basis.is_exhaustive &= other.basis.is_exhaustive;
+        self.basis.is_approximate |= other.basis.is_approximate;
+        self
+    }
+}

@@ -1,0 +1,136 @@
+//! The usual lists of sites.
+
+use std::collections::BTreeMap;
+
+use base::words::split_index;
+use netlist::{CellId, Circuit, Direction, Driver, Net, Netlist, Place};
+use rustc_hash::FxHashSet;
+
+use crate::{Fault, Site};
+
+impl Site {
+    /// An upset of each flip-flop, in the circuit's order.
+    pub fn flip_flops(circuit: &Circuit) -> Vec<Self> {
+        let names = circuit.flip_flop_names().into_iter().enumerate();
+        names.map(|(index, name)| Self::new(name, Fault::Upset(vec![index]))).collect()
+    }
+
+    /// An upset of each run of `width` bits of a register that have successive indices. A site
+    /// is named like `count[4:3]`.
+    pub fn adjacent_bits(circuit: &Circuit, width: usize) -> Vec<Self> {
+        let names = circuit.flip_flop_names();
+        let mut registers: BTreeMap<&str, Vec<(i64, usize)>> = BTreeMap::new();
+        for (flip_flop, name) in names.iter().enumerate() {
+            if let Some((register, index)) = split_bit(name) {
+                registers.entry(register).or_default().push((index.into(), flip_flop));
+            }
+        }
+        let mut sites = Vec::new();
+        for (register, mut bits) in registers {
+            bits.sort_unstable();
+            for run in bits.windows(width.max(1)) {
+                if run.windows(2).all(|pair| pair[0].0 + 1 == pair[1].0) {
+                    let name = format!("{register}[{}:{}]", run[run.len() - 1].0, run[0].0);
+                    sites.push(Self::new(name, Fault::Upset(run.iter().map(|b| b.1).collect())));
+                }
+            }
+        }
+        sites
+    }
+
+    /// A fault on the output of each gate, named by its net.
+    pub fn gates(circuit: &Circuit, fault: impl Fn(Place) -> Fault) -> Vec<Self> {
+        let netlist = circuit.netlist();
+        let gates = netlist.gates().filter(|(_, gate)| !gate.is_inner);
+        gates
+            .map(|(_, g)| Self::new(netlist.net_name(g.output), fault(Place::Net(g.output))))
+            .collect()
+    }
+
+    /// A fault on each data input, on the output of each flip-flop, and on that of each gate.
+    pub fn nets(circuit: &Circuit, fault: impl Fn(Place) -> Fault) -> Vec<Self> {
+        let inputs = circuit.inputs().iter().map(|input| (input.name.clone(), input.net));
+        let stored = circuit.netlist().flip_flops().iter().map(|flip_flop| flip_flop.q);
+        let sources = inputs.chain(circuit.flip_flop_names().into_iter().zip(stored));
+        let sources = sources.map(|(name, net)| Self::new(name, fault(Place::Net(net))));
+        sources.chain(Self::gates(circuit, &fault)).collect()
+    }
+
+    /// A fault on each net as each cell reads it, named `CELL/PIN`. A primitive is named by its
+    /// output, and its pin by the net. Clock pins are left out.
+    pub fn pins(circuit: &Circuit, fault: impl Fn(Place) -> Fault) -> Vec<Self> {
+        let netlist = circuit.netlist();
+        let gates = netlist.gates().flat_map(|(_, gate)| {
+            gate.inputs.iter().map(move |&net| (gate.cell, net, gate.output))
+        });
+        let flip_flops = netlist.flip_flops().iter().flat_map(|flip_flop| {
+            stored_from(flip_flop).map(|net| (flip_flop.cell(), net, flip_flop.q))
+        });
+        let is_inner =
+            |net| matches!(netlist.driver(net), Driver::Gate(id) if netlist.gate(id).is_inner);
+        let is_clock = |net| circuit.clocks().any(|(clock, _)| clock.net == net);
+        let mut seen = FxHashSet::default();
+        (gates.chain(flip_flops))
+            .filter(|&(cell, net, _)| !is_inner(net) && !is_clock(net) && seen.insert((cell, net)))
+            .map(|(cell, net, output)| {
+                Self::new(pin_name(netlist, cell, net, output), fault(Place::Pin(cell, net)))
+            })
+            .collect()
+    }
+}
+
+/// The nets that a flip-flop reads, but for its clock.
+pub(crate) fn stored_from(flip_flop: &netlist::FlipFlop) -> impl Iterator<Item = Net> {
+    let forcing = [flip_flop.synchronous, flip_flop.asynchronous];
+    let controls = forcing.into_iter().flat_map(|both| [both.set, both.reset]);
+    controls.chain([flip_flop.enable]).flatten().map(|control| control.net).chain([flip_flop.d])
+}
+
+fn pin_name(netlist: &Netlist, cell: CellId, net: Net, output: Net) -> String {
+    let owner = netlist.cell_name(cell).unwrap_or_else(|| netlist.net_name(output));
+    let mut pins = netlist.cell(cell).pins();
+    match pins.find(|(pin, nets)| pin.direction == Direction::Input && *nets == [Some(net)]) {
+        Some((pin, _)) => format!("{owner}/{}", pin.name),
+        None => format!("{owner}/{}", netlist.net_name(net)),
+    }
+}
+
+/// The register and index in `count[3]`, and in the `count_3_` and `COUNT_REG_3_` of flat netlists.
+fn split_bit(name: &str) -> Option<(&str, i32)> {
+    split_index(name).or_else(|| {
+        let (stem, index) = name.strip_suffix('_')?.rsplit_once('_')?;
+        Some((stem, index.parse().ok()?)).filter(|_| !stem.is_empty())
+    })
+}
+
+/// The register or bus that a bit belongs to.
+pub fn register_of(name: &str) -> &str {
+    split_bit(name).map_or(name, |(register, _)| register)
+}
+
+/// The instance path of the module that a site is in. It is empty for the top.
+pub fn module_of(circuit: &Circuit, site: &Site) -> String {
+    let netlist = circuit.netlist();
+    let driver = |net| match netlist.driver(net) {
+        Driver::Gate(id) => Some(netlist.gate(id).cell),
+        Driver::FlipFlop(index) => Some(netlist.flip_flops()[index as usize].cell()),
+        _ => None,
+    };
+    let cell = match &site.fault {
+        Fault::Upset(flip_flops) => flip_flops.first().map(|&f| netlist.flip_flops()[f].cell()),
+        Fault::Background { nets, .. } => nets.first().copied().and_then(driver),
+        Fault::Invert { place, .. } | Fault::Stuck { place, .. } => match *place {
+            Place::Pin(cell, _) => Some(cell),
+            Place::Net(net) => driver(net),
+            _ => None,
+        },
+    };
+    match cell.map(|cell| netlist.scope(netlist.cell(cell).scope).path.as_str()) {
+        Some(path) if !path.is_empty() => path.to_owned(),
+        // A flattened design keeps its hierarchy only in its names.
+        _ => {
+            let owner = site.name.split('/').next().unwrap_or_default();
+            owner.rsplit_once('.').map_or("", |(path, _)| path).to_owned()
+        }
+    }
+}

@@ -1,0 +1,151 @@
+//! One trial of a campaign, taken out to be looked at.
+
+use base::Diagnostic;
+use netlist::{Circuit, Place, Simulator};
+use rustc_hash::FxHashSet;
+
+use crate::campaign::plan;
+use crate::campaign::schedule::{Schedule, Source};
+use crate::campaign::stimulus::{Stimulus, background_lanes};
+use crate::kernel::{ROW_LANES, Row};
+use crate::{Effect, Error, Fault, Options, Site};
+
+/// Past this many input bits, a trial is too long to hold or to look at.
+const MOST_BITS: u64 = 1 << 28;
+
+/// The inputs of one trial, to be run on the plain reference simulator.
+#[derive(Clone, Debug)]
+pub struct Trial<'a> {
+    circuit: &'a Circuit,
+    schedule: Schedule,
+    first_trial: u64,
+    lane: usize,
+    state: Vec<bool>,
+    inputs: Vec<Vec<bool>>,
+    /// The index in `inputs` of the injection cycle.
+    lead: usize,
+    injection_cycle: u64,
+}
+
+/// One cycle of a [`Trial`], after its closing clock edge.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct TrialCycle<'a> {
+    /// Its number. Those of a reset sequence are negative.
+    pub cycle: i64,
+    /// The fault-free run.
+    pub good: &'a Simulator<'a>,
+    /// The faulty run.
+    pub faulty: &'a Simulator<'a>,
+}
+
+impl<'a> Trial<'a> {
+    /// The trial with this number, from 0, of the campaign with these sites and options.
+    ///
+    /// # Errors
+    /// There is no such trial, it is too long, or the campaign would be refused.
+    pub fn new(
+        circuit: &'a Circuit,
+        sites: &[Site],
+        options: &Options,
+        number: u64,
+    ) -> Result<Self, Error> {
+        let schedule = Schedule::new(circuit, options, plan::are_random(sites))?;
+        let Some(look) = schedule.looks.iter().position(|look| look.contains(&number)) else {
+            let last = schedule.looks.last().map_or(0, |look| look.end - 1);
+            return Err(Diagnostic::new(format!("the trials are numbered from 0 to {last}")).into());
+        };
+        let tile = schedule.tile(look, (number - schedule.looks[look].start) / ROW_LANES as u64);
+        let lane = (number - tile.trials.start) as usize;
+        let mut stimulus = Stimulus::new(&schedule, &tile, options.instructions);
+        let before = stimulus.lead(lane);
+        let after =
+            stimulus.steps_left(lane).min(schedule.horizon + options.workload.detect_within);
+        let reset: u64 = options.workload.reset.iter().map(|step| step.cycles).sum();
+        if (reset + before + after).saturating_mul(circuit.inputs().len() as u64 + 64) > MOST_BITS {
+            return Err(Error::Limit(Diagnostic::new("the trial is too long to replay")));
+        }
+
+        let of_lane = |rows: &[Row]| rows.iter().map(|row| row.get(lane)).collect::<Vec<_>>();
+        let mut state = vec![Row::ZERO; circuit.flip_flop_count()];
+        stimulus.state(&circuit.initial_state(), &mut state)?;
+        let (mut rows, mut inputs) = (vec![Row::ZERO; circuit.inputs().len()], Vec::new());
+        for (stream, biases) in stimulus.reset_cycles() {
+            stimulus.draw(stream, biases, &mut rows);
+            inputs.push(of_lane(&rows));
+        }
+        for step in -(before as i64)..after as i64 {
+            stimulus.inputs(step, &mut rows)?;
+            inputs.push(of_lane(&rows));
+        }
+        let (lead, state) = (inputs.len() - after as usize, of_lane(&state));
+        let injection_cycle =
+            if let Source::EveryVector(_) = schedule.source { 0 } else { stimulus.cycles[lane] };
+        Ok(Self {
+            circuit,
+            schedule,
+            first_trial: tile.trials.start,
+            lane,
+            state,
+            inputs,
+            lead,
+            injection_cycle,
+        })
+    }
+
+    /// The cycle in which the fault starts.
+    pub fn injection_cycle(&self) -> u64 {
+        self.injection_cycle
+    }
+
+    /// Runs the trial with and without a site's fault, and shows each cycle to `see`. It starts at
+    /// reset, or for a recording up to 63 cycles before the injection.
+    ///
+    /// # Errors
+    /// The site does not fit the circuit.
+    pub fn replay(&self, site: &Site, mut see: impl FnMut(TrialCycle)) -> Result<(), Error> {
+        plan::check(self.circuit, site)?;
+        let mut good = Simulator::new(self.circuit);
+        good.state_mut().copy_from_slice(&self.state);
+        let mut faulty = good.clone();
+        for (inputs, step) in self.inputs.iter().zip(-(self.lead as i64)..) {
+            if let (0, Fault::Upset(flip_flops)) = (step, &site.fault) {
+                flip_flops.iter().for_each(|&index| faulty.state_mut()[index] ^= true);
+            }
+            let (places, effect) = u64::try_from(step)
+                .map_or((Default::default(), Effect::Invert), |step| {
+                    self.struck(&site.fault, step)
+                });
+            good.step(inputs);
+            faulty.step_with(inputs, |place, level| match effect {
+                _ if !places.contains(&place) => level,
+                Effect::Invert => !level,
+                Effect::Force(forced) => forced,
+            });
+            see(TrialCycle {
+                cycle: self.injection_cycle as i64 + step,
+                good: &good,
+                faulty: &faulty,
+            });
+        }
+        Ok(())
+    }
+
+    /// The places that a fault strikes in a step, and how.
+    fn struck(&self, fault: &Fault, step: u64) -> (FxHashSet<Place>, Effect) {
+        match *fault {
+            Fault::Invert { place, cycles } if step < cycles => {
+                (FxHashSet::from_iter([place]), Effect::Invert)
+            }
+            Fault::Stuck { place, value } => (FxHashSet::from_iter([place]), Effect::Force(value)),
+            Fault::Background { ref nets, rate, effect } => {
+                let lanes = |net: usize| {
+                    background_lanes(&self.schedule, self.first_trial, step, net, rate)
+                };
+                let struck = nets.iter().filter(|net| lanes(net.index()).get(self.lane));
+                (struck.map(|&net| Place::Net(net)).collect(), effect)
+            }
+            Fault::Invert { .. } | Fault::Upset(_) => (FxHashSet::default(), Effect::Invert),
+        }
+    }
+}

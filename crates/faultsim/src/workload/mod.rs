@@ -1,0 +1,161 @@
+//! What drives a circuit, and what counts as its failure.
+
+mod observation;
+pub(crate) mod resets;
+
+use base::{Diagnostic, Pattern};
+use netlist::Circuit;
+use probmodel::{InputModel, Probability};
+
+pub(crate) use observation::{Observation, Role};
+
+use crate::Recording;
+
+/// What drives a circuit, and what counts as its failure. By default inputs are fair and random,
+/// and any output that differs from the fault-free run is a failure.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Workload {
+    /// Random inputs. One that only resets asynchronously is held inactive, unless a rule names it.
+    pub inputs: InputModel,
+    /// Steps that run before cycle 0. An input that they hold, and that no rule of `inputs` names,
+    /// stays at the opposite of its last level afterwards.
+    pub reset: Vec<ResetStep>,
+    /// Inputs to replay, instead of `inputs` and `reset`.
+    pub recording: Option<Recording>,
+    /// Outputs that never count.
+    pub ignore: Vec<Pattern>,
+    /// Outputs that count only in some cycles.
+    pub valid: Vec<Qualifier>,
+    /// Outputs that report a fault when they differ from the fault-free run, and are no failure.
+    pub alarms: Vec<Pattern>,
+    /// An alarm is in time up to this many cycles after the first wrong output.
+    pub detect_within: u64,
+    /// Output buses whose error is also measured as a number.
+    pub numbers: Vec<Number>,
+}
+
+/// Some cycles of a reset sequence.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ResetStep {
+    /// How many.
+    pub cycles: u64,
+    /// The inputs that are pinned meanwhile, and their levels.
+    pub hold: Vec<(String, bool)>,
+}
+
+impl ResetStep {
+    /// Pins inputs, given by pattern, for some cycles.
+    pub fn new<S: Into<String>>(cycles: u64, hold: impl IntoIterator<Item = (S, bool)>) -> Self {
+        Self {
+            cycles,
+            hold: hold.into_iter().map(|(ports, level)| (ports.into(), level)).collect(),
+        }
+    }
+}
+
+/// Makes outputs count only while a signal has a level in the fault-free run.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Qualifier {
+    /// The outputs.
+    pub outputs: Pattern,
+    /// The name of a port bit or a net.
+    pub signal: String,
+    /// The level at which they count.
+    pub level: bool,
+}
+
+impl Qualifier {
+    /// The `outputs` count while `signal` is at `level`.
+    pub fn new(outputs: impl Into<String>, signal: impl Into<String>, level: bool) -> Self {
+        Self { outputs: Pattern::new(outputs), signal: signal.into(), level }
+    }
+}
+
+/// An output bus of up to 64 bits that is a number.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Number {
+    /// A pattern for its bits. They are weighted as declared; separate ports, by the numbers that
+    /// end their names.
+    pub bus: String,
+    /// Whether it is in two's complement.
+    pub signed: bool,
+}
+
+impl Number {
+    /// Declares a bus to be a number.
+    pub fn new(bus: impl Into<String>, signed: bool) -> Self {
+        Self { bus: bus.into(), signed }
+    }
+}
+
+impl Workload {
+    /// Random inputs.
+    pub fn random(inputs: InputModel) -> Self {
+        Self { inputs, ..Self::default() }
+    }
+
+    /// Recorded inputs.
+    pub fn replay(recording: Recording) -> Self {
+        Self { recording: Some(recording), ..Self::default() }
+    }
+
+    /// The probability that each input is 1 in each cycle after reset.
+    ///
+    /// # Errors
+    /// A rule names no input.
+    pub fn biases(&self, circuit: &Circuit) -> Result<Vec<Probability>, Diagnostic> {
+        let names = input_names(circuit);
+        let mut biases = self.inputs.resolve(&names)?;
+        for (input, level) in self.resting_inputs(circuit) {
+            biases[input] = level.into();
+        }
+        Ok(biases)
+    }
+
+    /// The inputs, by index, that are held although no rule names them, each with its level.
+    pub fn resting_inputs(&self, circuit: &Circuit) -> Vec<(usize, bool)> {
+        let names = input_names(circuit);
+        let mut levels = vec![None; names.len()];
+        circuit.reset_inputs().into_iter().for_each(|(input, idle)| levels[input] = Some(idle));
+        for (ports, level) in self.reset.iter().flat_map(|step| &step.hold) {
+            let ports = Pattern::new(ports);
+            (0..names.len())
+                .filter(|&i| ports.matches(names[i]))
+                .for_each(|i| levels[i] = Some(!level));
+        }
+        let unnamed =
+            (0..names.len()).filter(|&input| self.inputs.rule_for(names[input]).is_none());
+        unnamed.filter_map(|input| Some((input, levels[input]?))).collect()
+    }
+
+    /// What the user should know before trusting random inputs on this circuit: which inputs are
+    /// held for them, and which look like resets and are not.
+    pub fn warnings(&self, circuit: &Circuit) -> Vec<Diagnostic> {
+        if self.recording.is_some() { Vec::new() } else { resets::warnings(self, circuit) }
+    }
+
+    /// The length and the biases of each reset step.
+    pub(crate) fn reset_biases(
+        &self,
+        circuit: &Circuit,
+    ) -> Result<Vec<(u64, Vec<Probability>)>, Diagnostic> {
+        let (names, usual) = (input_names(circuit), self.biases(circuit)?);
+        let resolve = |step: &ResetStep| {
+            let held =
+                (step.hold.iter()).fold(InputModel::default(), |m, (ports, l)| m.hold(ports, *l));
+            held.resolve(&names)?;
+            let biases =
+                names.iter().zip(&usual).map(|(name, &p)| held.rule_for(name).unwrap_or(p));
+            Ok((step.cycles, biases.collect()))
+        };
+        self.reset.iter().map(resolve).collect()
+    }
+}
+
+fn input_names(circuit: &Circuit) -> Vec<&str> {
+    circuit.inputs().iter().map(|input| input.name.as_str()).collect()
+}

@@ -1,0 +1,102 @@
+//! A workload's rules for outputs, resolved against a circuit.
+
+use base::{Diagnostic, Pattern, words};
+use netlist::{Circuit, Net};
+
+use crate::{Number, Workload};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Role {
+    Ignored,
+    Alarm,
+    /// It counts while each of these probes, given by index, has its level.
+    Watched(Vec<(usize, bool)>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Observation {
+    /// One for each output.
+    pub roles: Vec<Role>,
+    /// The nets that qualifiers read.
+    pub probes: Vec<Net>,
+    /// The outputs of each number, lowest bit first, and whether it is signed.
+    pub numbers: Vec<(Vec<usize>, bool)>,
+}
+
+impl Observation {
+    pub fn new(circuit: &Circuit, workload: &Workload) -> Result<Self, Diagnostic> {
+        let mut roles = vec![Role::Watched(Vec::new()); circuit.outputs().len()];
+        let mut probes = Vec::new();
+        for qualifier in &workload.valid {
+            let probe = find_signal(circuit, &qualifier.signal)?;
+            for output in matching(circuit, &qualifier.outputs)? {
+                // A valid signal that rises wrongly is a failure, even if the pattern names it.
+                if let (Role::Watched(when), true) =
+                    (&mut roles[output], circuit.outputs()[output].name != qualifier.signal)
+                {
+                    when.push((probes.len(), qualifier.level));
+                }
+            }
+            probes.push(probe);
+        }
+        for (patterns, role) in [(&workload.ignore, Role::Ignored), (&workload.alarms, Role::Alarm)]
+        {
+            for pattern in patterns {
+                matching(circuit, pattern)?
+                    .into_iter()
+                    .for_each(|output| roles[output] = role.clone());
+            }
+        }
+        let numbers = workload.numbers.iter().map(|n| Ok((number_bits(circuit, n)?, n.signed)));
+        Ok(Self { roles, probes, numbers: numbers.collect::<Result<_, Diagnostic>>()? })
+    }
+
+    pub fn has_alarms(&self) -> bool {
+        self.roles.contains(&Role::Alarm)
+    }
+}
+
+fn matching(circuit: &Circuit, pattern: &Pattern) -> Result<Vec<usize>, Diagnostic> {
+    let outputs = circuit.outputs();
+    let found: Vec<_> = (0..outputs.len()).filter(|&i| pattern.matches(&outputs[i].name)).collect();
+    if found.is_empty() {
+        let names = words::some_names(outputs.iter().map(|output| &output.name));
+        let problem = Diagnostic::new(format!("no output matches `{pattern}`"));
+        return Err(problem.with_help(format!("the outputs are {names}")));
+    }
+    Ok(found)
+}
+
+fn find_signal(circuit: &Circuit, name: &str) -> Result<Net, Diagnostic> {
+    let port = circuit.outputs().iter().chain(circuit.inputs()).find(|port| port.name == name);
+    (port.map(|port| port.net).or_else(|| circuit.netlist().find_net(name)))
+        .ok_or_else(|| Diagnostic::new(format!("the design has no one-bit signal `{name}`")))
+}
+
+fn number_bits(circuit: &Circuit, number: &Number) -> Result<Vec<usize>, Diagnostic> {
+    let mut bits = matching(circuit, &Pattern::new(&number.bus))?;
+    let refuse = |why: &str| Diagnostic::new(format!("`{}` is no number: {why}", number.bus));
+    if bits.len() > 64 {
+        return Err(refuse("it has more than 64 bits"));
+    }
+    let name = |bit: usize| circuit.outputs()[bit].name.as_str();
+    let stem = |bit| words::split_index(name(bit)).map(|(stem, _)| stem);
+    let netlist = circuit.netlist();
+    let declares = |stem| netlist.ports().iter().any(|port| netlist.wire(port.wire).name == stem);
+    if bits.iter().all(|&bit| stem(bit) == stem(bits[0])) && stem(bits[0]).is_some_and(declares) {
+        // A bus's bits are listed from the left, which is the highest.
+        bits.reverse();
+    } else if bits.len() > 1 {
+        let weight = |bit| {
+            let digits = name(bit).trim_end_matches([']', '_']);
+            digits.rsplit(|c: char| !c.is_ascii_digit()).next()?.parse::<u32>().ok()
+        };
+        bits.sort_by_key(|&bit| weight(bit));
+        if weight(bits[0]).is_none()
+            || bits.windows(2).any(|pair| weight(pair[0]) == weight(pair[1]))
+        {
+            return Err(refuse("it is not one bus, and its names do not end in distinct numbers"));
+        }
+    }
+    Ok(bits)
+}

@@ -1,0 +1,261 @@
+//! Trial by trial, the engine equals the plain simulator.
+
+use faultsim::netlist::testing::{Shape, random_circuit};
+use faultsim::netlist::{Circuit, Place, Simulator};
+use faultsim::probmodel::{InputModel, Probability, Stream};
+use faultsim::*;
+
+fn circuit(seed: u64, flip_flops: usize) -> Circuit {
+    random_circuit(
+        seed,
+        Shape { inputs: 4, flip_flops, gates: 24, outputs: 4, controls: seed % 2 == 1 },
+    )
+}
+
+fn every_model(circuit: &Circuit) -> Vec<Site> {
+    let mut sites = Site::flip_flops(circuit);
+    if circuit.flip_flop_count() > 2 {
+        sites.push(Site::new("two", Fault::Upset(vec![2, 0])));
+    }
+    let faults: [fn(Place) -> Fault; 4] = [
+        |place| Fault::Invert { place, cycles: 1 },
+        |place| Fault::Invert { place, cycles: 3 },
+        |place| Fault::Stuck { place, value: false },
+        |place| Fault::Stuck { place, value: true },
+    ];
+    for fault in faults {
+        sites.extend(Site::nets(circuit, fault));
+        sites.extend(Site::pins(circuit, fault));
+    }
+    sites
+}
+
+fn backgrounds(circuit: &Circuit) -> Vec<Site> {
+    let nets: Vec<_> = circuit.netlist().gates().map(|(_, gate)| gate.output).collect();
+    let site = |(rate, effect)| {
+        Site::new(
+            "all",
+            Fault::Background { nets: nets.clone(), rate: Probability::new(rate).unwrap(), effect },
+        )
+    };
+    [(0.005, Effect::Invert), (0.05, Effect::Force(true))].map(site).into()
+}
+
+/// The outcome by the definitions alone, with the cycles to the first wrong output. With `rules`,
+/// o0 is an alarm, o1 is ignored, and o2 counts while o3 is 1.
+fn judge(
+    circuit: &Circuit,
+    trial: &Trial,
+    site: &Site,
+    options: &Options,
+    rules: bool,
+) -> (Outcome, Option<u64>) {
+    let horizon = options.horizon.unwrap() as i64;
+    let (mut wrong, mut alarm, mut latent) = (None, None, false);
+    let see = |now: TrialCycle| {
+        let step = now.cycle - trial.injection_cycle() as i64;
+        let level = |run: &Simulator, output: usize| run.value(circuit.outputs()[output].net);
+        let differs = |output| level(now.good, output) != level(now.faulty, output);
+        let is_wrong = if rules {
+            differs(3) || (differs(2) && level(now.good, 3))
+        } else {
+            (0..4).any(differs)
+        };
+        if step < horizon {
+            wrong = wrong.or(is_wrong.then_some(step));
+            latent = now.good.state() != now.faulty.state();
+        }
+        alarm = alarm.or((rules && differs(0)).then_some(step));
+    };
+    trial.replay(site, see).unwrap();
+    let outcome = match (wrong, alarm) {
+        (Some(wrong), Some(alarm)) if alarm <= wrong + options.workload.detect_within as i64 => {
+            Outcome::Caught
+        }
+        (Some(_), _) => Outcome::Failure,
+        (None, Some(alarm)) if alarm < horizon => Outcome::AlarmOnly,
+        _ if latent => Outcome::Latent,
+        _ => Outcome::Masked,
+    };
+    (outcome, wrong.map(|step| step as u64))
+}
+
+/// Compares some trials of every site with the reference, and all of them between vector widths,
+/// thread counts and memory limits. Returns the outcomes that were compared.
+fn compare(circuit: &Circuit, sites: &[Site], mut options: Options, rules: bool) -> Vec<Outcome> {
+    if rules {
+        options.workload.alarms.push(Pattern::new("o0"));
+        options.workload.ignore.push(Pattern::new("o1"));
+        options.workload.valid.push(Qualifier::new("o2", "o3", true));
+    }
+    let found = outcomes(circuit, sites, &options).unwrap();
+    let results = run(circuit, sites, &options).unwrap();
+    let mut seen = Vec::new();
+    let trials = found[0].len();
+    for number in (0..trials).rev().step_by(trials / 12 + 1) {
+        let trial = Trial::new(circuit, sites, &options, number as u64).unwrap();
+        for (site, found) in sites.iter().zip(&found) {
+            let (expected, _) = judge(circuit, &trial, site, &options, rules);
+            assert_eq!(found[number], expected, "seed {}, trial {number}, {site:?}", options.seed);
+            seen.push(expected);
+        }
+    }
+    for (result, found) in results.sites().zip(&found) {
+        for measure in [Measure::Failure, Measure::Latent, Measure::Detected, Measure::Masked] {
+            assert_eq!(
+                result.count(measure),
+                found.iter().filter(|&&o| measure.counts(o)).count() as u64
+            );
+        }
+        assert_eq!(
+            result.first_failure(),
+            found.iter().position(|&o| o == Outcome::Failure).map(|t| t as u64)
+        );
+    }
+    for (instructions, threads) in InstructionSet::available().into_iter().zip([3, 1, 2]) {
+        options.instructions = instructions;
+        options.memory_limit = 2_400 * sites.len() as u64 + 300_000;
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        assert_eq!(
+            pool.install(|| run(circuit, sites, &options)).unwrap(),
+            results,
+            "{instructions}"
+        );
+        assert!(outcomes(circuit, sites, &options).unwrap() == found, "{instructions}");
+    }
+    seen
+}
+
+fn short(seed: u64) -> Options {
+    let mut options = Options::default();
+    (options.seed, options.trials, options.window, options.horizon) =
+        (seed, 1500, Some(seed % 3..9), Some(5));
+    options.workload.detect_within = seed % 3;
+    options
+}
+
+#[test]
+fn random_inputs() {
+    let mut seen = Vec::new();
+    for seed in 0..12 {
+        let (circuit, mut options) = (circuit(seed, 6), short(seed));
+        options.workload.inputs = InputModel::default().bias("i1", Probability::new(0.2).unwrap());
+        if seed % 3 == 0 {
+            options.workload.reset =
+                vec![ResetStep::new(2, [("i0", true)]), ResetStep::new(1, [("i2", false)])];
+        }
+        let sites = [every_model(&circuit), backgrounds(&circuit)].concat();
+        seen.extend(compare(&circuit, &sites, options, seed % 4 > 1));
+    }
+    for outcome in
+        [Outcome::Masked, Outcome::Latent, Outcome::AlarmOnly, Outcome::Caught, Outcome::Failure]
+    {
+        assert!(
+            seen.iter().filter(|&&seen| seen == outcome).count() > 100,
+            "{outcome:?} is hardly tested"
+        );
+    }
+}
+
+#[test]
+fn every_vector_of_a_combinational_circuit() {
+    for seed in [0, 2, 4, 6] {
+        let (circuit, mut options) = (circuit(seed, 0), Options::default());
+        options.horizon = Some(1);
+        let sites = every_model(&circuit);
+        let results = run(&circuit, &sites, &options).unwrap();
+        assert!(results.is_exhaustive() && results.site(0).trials() == 16);
+        compare(&circuit, &sites, options, seed > 2);
+    }
+}
+
+fn record(circuit: &Circuit, cycles: u64) -> (Recording, Vec<Vec<bool>>) {
+    let mut draws = Stream::new(cycles).draws();
+    let mut vector = |_| circuit.inputs().iter().map(|_| draws.below(2) == 1).collect::<Vec<_>>();
+    let inputs: Vec<_> = (0..cycles).map(&mut vector).collect();
+    let (mut recorder, mut plain) = (Recorder::new(circuit), Simulator::new(circuit));
+    for inputs in &inputs {
+        assert_eq!(recorder.push(inputs).unwrap(), plain.step(inputs));
+    }
+    (recorder.finish().unwrap(), inputs)
+}
+
+#[test]
+fn recordings() {
+    for (seed, cycles) in [(1, 7), (2, 64), (3, 200), (5, 1100), (6, 5000)] {
+        let (circuit, mut options) = (circuit(seed, 6), short(seed));
+        (options.workload.recording, options.window) = (Some(record(&circuit, cycles).0), None);
+        compare(&circuit, &every_model(&circuit), options, seed > 1);
+    }
+}
+
+/// This one does not go through `Trial`, which shares the reading of recordings with the engine.
+#[test]
+fn every_cycle_of_a_recording_is_upset_once() {
+    let circuit = random_circuit(
+        8,
+        Shape { inputs: 4, flip_flops: 70, gates: 90, outputs: 4, controls: true },
+    );
+    let (recording, inputs) = record(&circuit, 150);
+    let mut options = Options::default();
+    (options.workload.recording, options.horizon) = (Some(recording), Some(u64::MAX));
+    let sites = Site::flip_flops(&circuit);
+    let results = run(&circuit, &sites, &options).unwrap();
+    assert!(results.is_exhaustive());
+    for flip_flop in (0..70).step_by(3) {
+        let (mut start, mut delays) = (Simulator::new(&circuit), Vec::new());
+        for cycle in 0..150 {
+            let (mut good, mut faulty) = (start.clone(), start.clone());
+            faulty.state_mut()[flip_flop] ^= true;
+            delays
+                .extend(inputs[cycle..].iter().position(|now| good.step(now) != faulty.step(now)));
+            start.step(&inputs[cycle]);
+        }
+        let result = results.site(flip_flop);
+        assert_eq!((result.count(Measure::Failure), result.trials()), (delays.len() as u64, 150));
+        let mean =
+            (!delays.is_empty()).then(|| delays.iter().sum::<usize>() as f64 / delays.len() as f64);
+        assert_eq!(result.latency().map(|latency| latency.value()), mean);
+    }
+}
+
+#[test]
+fn the_evaluator_follows_the_reference() {
+    let circuit = circuit(3, 6);
+    let places: Vec<_> =
+        circuit.netlist().gates().map(|(_, gate)| Place::Net(gate.output)).collect();
+    let evaluator = Evaluator::new(&circuit, &places);
+    let (mut lanes, mut plain) = (evaluator.lanes(19), Simulator::new(&circuit));
+    let mut draws = Stream::new(1).draws();
+    for _ in 0..50 {
+        let inputs: Vec<_> = circuit.inputs().iter().map(|_| draws.below(2) == 1).collect();
+        let flipped = draws.below(places.len() as u64) as usize;
+        inputs
+            .iter()
+            .enumerate()
+            .for_each(|(index, &level)| lanes.input_mut(index)[18] = level.into());
+        (0..places.len()).for_each(|index| lanes.flip_mut(index)[18] = (index == flipped).into());
+        lanes.evaluate();
+        let outputs: Vec<_> = (0..4).map(|index| lanes.output(index)[18] & 1 == 1).collect();
+        assert_eq!(
+            outputs,
+            plain.step_with(&inputs, |place, level| level != (place == places[flipped]))
+        );
+        lanes.clock();
+    }
+}
+
+#[test]
+fn a_campaign_goes_on_from_any_checkpoint() {
+    let (circuit, mut options) = (circuit(2, 6), short(2));
+    options.precision = Some(0.02);
+    let sites = every_model(&circuit);
+    let mut saved = Vec::new();
+    let save = |checkpoint: &Checkpoint| saved.push(serde_json::to_string(checkpoint).unwrap());
+    let whole = resume(&circuit, &sites, &options, &mut Checkpoint::default(), save).unwrap();
+    assert!(saved.len() > 4);
+    for text in saved {
+        let mut checkpoint = serde_json::from_str(&text).unwrap();
+        assert_eq!(resume(&circuit, &sites, &options, &mut checkpoint, |_| ()).unwrap(), whole);
+    }
+}
