@@ -1,8 +1,12 @@
 #![doc = include_str!("../README.md")]
 
 mod circuit;
+#[cfg(feature = "formats")]
+mod design;
 mod formats;
 mod ir;
+#[cfg(feature = "formats")]
+mod library;
 mod order;
 mod simulator;
 #[doc(hidden)]
@@ -10,7 +14,7 @@ pub mod testing;
 
 pub use base::{Diagnostic, Pattern};
 pub use circuit::{Circuit, CircuitOptions, Signal, Step};
-pub use formats::{ReadOptions, read, write};
+pub use formats::{ReadOptions, WriteOptions, read, write, write_with};
 pub use ir::builder::Builder;
 pub use ir::cell::{Cell, CellClass, CellType, Pin};
 pub use ir::cover::Cover;
@@ -19,4 +23,6 @@ pub use ir::ids::{CellId, CellTypeId, GateId, Net, ScopeId, WireId};
 pub use ir::names::{BitRange, Direction, Port, Scope, Wire, WireBit};
 pub use ir::netlist::{Driver, Netlist};
 pub use ir::storage::{Clock, Control, Edge, FlipFlop, Latch, SetReset};
+#[cfg(feature = "formats")]
+pub use library::Library;
 pub use simulator::{Place, Simulator};

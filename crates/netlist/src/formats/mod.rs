@@ -1,28 +1,79 @@
 //! Readers and writers, chosen by a file's extension.
 
+#[cfg(feature = "formats")]
+mod aiger;
 mod bench;
+#[cfg(feature = "formats")]
+mod blif;
+mod options;
+mod plain;
 
 use std::path::Path;
 
 use base::{Diagnostic, Source, files};
 
+pub use options::{ReadOptions, WriteOptions};
+
 use crate::Netlist;
+use plain::Plain;
 
-/// How to read a design.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct ReadOptions {}
+#[derive(Clone, Copy, PartialEq)]
+enum Format {
+    Bench,
+    Blif,
+    AsciiAiger,
+    BinaryAiger,
+    Verilog,
+    YosysJson,
+}
 
-/// Reads a design from its files, gzipped or not.
+impl Format {
+    fn of(path: &Path) -> Result<Self, Diagnostic> {
+        Ok(match files::extension(path).as_deref() {
+            Some("bench") => Self::Bench,
+            Some("blif" | "eblif") => Self::Blif,
+            Some("aag") => Self::AsciiAiger,
+            Some("aig") => Self::BinaryAiger,
+            Some("v" | "sv" | "vg" | "gv" | "vm" | "vh" | "svh") => Self::Verilog,
+            Some("json") => Self::YosysJson,
+            _ => {
+                return Err(Diagnostic::new("the extension names no known format")
+                    .in_file(path.display())
+                    .with_help("use .v, .sv, .blif, .bench, .aig, .aag or .json"));
+            }
+        })
+    }
+}
+
+/// Reads a design from its files, gzipped or not. Only Verilog can span several files.
+///
+/// RTL beyond the native subset of Verilog is passed to an installed Yosys.
 ///
 /// # Errors
 /// Says in which file and line the design is unreadable or unsound.
-pub fn read(paths: &[impl AsRef<Path>], _options: &ReadOptions) -> Result<Netlist, Diagnostic> {
-    let [path] = paths else { return Err(Diagnostic::new("give one design file")) };
-    let path = path.as_ref();
-    match files::extension(path).as_deref() {
-        Some("bench") => bench::read(Source::read(path)?),
-        _ => Err(unknown_format(path)),
+pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Netlist, Diagnostic> {
+    let paths: Vec<&Path> = paths.iter().map(AsRef::as_ref).collect();
+    let &first = paths.first().ok_or_else(|| Diagnostic::new("give a design file"))?;
+    for path in &paths {
+        if Format::of(path)? != Format::Verilog && paths.len() > 1 {
+            let problem = Diagnostic::new("only a Verilog design can span several files");
+            return Err(problem
+                .in_file(path.display())
+                .with_help("give cell libraries with --lib"));
+        }
+    }
+    let format = Format::of(first)?;
+    if let (Some((name, _)), false) = (options.parameters.first(), format == Format::Verilog) {
+        let problem = format!("`{name}` cannot be set: only Verilog designs have parameters");
+        return Err(Diagnostic::new(problem).in_file(first.display()));
+    }
+    match format {
+        Format::Bench => bench::read(Source::read(first)?),
+        #[cfg(feature = "formats")]
+        Format::Blif => blif::read(first, options),
+        #[cfg(feature = "formats")]
+        Format::AsciiAiger | Format::BinaryAiger => aiger::read(first),
+        _ => Err(needs_feature(first)),
     }
 }
 
@@ -30,12 +81,49 @@ pub fn read(paths: &[impl AsRef<Path>], _options: &ReadOptions) -> Result<Netlis
 ///
 /// # Errors
 /// The format is unknown or cannot hold the design, or the file cannot be written.
-pub fn write(_netlist: &Netlist, path: &Path) -> Result<Vec<Diagnostic>, Diagnostic> {
-    Err(unknown_format(path))
+pub fn write(netlist: &Netlist, path: &Path) -> Result<Vec<Diagnostic>, Diagnostic> {
+    write_with(netlist, path, &WriteOptions::default())
 }
 
-fn unknown_format(path: &Path) -> Diagnostic {
-    Diagnostic::new("the extension names no known format").in_file(path.display())
+/// As [`write()`], with options.
+///
+/// # Errors
+/// As [`write()`].
+pub fn write_with(
+    netlist: &Netlist,
+    path: &Path,
+    options: &WriteOptions,
+) -> Result<Vec<Diagnostic>, Diagnostic> {
+    type Writer = fn(&mut Plain, &mut dyn std::io::Write) -> std::io::Result<()>;
+    let (is_legal, writer): (fn(char) -> bool, Writer) = match Format::of(path)? {
+        Format::Bench => (bench::is_name_character, bench::write),
+        #[cfg(feature = "formats")]
+        Format::Blif => (blif::is_name_character, blif::write),
+        #[cfg(feature = "formats")]
+        Format::AsciiAiger => (|c| !c.is_control(), aiger::write_ascii),
+        #[cfg(feature = "formats")]
+        Format::BinaryAiger => (|c| !c.is_control(), aiger::write_binary),
+        _ => return Err(needs_feature(path)),
+    };
+    let circuit = crate::Circuit::with_options(netlist.clone(), &options.circuit)?;
+    let mut plain = Plain::new(&circuit, is_legal);
+    files::write(path, |out| writer(&mut plain, out))?;
+    if !options.keep.is_empty() {
+        plain.lose("only Verilog can mark cells to keep: synthesis may merge the copies");
+    }
+    Ok(plain.losses)
+}
+
+fn needs_feature(path: &Path) -> Diagnostic {
+    Diagnostic::new("this format needs the `formats` feature of upset-netlist")
+        .in_file(path.display())
+}
+
+/// A design's name in formats that have none.
+fn file_stem(path: &str) -> &str {
+    let file = path.rsplit(['/', '\\']).next().unwrap_or_default();
+    let file = file.strip_suffix(".gz").unwrap_or(file);
+    file.rsplit_once('.').map_or(file, |(stem, _)| stem)
 }
 
 impl Netlist {

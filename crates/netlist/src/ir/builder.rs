@@ -21,12 +21,12 @@ const PRIMITIVE: CellTypeId = CellTypeId(0);
 pub struct Builder {
     pub(crate) netlist: Netlist,
     /// A union-find forest over the nets, in which a parent has the lower index.
-    parents: Vec<Net>,
+    pub(crate) parents: Vec<Net>,
     cover_ids: FxHashMap<Cover, u32>,
     scope: ScopeId,
     pub(crate) location: Location,
-    open_cell: Option<CellId>,
-    first_mistake: Option<Diagnostic>,
+    pub(crate) open_cell: Option<CellId>,
+    pub(crate) first_mistake: Option<Diagnostic>,
 }
 
 impl Builder {
@@ -152,7 +152,7 @@ impl Builder {
         self.parents[a.max(b).index()] = a.min(b);
     }
 
-    fn root(&mut self, mut net: Net) -> Net {
+    pub(crate) fn root(&mut self, mut net: Net) -> Net {
         while self.parents[net.index()] != net {
             let grandparent = self.parents[self.parents[net.index()].index()];
             self.parents[net.index()] = grandparent;
@@ -187,7 +187,12 @@ impl Builder {
         result
     }
 
-    fn push_cell(&mut self, type_id: CellTypeId, name: &str, pins: &[Option<Net>]) -> CellId {
+    pub(crate) fn push_cell(
+        &mut self,
+        type_id: CellTypeId,
+        name: &str,
+        pins: &[Option<Net>],
+    ) -> CellId {
         self.netlist.cells.push(StoredCell {
             name: self.netlist.symbols.add(name),
             scope: self.scope,
@@ -215,7 +220,13 @@ impl Builder {
         output
     }
 
-    fn push_gate(&mut self, function: Function, inputs: &[Net], output: Net, is_inner: bool) {
+    pub(crate) fn push_gate(
+        &mut self,
+        function: Function,
+        inputs: &[Net],
+        output: Net,
+        is_inner: bool,
+    ) {
         if !function.takes(inputs.len()) {
             let inputs = base::words::count(inputs.len(), "input", "inputs");
             self.mistake(format!("this {} gate cannot have {inputs}", function.name()));

@@ -59,12 +59,14 @@ pub struct CellType {
     pub area: Option<f64>,
     /// The leakage power, in the library's unit.
     pub leakage: Option<f64>,
+    /// The instance's parameters, as names and Verilog constants.
+    pub(crate) parameters: Vec<(String, String)>,
 }
 
 impl CellType {
     /// A type of unknown area and leakage.
     pub fn new(name: impl Into<String>, class: CellClass, pins: Vec<Pin>) -> Self {
-        Self { name: name.into(), class, pins, area: None, leakage: None }
+        Self { name: name.into(), class, pins, area: None, leakage: None, parameters: Vec::new() }
     }
 
     /// Whether the netlist lacks the logic inside.

@@ -35,6 +35,33 @@ impl Cover {
         self.value
     }
 
+    /// The plain gate that has this table, if there is one, and else the table.
+    #[cfg(feature = "formats")]
+    pub(crate) fn as_function(&self, inputs: usize) -> crate::Function<'_> {
+        use crate::Function::*;
+        const WIDEST: usize = 6;
+        let all = |cube: &[Option<bool>], level| cube.iter().all(|&wanted| wanted == Some(level));
+        let pick = |on_set, off_set| if self.value { on_set } else { off_set };
+        match (inputs, &self.cubes[..]) {
+            (0, _) => Constant(self.evaluate(&[])),
+            (1, [only]) if all(only, true) => pick(Buf, Not),
+            (1, [only]) if all(only, false) => pick(Not, Buf),
+            (_, [only]) if all(only, true) => pick(And, Nand),
+            (_, [only]) if all(only, false) => pick(Nor, Or),
+            (2..=WIDEST, [_, _, ..]) => {
+                let agrees = |function: &crate::Function| {
+                    (0..1_usize << inputs).all(|row| {
+                        let levels: [bool; WIDEST] = std::array::from_fn(|i| row >> i & 1 == 1);
+                        function.evaluate(&levels[..inputs]) == self.evaluate(&levels[..inputs])
+                    })
+                };
+                let plain = [And, Nand, Or, Nor, Xor, Xnor, Mux].into_iter();
+                plain.filter(|function| function.takes(inputs)).find(agrees).unwrap_or(Cover(self))
+            }
+            _ => Cover(self),
+        }
+    }
+
     pub(crate) fn evaluate(&self, inputs: &[bool]) -> bool {
         let matches = |cube: &[Option<bool>]| {
             cube.iter().zip(inputs).all(|(wanted, &level)| wanted.is_none_or(|w| w == level))

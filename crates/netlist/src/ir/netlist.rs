@@ -204,7 +204,13 @@ impl Netlist {
     /// A flip-flop's RTL name where there is one, else its output net's, else its cell's.
     pub fn flip_flop_name(&self, index: usize) -> String {
         let flip_flop = &self.flip_flops[index];
-        match flip_flop.name.or(self.net_wire(flip_flop.q)) {
+        let on_a_pin =
+            || self.cell(flip_flop.cell).nets(Direction::Output).find_map(|net| self.net_wire(net));
+        // A cell with several bits of storage cannot lend its first output's name to all.
+        let neighbours = [index.wrapping_sub(1), index + 1].map(|i| self.flip_flops.get(i));
+        let is_alone = neighbours.iter().flatten().all(|other| other.cell != flip_flop.cell);
+        let own = flip_flop.name.or(self.net_wire(flip_flop.q));
+        match own.or_else(|| on_a_pin().filter(|_| is_alone)) {
             Some(bit) => self.bit_name(bit),
             None => self.cell_name(flip_flop.cell).unwrap_or_else(|| self.net_name(flip_flop.q)),
         }

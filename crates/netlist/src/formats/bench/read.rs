@@ -1,21 +1,18 @@
-//! The ISCAS `.bench` format.
-
 use std::sync::Arc;
 
 use base::{Diagnostic, Source};
 use rustc_hash::FxHashMap;
 
+use crate::formats::file_stem;
 use crate::{
     Builder, CellClass, CellType, Cover, Direction, FlipFlop, Function, Net, Netlist, Pin, WireId,
 };
 
 const LUT_INPUTS: usize = 16;
 
-pub(super) fn read(source: Source) -> Result<Netlist, Diagnostic> {
+pub(crate) fn read(source: Source) -> Result<Netlist, Diagnostic> {
     let source = Arc::new(source);
-    let file = source.name().rsplit(['/', '\\']).next().unwrap_or_default();
-    let file = file.strip_suffix(".gz").unwrap_or(file);
-    let mut builder = Builder::new(file.rsplit_once('.').map_or(file, |(stem, _)| stem));
+    let mut builder = Builder::new(file_stem(source.name()));
     builder.source(Arc::clone(&source));
     let mut nets = FxHashMap::default();
     nets.reserve(source.text().len() / 32);

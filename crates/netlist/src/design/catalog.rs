@@ -1,0 +1,243 @@
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
+
+use base::{Diagnostic, limits, words};
+use rustc_hash::FxHashMap;
+
+use super::module::is_power_pin;
+use super::{CellModel, Connection, Constant, Files, Model, Module};
+use crate::ir::ids::Location;
+use crate::library::yosys_cells;
+use crate::{BitRange, Builder, CellClass, Direction, Library, Netlist, Pin, ReadOptions};
+
+/// An instance's wish for a model.
+pub(crate) struct Request<'a> {
+    pub(crate) name: &'a str,
+    /// Those that go by position have an empty name.
+    pub(crate) parameters: Vec<(String, Constant)>,
+    pub(crate) at: Location,
+}
+
+/// The modules that some files define.
+pub(crate) trait Definitions {
+    /// Builds the module, if there is one of that name. Under [`Catalog::is_black_box`], its ports
+    /// are enough.
+    fn define(
+        &self,
+        request: &Request,
+        catalog: &mut Catalog,
+    ) -> Result<Option<Module>, Diagnostic>;
+}
+
+type Variants = FxHashMap<Vec<(String, Constant)>, Model>;
+
+/// Finds what a name stands for. Verilog models come first, then Liberty, the design's own modules,
+/// and the built-in primitives.
+pub(crate) struct Catalog<'a> {
+    pub(crate) files: &'a Files,
+    pub(crate) options: &'a ReadOptions,
+    /// Set along with an error that Yosys may not have: a construct beyond the native subset.
+    pub(crate) wants_yosys: bool,
+    liberty: Library,
+    models: Vec<Rc<dyn Definitions + 'a>>,
+    known: FxHashMap<String, Variants>,
+    /// The modules that are being built, from the top down.
+    open: Vec<String>,
+    unknown: BTreeMap<String, Location>,
+    dropped: BTreeSet<String>,
+    used_black_boxes: BTreeSet<String>,
+    notes: Vec<Diagnostic>,
+}
+
+impl<'a> Catalog<'a> {
+    pub(crate) fn new(files: &'a Files, options: &'a ReadOptions) -> Result<Self, Diagnostic> {
+        Ok(Self {
+            files,
+            options,
+            wants_yosys: false,
+            liberty: Library::read(&options.libraries)?,
+            models: Vec::new(),
+            known: FxHashMap::default(),
+            open: Vec::new(),
+            unknown: BTreeMap::new(),
+            dropped: BTreeSet::new(),
+            used_black_boxes: BTreeSet::new(),
+            notes: Vec::new(),
+        })
+    }
+
+    pub(crate) fn no_such_top<'n>(top: &str, known: impl Iterator<Item = &'n str>) -> Diagnostic {
+        Diagnostic::new(format!("the design has no module `{top}`"))
+            .with_help(format!("it has {}", words::some_names(known)))
+    }
+
+    /// An empty module whose messages can quote the files.
+    pub(crate) fn module(&self, name: &str, at: Location) -> Module {
+        let mut body = Builder::new(name);
+        (body.netlist.sources, body.location) = (self.files.sources(), at);
+        Module::new(body)
+    }
+
+    pub(crate) fn is_black_box(&self, name: &str) -> bool {
+        self.options.black_boxes.iter().any(|black_box| black_box == name)
+    }
+
+    /// Adds a warning, unless one with the same message was given.
+    pub(crate) fn note(&mut self, at: Option<Location>, message: &str) {
+        if self.notes.iter().all(|note| note.message() != message) {
+            let note = at.map(|at| self.files.problem(at, message));
+            self.notes.push(note.unwrap_or_else(|| Diagnostic::new(message)));
+        }
+    }
+
+    /// The model for an instance, or `None` if the instance is to be left out.
+    pub(crate) fn resolve(
+        &mut self,
+        request: &Request,
+        connections: &[Connection],
+        design: &dyn Definitions,
+    ) -> Result<Option<Model>, Diagnostic> {
+        let found = self.find(request, design)?;
+        Ok(found.or_else(|| self.undefined(request, connections)))
+    }
+
+    /// The model of this name, if anything defines it.
+    pub(crate) fn find(
+        &mut self,
+        request: &Request,
+        design: &dyn Definitions,
+    ) -> Result<Option<Model>, Diagnostic> {
+        let Request { name, parameters, at } = request;
+        if let Some(model) = self.known.get(*name).and_then(|variants| variants.get(parameters)) {
+            return Ok(Some(model.clone()));
+        }
+        if self.open.iter().any(|open| open == name) {
+            return Err(self.files.problem(*at, format!("`{name}` contains itself")));
+        }
+        if self.open.len() == limits::NESTING {
+            let message = format!("the hierarchy is past the limit of {} levels", limits::NESTING);
+            return Err(self.files.problem(*at, message));
+        }
+        self.open.push((*name).to_owned());
+        let model = self.build(request, design)?;
+        self.open.pop();
+        if let Some(model) = &model {
+            let variants = self.known.entry((*name).to_owned()).or_default();
+            variants.insert(parameters.clone(), model.clone());
+        }
+        Ok(model)
+    }
+
+    fn build(
+        &mut self,
+        request: &Request,
+        design: &dyn Definitions,
+    ) -> Result<Option<Model>, Diagnostic> {
+        let name = request.name;
+        let liberty = self.liberty.model(name).cloned();
+        let mut module = None;
+        for models in self.models.clone() {
+            module = models.define(request, self).inspect_err(|_| self.wants_yosys = false)?;
+        }
+        // A stub adds nothing to a real model.
+        module.take_if(|module| module.is_black_box && liberty.is_some());
+        let mut cell = match (module, &liberty) {
+            (Some(module), _) => self.as_cell(module)?,
+            (None, Some(cell)) => cell.clone(),
+            (None, None) => match design.define(request, self)? {
+                Some(module) if !module.is_black_box && !self.is_black_box(name) => {
+                    return Ok(Some(Model::of_module(module)));
+                }
+                stub => match (self.primitive(request)?, stub) {
+                    (Some(cell), _) => cell,
+                    (None, Some(stub)) => self.as_cell(stub)?,
+                    (None, None) => return Ok(None),
+                },
+            },
+        };
+        if let Some(CellModel { cell_type, .. }) = liberty {
+            (cell.cell_type.area, cell.cell_type.leakage) = (cell_type.area, cell_type.leakage);
+        }
+        if self.is_black_box(name) {
+            self.used_black_boxes.insert(name.to_owned());
+            (cell.cell_type.class, cell.logic) = (CellClass::BlackBox, None);
+        }
+        Ok(Some(with_parameters(cell, request)))
+    }
+
+    fn primitive(&mut self, request: &Request) -> Result<Option<CellModel>, Diagnostic> {
+        Ok(yosys_cells::model(request))
+    }
+
+    fn as_cell(&self, module: Module) -> Result<CellModel, Diagnostic> {
+        let netlist = &module.body.netlist;
+        if module.is_black_box || self.is_black_box(netlist.name()) {
+            let pins = super::cell_model::pins_of(netlist);
+            return Ok(CellModel::opaque(netlist.name(), CellClass::BlackBox, pins));
+        }
+        self.refuse_unknown()?;
+        Ok(CellModel::new(module.flatten()?))
+    }
+
+    /// Deals with an instance of something that nothing defines. Unknown cells are collected, so
+    /// that one error can name them all.
+    pub(crate) fn undefined(&mut self, request: &Request, given: &[Connection]) -> Option<Model> {
+        let name = request.name;
+        let is_signal = |c: &&Connection| !c.nets.is_empty() && !c.pin.is_some_and(is_power_pin);
+        if self.is_black_box(name) {
+            self.used_black_boxes.insert(name.to_owned());
+            let note =
+                format!("`{name}` is not declared: it drives the nets that nothing else does");
+            self.note(Some(request.at), &note);
+            let pin = |(position, connection): (usize, &Connection)| {
+                let left = connection.nets.len() as i32 - 1;
+                let name = connection.pin.map_or_else(|| format!("${position}"), str::to_owned);
+                Pin::new(name, Direction::Inout, (left > 0).then_some(BitRange { left, right: 0 }))
+            };
+            let pins = given.iter().enumerate().map(pin).collect();
+            let cell = CellModel::opaque(name, CellClass::BlackBox, pins);
+            return Some(with_parameters(cell, request));
+        }
+        if given.iter().any(|connection| is_signal(&connection)) {
+            self.unknown.entry(name.to_owned()).or_insert(request.at);
+        } else {
+            self.dropped.insert(name.to_owned());
+        }
+        None
+    }
+
+    fn refuse_unknown(&self) -> Result<(), Diagnostic> {
+        let first = self.unknown.values().min_by_key(|at| (at.file, at.line));
+        let Some(&at) = first else { return Ok(()) };
+        let cells = if self.unknown.len() == 1 { "cell" } else { "cells" };
+        let message = format!("unknown {cells} {}", words::some_names(self.unknown.keys()));
+        Err(self.files.problem(at, message).with_help(
+            "give a Liberty file or Verilog models with --lib, or use --blackbox for a macro",
+        ))
+    }
+
+    /// Flattens and checks the design.
+    pub(crate) fn finish(mut self, mut top: Module) -> Result<Netlist, Diagnostic> {
+        self.refuse_unknown()?;
+        if !self.dropped.is_empty() {
+            let names = words::some_names(&self.dropped);
+            self.note(None, &format!("left out {names}: no model, and no signal pins"));
+        }
+        let unused =
+            self.options.black_boxes.iter().filter(|n| !self.used_black_boxes.contains(*n));
+        for name in unused.collect::<Vec<_>>() {
+            self.note(None, &format!("the black box `{name}` is not in the design"));
+        }
+        top.body.netlist.sources = self.files.sources();
+        top.body.netlist.warnings.append(&mut self.notes);
+        drop(self);
+        top.flatten()
+    }
+}
+
+fn with_parameters(mut cell: CellModel, request: &Request) -> Model {
+    let parameters = request.parameters.iter();
+    cell.cell_type.parameters =
+        parameters.map(|(n, value)| (n.clone(), value.to_string())).collect();
+    Model::Cell(Rc::new(cell))
+}

@@ -1,0 +1,14 @@
+//! What the readers of hierarchical formats share: modules, cell models, and flattening.
+
+mod catalog;
+mod cell_model;
+mod constant;
+mod files;
+mod flatten;
+mod module;
+
+pub(crate) use catalog::{Catalog, Definitions, Request};
+pub(crate) use cell_model::CellModel;
+pub(crate) use constant::Constant;
+pub(crate) use files::Files;
+pub(crate) use module::{Connection, Model, Module};

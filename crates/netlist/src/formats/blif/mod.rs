@@ -1,0 +1,12 @@
+//! The Berkeley Logic Interchange Format, with the extensions of Yosys and VTR.
+
+mod parse;
+mod read;
+mod write;
+
+pub(super) use read::read;
+pub(super) use write::write;
+
+pub(super) fn is_name_character(c: char) -> bool {
+    !c.is_whitespace() && !c.is_control() && !"#=\\".contains(c)
+}

@@ -1,0 +1,261 @@
+//! A circuit as `.bench`, BLIF and AIGER can hold it: one-bit signals with distinct names, gates,
+//! and plain D flip-flops on one clock.
+
+use base::{Diagnostic, words};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::{Circuit, Control, Direction, Driver, Edge, FlipFlop, Function, Net, SetReset, Step};
+
+/// An index into [`Plain::names`].
+pub(super) type Node = usize;
+
+pub(super) struct PlainGate<'a> {
+    pub(super) function: Function<'a>,
+    pub(super) inputs: Vec<Node>,
+    pub(super) output: Node,
+}
+
+pub(super) struct PlainFlipFlop {
+    pub(super) d: Node,
+    pub(super) q: Node,
+    pub(super) start: Option<bool>,
+}
+
+#[cfg_attr(not(feature = "formats"), expect(dead_code, reason = "only BLIF names its clock"))]
+pub(super) struct Plain<'a> {
+    pub(super) name: String,
+    pub(super) names: Vec<String>,
+    /// The clock is among them if the design lists it as an input.
+    pub(super) inputs: Vec<Node>,
+    pub(super) outputs: Vec<Node>,
+    pub(super) clock: Option<(Node, Edge)>,
+    pub(super) flip_flops: Vec<PlainFlipFlop>,
+    /// Each after those that it reads.
+    pub(super) gates: Vec<PlainGate<'a>>,
+    pub(super) losses: Vec<Diagnostic>,
+    taken: FxHashSet<String>,
+    renamed: Vec<String>,
+    is_legal: fn(char) -> bool,
+    /// For each net of the circuit.
+    nodes: Vec<Option<Node>>,
+}
+
+impl<'a> Plain<'a> {
+    /// `is_legal` says which characters a name may have.
+    pub(super) fn new(circuit: &'a Circuit, is_legal: fn(char) -> bool) -> Self {
+        let netlist = circuit.netlist();
+        let mut plain = Self {
+            name: legal(netlist.name(), is_legal),
+            names: Vec::new(),
+            inputs: Vec::new(),
+            outputs: Vec::new(),
+            clock: None,
+            flip_flops: Vec::new(),
+            gates: Vec::new(),
+            losses: circuit.warnings()[netlist.warnings().len()..].to_vec(),
+            taken: FxHashSet::default(),
+            renamed: Vec::new(),
+            is_legal,
+            nodes: vec![None; netlist.net_count()],
+        };
+        plain.add_inputs(circuit);
+        let copies = plain.add_outputs(circuit);
+        plain.add_logic(circuit);
+        for (net, output) in copies {
+            let input = plain.read(net);
+            plain.gates.push(PlainGate { function: Function::Buf, inputs: vec![input], output });
+        }
+        if !plain.renamed.is_empty() {
+            let names = words::some_names(&plain.renamed);
+            plain.lose(format!("renamed {names}: the format forbids or already uses the name"));
+        }
+        plain
+    }
+
+    pub(super) fn lose(&mut self, what: impl AsRef<str>) {
+        self.losses.push(Diagnostic::new(what));
+    }
+
+    /// A new node, named as closely to `wish` as possible.
+    pub(super) fn node(&mut self, wish: &str) -> Node {
+        let mut name = legal(wish, self.is_legal);
+        while !self.taken.insert(name.clone()) {
+            name = format!("{name}_{}", self.names.len());
+        }
+        self.names.push(name);
+        self.names.len() - 1
+    }
+
+    /// A node whose name the user relies on.
+    fn known_node(&mut self, name: &str) -> Node {
+        let node = self.node(name);
+        if self.names[node] != name {
+            self.renamed.push(name.to_owned());
+        }
+        node
+    }
+
+    pub(super) fn gate(&mut self, function: Function<'a>, inputs: Vec<Node>) -> Node {
+        let output = self.node(&format!("_{}_", self.names.len()));
+        self.gates.push(PlainGate { function, inputs, output });
+        output
+    }
+
+    fn read(&mut self, net: Net) -> Node {
+        let node = self.nodes[net.index()]
+            .unwrap_or_else(|| self.gate(Function::Constant(net == Net::ONE), Vec::new()));
+        *self.nodes[net.index()].insert(node)
+    }
+
+    fn add_inputs(&mut self, circuit: &Circuit) {
+        let netlist = circuit.netlist();
+        let port = |net| match netlist.driver(net) {
+            Driver::Port(port) => Some(netlist.ports()[port as usize]).zip(Some(port)),
+            _ => None,
+        };
+        let clocks = circuit.clocks().map(|(signal, edge)| (signal, Some(edge)));
+        let mut signals: Vec<_> =
+            circuit.inputs().iter().map(|s| (s, None)).chain(clocks).collect();
+        signals.sort_by_key(|(signal, _)| port(signal.net).map_or(u32::MAX, |(_, index)| index));
+        for (signal, edge) in signals {
+            let node = self.known_node(&signal.name);
+            if port(signal.net).is_none_or(|(port, _)| port.direction != Direction::Clock) {
+                self.inputs.push(node);
+            }
+            match edge {
+                Some(edge) => self.clock = self.clock.or(Some((node, edge))),
+                None => self.nodes[signal.net.index()] = Some(node),
+            }
+        }
+    }
+
+    /// Returns the outputs that need a buffer, since their net goes by another name.
+    fn add_outputs(&mut self, circuit: &Circuit) -> Vec<(Net, Node)> {
+        let netlist = circuit.netlist();
+        let mut seen = FxHashMap::default();
+        let mut copies = Vec::new();
+        for signal in circuit.outputs() {
+            let (net, name) = (signal.net, signal.name.as_str());
+            let node = *seen.entry((name, net)).or_insert_with(|| {
+                let existing = self.nodes[net.index()];
+                if let Some(node) = existing.filter(|&node| self.names[node] == name) {
+                    return node;
+                }
+                let can_rename = match netlist.driver(net) {
+                    Driver::FlipFlop(index) => netlist.flip_flop_name(index as usize) == name,
+                    driver => matches!(driver, Driver::Gate(_)),
+                };
+                let node = self.known_node(name);
+                if can_rename && existing.is_none() {
+                    self.nodes[net.index()] = Some(node);
+                } else {
+                    copies.push((net, node));
+                }
+                node
+            });
+            self.outputs.push(node);
+        }
+        copies
+    }
+
+    fn add_logic(&mut self, circuit: &'a Circuit) {
+        let netlist = circuit.netlist();
+        let flip_flops = netlist.flip_flops();
+        let states: Vec<Node> = (flip_flops.iter().enumerate())
+            .map(|(index, flip_flop)| match self.nodes[flip_flop.q.index()] {
+                Some(output) if flip_flop.asynchronous.is_empty() => output,
+                _ => self.known_node(&netlist.flip_flop_name(index)),
+            })
+            .collect();
+        for (_, gate) in netlist.gates() {
+            if self.nodes[gate.output.index()].is_none() {
+                self.nodes[gate.output.index()] = Some(self.node(&netlist.net_name(gate.output)));
+            }
+        }
+        for net in circuit.nets_at_one().filter(|&net| net != Net::ONE) {
+            self.nodes[net.index()] = Some(self.read(Net::ONE));
+        }
+        for &step in circuit.order() {
+            let (net, value) = match step {
+                Step::Gate(id) => {
+                    let gate = netlist.gate(id);
+                    let inputs = gate.inputs.iter().map(|&net| self.read(net)).collect();
+                    let output = self.read(gate.output);
+                    self.gates.push(PlainGate { function: gate.function, inputs, output });
+                    continue;
+                }
+                Step::FlipFlop(index) => {
+                    let flip_flop = &flip_flops[index as usize];
+                    (flip_flop.q, self.forced(flip_flop.asynchronous, states[index as usize]))
+                }
+                Step::OpenLatch(index) => {
+                    let latch = &netlist.latches()[index as usize];
+                    (latch.q, self.read(latch.d))
+                }
+            };
+            let output = *self.nodes[net.index()].get_or_insert(value);
+            if output != value {
+                self.gates.push(PlainGate { function: Function::Buf, inputs: vec![value], output });
+            }
+        }
+        let gates_before = self.gates.len();
+        for (index, (flip_flop, q)) in flip_flops.iter().zip(states).enumerate() {
+            let d = self.next_state(flip_flop, circuit.clock_gates(index), q);
+            self.flip_flops.push(PlainFlipFlop { d, q, start: flip_flop.known_start() });
+        }
+        if self.gates[gates_before..].iter().any(|gate| gate.function == Function::Mux) {
+            self.lose("enables, resets and clock gates became logic, equal cycle by cycle");
+        }
+    }
+
+    fn next_state(&mut self, flip_flop: &FlipFlop, clock_gates: &[Control], state: Node) -> Node {
+        let mut next = self.read(flip_flop.d);
+        if flip_flop.synchronous_needs_enable {
+            next = self.forced(flip_flop.synchronous, next);
+        }
+        if let Some(enable) = flip_flop.enable {
+            next = self.choose(enable, next, state);
+        }
+        if !flip_flop.synchronous_needs_enable {
+            next = self.forced(flip_flop.synchronous, next);
+        }
+        for &gate in clock_gates {
+            next = self.choose(gate, next, state);
+        }
+        self.forced(flip_flop.asynchronous, next)
+    }
+
+    fn forced(&mut self, controls: SetReset, otherwise: Node) -> Node {
+        controls.by_rising_priority().fold(otherwise, |otherwise, (control, value)| {
+            let value = self.read(Net::constant(value));
+            self.choose(control, value, otherwise)
+        })
+    }
+
+    fn choose(&mut self, control: Control, active: Node, idle: Node) -> Node {
+        let (low, high) = if control.active { (idle, active) } else { (active, idle) };
+        let select = self.read(control.net);
+        self.gate(Function::Mux, vec![select, low, high])
+    }
+
+    /// Splits parity gates into gates of two inputs: other tools read no wider ones.
+    pub(super) fn narrow_parity_gates(&mut self) {
+        for mut gate in std::mem::take(&mut self.gates) {
+            if matches!(gate.function, Function::Xor | Function::Xnor) {
+                while gate.inputs.len() > 2 {
+                    let pair = gate.inputs.split_off(gate.inputs.len() - 2);
+                    gate.inputs.push(self.gate(Function::Xor, pair));
+                }
+                if gate.inputs.len() == 1 {
+                    gate.function =
+                        if gate.function == Function::Xor { Function::Buf } else { Function::Not };
+                }
+            }
+            self.gates.push(gate);
+        }
+    }
+}
+
+fn legal(name: &str, is_legal: fn(char) -> bool) -> String {
+    if name.is_empty() { "_".to_owned() } else { name.replace(|c| !is_legal(c), "_") }
+}
