@@ -1,13 +1,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-use base::{Diagnostic, limits, words};
+use base::{Diagnostic, Source, limits, words};
 use rustc_hash::FxHashMap;
 
 use super::module::is_power_pin;
 use super::{CellModel, Connection, Constant, Files, Model, Module};
+use crate::formats::verilog::Modules;
 use crate::ir::ids::Location;
-use crate::library::yosys_cells;
+use crate::library::{is_verilog, primitives, yosys_cells};
 use crate::{BitRange, Builder, CellClass, Direction, Library, Netlist, Pin, ReadOptions};
 
 /// An instance's wish for a model.
@@ -31,7 +32,7 @@ pub(crate) trait Definitions {
 
 type Variants = FxHashMap<Vec<(String, Constant)>, Model>;
 
-/// Finds what a name stands for. Verilog models come first, then Liberty, the design's own modules,
+/// Finds what a name stands for. Liberty comes first, then Verilog models, the design's own modules,
 /// and the built-in primitives.
 pub(crate) struct Catalog<'a> {
     pub(crate) files: &'a Files,
@@ -39,7 +40,9 @@ pub(crate) struct Catalog<'a> {
     /// Set along with an error that Yosys may not have: a construct beyond the native subset.
     pub(crate) wants_yosys: bool,
     liberty: Library,
-    models: Vec<Rc<dyn Definitions + 'a>>,
+    models: Rc<Modules<'a>>,
+    /// Parsed when the first is needed.
+    primitives: Option<Rc<Modules<'a>>>,
     known: FxHashMap<String, Variants>,
     /// The modules that are being built, from the top down.
     open: Vec<String>,
@@ -51,12 +54,15 @@ pub(crate) struct Catalog<'a> {
 
 impl<'a> Catalog<'a> {
     pub(crate) fn new(files: &'a Files, options: &'a ReadOptions) -> Result<Self, Diagnostic> {
+        let models = options.libraries.iter().filter(|path| is_verilog(path));
+        let models = models.map(|path| files.read(path)).collect::<Result<Vec<_>, _>>()?;
         Ok(Self {
             files,
             options,
             wants_yosys: false,
             liberty: Library::read(&options.libraries)?,
-            models: Vec::new(),
+            models: Rc::new(Modules::parse(files, &models, options)?),
+            primitives: None,
             known: FxHashMap::default(),
             open: Vec::new(),
             unknown: BTreeMap::new(),
@@ -80,6 +86,11 @@ impl<'a> Catalog<'a> {
 
     pub(crate) fn is_black_box(&self, name: &str) -> bool {
         self.options.black_boxes.iter().any(|black_box| black_box == name)
+    }
+
+    /// Whether a module of the design gives way to a black box or a library's model.
+    pub(crate) fn replaces(&self, name: &str) -> bool {
+        self.is_black_box(name) || self.models.has(name) || self.liberty.model(name).is_some()
     }
 
     /// Adds a warning, unless one with the same message was given.
@@ -136,8 +147,11 @@ impl<'a> Catalog<'a> {
         let name = request.name;
         let liberty = self.liberty.model(name).cloned();
         let mut module = None;
-        for models in self.models.clone() {
-            module = models.define(request, self).inspect_err(|_| self.wants_yosys = false)?;
+        if liberty.as_ref().is_none_or(|cell| cell.logic.is_none()) {
+            // Yosys reads only the design, so it is no help with a model.
+            module = Rc::clone(&self.models)
+                .define(request, self)
+                .inspect_err(|_| self.wants_yosys = false)?;
         }
         // A stub adds nothing to a real model.
         module.take_if(|module| module.is_black_box && liberty.is_some());
@@ -166,7 +180,22 @@ impl<'a> Catalog<'a> {
     }
 
     fn primitive(&mut self, request: &Request) -> Result<Option<CellModel>, Diagnostic> {
-        Ok(yosys_cells::model(request))
+        if request.name.starts_with('$') {
+            return Ok(yosys_cells::model(request));
+        }
+        if self.primitives.is_none() {
+            let source = self.files.add(Source::new("built-in primitives", primitives::verilog()));
+            self.primitives = Some(Rc::new(Modules::parse(self.files, &[source], self.options)?));
+        }
+        let Some(primitives) = self.primitives.clone() else { return Ok(None) };
+        let Some(module) = primitives.define(request, self)? else { return Ok(None) };
+        if request.name.contains("LUT") {
+            self.note(
+                None,
+                "the FPGA's configuration memory is not modelled, only the design's own bits",
+            );
+        }
+        self.as_cell(module).map(Some)
     }
 
     fn as_cell(&self, module: Module) -> Result<CellModel, Diagnostic> {
@@ -175,8 +204,11 @@ impl<'a> Catalog<'a> {
             let pins = super::cell_model::pins_of(netlist);
             return Ok(CellModel::opaque(netlist.name(), CellClass::BlackBox, pins));
         }
-        self.refuse_unknown()?;
-        Ok(CellModel::new(module.flatten()?))
+        // An unknown cell within the model would otherwise show as an undriven net.
+        module
+            .flatten()
+            .map(CellModel::new)
+            .map_err(|error| self.refuse_unknown().err().unwrap_or(error))
     }
 
     /// Deals with an instance of something that nothing defines. Unknown cells are collected, so

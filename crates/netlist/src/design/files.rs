@@ -32,6 +32,10 @@ impl Files {
         (narrow(numbered.len() - 1), self.lent.alloc(source))
     }
 
+    pub(crate) fn name(&self, file: u32) -> String {
+        self.numbered.borrow()[file as usize].name().to_owned()
+    }
+
     pub(crate) fn sources(&self) -> Vec<Arc<Source>> {
         self.numbered.borrow().clone()
     }

@@ -6,6 +6,7 @@ mod constant;
 mod files;
 mod flatten;
 mod module;
+mod scopes;
 
 pub(crate) use catalog::{Catalog, Definitions, Request};
 pub(crate) use cell_model::CellModel;

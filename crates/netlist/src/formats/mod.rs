@@ -7,6 +7,10 @@ mod bench;
 mod blif;
 mod options;
 mod plain;
+#[cfg(feature = "formats")]
+pub(crate) mod verilog;
+#[cfg(feature = "formats")]
+mod yosys;
 
 use std::path::Path;
 
@@ -73,6 +77,11 @@ pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Netlist
         Format::Blif => blif::read(first, options),
         #[cfg(feature = "formats")]
         Format::AsciiAiger | Format::BinaryAiger => aiger::read(first),
+        #[cfg(feature = "formats")]
+        Format::Verilog => verilog::read(&paths, options),
+        #[cfg(feature = "formats")]
+        Format::YosysJson => yosys::read(Source::read(first)?, options),
+        #[cfg(not(feature = "formats"))]
         _ => Err(needs_feature(first)),
     }
 }
@@ -103,6 +112,13 @@ pub fn write_with(
         Format::AsciiAiger => (|c| !c.is_control(), aiger::write_ascii),
         #[cfg(feature = "formats")]
         Format::BinaryAiger => (|c| !c.is_control(), aiger::write_binary),
+        #[cfg(feature = "formats")]
+        Format::Verilog => return verilog::write(netlist, path, options),
+        Format::YosysJson => {
+            let problem = Diagnostic::new("Yosys JSON is read, but not written");
+            return Err(problem.in_file(path.display()).with_help("write .v, which Yosys reads"));
+        }
+        #[cfg(not(feature = "formats"))]
         _ => return Err(needs_feature(path)),
     };
     let circuit = crate::Circuit::with_options(netlist.clone(), &options.circuit)?;
@@ -114,6 +130,7 @@ pub fn write_with(
     Ok(plain.losses)
 }
 
+#[cfg(not(feature = "formats"))]
 fn needs_feature(path: &Path) -> Diagnostic {
     Diagnostic::new("this format needs the `formats` feature of upset-netlist")
         .in_file(path.display())

@@ -3,6 +3,7 @@
 mod boolean;
 mod liberty_cell;
 mod liberty_syntax;
+pub(crate) mod primitives;
 pub(crate) mod yosys_cells;
 
 use std::collections::BTreeMap;

@@ -16,16 +16,7 @@ pub(crate) fn model(request: &Request) -> Option<CellModel> {
         let kind = request.name.strip_prefix("$_")?.strip_suffix('_')?;
         let (family, letters) = kind.split_once('_').unwrap_or((kind, ""));
         match family {
-            "TBUF" => return Some(opaque(request.name, "a tri-state driver", "A E", "Y")),
-            "ALDFF" | "ALDFFE" => {
-                let inputs = if family == "ALDFF" { "D C L AD" } else { "D C L AD E" };
-                return Some(opaque(
-                    request.name,
-                    "a flip-flop with asynchronous load",
-                    inputs,
-                    "Q",
-                ));
-            }
+            "TBUF" => return Some(tri_state(request.name)),
             _ if letters.is_empty() && family != "FF" => gate(&mut builder, family)?,
             _ => storage(&mut builder, family, letters)?,
         }
@@ -33,10 +24,10 @@ pub(crate) fn model(request: &Request) -> Option<CellModel> {
     builder.finish().ok().map(CellModel::new)
 }
 
-fn opaque(name: &str, what: &str, inputs: &str, output: &str) -> CellModel {
-    let inputs = inputs.split(' ').map(|pin| Pin::new(pin, Direction::Input, None));
-    let pins = inputs.chain([Pin::new(output, Direction::Output, None)]).collect();
-    let reason = format!("`{name}` is {what}, which is not modelled");
+fn tri_state(name: &str) -> CellModel {
+    let pins = [("A", Direction::Input), ("E", Direction::Input), ("Y", Direction::Output)];
+    let pins = pins.map(|(pin, direction)| Pin::new(pin, direction, None)).to_vec();
+    let reason = "the design has a tri-state driver, which is not modelled".to_owned();
     CellModel::opaque(name, CellClass::Unsupported(reason), pins)
 }
 
@@ -101,6 +92,8 @@ fn storage(builder: &mut Builder, family: &str, letters: &str) -> Option<()> {
         ("DFFE" | "SDFFE" | "SDFFCE", 4) => "CRVE",
         ("DFFSR", 3) => "CSR",
         ("DFFSRE", 4) => "CSRE",
+        ("ALDFF", 2) => "CL",
+        ("ALDFFE", 3) => "CLE",
         ("DLATCH", 1) => "E",
         ("DLATCH", 3) => "ERV",
         ("DLATCHSR", 3) => "ESR",
@@ -110,8 +103,15 @@ fn storage(builder: &mut Builder, family: &str, letters: &str) -> Option<()> {
     let legal = |(role, letter)| if role == 'V' { "01" } else { "NP" }.contains(letter);
     roles.chars().zip(letters.chars()).all::<fn((char, char)) -> bool>(legal).then_some(())?;
     let is_high = |role: &str| Some(matches!(letters.as_bytes()[roles.find(role)?], b'P' | b'1'));
-    let [clock, enable, set, reset] = ["C", "E", "S", "R"]
+    let [clock, enable, mut set, mut reset, load] = ["C", "E", "S", "R", "L"]
         .map(|pin| is_high(pin).map(|active| Control { net: builder.input(pin), active }));
+    if let Some(load) = load {
+        let inputs = [load.net, builder.input("AD")];
+        [set, reset] = [true, false].map(|value| {
+            let cover = Cover::new([vec![Some(load.active), Some(value)]], true);
+            Some(Control::high(builder.inner_gate(cover.as_function(2), &inputs)))
+        });
+    }
     let forcing = match is_high("V") {
         Some(value) => SetReset::to(value, reset?),
         None => SetReset { set, reset, set_wins: false },

@@ -1,0 +1,186 @@
+//! The gates behind operators. They fold constants, so constant expressions need no evaluator of
+//! their own. Words are slices of nets, lowest bit first.
+
+use crate::design::Module;
+use crate::{CellClass, CellId, CellType, CellTypeId, Control, Cover, Function, Net};
+
+const MOST_TABLE_INPUTS: usize = 12;
+
+/// Gathers the gates of one assignment or block into one cell.
+pub(super) struct Gates {
+    pub(super) module: Module,
+    /// Stands for `z`.
+    pub(super) floating: Net,
+    /// For bitwise and for arithmetic expressions.
+    types: [CellTypeId; 2],
+    /// The open cell's first gate, and the first net after those from before.
+    first_gate: usize,
+    first_net: usize,
+    is_arithmetic: bool,
+}
+
+impl Gates {
+    pub(super) fn new(mut module: Module) -> Self {
+        let floating = module.body.net();
+        let types = [CellClass::Expression, CellClass::Behavioural]
+            .map(|class| module.body.cell_type(CellType::new("", class, Vec::new())));
+        Self { module, floating, types, first_gate: 0, first_net: 0, is_arithmetic: false }
+    }
+
+    fn add(&mut self, function: Function, inputs: &[Net]) -> Net {
+        let body = &mut self.module.body;
+        if body.open_cell.is_none() {
+            (self.first_gate, self.first_net) = (body.netlist.gates.len(), body.parents.len());
+            body.open_cell = Some(body.push_cell(self.types[0], "", &[]));
+        }
+        body.inner_gate(function, inputs)
+    }
+
+    /// Ends the cell: `results` become its outputs, and the gates that they do not need go.
+    /// Returns whether any of those left can pass on a `z`.
+    pub(super) fn close(&mut self, results: impl IntoIterator<Item = Net>) -> bool {
+        let is_arithmetic = std::mem::take(&mut self.is_arithmetic);
+        let body = &mut self.module.body;
+        let Some(cell): Option<CellId> = body.open_cell.take() else { return false };
+        let offset = |net: Net| net.index().checked_sub(self.first_net);
+        let mut is_result = vec![false; body.parents.len() - self.first_net];
+        results.into_iter().filter_map(offset).for_each(|index| is_result[index] = true);
+        let (mut is_needed, mut floats) = (is_result.clone(), false);
+        let mut gates = body.netlist.gates.split_off(self.first_gate);
+        gates.reverse();
+        gates.retain_mut(|gate| {
+            let output = gate.output.index() - self.first_net;
+            gate.is_inner = !is_result[output];
+            if is_needed[output] {
+                let inputs = gate.inputs.of(&body.netlist.net_lists);
+                inputs.iter().copied().filter_map(offset).for_each(|index| is_needed[index] = true);
+                floats |= inputs.contains(&self.floating);
+            }
+            is_needed[output]
+        });
+        body.netlist.cells[cell.index()].type_id = self.types[usize::from(is_arithmetic)];
+        if gates.is_empty() {
+            body.netlist.cells.pop();
+        }
+        body.netlist.gates.extend(gates.into_iter().rev());
+        floats
+    }
+
+    /// The net as a control, looking through an inverter of the open cell.
+    pub(super) fn control(&self, net: Net) -> Control {
+        let body = &self.module.body;
+        let recent = body.open_cell.map_or(&[][..], |_| &body.netlist.gates[self.first_gate..]);
+        let found = recent.binary_search_by_key(&net, |gate| gate.output).ok();
+        match found.map(|index| body.netlist.gate(crate::GateId::at(self.first_gate + index))) {
+            Some(gate) if gate.function == Function::Not => {
+                let inner = self.control(gate.inputs[0]);
+                Control { active: !inner.active, ..inner }
+            }
+            _ => Control::high(net),
+        }
+    }
+
+    pub(super) fn not(&mut self, net: Net) -> Net {
+        net.as_constant().map_or_else(|| self.add(Function::Not, &[net]), |v| Net::constant(!v))
+    }
+
+    pub(super) fn invert(&mut self, word: &[Net]) -> Vec<Net> {
+        word.iter().map(|&net| self.not(net)).collect()
+    }
+
+    /// `And`, `Or` or `Xor` of any number of nets.
+    pub(super) fn reduce(&mut self, function: Function, nets: &[Net]) -> Net {
+        let neutral = Net::constant(function == Function::And);
+        let others =
+            nets.iter().filter(|&&net| net != neutral && net.as_constant().is_some()).count();
+        if others > 0 && function != Function::Xor {
+            return self.not(neutral);
+        }
+        let open: Vec<Net> =
+            nets.iter().copied().filter(|net| net.as_constant().is_none()).collect();
+        let result = match open[..] {
+            [] => neutral,
+            [only] => only,
+            _ => self.add(function, &open),
+        };
+        if others % 2 == 1 { self.not(result) } else { result }
+    }
+
+    pub(super) fn mux(&mut self, select: Net, low: Net, high: Net) -> Net {
+        match (select, low, high) {
+            (Net::ONE, ..) => high,
+            _ if select == Net::ZERO || low == high => low,
+            (_, Net::ZERO, Net::ONE) => select,
+            (_, Net::ONE, Net::ZERO) => self.not(select),
+            _ => self.add(Function::Mux, &[select, low, high]),
+        }
+    }
+
+    fn note_arithmetic(&mut self, a: &[Net], b: &[Net]) {
+        self.is_arithmetic |= a.iter().chain(b).any(|net| net.as_constant().is_none());
+    }
+
+    /// The sum of two words of one width, and then its carry.
+    pub(super) fn sum(&mut self, a: &[Net], b: &[Net], mut carry: Net) -> Vec<Net> {
+        self.note_arithmetic(a, b);
+        let mut sum = Vec::with_capacity(a.len() + 1);
+        for (&a, &b) in a.iter().zip(b) {
+            let differ = self.reduce(Function::Xor, &[a, b]);
+            sum.push(self.reduce(Function::Xor, &[differ, carry]));
+            let generated = self.reduce(Function::And, &[a, b]);
+            let passed = self.reduce(Function::And, &[differ, carry]);
+            carry = self.reduce(Function::Or, &[generated, passed]);
+        }
+        sum.push(carry);
+        sum
+    }
+
+    /// `a - b`, and then whether `a >= b` as unsigned numbers.
+    pub(super) fn difference(&mut self, a: &[Net], b: &[Net]) -> Vec<Net> {
+        let inverse = self.invert(b);
+        self.sum(a, &inverse, Net::ONE)
+    }
+
+    pub(super) fn product(&mut self, a: &[Net], b: &[Net]) -> Vec<Net> {
+        self.note_arithmetic(a, b);
+        let mut product = vec![Net::ZERO; a.len()];
+        for (shift, &bit) in b.iter().enumerate().filter(|&(_, &bit)| bit != Net::ZERO) {
+            let row = &a[..a.len() - shift];
+            let row: Vec<Net> =
+                row.iter().map(|&a| self.reduce(Function::And, &[a, bit])).collect();
+            let sum = self.sum(&product[shift..], &row, Net::ZERO);
+            product[shift..].copy_from_slice(&sum[..row.len()]);
+        }
+        product
+    }
+
+    /// Moves the bits towards the lowest.
+    pub(super) fn shift_down(&mut self, mut word: Vec<Net>, amount: &[Net], fill: Net) -> Vec<Net> {
+        self.note_arithmetic(amount, &[]);
+        let (near, far) = amount.split_at(amount.len().min(word.len().max(1).ilog2() as usize + 1));
+        let is_far = self.reduce(Function::Or, far);
+        for (stage, &bit) in
+            near.iter().chain([&is_far]).enumerate().filter(|(_, b)| **b != Net::ZERO)
+        {
+            let moved = |index: usize| word.get(index + (1 << stage)).copied().unwrap_or(fill);
+            word = (0..word.len()).map(|index| self.mux(bit, word[index], moved(index))).collect();
+        }
+        word
+    }
+
+    /// The bit at a position that other nets give, or 0 beyond the word.
+    pub(super) fn pick(&mut self, word: &[Net], position: &[Net]) -> Net {
+        let is_table = word.iter().all(|net| net.as_constant().is_some());
+        if is_table && position.len() <= MOST_TABLE_INPUTS {
+            let cover =
+                Cover::from_truth_table(position.len(), |row| word.get(row) == Some(&Net::ONE));
+            return self.add(cover.as_function(position.len()), position);
+        }
+        let mut word = word.to_vec();
+        for &bit in position {
+            let choose = |pair: &[Net]| self.mux(bit, pair[0], *pair.get(1).unwrap_or(&Net::ZERO));
+            word = word.chunks(2).map(choose).collect();
+        }
+        word[0]
+    }
+}

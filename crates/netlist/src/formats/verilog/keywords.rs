@@ -1,0 +1,27 @@
+/// Whether Verilog-2005 reserves the word.
+pub(super) fn is_reserved(word: &str) -> bool {
+    // Most names in a netlist end in a digit or have capitals; this spares them the search.
+    word.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0' | b'1' | b'_'))
+        && VERILOG.split_ascii_whitespace().any(|keyword| keyword == word)
+}
+
+/// Whether the word opens something in SystemVerilog. Older netlists use such words as names.
+pub(super) fn opens_system_verilog(word: &str) -> bool {
+    SYSTEM_VERILOG.split_ascii_whitespace().any(|keyword| keyword == word)
+}
+
+const VERILOG: &str = "always and assign automatic begin buf bufif0 bufif1 case casex casez cmos
+    deassign default defparam disable edge else end endcase endfunction endgenerate endmodule
+    endprimitive endspecify endtable endtask event for force forever fork function generate genvar
+    highz0 highz1 if ifnone initial inout input integer join large localparam macromodule medium
+    module nand negedge nmos nor not notif0 notif1 or output parameter pmos posedge primitive pull0
+    pull1 pulldown pullup rcmos real realtime reg release repeat rnmos rpmos rtran rtranif0 rtranif1
+    scalared signed small specify specparam strong0 strong1 supply0 supply1 table task time tran
+    tranif0 tranif1 tri tri0 tri1 triand trior trireg unsigned uwire vectored wait wand weak0 weak1
+    while wire wor xnor xor";
+
+const SYSTEM_VERILOG: &str = "alias always_comb always_ff always_latch assert assume bind bit break
+    byte checker class clocking config const continue cover covergroup do enum export final foreach
+    import inside int interface let logic longint modport package priority program property restrict
+    return sequence shortint static string struct timeprecision timeunit type typedef union unique
+    unique0 var void";

@@ -1,0 +1,64 @@
+use super::Parser;
+use crate::formats::verilog::Outcome;
+use crate::formats::verilog::ast::{Argument, Expr, Instance, Item, ModuleText};
+
+impl<'a> Parser<'a> {
+    /// One statement of instances, of a module or of a built-in gate.
+    pub(super) fn instances(&mut self, is_gate: bool, into: &mut ModuleText<'a>) -> Outcome<()> {
+        let first = self.advance()?;
+        let (module, mut at, mut parameters) = (first.text, first.at, None);
+        if !is_gate && self.token.is("#") && self.tokens.is_followed_by('(') {
+            self.advance()?;
+            parameters = Some(self.arguments()?.into());
+        }
+        self.skip_delay()?;
+        loop {
+            let name = if self.is_at_name() { self.advance()?.text } else { "" };
+            // `word_t a;` declares a variable, if SystemVerilog has defined such a type.
+            let declares = ["[", ";", ",", "="].iter().any(|symbol| self.token.is(symbol));
+            if self.token.is("[") || self.token.is(":") || declares && self.knows_types {
+                return Err(self.unsupported("an array of instances, a label or a user's type"));
+            }
+            let pins = self.arguments()?.into();
+            let instance = Instance { module, is_gate, name, parameters: parameters.clone(), pins };
+            into.items.push((at, Item::Instance(instance)));
+            if !self.eat(",")? {
+                return self.expect(";");
+            }
+            at = self.token.at;
+        }
+    }
+
+    fn arguments(&mut self) -> Outcome<Vec<Argument<'a>>> {
+        self.expect("(")?;
+        let mut arguments = Vec::new();
+        if self.eat(")")? {
+            return Ok(arguments);
+        }
+        loop {
+            if !self.eat(".")? {
+                let is_open = self.token.is(",") || self.token.is(")");
+                if self.token.kind == super::Kind::Word && !self.is_at_name() {
+                    return Err(self.beyond_subset());
+                }
+                arguments.push((None, if is_open { None } else { Some(self.expression()?) }));
+            } else if self.token.is("*") {
+                return Err(self.unsupported("`.*`"));
+            } else {
+                let name = self.name()?;
+                let mut value = Some(Expr::Name(name));
+                if self.eat("(")? {
+                    value = if self.token.is(")") { None } else { Some(self.expression()?) };
+                    self.expect(")")?;
+                }
+                arguments.push((Some(name), value));
+            }
+            if arguments[0].0.is_some() != arguments[arguments.len() - 1].0.is_some() {
+                return Err(self.error("connect either all by name or all by position"));
+            }
+            if !self.eat(",")? {
+                return self.expect(")").map(|()| arguments);
+            }
+        }
+    }
+}

@@ -1,0 +1,189 @@
+//! A recursive-descent parser. It tells a syntax error, which ends the reading, from a construct
+//! beyond the subset, which matters only if the module is used.
+
+mod expression;
+mod instance;
+mod module;
+mod statement;
+
+use base::{Diagnostic, limits};
+
+use super::ast::ModuleText;
+use super::keywords::{is_reserved, opens_system_verilog};
+use super::lexer::{Kind, Token};
+use super::preprocessor::Preprocessor;
+use super::{Outcome, Stop};
+use crate::ir::ids::Location;
+
+/// What some files hold.
+#[derive(Default)]
+pub(super) struct Parsed<'a> {
+    pub(super) modules: Vec<ModuleText<'a>>,
+    /// The first construct outside a module, such as a package.
+    pub(super) unsupported: Option<(Location, String)>,
+}
+
+pub(super) struct Parser<'a> {
+    tokens: Preprocessor<'a>,
+    token: Token<'a>,
+    /// The attributes before the current token.
+    attributes: Vec<&'a str>,
+    depth: usize,
+    /// Whether something that was passed over may have defined a type.
+    knows_types: bool,
+}
+
+impl<'a> Parser<'a> {
+    pub(super) fn new(tokens: Preprocessor<'a>) -> Self {
+        let token = Token { kind: Kind::End, text: "", at: Location::default() };
+        Self { tokens, token, attributes: Vec::new(), depth: 0, knows_types: false }
+    }
+
+    pub(super) fn file(
+        &mut self,
+        file: u32,
+        text: &'a str,
+        into: &mut Parsed<'a>,
+    ) -> Result<(), Diagnostic> {
+        self.tokens.open(file, text);
+        let mut step = self.advance().map(drop);
+        loop {
+            match step {
+                Err(Stop::Error(error)) => return Err(error),
+                Err(Stop::Unsupported(at, what)) => _ = into.unsupported.get_or_insert((at, what)),
+                Ok(()) if self.token.kind == Kind::End => return Ok(()),
+                Ok(()) => {}
+            }
+            self.knows_types = into.unsupported.is_some();
+            step = match self.token.text {
+                "module" | "macromodule" | "primitive" => {
+                    self.module().map(|m| into.modules.push(m))
+                }
+                _ if self.token.is(";") || into.unsupported.is_some() => self.advance().map(drop),
+                "parameter" | "localparam" | "function" | "task" => Err(self.beyond_subset()),
+                word if opens_system_verilog(word) => Err(self.beyond_subset()),
+                _ => Err(self.syntax_error("`module`")),
+            };
+        }
+    }
+
+    /// Returns the current token, and moves to the next.
+    fn advance(&mut self) -> Outcome<Token<'a>> {
+        self.attributes.clear();
+        loop {
+            let next = self.tokens.next()?;
+            if next.kind != Kind::Attribute {
+                return Ok(std::mem::replace(&mut self.token, next));
+            }
+            self.attributes.push(next.text);
+        }
+    }
+
+    /// The value of an attribute before the current token. It is empty if it has none.
+    fn attribute(&self, name: &str) -> Option<&'a str> {
+        self.attributes.iter().flat_map(|text| text.split(',')).find_map(|entry| {
+            let (key, value) = entry.split_once('=').unwrap_or((entry, ""));
+            (key.trim() == name).then(|| value.trim())
+        })
+    }
+
+    fn eat(&mut self, text: &str) -> Outcome<bool> {
+        let is_there = self.token.is(text);
+        if is_there {
+            self.advance()?;
+        }
+        Ok(is_there)
+    }
+
+    fn expect(&mut self, text: &str) -> Outcome<()> {
+        if self.eat(text)? { Ok(()) } else { Err(self.unexpected(&format!("`{text}`"))) }
+    }
+
+    fn is_at_name(&self) -> bool {
+        match self.token.kind {
+            Kind::Word => !is_reserved(self.token.text),
+            kind => kind == Kind::Escaped && !self.token.text.is_empty(),
+        }
+    }
+
+    fn name(&mut self) -> Outcome<&'a str> {
+        if self.is_at_name() { Ok(self.advance()?.text) } else { Err(self.unexpected("a name")) }
+    }
+
+    fn unexpected(&self, wanted: &str) -> Stop {
+        let is_newer = match self.token.kind {
+            Kind::Symbol => matches!(self.token.text, "::" | "'" | "++"),
+            kind => kind == Kind::Word && opens_system_verilog(self.token.text),
+        };
+        if is_newer { self.beyond_subset() } else { self.syntax_error(wanted) }
+    }
+
+    fn syntax_error(&self, wanted: &str) -> Stop {
+        self.error(match self.token.kind {
+            Kind::End => format!("the file is cut off: {wanted} should follow"),
+            _ => format!("syntax error: expected {wanted}, but found `{}`", self.token.text),
+        })
+    }
+
+    fn error(&self, message: impl AsRef<str>) -> Stop {
+        Stop::Error(self.tokens.problem(self.token.at, message))
+    }
+
+    fn beyond_subset(&self) -> Stop {
+        self.unsupported(&format!("`{}`", self.token.text))
+    }
+
+    fn unsupported(&self, what: &str) -> Stop {
+        Stop::Unsupported(self.token.at, what.to_owned())
+    }
+
+    /// Counts levels of nesting, which bound the recursion here and in the elaborator.
+    fn deepen(&mut self, levels: usize) -> Outcome<()> {
+        self.depth += levels;
+        if self.depth > limits::NESTING {
+            return Err(self.error(format!("this nests past the limit of {}", limits::NESTING)));
+        }
+        Ok(())
+    }
+
+    fn nested<T>(
+        &mut self,
+        levels: usize,
+        parse: impl FnOnce(&mut Self) -> Outcome<T>,
+    ) -> Outcome<T> {
+        let outer = self.depth;
+        let result = self.deepen(levels).and_then(|()| parse(self));
+        self.depth = outer;
+        result
+    }
+
+    /// Passes everything up to and including `end`.
+    fn skip_past(&mut self, end: &str) -> Outcome<()> {
+        while !self.eat(end)? {
+            if self.token.kind == Kind::End {
+                return Err(self.syntax_error(&format!("`{end}`")));
+            }
+            self.advance()?;
+        }
+        Ok(())
+    }
+
+    /// Delays mean nothing to a cycle-by-cycle model.
+    fn skip_delay(&mut self) -> Outcome<()> {
+        if !self.eat("#")? {
+            return Ok(());
+        }
+        let mut depth = 0;
+        loop {
+            let token = self.advance()?;
+            depth += i32::from(token.is("(")) - i32::from(token.is(")"));
+            if depth <= 0 || token.kind == Kind::End {
+                let has_unit = matches!(self.token.text, "ms" | "us" | "ns" | "ps" | "fs");
+                if has_unit && token.kind == Kind::Digits {
+                    self.advance()?;
+                }
+                return Ok(());
+            }
+        }
+    }
+}

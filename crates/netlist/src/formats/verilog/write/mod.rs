@@ -1,0 +1,227 @@
+//! Writes a netlist as one flat module of Verilog-2001.
+
+mod names;
+mod storage;
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use base::{Diagnostic, files, words};
+
+use crate::{
+    BitRange, Cell, CellClass, CellId, Direction, Driver, Function, Gate, Net, Netlist,
+    WriteOptions,
+};
+use names::{Names, identifier};
+
+/// Yosys obeys the first; the others are the words of Xilinx, Synopsys and Intel tools.
+const KEEP: &str = "(* keep, dont_touch = \"true\", syn_preserve = 1, preserve *) ";
+
+pub(in crate::formats) fn write(
+    netlist: &Netlist,
+    path: &Path,
+    options: &WriteOptions,
+) -> Result<Vec<Diagnostic>, Diagnostic> {
+    let mut is_instance = Vec::new();
+    for (id, cell) in netlist.cells() {
+        is_instance.push(match &cell.cell_type.class {
+            CellClass::Unsupported(reason) => return Err(netlist.problem_at(id, reason)),
+            CellClass::Library => {
+                options.library_instances && !cell.cell_type.name.starts_with('$')
+            }
+            class => *class == CellClass::BlackBox,
+        });
+    }
+    let mut is_kept = vec![false; is_instance.len()];
+    for cell in &options.keep {
+        let missing = || Diagnostic::new("a cell to keep is not in the netlist");
+        *is_kept.get_mut(cell.index()).ok_or_else(missing)? = true;
+    }
+    let is_stored = |net| match netlist.driver(net) {
+        Driver::FlipFlop(i) => !is_instance[netlist.flip_flops()[i as usize].cell.index()],
+        Driver::Latch(i) => !is_instance[netlist.latches()[i as usize].cell.index()],
+        _ => false,
+    };
+    let mut names = Names::new(netlist, is_stored, &written_nets(netlist, &is_instance));
+    let mut losses: Vec<_> = names.renaming().into_iter().collect();
+    let mut clocks = netlist.flip_flops().iter().filter_map(|flip_flop| flip_flop.clock);
+    let needs_clock = clocks.clone().count() < netlist.flip_flops().len();
+    let new_clock = (needs_clock && clocks.next().is_none()).then(|| names.fresh("clk"));
+    losses.extend(
+        new_clock.iter().map(|name| Diagnostic::new(format!("added the clock input `{name}`"))),
+    );
+    let black_boxes = netlist.cell_types.iter().filter(|of| of.class == CellClass::BlackBox);
+    let black_boxes = words::some_names(
+        black_boxes.map(|of| &of.name).collect::<std::collections::BTreeSet<_>>(),
+    );
+    if !black_boxes.is_empty() {
+        losses.push(Diagnostic::new(format!(
+            "the file uses {black_boxes}, but does not define them"
+        )));
+    }
+    files::write(path, |out| {
+        Writer { netlist, names, is_instance, is_kept, new_clock, out }.module()
+    })?;
+    Ok(losses)
+}
+
+/// The nets that the text mentions.
+fn written_nets(netlist: &Netlist, is_instance: &[bool]) -> Vec<bool> {
+    let is_open = |cell: CellId| !is_instance[cell.index()];
+    let mut is_written = vec![false; netlist.net_count()];
+    let mut mark = |net: Net| is_written[net.index()] = true;
+    for (_, gate) in netlist.gates().filter(|(_, gate)| is_open(gate.cell)) {
+        gate.inputs.iter().copied().chain([gate.output]).for_each(&mut mark);
+    }
+    let flip_flops =
+        netlist.flip_flops().iter().filter(|f| is_open(f.cell)).flat_map(|f| f.input_nets());
+    let latches = netlist.latches().iter().filter(|l| is_open(l.cell)).flat_map(|l| l.input_nets());
+    let instances = netlist.cells().filter(|&(id, _)| !is_open(id));
+    let pins = instances.flat_map(|(_, cell)| cell.nets.iter().flatten().copied());
+    flip_flops.chain(latches).chain(pins).for_each(mark);
+    is_written
+}
+
+struct Writer<'a> {
+    netlist: &'a Netlist,
+    names: Names,
+    /// For each cell.
+    is_instance: Vec<bool>,
+    is_kept: Vec<bool>,
+    /// The port that was added for flip-flops with an implicit clock.
+    new_clock: Option<String>,
+    out: &'a mut dyn Write,
+}
+
+impl Writer<'_> {
+    fn keep(&self, cell: CellId) -> &'static str {
+        if self.is_kept[cell.index()] { KEEP } else { "" }
+    }
+
+    fn module(&mut self) -> io::Result<()> {
+        let netlist = self.netlist;
+        let ports =
+            self.names.declarations.iter().filter(|d| d.direction.is_some()).map(|d| &d.name);
+        let ports: Vec<&str> = self.new_clock.iter().chain(ports).map(String::as_str).collect();
+        writeln!(
+            self.out,
+            "module {} (\n  {}\n);",
+            identifier(netlist.name()),
+            ports.join(",\n  ")
+        )?;
+        self.declarations()?;
+        for (id, cell) in netlist.cells() {
+            if self.is_instance[id.index()] {
+                self.instance(id, cell)?;
+            }
+        }
+        for (_, gate) in netlist.gates() {
+            if !self.is_instance[gate.cell.index()] {
+                self.gate(gate)?;
+            }
+        }
+        self.storage()?;
+        writeln!(self.out, "endmodule")
+    }
+
+    fn declarations(&mut self) -> io::Result<()> {
+        self.new_clock.iter().try_for_each(|clock| writeln!(self.out, "  input {clock};"))?;
+        for declaration in &self.names.declarations {
+            let kind = match (declaration.direction, declaration.is_register) {
+                (None, false) => "wire",
+                (None, true) => "reg",
+                (Some(Direction::Output), false) => "output",
+                (Some(Direction::Output), true) => "output reg",
+                (Some(Direction::Inout), _) => "inout",
+                (Some(_), _) => "input",
+            };
+            let is_kept = |&net: &Net| match self.netlist.driver(net) {
+                Driver::FlipFlop(i) => {
+                    self.is_kept[self.netlist.flip_flops()[i as usize].cell.index()]
+                }
+                _ => false,
+            };
+            let is_kept = declaration.is_register && declaration.nets.iter().any(is_kept);
+            let range =
+                declaration.range.map(|BitRange { left, right }| format!(" [{left}:{right}]"));
+            let (keep, range) = (if is_kept { KEEP } else { "" }, range.unwrap_or_default());
+            writeln!(self.out, "  {keep}{kind}{range} {};", declaration.name)?;
+        }
+        for (at, declaration) in self.names.declarations.iter().enumerate() {
+            for (position, &net) in declaration.nets.iter().enumerate() {
+                let is_home = self.names.is_home(net, at, position);
+                let is_undriven = self.netlist.driver(net) == Driver::None;
+                let value = match (is_home, is_undriven) {
+                    (true, true) => self.names.of(Net::ZERO),
+                    (false, false) if declaration.direction.is_some() => self.names.of(net),
+                    _ => continue,
+                };
+                writeln!(self.out, "  assign {} = {value};", self.names.bit(at, position))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn instance(&mut self, id: CellId, cell: Cell) -> io::Result<()> {
+        let argument = |name: &str, value: &str| match name.starts_with('$') || name.is_empty() {
+            true => value.to_owned(),
+            false => format!(".{}({value})", identifier(name)),
+        };
+        let mut pins = Vec::new();
+        for (pin, nets) in cell.pins() {
+            let mut bits = Vec::new();
+            for net in nets.iter().rev().skip_while(|net| net.is_none()) {
+                bits.push(match net {
+                    Some(net) => self.names.of(*net),
+                    None => self.names.fresh("open"),
+                });
+            }
+            let value =
+                if bits.len() > 1 { format!("{{{}}}", bits.join(", ")) } else { bits.concat() };
+            pins.push(argument(&pin.name, &value));
+        }
+        let parameters: Vec<_> =
+            cell.cell_type.parameters.iter().map(|(n, v)| argument(n, v)).collect();
+        let parameters = if parameters.is_empty() {
+            String::new()
+        } else {
+            format!(" #({})", parameters.join(", "))
+        };
+        let name = self.names.fresh(&self.netlist.cell_name(id).unwrap_or_else(|| "u".to_owned()));
+        let (keep, module) = (self.keep(id), identifier(&cell.cell_type.name));
+        writeln!(self.out, "  {keep}{module}{parameters} {name} ({});", pins.join(", "))
+    }
+
+    fn gate(&mut self, gate: Gate) -> io::Result<()> {
+        let output = self.names.of(gate.output);
+        let inputs: Vec<String> = gate.inputs.iter().map(|&net| self.names.of(net)).collect();
+        let value = match gate.function {
+            Function::Constant(value) => self.names.of(Net::constant(value)),
+            Function::Mux => format!("{} ? {} : {}", inputs[0], inputs[2], inputs[1]),
+            Function::Cover(cover) => {
+                let product = |cube: &[Option<bool>]| {
+                    let literal = |(name, level): (&String, &Option<bool>)| {
+                        Some(format!("{}{name}", if (*level)? { "" } else { "~" }))
+                    };
+                    let literals: Vec<_> = inputs.iter().zip(cube).filter_map(literal).collect();
+                    if literals.is_empty() { "1'b1".to_owned() } else { literals.join(" & ") }
+                };
+                let products: Vec<_> = cover.cubes().map(product).collect();
+                let sum =
+                    if products.is_empty() { "1'b0".to_owned() } else { products.join(" | ") };
+                if cover.value() { sum } else { format!("~({sum})") }
+            }
+            function => {
+                let (keep, kind) = (self.keep(gate.cell), function.name());
+                let name = self.netlist.cell_name(gate.cell).filter(|_| !gate.is_inner);
+                let name = name.map(|name| self.names.fresh(&name) + " ").unwrap_or_default();
+                return writeln!(
+                    self.out,
+                    "  {keep}{kind} {name}({output}, {});",
+                    inputs.join(", ")
+                );
+            }
+        };
+        writeln!(self.out, "  assign {output} = {value};")
+    }
+}

@@ -1,0 +1,249 @@
+use base::{Diagnostic, Source, words};
+use rustc_hash::{FxHashMap, FxHashSet};
+use serde_json::Value;
+
+use super::schema::{self, Bit, Design, ModuleText, Signal};
+use crate::design::{Catalog, Connection, Constant, Definitions, Files, Module, Request};
+use crate::ir::ids::{Location, narrow};
+use crate::{BitRange, Direction, Net, Netlist, ReadOptions, WireBit, WireId};
+
+/// JSON keeps no lines of the user's, so problems are placed in the file as a whole.
+const FILE: Location = Location { file: 0, line: 0 };
+
+pub(in crate::formats) fn read(
+    source: Source,
+    options: &ReadOptions,
+) -> Result<Netlist, Diagnostic> {
+    let design: Design = serde_json::from_str(source.text()).map_err(|error| {
+        let cause = if error.is_eof() { "the file is cut off" } else { "this is not Yosys JSON" };
+        source.problem(error.line() as u32, format!("{cause}: {error}"))
+    })?;
+    let files = Files::default();
+    files.add(Source::new(source.name(), ""));
+    drop(source);
+    let modules =
+        Modules(design.modules.0.iter().map(|(name, text)| (name.as_str(), text)).collect());
+    let mut catalog = Catalog::new(&files, options)?;
+    let (name, text) = top(&design, options).map_err(|problem| problem.in_file(files.name(0)))?;
+    let module = modules.build(name, text, &mut catalog)?;
+    catalog.finish(module)
+}
+
+/// An attribute or parameter as Yosys spells it: binary digits, the highest first, or text.
+fn digits(value: &Value) -> String {
+    match value.as_i64() {
+        Some(number) => format!("{:032b}", number as u32),
+        None => value.as_str().unwrap_or_default().to_owned(),
+    }
+}
+
+fn is_set(flag: &Option<Value>) -> bool {
+    flag.as_ref().is_some_and(|value| digits(value).contains('1'))
+}
+
+impl ModuleText {
+    fn is_stub(&self) -> bool {
+        is_set(&self.attributes.blackbox) || is_set(&self.attributes.whitebox)
+    }
+}
+
+fn top<'d>(
+    design: &'d Design,
+    options: &ReadOptions,
+) -> Result<&'d (String, ModuleText), Diagnostic> {
+    let modules = || design.modules.0.iter().filter(|(_, text)| !text.is_stub());
+    if let Some(top) = &options.top {
+        let missing = || Catalog::no_such_top(top, modules().map(|(name, _)| name.as_str()));
+        return modules().find(|(name, _)| name == top).ok_or_else(missing);
+    }
+    if let Some(marked) = modules().find(|(_, text)| is_set(&text.attributes.top)) {
+        return Ok(marked);
+    }
+    let cells = modules().flat_map(|(_, text)| &text.cells.0);
+    let used: FxHashSet<&String> = cells.map(|(_, cell)| &cell.kind).collect();
+    match modules().filter(|(name, _)| !used.contains(name)).collect::<Vec<_>>()[..] {
+        [] => Err(Diagnostic::new("the file holds no top module")),
+        [only] => Ok(only),
+        ref several => {
+            let names = words::some_names(several.iter().map(|(name, _)| name));
+            let problem = Diagnostic::new(format!("the top module could be any of {names}"));
+            Err(problem.with_help("name it with --top"))
+        }
+    }
+}
+
+struct Modules<'a>(FxHashMap<&'a str, &'a ModuleText>);
+
+impl Definitions for Modules<'_> {
+    fn define(
+        &self,
+        request: &Request,
+        catalog: &mut Catalog,
+    ) -> Result<Option<Module>, Diagnostic> {
+        // Yosys lists every cell of its target as a stub; the user did not ask for black boxes.
+        let is_wanted = |text: &&&ModuleText| !text.is_stub() || catalog.is_black_box(request.name);
+        let text = self.0.get(request.name).filter(is_wanted);
+        text.map(|text| self.build(request.name, text, catalog)).transpose()
+    }
+}
+
+struct Reader {
+    module: Module,
+    nets: FxHashMap<u64, Net>,
+    has_unknown: bool,
+}
+
+impl Reader {
+    fn nets(&mut self, bits: &[Bit]) -> Vec<Net> {
+        let body = &mut self.module.body;
+        let net = |&bit| match bit {
+            Bit::Net(number) => *self.nets.entry(number).or_insert_with(|| body.net()),
+            Bit::Constant(value) => Net::constant(value),
+            Bit::Unknown => Net::ZERO,
+            Bit::Floating => body.net(),
+        };
+        bits.iter().map(net).collect()
+    }
+
+    fn used_nets(&mut self, bits: &[Bit]) -> Vec<Net> {
+        self.has_unknown |= bits.iter().any(|bit| matches!(bit, Bit::Unknown));
+        self.nets(bits)
+    }
+
+    fn wire(&mut self, name: &str, signal: &Signal) -> Option<WireId> {
+        let nets = self.nets(&signal.bits);
+        let (low, high) =
+            (signal.offset, signal.offset.saturating_add(nets.len().checked_sub(1)? as i32));
+        let (left, right) = if signal.upto == 0 { (high, low) } else { (low, high) };
+        let range = (nets.len() > 1 || low != 0).then_some(BitRange { left, right });
+        Some(self.module.body.wire(name, range, &nets))
+    }
+}
+
+impl Modules<'_> {
+    fn build(
+        &self,
+        name: &str,
+        text: &ModuleText,
+        catalog: &mut Catalog,
+    ) -> Result<Module, Diagnostic> {
+        let module = catalog.module(name, FILE);
+        let mut reader = Reader { module, nets: FxHashMap::default(), has_unknown: false };
+        let mut ports = FxHashMap::default();
+        for (name, port) in &text.ports.0 {
+            reader.used_nets(&port.bits);
+            let Some(wire) = reader.wire(name, port) else { continue };
+            ports.insert(name, wire);
+            reader.module.body.port(
+                wire,
+                match port.direction {
+                    Some(schema::Direction::Input) => Direction::Input,
+                    Some(schema::Direction::Output) => Direction::Output,
+                    Some(schema::Direction::Inout) => Direction::Inout,
+                    None => {
+                        return Err(catalog
+                            .files
+                            .problem(FILE, format!("port `{name}` has no direction")));
+                    }
+                },
+            );
+        }
+        if text.is_stub() || catalog.is_black_box(name) {
+            reader.module.is_black_box = true;
+            return Ok(reader.module);
+        }
+        let mut wires = Vec::new();
+        for (name, signal) in &text.netnames.0 {
+            let wire = ports.get(name).copied().or_else(|| reader.wire(name, signal));
+            wires.extend(wire.map(|wire| (wire, signal)));
+        }
+        for (name, cell) in &text.cells.0 {
+            self.cell(name, cell, &mut reader, catalog)?;
+        }
+        if reader.has_unknown {
+            catalog.note(Some(FILE), "x is read as 0");
+        }
+        label_storage(&mut reader.module.body.netlist, &wires);
+        Ok(reader.module)
+    }
+
+    fn cell(
+        &self,
+        name: &str,
+        cell: &schema::Cell,
+        reader: &mut Reader,
+        catalog: &mut Catalog,
+    ) -> Result<(), Diagnostic> {
+        // `$anyseq` is how our script marks an undriven net; the others are not hardware.
+        const LEFT_OUT: [&str; 8] = [
+            "$scopeinfo",
+            "$anyseq",
+            "$assert",
+            "$assume",
+            "$cover",
+            "$check",
+            "$print",
+            "$specify2",
+        ];
+        if LEFT_OUT.contains(&cell.kind.as_str()) {
+            return Ok(());
+        }
+        let position = |key: &str| key.strip_prefix('$')?.parse::<usize>().ok();
+        let mut parameters: Vec<_> = cell.parameters.0.iter().collect();
+        parameters.sort_by_key(|(key, _)| position(key));
+        let parameter = |(key, value): &(String, Value)| {
+            let key = if position(key).is_some() { String::new() } else { key.clone() };
+            (key, Constant::from_yosys(&digits(value)))
+        };
+        let parameters = parameters.into_iter().map(parameter).collect();
+        let request = Request { name: &cell.kind, parameters, at: FILE };
+        let mut connections = Vec::new();
+        let mut pins: Vec<_> = cell.connections.0.iter().collect();
+        pins.sort_by_key(|(pin, _)| position(pin));
+        for (pin, bits) in pins {
+            let pin = Some(pin.as_str()).filter(|pin| position(pin) != Some(connections.len() + 1));
+            connections.push(Connection { pin, nets: reader.used_nets(bits) });
+        }
+        let name = if name.starts_with('$') && cell.kind.starts_with('$') { "" } else { name };
+        match catalog.resolve(&request, &connections, self)? {
+            Some(model) => reader.module.instantiate(&model, name, &connections),
+            None if cell.kind.starts_with('$') => {
+                let message =
+                    format!("`{}` is a word-level cell, or not one of Yosys's gates", cell.kind);
+                Err(catalog
+                    .files
+                    .problem(FILE, message)
+                    .with_help("run `synth` before `write_json`"))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+/// Gives flip-flops and latches their initial values and RTL names, which JSON keeps on wires.
+fn label_storage(netlist: &mut Netlist, wires: &[(WireId, &Signal)]) {
+    let (mut initials, mut names) = (FxHashMap::default(), FxHashMap::default());
+    for &(id, signal) in wires {
+        let wire = netlist.wire(id);
+        let initial = signal.attributes.init.as_ref().map(digits).unwrap_or_default();
+        let known =
+            wire.nets.iter().zip(initial.chars().rev()).filter(|(_, digit)| "01".contains(*digit));
+        initials.extend(known.map(|(&net, digit)| (net, digit == '1')));
+        let is_memory_word = words::split_index(wire.name).is_some() && !wire.name.starts_with('$');
+        let merit =
+            (is_set(&signal.attributes.rtl_reg) && !wire.name.contains('$'), is_memory_word);
+        for (position, &net) in wire.nets.iter().enumerate().filter(|_| merit > (false, false)) {
+            let bit = WireBit { wire: id, position: narrow(position) };
+            let best = names.entry(net).or_insert((merit, bit));
+            if merit > best.0 {
+                *best = (merit, bit);
+            }
+        }
+    }
+    let flip_flops = netlist.flip_flops.iter_mut().map(|f| (f.q, &mut f.initial, &mut f.name));
+    let latches = netlist.latches.iter_mut().map(|l| (l.q, &mut l.initial, &mut l.name));
+    for (q, initial, name) in flip_flops.chain(latches) {
+        *initial = initial.or(initials.get(&q).copied());
+        *name = names.get(&q).map(|&(_, bit)| bit);
+    }
+}

@@ -1,0 +1,8 @@
+//! Yosys: its JSON netlists, and RTL by way of the program.
+
+mod json;
+mod run;
+mod schema;
+
+pub(super) use json::read;
+pub(super) use run::{Job, read_rtl};
