@@ -9,8 +9,12 @@ mod kernel;
 mod options;
 mod recording;
 mod results;
+mod safety;
 mod sites;
+mod trace;
 mod trial;
+#[cfg(feature = "formats")]
+mod waveform;
 mod workload;
 
 pub use base::{Diagnostic, Pattern, Progress};
@@ -25,8 +29,11 @@ pub use kernel::InstructionSet;
 pub use options::Options;
 pub use recording::{Recorder, Recording};
 pub use results::{Measure, Outcome, Results, SiteResult, Total};
+pub use safety::{DualPoint, Safety, dual_point_faults};
 #[doc(hidden)]
 pub use sites::{module_of, register_of};
 pub use trial::{Trial, TrialCycle};
+#[cfg(feature = "formats")]
+pub use waveform::{Waveform, WaveformOptions};
 pub use workload::{Number, Qualifier, ResetStep, Workload};
 pub use {netlist, probmodel};

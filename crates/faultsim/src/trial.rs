@@ -16,7 +16,7 @@ const MOST_BITS: u64 = 1 << 28;
 /// The inputs of one trial, to be run on the plain reference simulator.
 #[derive(Clone, Debug)]
 pub struct Trial<'a> {
-    circuit: &'a Circuit,
+    pub(crate) circuit: &'a Circuit,
     schedule: Schedule,
     first_trial: u64,
     lane: usize,

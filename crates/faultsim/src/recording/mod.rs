@@ -54,6 +54,20 @@ impl Recording {
         (self.inputs, self.flip_flops) == (circuit.inputs().len(), circuit.flip_flop_count())
     }
 
+    /// For each input, in how many cycles from `start` on it is 1.
+    #[cfg(feature = "formats")]
+    pub(crate) fn count_ones(&self, start: u64) -> Result<Vec<u64>, Diagnostic> {
+        let (mut counts, mut words) = (vec![0; self.inputs], vec![0; self.inputs]);
+        for page in start / PAGE_CYCLES..self.cycles.div_ceil(PAGE_CYCLES) {
+            self.read(page as i64, self.state_words(), &mut words)?;
+            let skipped = start.saturating_sub(page * PAGE_CYCLES);
+            for (count, word) in counts.iter_mut().zip(&words) {
+                *count += u64::from((word >> skipped).count_ones());
+            }
+        }
+        Ok(counts)
+    }
+
     fn state_words(&self) -> usize {
         self.flip_flops.div_ceil(64)
     }
@@ -90,8 +104,12 @@ pub struct Recorder {
 impl Recorder {
     /// An empty recording for this circuit.
     pub fn new(circuit: &Circuit) -> Self {
+        Self::with_probes(circuit, &[])
+    }
+
+    pub(crate) fn with_probes(circuit: &Circuit, probes: &[netlist::Net]) -> Self {
         Self {
-            machine: Scalar::new(Program::new(circuit, [], &[]), circuit.initial_state()),
+            machine: Scalar::new(Program::new(circuit, [], probes), circuit.initial_state()),
             file: SpooledTempFile::new(BYTES_IN_MEMORY),
             hash: Sha256::new(),
             page: vec![0; circuit.flip_flop_count().div_ceil(64) + circuit.inputs().len()],
@@ -126,6 +144,18 @@ impl Recorder {
         self.outputs.clear();
         self.outputs.extend(self.machine.program.outputs.iter().map(|&o| self.machine.read(o)));
         Ok(&self.outputs)
+    }
+
+    /// A probe's level in the last cycle.
+    #[cfg(feature = "formats")]
+    pub(crate) fn probe(&self, index: usize) -> bool {
+        self.machine.read(self.machine.program.probes[index])
+    }
+
+    /// An output's level in the last cycle.
+    #[cfg(feature = "formats")]
+    pub(crate) fn output(&self, index: usize) -> bool {
+        self.outputs[index]
     }
 
     /// The recording.

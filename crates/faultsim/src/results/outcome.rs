@@ -37,6 +37,8 @@ pub enum Measure {
     WrongOutput,
     /// No wrong output.
     RightOutput,
+    /// No wrong output and no alarm: masked or latent.
+    Silent,
     /// Anything but an undetected failure.
     NoFailure,
 }
@@ -52,6 +54,7 @@ impl Measure {
             Self::Caught => outcome == Outcome::Caught,
             Self::WrongOutput => matches!(outcome, Outcome::Caught | Outcome::Failure),
             Self::RightOutput => !Self::WrongOutput.counts(outcome),
+            Self::Silent => matches!(outcome, Outcome::Masked | Outcome::Latent),
             Self::NoFailure => outcome != Outcome::Failure,
         }
     }
