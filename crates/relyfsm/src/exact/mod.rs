@@ -1,0 +1,11 @@
+//! The full analysis of section 4, without its dense matrices.
+
+mod chain;
+mod contexts;
+mod lanes;
+mod scanners;
+
+pub(crate) use chain::Chain;
+pub(crate) use contexts::Contexts;
+pub(crate) use lanes::Lanes;
+pub(crate) use scanners::{InLanes, InOrder};

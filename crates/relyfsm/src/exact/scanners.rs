@@ -1,0 +1,43 @@
+//! The exact step along an input.
+
+use std::array;
+
+use super::lanes::WIDE;
+use super::{Chain, Lanes};
+use crate::input::END;
+use crate::scan::{Piece, Point, Scanned, Scanner};
+
+/// For machines with a memory: each lane takes a part of the piece, and starts that much earlier.
+pub(crate) struct InLanes<'a>(pub &'a Chain<'a>);
+
+impl Scanner for InLanes<'_> {
+    fn scan(&mut self, piece: &Piece, points: &mut [Point]) -> Scanned {
+        let model = self.0.model;
+        let (memory, part) = (model.memory.unwrap_or(0), points.len().div_ceil(WIDE));
+        // Before the input and after the piece, lanes read the ends of empty records.
+        let mut codes = vec![END; memory - piece.before.len()];
+        codes.extend(piece.before.iter().chain(piece.codes).chain([&piece.following]));
+        codes.resize(memory + part * WIDE + 1, END);
+        let mut lanes = Lanes::<WIDE>::new(self.0, model.start);
+        for step in 0..memory + part {
+            let is_last = array::from_fn(|lane| codes[lane * part + step + 1] == END);
+            let found = lanes.step(array::from_fn(|lane| codes[lane * part + step]), is_last);
+            if let Some(offset) = step.checked_sub(memory) {
+                points.iter_mut().skip(offset).step_by(part).zip(found).for_each(|(point, found)| *point = found);
+            }
+        }
+        Scanned::default()
+    }
+}
+
+/// For any machine: one distribution, carried from piece to piece.
+pub(crate) struct InOrder<'a>(pub Lanes<'a, 1>);
+
+impl Scanner for InOrder<'_> {
+    fn scan(&mut self, piece: &Piece, points: &mut [Point]) -> Scanned {
+        for ((code, is_last), point) in piece.with_ends().zip(points) {
+            [*point] = self.0.step([code], [is_last]);
+        }
+        Scanned { detected: std::mem::take(&mut self.0.detected), ..Scanned::default() }
+    }
+}

@@ -1,0 +1,33 @@
+#![doc = include_str!("../README.md")]
+
+mod alphabet;
+mod analysis;
+mod dual_state;
+mod energy;
+mod error;
+mod exact;
+mod faults;
+mod first_order;
+mod input;
+mod machine;
+mod options;
+mod reliability;
+mod requirement;
+mod scan;
+mod simulate;
+mod synchronisation;
+
+pub use alphabet::Alphabet;
+pub use analysis::{analyse, profile};
+pub use base::{Diagnostic, Progress};
+pub use dual_state::DualState;
+pub use energy::OperationClasses;
+pub use error::Error;
+pub use faults::{ErrorModel, Faults, composed_rate};
+pub use input::{Input, InputCounts};
+pub use machine::{Builder, DEFAULT_STATE_LIMIT, Machine};
+pub use options::{Engine, Options, Parameters};
+pub use probmodel::{Confidence, Estimate, Kind, Probability};
+pub use reliability::{Method, Reliability, Stretch};
+pub use requirement::{HighestRates, Measure, Requirement, Verdict};
+pub use synchronisation::{Structures, Synchronisation};

@@ -1,0 +1,39 @@
+use netlist::{Circuit, Simulator};
+
+use super::explore::explore;
+use super::{Machine, State};
+use crate::{Alphabet, Error};
+
+/// Gate evaluations allowed for finding the states.
+const MOST_WORK: usize = 1 << 31;
+
+impl Machine {
+    /// The states that a small circuit reaches from its initial one. A symbol is a vector of its
+    /// inputs in port order; a state's name and code are its flip-flops' values. No state accepts.
+    pub fn from_circuit(circuit: &Circuit, state_limit: usize) -> Result<Self, Error> {
+        let width = circuit.inputs().len();
+        if width > crate::alphabet::MOST_BITS as usize {
+            return Err(Error::limit(format!("{width} inputs are too many to list every vector")));
+        }
+        if circuit.flip_flop_count() == 0 {
+            return Err(Error::input("the design has no flip-flops, and so no states"));
+        }
+        let alphabet = Alphabet::vectors(width as u32)?;
+        let affordable = MOST_WORK / (circuit.order().len() + 16) / alphabet.size();
+        let mut simulator = Simulator::new(circuit);
+        let step = |state: &Vec<bool>, vector: usize| {
+            let inputs: Vec<_> = (0..width).rev().map(|bit| vector >> bit & 1 == 1).collect();
+            simulator.state_mut().copy_from_slice(state);
+            simulator.step(&inputs);
+            Ok(simulator.state().to_vec())
+        };
+        let limit = state_limit.min(affordable);
+        let (values, table) = explore(vec![circuit.initial_state()], alphabet.size(), limit, step)?;
+        let state = |bits: &Vec<bool>| {
+            let code: String = bits.iter().map(|&bit| if bit { '1' } else { '0' }).collect();
+            State { name: Some(code.clone()), code: Some(code), ..State::default() }
+        };
+        let machine = Self::new(alphabet, table, values.iter().map(state).collect(), 0);
+        Ok(Self { warnings: circuit.warnings().to_vec(), ..machine })
+    }
+}

@@ -1,0 +1,187 @@
+//! Sums over positions and records.
+
+use std::ops::{AddAssign, Range};
+
+use probmodel::Estimate;
+
+use super::Scanned;
+use crate::input::{END, FIRST_MARK};
+
+/// What can be wrong at one position.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Point {
+    /// The probability of a wrong state.
+    pub wrong: f64,
+    /// That of a false hit or, with the sign bit set, of missing the hit that is here. Tables of
+    /// millions of points have no room for a flag.
+    signed: f64,
+}
+
+impl Point {
+    #[inline]
+    pub fn new(wrong: f64, misjudged: f64, is_hit: bool) -> Self {
+        Self { wrong: wrong.clamp(0.0, 1.0), signed: misjudged.copysign(if is_hit { -1.0 } else { 1.0 }) }
+    }
+
+    /// Both must agree on whether there is a hit.
+    #[inline]
+    pub fn plus(self, other: Self) -> Self {
+        Self { wrong: self.wrong + other.wrong, signed: self.signed + other.signed }
+    }
+
+    pub fn is_hit(self) -> bool {
+        self.signed.is_sign_negative()
+    }
+
+    pub fn misjudged(self) -> f64 {
+        self.signed.abs()
+    }
+}
+
+/// A point's true value lies from value·(1 − relative) to value + absolute.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Slack {
+    pub relative: f64,
+    pub absolute: f64,
+}
+
+impl Slack {
+    fn around(self, value: f64, points: u64) -> Sum {
+        Sum { value, below: value * self.relative, above: points as f64 * self.absolute }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Sum {
+    value: f64,
+    below: f64,
+    above: f64,
+}
+
+impl Sum {
+    pub fn estimate(self, is_bounded: bool) -> Estimate {
+        /// Bounds can be tighter than the rounding of a long sum.
+        const ROUNDING: f64 = 1e-11;
+        let (low, high) = (self.value - self.below, self.value + self.above);
+        if is_bounded { Estimate::bounded(self.value, low * (1.0 - ROUNDING), high * (1.0 + ROUNDING)) } else { Estimate::exact(self.value) }
+    }
+}
+
+impl AddAssign for Sum {
+    fn add_assign(&mut self, other: Self) {
+        *self = Self { value: self.value + other.value, below: self.below + other.below, above: self.above + other.above };
+    }
+}
+
+/// As much of a record as has been seen.
+#[derive(Clone, Copy, Default)]
+struct Record {
+    last_error: Option<Sum>,
+    has_hit: bool,
+}
+
+impl Record {
+    fn then(self, later: Self) -> Self {
+        Self { last_error: later.last_error.or(self.last_error), has_hit: self.has_hit || later.has_hit }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Tally {
+    pub symbols: u64,
+    pub hits: u64,
+    pub wrong_states: Sum,
+    pub false_hits: Sum,
+    pub missed_hits: Sum,
+    pub detected: f64,
+    pub is_bounded: bool,
+    /// Of the records that had a symbol, and have ended.
+    pub records: u64,
+    pub records_with_hits: u64,
+    pub final_errors: Sum,
+    /// Of a piece: the curve's bins, with their symbols and wrong states.
+    pub(super) parts: Vec<(usize, u64, f64)>,
+    /// Of a piece: the end of a record that may have begun before it.
+    first: Option<Record>,
+    open: Record,
+}
+
+impl Tally {
+    pub(super) fn of(codes: &[u16], points: &[Point], scanned: &Scanned, bins: impl Iterator<Item = (usize, Range<usize>)>) -> Self {
+        let slack = scanned.slack;
+        let mut tally = Self { detected: scanned.detected, is_bounded: slack.relative > 0.0, ..Self::default() };
+        for (bin, Range { mut start, end }) in bins {
+            let (symbols, mut wrong) = (tally.symbols, 0.0);
+            while start < end {
+                let stop = start + symbols_before_mark(&codes[start..end]);
+                wrong += tally.add_run(&points[start..stop], slack);
+                if stop < end && codes[stop] == END {
+                    tally.end_record();
+                }
+                start = stop + 1;
+            }
+            tally.parts.push((bin, tally.symbols - symbols, wrong));
+        }
+        tally
+    }
+
+    fn add_run(&mut self, points: &[Point], slack: Slack) -> f64 {
+        let Some(last) = points.last() else { return 0.0 };
+        let (mut wrong, mut false_hits, mut missed_hits, mut hits) = (0.0, 0.0, 0.0, 0);
+        for point in points {
+            // Masks, since a branch on hits would often be mispredicted.
+            let (hit_mask, bits) = ((point.signed.to_bits() as i64 >> 63) as u64, point.misjudged().to_bits());
+            wrong += point.wrong;
+            false_hits += f64::from_bits(bits & !hit_mask);
+            missed_hits += f64::from_bits(bits & hit_mask);
+            hits += hit_mask & 1;
+        }
+        let symbols = points.len() as u64;
+        self.symbols += symbols;
+        self.hits += hits;
+        self.wrong_states += slack.around(wrong, symbols);
+        self.false_hits += slack.around(false_hits, symbols - hits);
+        self.missed_hits += slack.around(missed_hits, hits);
+        self.open = self.open.then(Record { last_error: Some(slack.around(last.wrong, 1)), has_hit: hits > 0 });
+        wrong
+    }
+
+    fn end_record(&mut self) {
+        let record = std::mem::take(&mut self.open);
+        match self.first {
+            None => self.first = Some(record),
+            Some(_) => self.count(record),
+        }
+    }
+
+    fn count(&mut self, record: Record) {
+        self.records += u64::from(record.last_error.is_some());
+        self.records_with_hits += u64::from(record.has_hit);
+        self.final_errors += record.last_error.unwrap_or_default();
+    }
+
+    /// Adds the next piece to the tally of all that came before it.
+    pub(super) fn append(&mut self, piece: &Self) {
+        if let Some(end) = piece.first {
+            let begun = std::mem::take(&mut self.open);
+            self.count(begun.then(end));
+        }
+        self.open = self.open.then(piece.open);
+        self.symbols += piece.symbols;
+        self.hits += piece.hits;
+        self.wrong_states += piece.wrong_states;
+        self.false_hits += piece.false_hits;
+        self.missed_hits += piece.missed_hits;
+        self.detected += piece.detected;
+        self.is_bounded |= piece.is_bounded;
+        self.records += piece.records;
+        self.records_with_hits += piece.records_with_hits;
+        self.final_errors += piece.final_errors;
+    }
+}
+
+fn symbols_before_mark(codes: &[u16]) -> usize {
+    let is_clear = |block: &&[u16; 32]| block.iter().fold(true, |clear, &code| clear & (code < FIRST_MARK));
+    let clear = 32 * codes.as_chunks().0.iter().take_while(is_clear).count();
+    clear + codes[clear..].iter().take_while(|&&code| code < FIRST_MARK).count()
+}
