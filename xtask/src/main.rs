@@ -3,8 +3,10 @@
 mod bench;
 mod crosscheck;
 mod data;
+mod fsm;
 mod places;
 mod programs;
+mod reproduce;
 mod tsv;
 
 use std::process::ExitCode;
@@ -17,6 +19,7 @@ enum Task {
     Data(data::Args),
     Crosscheck(crosscheck::Args),
     Bench(bench::Args),
+    Reproduce(reproduce::Args),
 }
 
 fn main() -> ExitCode {
@@ -24,6 +27,7 @@ fn main() -> ExitCode {
         Task::Data(args) => data::run(&args),
         Task::Crosscheck(args) => crosscheck::run(&args),
         Task::Bench(args) => bench::run(&args),
+        Task::Reproduce(args) => reproduce::run(&args),
     };
     result.map_or_else(
         |error| {

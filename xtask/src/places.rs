@@ -1,7 +1,7 @@
 //! Where things are.
 
-use std::env;
 use std::path::{Path, PathBuf};
+use std::{env, fmt};
 
 use anyhow::{Context, Result, ensure};
 
@@ -23,13 +23,23 @@ pub fn cache() -> PathBuf {
 /// A file or folder of the public suites, such as `iscas89/s27.bench`.
 pub fn suite(name: &str) -> Result<PathBuf> {
     let path = given("UPSET_SUITES").unwrap_or_else(cache).join(name);
-    ensure!(
-        path.exists(),
-        "{} is missing: run `cargo xtask data`, or set UPSET_SUITES",
-        path.display()
-    );
-    Ok(path)
+    if path.exists() { Ok(path) } else { Err(MissingSuite { name: name.to_owned(), path }.into()) }
 }
+
+/// The error of [`suite`], which `reproduce` tells from others.
+#[derive(Debug)]
+pub struct MissingSuite {
+    pub name: String,
+    path: PathBuf,
+}
+
+impl fmt::Display for MissingSuite {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} is missing: run `cargo xtask data`, or set UPSET_SUITES", self.path.display())
+    }
+}
+
+impl std::error::Error for MissingSuite {}
 
 /// A file or folder of the supplied reference values.
 pub fn golden(name: &str) -> Result<PathBuf> {

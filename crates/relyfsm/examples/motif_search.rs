@@ -1,6 +1,9 @@
 //! How unreliable may the hardware be that searches ten million bases for a motif?
 
-use relyfsm::{DEFAULT_STATE_LIMIT, Error, ErrorModel, Input, Machine, Measure, Options, Probability, Requirement, analyse};
+use relyfsm::{
+    DEFAULT_STATE_LIMIT, Error, ErrorModel, Input, Machine, Measure, Options, Probability,
+    Requirement, analyse,
+};
 
 fn main() -> Result<(), Error> {
     let machine = Machine::motif("ATCGGTCC", 3, DEFAULT_STATE_LIMIT)?;

@@ -45,9 +45,13 @@ impl Alphabet {
     /// Distinct, visible ASCII characters, numbered in this order.
     pub fn letters(letters: &str) -> Result<Self, Diagnostic> {
         let bytes = letters.as_bytes();
-        let fits = |(index, byte): (usize, &u8)| byte.is_ascii_graphic() && !bytes[..index].contains(byte);
+        let fits =
+            |(index, byte): (usize, &u8)| byte.is_ascii_graphic() && !bytes[..index].contains(byte);
         if bytes.is_empty() || !bytes.iter().enumerate().all(fits) {
-            return Err(Diagnostic::new("an alphabet's letters must be distinct, visible ASCII characters").quoting(letters));
+            return Err(Diagnostic::new(
+                "an alphabet's letters must be distinct, visible ASCII characters",
+            )
+            .quoting(letters));
         }
         Ok(Self(Symbols::Letters(bytes.to_vec())))
     }
@@ -57,7 +61,9 @@ impl Alphabet {
         match width {
             1 => Ok(Self::binary()),
             2..=MOST_BITS => Ok(Self(Symbols::Vectors(width))),
-            _ => Err(Diagnostic::new(format!("a machine can have from 1 to {MOST_BITS} input bits, not {width}"))),
+            _ => Err(Diagnostic::new(format!(
+                "a machine can have from 1 to {MOST_BITS} input bits, not {width}"
+            ))),
         }
     }
 

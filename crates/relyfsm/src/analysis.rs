@@ -9,7 +9,10 @@ use crate::faults::Model;
 use crate::first_order::{FirstOrder, MOST_WORKERS};
 use crate::input::Batches;
 use crate::scan::{PIECE, Piece, Point, Scan, Scanner, Tally};
-use crate::{DualState, Engine, Error, Input, InputCounts, Machine, Method, Options, Parameters, Reliability, Synchronisation, simulate};
+use crate::{
+    DualState, Engine, Error, Input, InputCounts, Machine, Method, Options, Parameters,
+    Reliability, Synchronisation, simulate,
+};
 
 /// So many multiplications take too little time for a shortcut to matter.
 const LITTLE_WORK: usize = 1 << 28;
@@ -43,13 +46,23 @@ pub fn analyse(machine: &Machine, input: Input, options: &Options) -> Result<Rel
 
 /// Measures α, β and γ on the start of a training input (section 5.1). They hold for the errors in
 /// `options`, since those decide which wrong states occur.
-pub fn profile(machine: &Machine, input: Input, options: &Options) -> Result<Synchronisation, Error> {
+pub fn profile(
+    machine: &Machine,
+    input: Input,
+    options: &Options,
+) -> Result<Synchronisation, Error> {
     let model = Model::new(machine, &options.errors)?;
     profile_prefix(machine, &model, &open(machine, &model, input, options)?, options)
 }
 
-fn open<'a>(machine: &Machine, model: &'a Model, input: Input<'a>, options: &'a Options) -> Result<Scan<'a>, Error> {
-    let batches = Batches::new(input, machine.alphabet(), &model.table.column_of, &options.progress)?;
+fn open<'a>(
+    machine: &Machine,
+    model: &'a Model,
+    input: Input<'a>,
+    options: &'a Options,
+) -> Result<Scan<'a>, Error> {
+    let batches =
+        Batches::new(input, machine.alphabet(), &model.table.column_of, &options.progress)?;
     let scan = Scan::new(batches, options.stretches, &options.progress)?;
     if scan.batch.is_empty() { Err(no_symbols(&scan)) } else { Ok(scan) }
 }
@@ -72,7 +85,8 @@ fn auto(chain: &Chain, scan: &mut Scan, tolerance: f64) -> Result<Reliability, E
     if !probe.is_some_and(|probe| pays_off(probe, chain, &scan.batch)) {
         return full(chain, scan);
     }
-    let tally = scan.anywhere((0..workers).filter_map(|_| first_order(workers)).collect(), memory)?;
+    let tally =
+        scan.anywhere((0..workers).filter_map(|_| first_order(workers)).collect(), memory)?;
     Ok(summarise(&tally, if tally.is_bounded { Method::FirstOrder } else { Method::ExactStep }))
 }
 
@@ -83,20 +97,30 @@ fn pays_off(mut probe: FirstOrder, chain: &Chain, batch: &[u16]) -> bool {
     let mut points = vec![Point::default(); PIECE];
     batch.chunks(PIECE).take(16).any(|codes| {
         let work = probe.work();
-        let scanned = probe.scan(&Piece { before: &[], codes, following: 0 }, &mut points[..codes.len()]);
-        scanned.slack.relative > 0.0 && (probe.work() - work) * MOVE_COST < codes.len() * chain.work()
+        let scanned =
+            probe.scan(&Piece { before: &[], codes, following: 0 }, &mut points[..codes.len()]);
+        scanned.slack.relative > 0.0
+            && (probe.work() - work) * MOVE_COST < codes.len() * chain.work()
     })
 }
 
 fn full(chain: &Chain, scan: &mut Scan) -> Result<Reliability, Error> {
     let tally = match chain.model.memory {
-        Some(memory) => scan.anywhere((0..rayon::current_num_threads()).map(|_| InLanes(chain)).collect(), memory)?,
+        Some(memory) => scan.anywhere(
+            (0..rayon::current_num_threads()).map(|_| InLanes(chain)).collect(),
+            memory,
+        )?,
         None => scan.by_record(|mark| InOrder(Lanes::new(chain, chain.model.after_mark(mark))))?,
     };
     Ok(summarise(&tally, Method::ExactStep))
 }
 
-fn fast(machine: &Machine, model: &Model, scan: &mut Scan, options: &Options) -> Result<Reliability, Error> {
+fn fast(
+    machine: &Machine,
+    model: &Model,
+    scan: &mut Scan,
+    options: &Options,
+) -> Result<Reliability, Error> {
     let synchronisation = match options.parameters {
         Parameters::Prefix => profile_prefix(machine, model, scan, options)?,
         Parameters::Static => Synchronisation::of(machine),
@@ -104,10 +128,19 @@ fn fast(machine: &Machine, model: &Model, scan: &mut Scan, options: &Options) ->
     };
     let dual_state = DualState::new(machine, &options.errors, synchronisation);
     let tally = scan.by_record(|mark| DualScanner::new(model, &dual_state, mark))?;
-    Ok(Reliability { dual_state: Some(dual_state), detected: None, ..summarise(&tally, Method::DualState) })
+    Ok(Reliability {
+        dual_state: Some(dual_state),
+        detected: None,
+        ..summarise(&tally, Method::DualState)
+    })
 }
 
-fn profile_prefix(machine: &Machine, model: &Model, scan: &Scan, options: &Options) -> Result<Synchronisation, Error> {
+fn profile_prefix(
+    machine: &Machine,
+    model: &Model,
+    scan: &Scan,
+    options: &Options,
+) -> Result<Synchronisation, Error> {
     Synchronisation::of(machine).profiled(&Chain::new(model)?, &scan.batch, options)
 }
 

@@ -28,11 +28,19 @@ impl DualState {
     pub fn new(machine: &Machine, errors: &ErrorModel, synchronisation: Synchronisation) -> Self {
         let Synchronisation { alpha, beta, gamma, .. } = synchronisation;
         let others = (machine.state_count() - 1) as f64;
-        let (read, transition) = (errors.read.get(), if others > 0.0 { errors.transition.get() } else { 0.0 });
+        let (read, transition) =
+            (errors.read.get(), if others > 0.0 { errors.transition.get() } else { 0.0 });
         let (p00, p10) = ((1.0 - read) * (1.0 - transition), read * (1.0 - transition));
         let (p01, p11) = ((1.0 - read) * transition, read * transition);
         let lands_right = |missed: f64| (1.0 - missed) / others.max(1.0);
-        let cases = [p00 * alpha, p10 * beta, p10 * gamma, p01 * lands_right(alpha), p11 * lands_right(beta), p11 * lands_right(gamma)];
+        let cases = [
+            p00 * alpha,
+            p10 * beta,
+            p10 * gamma,
+            p01 * lands_right(alpha),
+            p11 * lands_right(beta),
+            p11 * lands_right(gamma),
+        ];
         Self {
             synchronisation,
             tolerance_cases: cases,
@@ -44,7 +52,11 @@ impl DualState {
     /// 1 − R(n), in the closed form of Eq. 20.
     pub fn error_after(&self, steps: u64) -> f64 {
         let (mixing, steps) = (self.failure + self.recovery, steps as f64);
-        let settled = if mixing < 1.0 { -(steps * (-mixing).ln_1p()).exp_m1() } else { 1.0 - (1.0 - mixing).powf(steps) };
+        let settled = if mixing < 1.0 {
+            -(steps * (-mixing).ln_1p()).exp_m1()
+        } else {
+            1.0 - (1.0 - mixing).powf(steps)
+        };
         self.error_limit() * settled
     }
 
@@ -78,7 +90,8 @@ impl Scanner for DualScanner<'_> {
                 (right, error) = (self.model.after_mark(code), 0.0);
                 continue;
             }
-            (right, error) = (self.model.table.next(right, code), failure + error * (1.0 - failure - recovery));
+            (right, error) =
+                (self.model.table.next(right, code), failure + error * (1.0 - failure - recovery));
             let is_hit = self.model.accepts[right as usize][usize::from(is_last)];
             *point = Point::new(error, error * shares[usize::from(is_hit)], is_hit);
         }

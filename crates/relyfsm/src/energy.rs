@@ -20,7 +20,9 @@ impl OperationClasses {
     /// Refuses a share outside 0 to 1.
     pub fn new(arithmetic: f64, sram: f64, dram: f64) -> Result<Self, Error> {
         if ![arithmetic, sram, dram].iter().all(|share| (0.0..=1.0).contains(share)) {
-            return Err(Error::input("the shares of arithmetic, SRAM and DRAM must each be from 0 to 1"));
+            return Err(Error::input(
+                "the shares of arithmetic, SRAM and DRAM must each be from 0 to 1",
+            ));
         }
         Ok(Self { arithmetic, sram, dram })
     }
@@ -30,8 +32,14 @@ impl OperationClasses {
     pub fn energy_saving(&self, savings: &Self) -> Result<Estimate, Error> {
         let total = self.arithmetic + self.sram + self.dram;
         if (total - 1.0).abs() > 1e-6 {
-            return Err(Error::input(format!("the mix of operations must add up to 1, not {total}")));
+            return Err(Error::input(format!(
+                "the mix of operations must add up to 1, not {total}"
+            )));
         }
-        Ok(Estimate::approximate(self.arithmetic * savings.arithmetic + self.sram * savings.sram + self.dram * savings.dram))
+        Ok(Estimate::approximate(
+            self.arithmetic * savings.arithmetic
+                + self.sram * savings.sram
+                + self.dram * savings.dram,
+        ))
     }
 }

@@ -36,13 +36,16 @@ impl<'a> FirstOrder<'a> {
     pub fn new(chain: &'a Chain<'a>, tolerance: f64, workers: usize) -> Option<Self> {
         let model = chain.model;
         let p = model.memory? as f64 * (model.read.get() + model.transition.get());
-        (p < tolerance.min(1.0) && model.faulty_symbols.is_none() && !model.is_anchored()).then(|| Self {
-            chain,
-            automata: [Cause::Read, Cause::Transition].map(|cause| Automaton::new(model, cause)),
-            slack: Slack { relative: p, absolute: p * p / 2.0 },
-            tolerance,
-            most_bytes: BYTES / workers,
-        })
+        (p < tolerance.min(1.0) && model.faulty_symbols.is_none() && !model.is_anchored()).then(
+            || Self {
+                chain,
+                automata: [Cause::Read, Cause::Transition]
+                    .map(|cause| Automaton::new(model, cause)),
+                slack: Slack { relative: p, absolute: p * p / 2.0 },
+                tolerance,
+                most_bytes: BYTES / workers,
+            },
+        )
     }
 
     /// Wrong states moved so far in building nodes.
@@ -62,11 +65,13 @@ impl Scanner for FirstOrder<'_> {
         for (codes, points) in piece.codes.chunks(256).zip(points.chunks_mut(256)) {
             if reads.bytes + transitions.bytes > self.most_bytes {
                 let larger = usize::from(transitions.bytes > reads.bytes);
-                nodes[larger] = [&mut *reads, &mut *transitions][larger].restart_from(nodes[larger]);
+                nodes[larger] =
+                    [&mut *reads, &mut *transitions][larger].restart_from(nodes[larger]);
             }
             for (&code, point) in codes.iter().zip(points) {
                 nodes = [reads.next(nodes[0], code), transitions.next(nodes[1], code)];
-                *point = reads.points[nodes[0] as usize].plus(transitions.points[nodes[1] as usize]);
+                *point =
+                    reads.points[nodes[0] as usize].plus(transitions.points[nodes[1] as usize]);
                 wrong += point.wrong;
             }
         }
@@ -160,7 +165,11 @@ impl<'a> Automaton<'a> {
             add(table.next(state as u32, column), errors);
         }
         if self.rate > 0.0 && self.cause == Cause::Read {
-            model.weights.iter().zip(0..).for_each(|(&symbols, faulty)| add(table.next(source, faulty), symbols.into()));
+            model
+                .weights
+                .iter()
+                .zip(0..)
+                .for_each(|(&symbols, faulty)| add(table.next(source, faulty), symbols.into()));
         } else if self.rate > 0.0 && node != 0 {
             table.rows().for_each(|row| add(row[usize::from(column)], 1));
         }
@@ -170,7 +179,9 @@ impl<'a> Automaton<'a> {
         let is_hit = model.accepts[right as usize][0];
         let (mut wrong, mut misjudged) = match self.cause {
             Cause::Read => (0, 0),
-            Cause::Transition if is_hit => (model.states as u64 - 1, (model.states - self.accepting) as u64),
+            Cause::Transition if is_hit => {
+                (model.states as u64 - 1, (model.states - self.accepting) as u64)
+            }
             Cause::Transition => (model.states as u64 - 1, self.accepting as u64),
         };
         let mut key = Vec::with_capacity(4 * wrong_states.len() + 4);
@@ -182,7 +193,10 @@ impl<'a> Automaton<'a> {
             pack(state.into(), &mut key);
             pack(errors, &mut key);
         }
-        self.number(&key, Point::new(wrong as f64 * self.rate, misjudged as f64 * self.rate, is_hit))
+        self.number(
+            &key,
+            Point::new(wrong as f64 * self.rate, misjudged as f64 * self.rate, is_hit),
+        )
     }
 
     fn number(&mut self, key: &[u8], point: Point) -> u32 {
@@ -191,7 +205,8 @@ impl<'a> Automaton<'a> {
         if let Some(&known) = self.numbers.get(key) {
             return known;
         }
-        let (node, key, columns) = (self.keys.len() as u32, Arc::<[u8]>::from(key), self.model.table.columns);
+        let (node, key, columns) =
+            (self.keys.len() as u32, Arc::<[u8]>::from(key), self.model.table.columns);
         self.bytes += OVERHEAD + key.len() + 4 * columns;
         self.next.resize(self.next.len() + columns, UNKNOWN);
         self.points.push(point);

@@ -88,7 +88,9 @@ impl Requirement {
         let (read, transition) = (options.errors.read.get(), options.errors.transition.get());
         let larger = read.max(transition);
         if larger == 0.0 {
-            return Err(Error::input("to find the highest rates, one of the two given rates must be above 0"));
+            return Err(Error::input(
+                "to find the highest rates, one of the two given rates must be above 0",
+            ));
         }
         let rates = |rate: f64| -> Result<_, Error> {
             let scaled = |given: f64| Probability::new(rate * (given / larger));
@@ -99,21 +101,28 @@ impl Requirement {
         // The error as a multiple of what is allowed, when the larger rate is `rate`.
         let mut excess = |rate: f64| -> Result<f64, Error> {
             let tried = rates(rate)?;
-            (options.errors.read, options.errors.transition) = (tried.read_error, tried.transition_error);
+            (options.errors.read, options.errors.transition) =
+                (tried.read_error, tried.transition_error);
             let error = self.error(&analyse(machine, input()?, &options)?).high().unwrap_or(1.0);
             Ok(if error == 0.0 { 0.0 } else { error / allowed })
         };
 
         // Below 1e-30 the error is in proportion to the rate, and too small for any requirement but 1.
-        let (mut passing, mut failing, mut rate, mut last) = (0.0, f64::INFINITY, 1e-30, None::<(f64, f64)>);
+        let (mut passing, mut failing, mut rate, mut last) =
+            (0.0, f64::INFINITY, 1e-30, None::<(f64, f64)>);
         for round in 0.. {
             let found = excess(rate)?;
-            if found <= 1.0 { passing = rate } else { failing = rate }
+            if found <= 1.0 {
+                passing = rate
+            } else {
+                failing = rate
+            }
             if passing == 0.0 || passing == 1.0 || failing <= passing * (1.0 + PRECISION) {
                 break;
             }
             // A secant on logarithms, aimed just past the root so that both ends close in.
-            let slope = last.map_or(1.0, |(before, then)| (found / then).ln() / (rate / before).ln());
+            let slope =
+                last.map_or(1.0, |(before, then)| (found / then).ln() / (rate / before).ln());
             let past = if found <= 1.0 { 1.0 + PRECISION / 3.0 } else { 1.0 - PRECISION / 3.0 };
             let guess = rate * found.powf(-1.0 / slope) * past;
             last = Some((rate, found));

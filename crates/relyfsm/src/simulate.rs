@@ -20,7 +20,8 @@ pub(crate) fn run(model: &Model, scan: &mut Scan, options: &Options) -> Result<R
     }
     // Apart from the stream that a random input with the same seed would use.
     let stream = Stream::new(options.seed).child(1);
-    let mut runs: Vec<_> = (0..options.trials).map(|trial| Run::new(model, stream.child(trial).draws())).collect();
+    let mut runs: Vec<_> =
+        (0..options.trials).map(|trial| Run::new(model, stream.child(trial).draws())).collect();
     let mut reference = Reference { state: model.start, ..Reference::default() };
     scan.for_each_batch(|batch, curve| {
         reference.follow(model, batch, curve);
@@ -41,7 +42,8 @@ pub(crate) fn run(model: &Model, scan: &mut Scan, options: &Options) -> Result<R
         Ok(())
     })?;
 
-    let mean = |count: fn(&Run) -> u64, most| mean(runs.iter().map(count), most, options.confidence);
+    let mean =
+        |count: fn(&Run) -> u64, most| mean(runs.iter().map(count), most, options.confidence);
     let Reference { symbols, hits, records, marks, .. } = reference;
     Ok(Reliability {
         method: Method::Injection,
@@ -156,7 +158,13 @@ impl Run {
         }
     }
 
-    fn follow(&mut self, model: &Model, batch: &[u16], reference: &Reference, mut on_wrong: impl FnMut(usize)) {
+    fn follow(
+        &mut self,
+        model: &Model,
+        batch: &[u16],
+        reference: &Reference,
+        mut on_wrong: impl FnMut(usize),
+    ) {
         let mut index = 0;
         loop {
             if self.astray.is_none() {
@@ -175,11 +183,13 @@ impl Run {
             let right = reference.states[index + 1];
             if code < FIRST_MARK {
                 let column = if misreads { model.draw_column(code, &mut self.draws) } else { code };
-                let target = model.table.next(self.astray.unwrap_or(reference.states[index]), column);
+                let target =
+                    model.table.next(self.astray.unwrap_or(reference.states[index]), column);
                 let state = if misses { model.draw_state(target, &mut self.draws) } else { target };
                 self.astray = (state != right).then_some(state);
                 if state != right {
-                    let [found, wanted] = [state, right].map(|state| accepts(model, state, batch, index));
+                    let [found, wanted] =
+                        [state, right].map(|state| accepts(model, state, batch, index));
                     self.wrong_states += 1;
                     self.false_hits += u64::from(found && !wanted);
                     self.missed_hits += u64::from(wanted && !found);

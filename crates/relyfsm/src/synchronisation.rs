@@ -39,9 +39,14 @@ impl Structures {
         }
         for (column, &symbols) in weights.iter().enumerate() {
             machine.table.rows().for_each(|row| *by_target.entry(row[column]).or_default() += 1);
-            state += u128::from(symbols) * by_target.drain().map(|entry| pairs(entry.1)).sum::<u128>();
+            state +=
+                u128::from(symbols) * by_target.drain().map(|entry| pairs(entry.1)).sum::<u128>();
         }
-        Self { state, symbol, state_symbol: incoming.into_iter().map(pairs).sum::<u128>() - state - symbol }
+        Self {
+            state,
+            symbol,
+            state_symbol: incoming.into_iter().map(pairs).sum::<u128>() - state - symbol,
+        }
     }
 }
 
@@ -66,7 +71,9 @@ impl Synchronisation {
     pub fn of(machine: &Machine) -> Self {
         let found = Structures::of(machine);
         let (states, symbols) = (machine.state_count() as u128, machine.alphabet().size() as u128);
-        let share = |part: u128, whole: u128| if whole == 0 { 1.0 } else { (part as f64 / whole as f64).min(1.0) };
+        let share = |part: u128, whole: u128| {
+            if whole == 0 { 1.0 } else { (part as f64 / whole as f64).min(1.0) }
+        };
         let accepting = machine.accepting_count() as u128;
         Self {
             alpha: share(found.state, pairs(states) * symbols),
@@ -78,13 +85,21 @@ impl Synchronisation {
     }
 
     /// Weights each state by its probability in the full analysis. What never occurs keeps its value.
-    pub(crate) fn profiled(self, chain: &Chain, codes: &[u16], options: &Options) -> Result<Self, Error> {
+    pub(crate) fn profiled(
+        self,
+        chain: &Chain,
+        codes: &[u16],
+        options: &Options,
+    ) -> Result<Self, Error> {
         let model = chain.model;
         let mut incoming = vec![Vec::new(); model.accepts.len()];
         for (source, row) in model.table.rows().enumerate() {
-            row.iter().enumerate().for_each(|(column, &target)| incoming[target as usize].push((source, column)));
+            row.iter()
+                .enumerate()
+                .for_each(|(column, &target)| incoming[target as usize].push((source, column)));
         }
-        let [mut alpha, mut beta, mut gamma, mut false_hits, mut missed_hits] = [Ratio::default(); 5];
+        let [mut alpha, mut beta, mut gamma, mut false_hits, mut missed_hits] =
+            [Ratio::default(); 5];
         let (mut lanes, mut error) = (Lanes::<1>::new(chain, model.start), 0.0);
         let can_err = model.read != Probability::ZERO || model.transition != Probability::ZERO;
         let mut left = if can_err { options.profiled_symbols } else { 0 };
@@ -99,7 +114,8 @@ impl Synchronisation {
                 for &(source, read) in &incoming[model.table.next(right, *code) as usize] {
                     let [mass] = lanes.mass[source];
                     let is_right = source == right as usize;
-                    if is_right { &mut beta } else { &mut gamma }.part += mass * model.misread(column, read);
+                    if is_right { &mut beta } else { &mut gamma }.part +=
+                        mass * model.misread(column, read);
                     alpha.part += if !is_right && read == column { mass } else { 0.0 };
                 }
                 (alpha.whole, gamma.whole) = (alpha.whole + error, gamma.whole + error);
@@ -107,7 +123,8 @@ impl Synchronisation {
             }
             let [point] = lanes.step([*code], [false]);
             let hits = if point.is_hit() { &mut missed_hits } else { &mut false_hits };
-            (hits.part, hits.whole, error) = (hits.part + point.misjudged(), hits.whole + point.wrong, point.wrong);
+            (hits.part, hits.whole, error) =
+                (hits.part + point.misjudged(), hits.whole + point.wrong, point.wrong);
         }
         Ok(Self {
             alpha: alpha.or(self.alpha),

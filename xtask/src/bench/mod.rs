@@ -1,5 +1,6 @@
 //! `cargo xtask bench`: timings beside their baselines, as Markdown for docs/performance.md.
 
+mod fsm;
 mod measure;
 mod rank;
 
@@ -11,6 +12,7 @@ type Run = fn(&Bench) -> Result<()>;
 
 const BENCHMARKS: &[(&str, Run)] = &[
     ("rank", rank::run),
+    ("fsm", fsm::run),
     ("kernels", kernels),
     // One line for each benchmark.
 ];

@@ -1,5 +1,6 @@
 //! `cargo xtask crosscheck`: comparisons with things that we did not write.
 
+mod fsm;
 mod rank;
 
 use std::path::PathBuf;
@@ -15,6 +16,10 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("data", "download", crate::data::check_download),
     ("rank", "suites", rank::whole_suites),
     ("golden", "rank", rank::supplied_rates),
+    ("fsm", "kiss2", fsm::kiss2_suite),
+    ("fsm", "sequences", fsm::odd_sequences),
+    ("golden", "fsm-reliability", fsm::supplied_reliability),
+    ("golden", "fsm-hits", fsm::supplied_hits),
     // One line for each check.
 ];
 

@@ -42,7 +42,8 @@ impl<'a> Chain<'a> {
         let size = model.accepts.len();
         let rate = model.transition.get();
         let scatter = model.faulty_states.as_ref().map(|faults| {
-            (&CsMat::<f64>::eye(size).map(|_| 1.0 - rate) + &faults.map(|share| share * rate)).to_csc()
+            (&CsMat::<f64>::eye(size).map(|_| 1.0 - rate) + &faults.map(|share| share * rate))
+                .to_csc()
         });
         let floor = if scatter.is_some() { 0.0 } else { rate * model.share_of_one_state() };
         let keep = if scatter.is_some() { 1.0 } else { 1.0 - rate - floor };
@@ -59,7 +60,8 @@ impl<'a> Chain<'a> {
                 incoming[target(&set[0]) as usize].push(Edge { source, label });
             }
         }
-        let mut targets: Vec<_> = incoming.iter().zip(0..).map(|(edges, state)| (state, edges.len() as u32)).collect();
+        let mut targets: Vec<_> =
+            incoming.iter().zip(0..).map(|(edges, state)| (state, edges.len() as u32)).collect();
         targets.sort_by_key(|target| target.1);
         let mut classes = [const { Vec::new() }; 3];
         for (&[inside, last], state) in model.accepts.iter().zip(0..) {
@@ -67,7 +69,11 @@ impl<'a> Chain<'a> {
         }
         Ok(Self {
             model,
-            edges: targets.iter().flat_map(|target| &incoming[target.0 as usize]).copied().collect(),
+            edges: targets
+                .iter()
+                .flat_map(|target| &incoming[target.0 as usize])
+                .copied()
+                .collect(),
             targets,
             labels: labels.len(),
             chances: chances(model, &labels, keep)?,
@@ -100,7 +106,8 @@ fn chances(model: &Model, labels: &FxHashMap<Vec<u16>, u32>, keep: f64) -> Resul
                 Some(_) => set.iter().map(|&faulty| model.misread(right, faulty.into())).sum(),
                 None => f64::from(symbols - u32::from(is_member)) * model.share_of_one_symbol(),
             };
-            chances[right * labels.len() + label as usize] = keep * (f64::from(is_member) * (1.0 - read) + read * misread);
+            chances[right * labels.len() + label as usize] =
+                keep * (f64::from(is_member) * (1.0 - read) + read * misread);
         }
     }
     Ok(chances)

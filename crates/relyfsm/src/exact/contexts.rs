@@ -36,28 +36,42 @@ impl Contexts {
     /// The size of the table, if the machine can have one.
     pub fn size(chain: &Chain) -> Option<usize> {
         let bits = symbol_bits(chain) * chain.model.memory?.max(2);
-        let fits = bits <= MOST_BITS && chain.model.table.columns <= MOST_COLUMNS && chain.edges.len() <= 1 << 15;
+        let fits = bits <= MOST_BITS
+            && chain.model.table.columns <= MOST_COLUMNS
+            && chain.edges.len() <= 1 << 15;
         (fits && !chain.model.is_anchored()).then(|| 2 << bits)
     }
 
     pub fn new(chain: &Chain, size: usize, progress: &Progress) -> Result<Self, Error> {
         let (symbol_bits, columns) = (symbol_bits(chain), chain.model.table.columns);
         let prefix = (size / 2).ilog2() as usize / symbol_bits - 2;
-        let pairs = (0..columns * columns).into_par_iter().map(|pair| Ending::new(chain, [pair / columns, pair % columns]));
-        let builder = Builder { chain, symbol_bits, endings: pairs.collect(), points: Mutex::new(vec![Point::default(); size]) };
+        let pairs = (0..columns * columns)
+            .into_par_iter()
+            .map(|pair| Ending::new(chain, [pair / columns, pair % columns]));
+        let builder = Builder {
+            chain,
+            symbol_bits,
+            endings: pairs.collect(),
+            points: Mutex::new(vec![Point::default(); size]),
+        };
         let root = Lanes::new(chain, chain.model.start);
         let firsts: [u16; WIDE] = array::from_fn(|lane| (lane % columns) as u16);
         let found = root.clone().step(firsts, [false; WIDE]);
-        builder.store(firsts.map(|first| 1 << symbol_bits | usize::from(first)).into_iter().zip(found));
+        builder.store(
+            firsts.map(|first| 1 << symbol_bits | usize::from(first)).into_iter().zip(found),
+        );
 
         let head = prefix.min(HEAD);
         (0..columns.pow(head as u32).div_ceil(WIDE)).into_par_iter().try_for_each(|group| {
             let (mut lanes, mut words) = (root.clone(), [1; WIDE]);
             for place in 0..head as u32 {
                 builder.finish(&lanes, words);
-                let codes = array::from_fn(|lane| ((group * WIDE + lane) / columns.pow(place) % columns) as u16);
+                let codes = array::from_fn(|lane| {
+                    ((group * WIDE + lane) / columns.pow(place) % columns) as u16
+                });
                 lanes.step(codes, [false; WIDE]);
-                words = array::from_fn(|lane| words[lane] << symbol_bits | usize::from(codes[lane]));
+                words =
+                    array::from_fn(|lane| words[lane] << symbol_bits | usize::from(codes[lane]));
             }
             builder.extend(&lanes, words, &mut vec![root.clone(); prefix - head], progress)
         })?;
@@ -100,14 +114,25 @@ struct Builder<'a> {
 
 impl<'a> Builder<'a> {
     /// Finishes these prefixes and their extensions by one symbol for each of `deeper`.
-    fn extend(&self, lanes: &Lanes<'a, WIDE>, words: [usize; WIDE], deeper: &mut [Lanes<'a, WIDE>], progress: &Progress) -> Result<(), Error> {
+    fn extend(
+        &self,
+        lanes: &Lanes<'a, WIDE>,
+        words: [usize; WIDE],
+        deeper: &mut [Lanes<'a, WIDE>],
+        progress: &Progress,
+    ) -> Result<(), Error> {
         progress.check()?;
         self.finish(lanes, words);
         let Some((child, deeper)) = deeper.split_first_mut() else { return Ok(()) };
         (0..self.chain.model.table.columns).try_for_each(|column| {
             child.copy_from(lanes);
             child.step([column as u16; WIDE], [false; WIDE]);
-            self.extend(child, words.map(|word| word << self.symbol_bits | column), deeper, progress)
+            self.extend(
+                child,
+                words.map(|word| word << self.symbol_bits | column),
+                deeper,
+                progress,
+            )
         })
     }
 
@@ -121,7 +146,10 @@ impl<'a> Builder<'a> {
         let mut found = Vec::new();
         for ending in &self.endings {
             for (prefix, word) in prefixes.iter().zip(words) {
-                let word = ending.columns.iter().fold(word, |word, column| word << self.symbol_bits | column);
+                let word = ending
+                    .columns
+                    .iter()
+                    .fold(word, |word, column| word << self.symbol_bits | column);
                 found.push((word, ending.after(prefix, self.chain)));
             }
         }
@@ -164,24 +192,30 @@ impl Ending {
         let scattered = (model.transition.get() + chain.floor) * (1.0 + chain.keep);
         let astray = both.outer_iterator().zip(0..).map(|(row, source)| {
             let right = Self::target(chain, source, columns);
-            let elsewhere: f64 = row.iter().filter(|entry| entry.0 != right).map(|entry| entry.1).sum();
+            let elsewhere: f64 =
+                row.iter().filter(|entry| entry.0 != right).map(|entry| entry.1).sum();
             elsewhere + (scattered - background[right])
         });
         let misjudged = [false, true].map(|is_hit| {
             let differs = |entry: &(usize, &f64)| model.accepts[entry.0][0] != is_hit;
-            let from_anywhere: f64 = background.iter().enumerate().filter(differs).map(|entry| entry.1).sum();
-            let from = |row: sprs::CsVecView<f64>| row.iter().filter(differs).map(|entry| entry.1).sum::<f64>();
+            let from_anywhere: f64 =
+                background.iter().enumerate().filter(differs).map(|entry| entry.1).sum();
+            let from = |row: sprs::CsVecView<f64>| {
+                row.iter().filter(differs).map(|entry| entry.1).sum::<f64>()
+            };
             both.outer_iterator().map(|row| from(row) + from_anywhere).collect()
         });
         Self { columns, astray: astray.collect(), misjudged, background, moves: both.to_csc() }
     }
 
     fn target(chain: &Chain, source: u32, columns: [usize; 2]) -> usize {
-        columns.iter().fold(source, |state, &column| chain.model.table.next(state, column as u16)) as usize
+        columns.iter().fold(source, |state, &column| chain.model.table.next(state, column as u16))
+            as usize
     }
 
     fn after(&self, prefix: &Prefix, chain: &Chain) -> Point {
-        let (source, target) = (prefix.right as usize, Self::target(chain, prefix.right, self.columns));
+        let (source, target) =
+            (prefix.right as usize, Self::target(chain, prefix.right, self.columns));
         let entries = self.moves.indptr().outer_inds_sz(target);
         let sources = self.moves.indices()[entries.clone()].iter().zip(&self.moves.data()[entries]);
         let returned: f64 = sources.map(|(&source, chance)| prefix.wrong[source] * chance).sum();
@@ -190,7 +224,8 @@ impl Ending {
         let misjudged = &self.misjudged[usize::from(is_hit)];
         Point::new(
             still_wrong + (1.0 - prefix.error) * self.astray[source],
-            pulp::Arch::new().dispatch(Dot(&prefix.wrong, misjudged)) + (1.0 - prefix.error) * misjudged[source],
+            pulp::Arch::new().dispatch(Dot(&prefix.wrong, misjudged))
+                + (1.0 - prefix.error) * misjudged[source],
             is_hit,
         )
     }
@@ -199,9 +234,14 @@ impl Ending {
 /// One step without its floor, by rows.
 fn moves(chain: &Chain, column: usize) -> CsMat<f64> {
     let mut matrix = TriMat::new((chain.targets.len(), chain.targets.len()));
-    let targets = chain.targets.iter().flat_map(|&(target, count)| (0..count).map(move |_| target as usize));
+    let targets =
+        chain.targets.iter().flat_map(|&(target, count)| (0..count).map(move |_| target as usize));
     for (edge, target) in chain.edges.iter().zip(targets) {
-        matrix.add_triplet(edge.source as usize, target, chain.chances[column * chain.labels + edge.label as usize]);
+        matrix.add_triplet(
+            edge.source as usize,
+            target,
+            chain.chances[column * chain.labels + edge.label as usize],
+        );
     }
     matrix.to_csr()
 }
@@ -213,7 +253,8 @@ impl pulp::WithSimd for Dot<'_> {
 
     #[inline(always)]
     fn with_simd<S: pulp::Simd>(self, _: S) -> f64 {
-        let ((left, left_rest), (right, right_rest)) = (self.0.as_chunks::<16>(), self.1.as_chunks::<16>());
+        let ((left, left_rest), (right, right_rest)) =
+            (self.0.as_chunks::<16>(), self.1.as_chunks::<16>());
         let mut sums = [0.0; 16];
         for (left, right) in left.iter().zip(right) {
             for lane in 0..16 {

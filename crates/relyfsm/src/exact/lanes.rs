@@ -30,7 +30,14 @@ impl<'a, const L: usize> Lanes<'a, L> {
         let spare = vec![[0.0; L]; chain.targets.len()];
         let mut mass = spare.clone();
         mass[start as usize] = [1.0; L];
-        Self { chain, mass, right: [start; L], detected: 0.0, spare, chances: vec![[0.0; L]; chain.labels] }
+        Self {
+            chain,
+            mass,
+            right: [start; L],
+            detected: 0.0,
+            spare,
+            chances: vec![[0.0; L]; chain.labels],
+        }
     }
 
     pub fn copy_from(&mut self, other: &Self) {
@@ -78,7 +85,8 @@ impl<'a, const L: usize> Lanes<'a, L> {
                 self.reset(lane, model.after_mark(codes[lane]));
                 continue;
             }
-            let (right, wrong) = (self.right[lane] as usize, never[lane] + at_end[lane] + always[lane]);
+            let (right, wrong) =
+                (self.right[lane] as usize, never[lane] + at_end[lane] + always[lane]);
             self.mass[right][lane] = (1.0 - wrong).max(0.0);
             let is_hit = model.accepts[right][usize::from(is_last[lane])];
             let misjudged = if is_hit { never[lane] } else { always[lane] };

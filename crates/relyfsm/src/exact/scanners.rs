@@ -23,7 +23,12 @@ impl Scanner for InLanes<'_> {
             let is_last = array::from_fn(|lane| codes[lane * part + step + 1] == END);
             let found = lanes.step(array::from_fn(|lane| codes[lane * part + step]), is_last);
             if let Some(offset) = step.checked_sub(memory) {
-                points.iter_mut().skip(offset).step_by(part).zip(found).for_each(|(point, found)| *point = found);
+                points
+                    .iter_mut()
+                    .skip(offset)
+                    .step_by(part)
+                    .zip(found)
+                    .for_each(|(point, found)| *point = found);
             }
         }
         Scanned::default()

@@ -44,8 +44,10 @@ impl Model {
         let transition = possible(errors.transition, states > 1 || faulty_states.is_some());
         faulty_states.take_if(|_| transition == Probability::ZERO);
 
-        let mut table = if faulty_symbols.is_some() { machine.table.unmerged() } else { machine.table.clone() };
-        let mut accepts: Vec<_> = machine.states.iter().map(|s| [s.accepting, s.accepting_at_end]).collect();
+        let mut table =
+            if faulty_symbols.is_some() { machine.table.unmerged() } else { machine.table.clone() };
+        let mut accepts: Vec<_> =
+            machine.states.iter().map(|s| [s.accepting, s.accepting_at_end]).collect();
         let can_stop = faulty_states.as_ref().is_some_and(|matrix| matrix.cols() > states);
         if can_stop {
             table.targets.extend(vec![states as u32; table.columns]);
@@ -92,7 +94,10 @@ impl Model {
     pub fn misread(&self, right: usize, faulty: usize) -> f64 {
         match &self.faulty_symbols {
             Some(matrix) => matrix.get(right, faulty).copied().unwrap_or(0.0),
-            None => f64::from(self.weights[faulty] - u32::from(right == faulty)) * self.share_of_one_symbol(),
+            None => {
+                f64::from(self.weights[faulty] - u32::from(right == faulty))
+                    * self.share_of_one_symbol()
+            }
         }
     }
 
@@ -102,7 +107,8 @@ impl Model {
         }
         loop {
             // One symbol of the right column is the right symbol, and is drawn again.
-            let column = self.table.column_of[draws.below(self.table.column_of.len() as u64) as usize];
+            let column =
+                self.table.column_of[draws.below(self.table.column_of.len() as u64) as usize];
             if column != right || draws.below(self.weights[usize::from(right)].into()) != 0 {
                 return column;
             }
@@ -134,14 +140,17 @@ fn symbol_matrix(machine: &Machine, faults: &Faults) -> Result<Option<CsMat<f64>
     let name = |symbol| format!("symbol `{}`", machine.alphabet().name(symbol));
     match faults {
         Faults::Uniform => Ok(None),
-        _ if size > MOST_CONFUSED_SYMBOLS || size * machine.state_count() > 1 << 25 => Err(Error::limit(format!(
-            "read errors that are not uniform are limited to {MOST_CONFUSED_SYMBOLS} symbols and 2^25 transitions"
-        ))),
-        Faults::BitFlip if !size.is_power_of_two() => {
-            Err(Error::input(format!("flipping a symbol's bit needs a power of two of symbols, not {size}")))
+        _ if size > MOST_CONFUSED_SYMBOLS || size * machine.state_count() > 1 << 25 => {
+            Err(Error::limit(format!(
+                "read errors that are not uniform are limited to {MOST_CONFUSED_SYMBOLS} symbols and 2^25 transitions"
+            )))
         }
+        Faults::BitFlip if !size.is_power_of_two() => Err(Error::input(format!(
+            "flipping a symbol's bit needs a power of two of symbols, not {size}"
+        ))),
         Faults::BitFlip => {
-            let flips = |symbol| (0..size.ilog2()).map(move |bit| (symbol, symbol ^ (1 << bit), 1.0));
+            let flips =
+                |symbol| (0..size.ilog2()).map(move |bit| (symbol, symbol ^ (1 << bit), 1.0));
             normalised(&(0..size).flat_map(flips).collect::<Vec<_>>(), size, name).map(Some)
         }
         Faults::Weights(entries) => normalised(entries, size, name).map(Some),
@@ -161,14 +170,21 @@ fn state_matrix(machine: &Machine, faults: &Faults) -> Result<Option<CsMat<f64>>
 fn code_flips(machine: &Machine) -> CsMat<f64> {
     let count = machine.state_count();
     let width = count.next_power_of_two().ilog2().max(1) as usize;
-    let code = |state: usize| machine.states[state].code.clone().unwrap_or_else(|| format!("{state:0width$b}"));
-    let numbers: FxHashMap<_, _> = (0..count).map(|state| (code(state).into_bytes(), state)).collect();
+    let code = |state: usize| {
+        machine.states[state].code.clone().unwrap_or_else(|| format!("{state:0width$b}"))
+    };
+    let numbers: FxHashMap<_, _> =
+        (0..count).map(|state| (code(state).into_bytes(), state)).collect();
     let mut entries = Vec::new();
     for state in 0..count {
         let mut bits = code(state).into_bytes();
         for bit in 0..bits.len() {
             bits[bit] ^= b'0' ^ b'1';
-            entries.push((state, numbers.get(&bits).copied().unwrap_or(count), 1.0 / bits.len() as f64));
+            entries.push((
+                state,
+                numbers.get(&bits).copied().unwrap_or(count),
+                1.0 / bits.len() as f64,
+            ));
             bits[bit] ^= b'0' ^ b'1';
         }
     }
@@ -177,17 +193,26 @@ fn code_flips(machine: &Machine) -> CsMat<f64> {
     square(count + usize::from(can_stop), entries)
 }
 
-fn normalised(entries: &[(usize, usize, f64)], size: usize, name: impl Fn(usize) -> String) -> Result<CsMat<f64>, Error> {
+fn normalised(
+    entries: &[(usize, usize, f64)],
+    size: usize,
+    name: impl Fn(usize) -> String,
+) -> Result<CsMat<f64>, Error> {
     let mut sums = vec![0.0; size];
     for &(right, faulty, weight) in entries {
         if right.max(faulty) >= size || !(weight.is_finite() && weight >= 0.0) {
             let needs = format!("numbers below {size} and a weight that is not negative");
-            return Err(Error::input(format!("the fault ({right}, {faulty}, {weight}) needs {needs}")));
+            return Err(Error::input(format!(
+                "the fault ({right}, {faulty}, {weight}) needs {needs}"
+            )));
         }
         sums[right] += if right == faulty { 0.0 } else { weight };
     }
     if let Some(bare) = sums.iter().position(|sum| !sum.is_normal()) {
-        return Err(Error::input(format!("the faults give {} nothing else to turn into", name(bare))));
+        return Err(Error::input(format!(
+            "the faults give {} nothing else to turn into",
+            name(bare)
+        )));
     }
     let faults = entries.iter().filter(|entry| entry.0 != entry.1 && entry.2 > 0.0);
     Ok(square(size, faults.map(|&(right, faulty, weight)| (right, faulty, weight / sums[right]))))

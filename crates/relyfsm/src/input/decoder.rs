@@ -36,7 +36,8 @@ pub(super) struct Decoder {
 impl Decoder {
     pub fn new(alphabet: &Alphabet, column_of: &[u16]) -> Self {
         let mut entries = [NO_SYMBOL | FOREIGN; 256];
-        let mut set = |bytes: &[u8], entry| bytes.iter().for_each(|&byte| entries[usize::from(byte)] = entry);
+        let mut set =
+            |bytes: &[u8], entry| bytes.iter().for_each(|&byte| entries[usize::from(byte)] = entry);
         set(b" \t\x0c", NO_SYMBOL | SPACE);
         match alphabet.0 {
             Symbols::Dna => {
@@ -54,7 +55,8 @@ impl Decoder {
             set(b"-.", NO_SYMBOL | GAP);
             set(b"*", NO_SYMBOL | STOP);
             for lower in b'a'..=b'z' {
-                entries[usize::from(lower)] = entries[usize::from(lower.to_ascii_uppercase())] | LOWER_CASE;
+                entries[usize::from(lower)] =
+                    entries[usize::from(lower.to_ascii_uppercase())] | LOWER_CASE;
             }
         }
         Self {
@@ -81,7 +83,8 @@ impl Decoder {
         }
         self.letters += bytes.len() as u64;
         if flags & LOWER_CASE != 0 {
-            self.counts.lower_case += bytes.iter().filter(|byte| byte.is_ascii_lowercase()).count() as u64;
+            self.counts.lower_case +=
+                bytes.iter().filter(|byte| byte.is_ascii_lowercase()).count() as u64;
         }
         if flags & (NO_SYMBOL | URACIL) == 0 && self.open_stops == 0 {
             self.record_is_empty &= bytes.is_empty();
@@ -129,10 +132,19 @@ impl Decoder {
     }
 
     fn foreign(&self, byte: u8) -> Diagnostic {
-        let shown = if byte.is_ascii_graphic() { format!("`{}`", char::from(byte)) } else { format!("byte {byte:#04x}") };
-        let problem = Diagnostic::new(format!("{shown} is not in the machine's alphabet, `{}`", self.alphabet));
+        let shown = if byte.is_ascii_graphic() {
+            format!("`{}`", char::from(byte))
+        } else {
+            format!("byte {byte:#04x}")
+        };
+        let problem = Diagnostic::new(format!(
+            "{shown} is not in the machine's alphabet, `{}`",
+            self.alphabet
+        ));
         if self.alphabet == Alphabet::DNA && byte.is_ascii_alphabetic() {
-            return problem.with_help("if this is a protein file, it needs a protein machine, such as a PROSITE pattern");
+            return problem.with_help(
+                "if this is a protein file, it needs a protein machine, such as a PROSITE pattern",
+            );
         }
         problem.with_help("the input must be FASTA, FASTQ or plain text, written in that alphabet")
     }
@@ -157,7 +169,9 @@ impl Decoder {
     /// Catches a protein that happens to use only the letters of IUPAC's DNA codes.
     pub fn check_whole(&self) -> Result<(), Diagnostic> {
         if self.alphabet == Alphabet::DNA && 10 * self.amino_like > 4 * self.letters {
-            return Err(Diagnostic::new("over 40% of the letters are not A, C, G, T or N: this looks like protein, and the machine reads DNA"));
+            return Err(Diagnostic::new(
+                "over 40% of the letters are not A, C, G, T or N: this looks like protein, and the machine reads DNA",
+            ));
         }
         Ok(())
     }

@@ -49,7 +49,16 @@ impl Lines {
         let has_headers = matches!(format, Format::Fasta | Format::Fastq);
         decoder.counts.records = u64::from(!has_headers);
         let place = if has_headers { Place::BetweenRecords } else { Place::InSequence };
-        Self { decoder, format, role: Role::Unknown, place, line: 1, after_carriage_return: false, unscored: 0, newline_due: false }
+        Self {
+            decoder,
+            format,
+            role: Role::Unknown,
+            place,
+            line: 1,
+            after_carriage_return: false,
+            unscored: 0,
+            newline_due: false,
+        }
     }
 
     pub fn feed(&mut self, mut bytes: &[u8]) -> Result<(), Diagnostic> {
@@ -73,7 +82,10 @@ impl Lines {
     pub fn finish(&mut self) -> Result<(), Diagnostic> {
         let is_scored = self.place != Place::InSequence && self.unscored == 0;
         if self.format == Format::Fastq && !is_scored {
-            return Err(Diagnostic::new("the file ends before the last record's quality scores do").at_line(self.line));
+            return Err(Diagnostic::new(
+                "the file ends before the last record's quality scores do",
+            )
+            .at_line(self.line));
         }
         self.decoder.end_word().map_err(|problem| problem.at_line(self.line))?;
         if self.place != Place::BetweenRecords {
@@ -91,7 +103,8 @@ impl Lines {
             self.decoder.letters(b"\n")?;
         }
         if self.role == Role::Unknown {
-            let visible = if self.format == Format::Text { piece } else { piece.trim_ascii_start() };
+            let visible =
+                if self.format == Format::Text { piece } else { piece.trim_ascii_start() };
             let Some(&first) = visible.first() else { return Ok(()) };
             self.role = self.start_line(first)?;
         }
@@ -102,7 +115,8 @@ impl Lines {
                 self.decoder.letters(piece)?;
             }
             Role::Quality => {
-                let uneven = || Diagnostic::new("a FASTQ record needs as many quality scores as letters");
+                let uneven =
+                    || Diagnostic::new("a FASTQ record needs as many quality scores as letters");
                 self.unscored = self.unscored.checked_sub(visible()).ok_or_else(uneven)?;
             }
             Role::Unknown | Role::Skipped => {}
@@ -113,7 +127,8 @@ impl Lines {
     fn start_line(&mut self, first: u8) -> Result<Role, Diagnostic> {
         Ok(match (self.format, self.place, first) {
             (Format::Fastq, Place::InQualities, _) if self.unscored > 0 => Role::Quality,
-            (Format::Fasta, _, b'>') | (Format::Fastq, Place::BetweenRecords | Place::InQualities, b'@') => {
+            (Format::Fasta, _, b'>')
+            | (Format::Fastq, Place::BetweenRecords | Place::InQualities, b'@') => {
                 if std::mem::replace(&mut self.place, Place::InSequence) != Place::BetweenRecords {
                     self.decoder.end_record();
                 }

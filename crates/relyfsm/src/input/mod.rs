@@ -94,17 +94,25 @@ impl<'a> Input<'a> {
     }
 
     /// Reads from a stream, which messages call by `name`.
-    pub fn from_reader(name: impl Into<String>, reader: impl Read + Send + 'a) -> Result<Self, Error> {
+    pub fn from_reader(
+        name: impl Into<String>,
+        reader: impl Read + Send + 'a,
+    ) -> Result<Self, Error> {
         let (name, done) = (name.into(), Arc::<AtomicU64>::default());
         let unreadable = |error| files::cannot_read(Path::new(&name), &error);
-        let (mut start, mut rest) = split_start(Counted(reader, done.clone())).map_err(unreadable)?;
+        let (mut start, mut rest) =
+            split_start(Counted(reader, done.clone())).map_err(unreadable)?;
         if start.starts_with(&[0x1f, 0x8b]) {
-            (start, rest) = split_start(MultiGzDecoder::new(Cursor::new(start).chain(rest))).map_err(unreadable)?;
+            (start, rest) = split_start(MultiGzDecoder::new(Cursor::new(start).chain(rest)))
+                .map_err(unreadable)?;
         }
         if matches!(start[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [1..=127, 0, 1..=127, 0, ..]) {
             rest.take(limits::FILE_BYTES).read_to_end(&mut start).map_err(unreadable)?;
             if start.len() as u64 > limits::FILE_BYTES {
-                return Err(Error::Limit(Diagnostic::new("UTF-16 input is limited to 1 GiB: save it as UTF-8").in_file(&name)));
+                return Err(Error::Limit(
+                    Diagnostic::new("UTF-16 input is limited to 1 GiB: save it as UTF-8")
+                        .in_file(&name),
+                ));
             }
             let text = Source::decode(name.clone(), start)?.text().to_owned();
             (start, rest) = split_start(Cursor::new(text)).map_err(unreadable)?;
@@ -123,7 +131,10 @@ impl<'a> Input<'a> {
 
     /// One record of independent, equally likely symbols.
     pub fn random(length: u64, seed: u64) -> Self {
-        Self::generated(length, Content::Random { length, draws: Stream::new(seed).draws(), weights: None })
+        Self::generated(
+            length,
+            Content::Random { length, draws: Stream::new(seed).draws(), weights: None },
+        )
     }
 
     /// One record of independent symbols, with a weight for each symbol of the machine's alphabet.
@@ -152,7 +163,9 @@ impl std::fmt::Debug for Input<'_> {
     }
 }
 
-fn split_start<'a>(mut reader: impl Read + Send + 'a) -> io::Result<(Vec<u8>, Box<dyn BufRead + Send + 'a>)> {
+fn split_start<'a>(
+    mut reader: impl Read + Send + 'a,
+) -> io::Result<(Vec<u8>, Box<dyn BufRead + Send + 'a>)> {
     let mut start = Vec::new();
     reader.by_ref().take(BUFFER_BYTES as u64).read_to_end(&mut start)?;
     Ok((start, Box::new(BufReader::with_capacity(BUFFER_BYTES, reader))))
@@ -178,14 +191,26 @@ pub(crate) struct Batches<'a> {
 }
 
 impl<'a> Batches<'a> {
-    pub fn new(input: Input<'a>, alphabet: &Alphabet, column_of: &'a [u16], progress: &Progress) -> Result<Self, Error> {
+    pub fn new(
+        input: Input<'a>,
+        alphabet: &Alphabet,
+        column_of: &'a [u16],
+        progress: &Progress,
+    ) -> Result<Self, Error> {
         progress.start(input.total);
-        let start: &[u8] = if let Content::Text { start, .. } = &input.content { start } else { &[] };
+        let start: &[u8] =
+            if let Content::Text { start, .. } = &input.content { start } else { &[] };
         let lines = Lines::new(sniff::format(start, alphabet), Decoder::new(alphabet, column_of));
-        let warnings = sniff::doubts(start, alphabet).map(|cause| Diagnostic::new(cause).in_file(&input.name)).collect();
+        let warnings = sniff::doubts(start, alphabet)
+            .map(|cause| Diagnostic::new(cause).in_file(&input.name))
+            .collect();
         let by_chance = match &input.content {
             Content::Random { weights: Some(weights), .. } => lottery(weights, column_of)?,
-            Content::Random { .. } if column_of.len().is_power_of_two() && column_of.len() <= 1 << 16 => lottery(&vec![1.0; column_of.len()], column_of)?,
+            Content::Random { .. }
+                if column_of.len().is_power_of_two() && column_of.len() <= 1 << 16 =>
+            {
+                lottery(&vec![1.0; column_of.len()], column_of)?
+            }
             _ => Vec::new(),
         };
         Ok(Self { input, lines, column_of, by_chance, finished: false, warnings })
@@ -210,9 +235,12 @@ impl<'a> Batches<'a> {
         let codes = &mut self.lines.decoder.codes;
         let before = codes.len();
         match &mut self.input.content {
-            Content::Text { start, .. } if !start.is_empty() => return self.lines.feed(&std::mem::take(start)),
+            Content::Text { start, .. } if !start.is_empty() => {
+                return self.lines.feed(&std::mem::take(start));
+            }
             Content::Text { rest, .. } => {
-                let bytes = rest.fill_buf().map_err(|error| files::cannot_read(Path::new(""), &error))?;
+                let bytes =
+                    rest.fill_buf().map_err(|error| files::cannot_read(Path::new(""), &error))?;
                 let length = bytes.len();
                 self.finished = length == 0;
                 if self.finished { self.lines.finish() } else { self.lines.feed(bytes) }?;
@@ -221,7 +249,8 @@ impl<'a> Batches<'a> {
             }
             Content::Symbols(symbols) => {
                 for symbol in symbols.take(BUFFER_BYTES) {
-                    let unknown = || Diagnostic::new(format!("the machine has no symbol number {symbol}"));
+                    let unknown =
+                        || Diagnostic::new(format!("the machine has no symbol number {symbol}"));
                     codes.push(*self.column_of.get(symbol).ok_or_else(unknown)?);
                 }
             }
@@ -231,11 +260,14 @@ impl<'a> Batches<'a> {
                     codes.resize(before + count.next_multiple_of(4), 0);
                     for four in codes[before..].as_chunks_mut().0 {
                         let word = draws.word();
-                        *four = [0, 16, 32, 48].map(|shift| by_chance[usize::from((word >> shift) as u16)]);
+                        *four = [0, 16, 32, 48]
+                            .map(|shift| by_chance[usize::from((word >> shift) as u16)]);
                     }
                     codes.truncate(before + count);
                 } else {
-                    codes.extend((0..count).map(|_| self.column_of[draws.below(self.column_of.len() as u64) as usize]));
+                    codes.extend((0..count).map(|_| {
+                        self.column_of[draws.below(self.column_of.len() as u64) as usize]
+                    }));
                 }
                 *length -= count as u64;
             }
@@ -260,8 +292,13 @@ impl<'a> Batches<'a> {
 
 fn lottery(weights: &[f64], column_of: &[u16]) -> Result<Vec<u16>, Error> {
     let total: f64 = weights.iter().sum();
-    if weights.len() != column_of.len() || !total.is_normal() || weights.iter().any(|&weight| weight < 0.0) {
-        return Err(Error::input("a random input needs a weight for each symbol: none negative, and not all zero"));
+    if weights.len() != column_of.len()
+        || !total.is_normal()
+        || weights.iter().any(|&weight| weight < 0.0)
+    {
+        return Err(Error::input(
+            "a random input needs a weight for each symbol: none negative, and not all zero",
+        ));
     }
     let (mut tickets, mut sum) = (Vec::new(), 0.0);
     for (weight, &column) in weights.iter().zip(column_of) {

@@ -8,13 +8,18 @@ use crate::alphabet::Symbols;
 const TELLING: usize = 20;
 
 fn lines(start: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
-    start.split(|byte| b"\r\n".contains(byte)).map(<[u8]>::trim_ascii).filter(|line| !line.is_empty())
+    start
+        .split(|byte| b"\r\n".contains(byte))
+        .map(<[u8]>::trim_ascii)
+        .filter(|line| !line.is_empty())
 }
 
 pub(super) fn format(start: &[u8], alphabet: &Alphabet) -> Format {
     match &alphabet.0 {
         Symbols::Text(_) => Format::Text,
-        Symbols::Letters(letters) if letters.iter().any(|letter| b">@;".contains(letter)) => Format::Plain,
+        Symbols::Letters(letters) if letters.iter().any(|letter| b">@;".contains(letter)) => {
+            Format::Plain
+        }
         _ if lines(start).next().is_some_and(|line| line[0] == b'@') => Format::Fastq,
         _ if lines(start).any(|line| line[0] == b'>') => Format::Fasta,
         _ => Format::Plain,
@@ -26,7 +31,10 @@ fn letters(start: &[u8]) -> (Format, Vec<u8>) {
     let format = format(start, &Alphabet::DNA);
     let sequence: Vec<_> = match format {
         Format::Fastq => lines(start).skip(1).take_while(|line| line[0] != b'+').collect(),
-        Format::Fasta => lines(start).skip_while(|line| line[0] != b'>').filter(|line| !b">;".contains(&line[0])).collect(),
+        Format::Fasta => lines(start)
+            .skip_while(|line| line[0] != b'>')
+            .filter(|line| !b">;".contains(&line[0]))
+            .collect(),
         Format::Plain | Format::Text => lines(start).collect(),
     };
     (format, sequence.concat().into_iter().filter(|byte| !b"-.*".contains(byte)).collect())
@@ -34,15 +42,23 @@ fn letters(start: &[u8]) -> (Format, Vec<u8>) {
 
 pub(super) fn alphabet(start: &[u8]) -> Alphabet {
     let (format, letters) = letters(start);
-    let count = |set: &[u8]| letters.iter().filter(|letter| set.contains(&letter.to_ascii_uppercase())).count();
+    let count = |set: &[u8]| {
+        letters.iter().filter(|letter| set.contains(&letter.to_ascii_uppercase())).count()
+    };
     let is_plain = format == Format::Plain;
     if letters.is_empty() || (is_plain && letters.len() < TELLING) {
         Alphabet::BYTES
     } else if count(b"01") == letters.len() {
         Alphabet::binary()
-    } else if count(b"ACGTUNRYSWKMBDHVX") == letters.len() && 10 * count(b"ACGTUN") >= 6 * letters.len() {
+    } else if count(b"ACGTUNRYSWKMBDHVX") == letters.len()
+        && 10 * count(b"ACGTUN") >= 6 * letters.len()
+    {
         Alphabet::DNA
-    } else if letters.iter().all(if is_plain { u8::is_ascii_uppercase } else { u8::is_ascii_alphabetic }) {
+    } else if letters.iter().all(if is_plain {
+        u8::is_ascii_uppercase
+    } else {
+        u8::is_ascii_alphabetic
+    }) {
         Alphabet::PROTEIN
     } else {
         Alphabet::BYTES

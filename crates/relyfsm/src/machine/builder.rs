@@ -55,7 +55,9 @@ impl Builder {
         self.rules.sort_by_key(|rule| rule.1.is_some());
         for &(from, symbol, to) in &self.rules {
             if from.max(to) >= states || symbol.is_some_and(|symbol| symbol >= symbols) {
-                return Err(Error::input(format!("a transition from {from} to {to} names a state or symbol that does not exist")));
+                return Err(Error::input(format!(
+                    "a transition from {from} to {to} names a state or symbol that does not exist"
+                )));
             }
             let row = &mut rows[from * symbols..][..symbols];
             row[symbol.map_or(0..symbols, |symbol| symbol..symbol + 1)].fill(to as u32);

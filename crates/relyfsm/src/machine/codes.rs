@@ -29,7 +29,8 @@ impl Machine {
             return Err(Error::input("a Huffman code needs at least two characters"));
         }
         check_states(2 * leaves - 1, state_limit)?;
-        let mut trees: BinaryHeap<_> = frequencies.iter().map(|&f| u128::from(f)).zip(0_u32..).map(Reverse).collect();
+        let mut trees: BinaryHeap<_> =
+            frequencies.iter().map(|&f| u128::from(f)).zip(0_u32..).map(Reverse).collect();
         let mut children = Vec::new();
         while let (Some(Reverse(zero)), Some(Reverse(one))) = (trees.pop(), trees.pop()) {
             trees.push(Reverse((zero.0 + one.0, (leaves + children.len()) as u32)));

@@ -13,14 +13,20 @@ impl Machine {
         for (symbol, &column) in self.table.column_of.iter().enumerate() {
             symbols[usize::from(column)].push(symbol);
         }
-        let mut dot = format!("digraph machine {{\n  rankdir=LR;\n  start [shape=point];\n  start -> {};\n", self.start);
+        let mut dot = format!(
+            "digraph machine {{\n  rankdir=LR;\n  start [shape=point];\n  start -> {};\n",
+            self.start
+        );
         for (number, (state, row)) in self.states.iter().zip(self.table.rows()).enumerate() {
             let shape = match (state.accepting, state.accepting_at_end) {
                 (true, _) => "doublecircle",
                 (_, true) => "doublecircle, style=dashed",
                 _ => "circle",
             };
-            dot += &format!("  {number} [label={}, shape={shape}];\n", quoted(&self.state_name(number)));
+            dot += &format!(
+                "  {number} [label={}, shape={shape}];\n",
+                quoted(&self.state_name(number))
+            );
             let mut edges = BTreeMap::<u32, (usize, Vec<usize>)>::new();
             for (&target, symbols) in row.iter().zip(&symbols) {
                 let (count, first) = edges.entry(target).or_default();
@@ -29,8 +35,11 @@ impl Machine {
             }
             for (target, (count, mut first)) in edges {
                 first.sort_unstable();
-                let mut label: Vec<_> = first.iter().take(MOST_LABELS).map(|&s| self.alphabet.name(s)).collect();
-                label.extend((count > MOST_LABELS).then(|| format!("and {} more", count - MOST_LABELS)));
+                let mut label: Vec<_> =
+                    first.iter().take(MOST_LABELS).map(|&s| self.alphabet.name(s)).collect();
+                label.extend(
+                    (count > MOST_LABELS).then(|| format!("and {} more", count - MOST_LABELS)),
+                );
                 dot += &format!("  {number} -> {target} [label={}];\n", quoted(&label.join(" ")));
             }
         }

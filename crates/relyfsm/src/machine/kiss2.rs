@@ -35,7 +35,9 @@ pub(super) fn read(source: &Source, state_limit: usize) -> Result<Machine, Error
     let mut parsed = Parsed::default();
     for (text, line) in source.text().lines().zip(1..) {
         let words: Vec<_> = text.split('#').next().unwrap_or_default().split_whitespace().collect();
-        parsed.line(&words, line).map_err(|error| error.map_diagnostic(|d| d.at_line(line).quoting(text)))?;
+        parsed
+            .line(&words, line)
+            .map_err(|error| error.map_diagnostic(|d| d.at_line(line).quoting(text)))?;
         check_states(parsed.states.len(), state_limit)?;
     }
     parsed.into_machine(source)
@@ -44,39 +46,65 @@ pub(super) fn read(source: &Source, state_limit: usize) -> Result<Machine, Error
 impl<'a> Parsed<'a> {
     fn line(&mut self, words: &[&'a str], line: u32) -> Result<(), Error> {
         match *words {
-            [] | [".e" | ".end" | ".start_kiss" | ".end_kiss" | ".model" | ".inputs" | ".outputs" | ".ilb" | ".ob" | ".type", ..] => {}
+            []
+            | [
+                ".e" | ".end" | ".start_kiss" | ".end_kiss" | ".model" | ".inputs" | ".outputs"
+                | ".ilb" | ".ob" | ".type",
+                ..,
+            ] => {}
             [key @ (".i" | ".o" | ".p" | ".s"), count] => {
-                let count = count.parse().map_err(|_| Error::input(format!("`{key}` needs a whole number")))?;
+                let count = count
+                    .parse()
+                    .map_err(|_| Error::input(format!("`{key}` needs a whole number")))?;
                 if key == ".i" && count > MOST_BITS as usize {
-                    return Err(Error::limit(format!("the machine has {count} input bits, more than the limit of {MOST_BITS}")));
+                    return Err(Error::limit(format!(
+                        "the machine has {count} input bits, more than the limit of {MOST_BITS}"
+                    )));
                 }
                 if self.counts.insert(key, (count, line)).is_some() {
-                    return Err(Error::input(format!("`{key}` is given twice: a file holds one machine")));
+                    return Err(Error::input(format!(
+                        "`{key}` is given twice: a file holds one machine"
+                    )));
                 }
             }
             [".r", name] => self.reset = Some((name, line)),
             [".code", name, code] => self.codes.push((name, code, line)),
-            [inputs, from, to, ref outputs @ ..] if !inputs.starts_with('.') && outputs.len() < 2 => {
+            [inputs, from, to, ref outputs @ ..]
+                if !inputs.starts_with('.') && outputs.len() < 2 =>
+            {
                 self.rule(inputs, from, to, outputs.first().unwrap_or(&""), line)?;
             }
             _ => {
                 let help = "a machine file is a JSON table, or KISS2 with lines of INPUTS STATE NEXT OUTPUTS";
-                return Err(Diagnostic::new("this is not a KISS2 directive or transition").with_help(help).into());
+                return Err(Diagnostic::new("this is not a KISS2 directive or transition")
+                    .with_help(help)
+                    .into());
             }
         }
         Ok(())
     }
 
-    fn rule(&mut self, inputs: &str, from: &'a str, to: &'a str, outputs: &str, line: u32) -> Result<(), Error> {
+    fn rule(
+        &mut self,
+        inputs: &str,
+        from: &'a str,
+        to: &'a str,
+        outputs: &str,
+        line: u32,
+    ) -> Result<(), Error> {
         for (key, bits) in [(".i", inputs), (".o", outputs)] {
             let Some(&(width, _)) = self.counts.get(key) else {
                 return Err(Error::input(format!("`{key}` must come before the first transition")));
             };
             if bits.len() != width || !bits.bytes().all(|bit| b"01-".contains(&bit)) {
-                return Err(Error::input(format!("`{key}` asks for {width} of 0, 1 and -, but here is `{bits}`")));
+                return Err(Error::input(format!(
+                    "`{key}` asks for {width} of 0, 1 and -, but here is `{bits}`"
+                )));
             }
         }
-        let mask = |set: &[u8]| inputs.bytes().fold(0, |mask, bit| mask << 1 | usize::from(set.contains(&bit)));
+        let mask = |set: &[u8]| {
+            inputs.bytes().fold(0, |mask, bit| mask << 1 | usize::from(set.contains(&bit)))
+        };
         let from = self.state(from);
         self.rule_lines += 1;
         if let Some(to) = self.state(to) {
@@ -98,13 +126,22 @@ impl<'a> Parsed<'a> {
         if self.rules.is_empty() {
             return Err(Error::input("the file has no transitions"));
         }
-        for (key, found, what) in [(".p", self.rule_lines, "transitions"), (".s", self.states.len(), "states")] {
+        for (key, found, what) in
+            [(".p", self.rule_lines, "transitions"), (".s", self.states.len(), "states")]
+        {
             if let Some(&(declared, line)) = self.counts.get(key).filter(|count| count.0 != found) {
-                return Err(source.problem(line, format!("{declared} {what} are declared, but the file has {found}")).into());
+                return Err(source
+                    .problem(
+                        line,
+                        format!("{declared} {what} are declared, but the file has {found}"),
+                    )
+                    .into());
             }
         }
         let number = |name, line| {
-            self.numbers.get(name).copied().ok_or_else(|| source.problem(line, format!("no transition has the state `{name}`")))
+            self.numbers.get(name).copied().ok_or_else(|| {
+                source.problem(line, format!("no transition has the state `{name}`"))
+            })
         };
         let start = self.reset.map_or(Ok(0), |(name, line)| number(name, line))?;
         for &(name, code, line) in &self.codes {
@@ -113,18 +150,28 @@ impl<'a> Parsed<'a> {
         super::stored::check_codes(&self.states)?;
         let alphabet = Alphabet::vectors(self.counts[".i"].0 as u32)?;
         let wildcards = self.rules.iter().filter(|rule| rule.from.is_none()).count();
-        if (self.rules.len() + (wildcards + 1) * self.states.len()).saturating_mul(alphabet.size()) > MOST_WORK {
-            return Err(Error::limit(format!("input vectors times transitions exceed the limit of {MOST_WORK}")));
+        if (self.rules.len() + (wildcards + 1) * self.states.len()).saturating_mul(alphabet.size())
+            > MOST_WORK
+        {
+            return Err(Error::limit(format!(
+                "input vectors times transitions exceed the limit of {MOST_WORK}"
+            )));
         }
         let mut unspecified = 0_u64;
         let table = Transitions::merging((0..alphabet.size()).map(|vector| {
             let targets = self.column(vector, source)?;
             unspecified += targets.iter().filter(|rule| rule.is_none()).count() as u64;
-            Ok(targets.iter().zip(0..).map(|(rule, state)| rule.map_or(state, |rule| rule.to)).collect())
+            Ok(targets
+                .iter()
+                .zip(0..)
+                .map(|(rule, state)| rule.map_or(state, |rule| rule.to))
+                .collect())
         }))?;
         let mut machine = Machine::new(alphabet, table, self.states, start);
         if unspecified > 0 {
-            let cause = format!("{unspecified} pairs of state and input have no next state: the machine stays where it is");
+            let cause = format!(
+                "{unspecified} pairs of state and input have no next state: the machine stays where it is"
+            );
             machine.warnings.push(source.problem(0, cause));
         }
         Ok(machine)
@@ -134,10 +181,14 @@ impl<'a> Parsed<'a> {
     fn column(&self, vector: usize, source: &Source) -> Result<Vec<Option<&Rule>>, Error> {
         let mut followed = vec![None::<&Rule>; self.states.len()];
         for rule in self.rules.iter().filter(|rule| vector & rule.cared == rule.ones) {
-            let sources = rule.from.map_or(0..followed.len(), |state| state as usize..state as usize + 1);
+            let sources =
+                rule.from.map_or(0..followed.len(), |state| state as usize..state as usize + 1);
             for slot in &mut followed[sources] {
                 if let Some(other) = slot.replace(rule).filter(|other| other.to != rule.to) {
-                    let cause = format!("this transition and that on line {} lead one state and input to different states", other.line);
+                    let cause = format!(
+                        "this transition and that on line {} lead one state and input to different states",
+                        other.line
+                    );
                     return Err(source.problem(rule.line, cause).into());
                 }
             }

@@ -12,12 +12,17 @@ impl Machine {
         let blocks = self.equivalence_classes();
         let representative = |state: u32| blocks.representative(state);
         let step = |&state: &u32, column| Ok(representative(self.table.next(state, column as u16)));
-        let (kept, by_column) = explore(vec![representative(self.start)], self.table.columns, usize::MAX, step)?;
-        let column_of = self.table.column_of.iter().map(|&old| by_column.column_of[usize::from(old)]);
+        let (kept, by_column) =
+            explore(vec![representative(self.start)], self.table.columns, usize::MAX, step)?;
+        let column_of =
+            self.table.column_of.iter().map(|&old| by_column.column_of[usize::from(old)]);
         let table = Transitions { column_of: column_of.collect(), ..by_column };
         let restart = kept.iter().position(|&state| state == representative(self.restart));
         let states = kept.iter().map(|&state| self.states[state as usize].clone()).collect();
-        Ok(Self { restart: restart.unwrap_or(0) as u32, ..Self::new(self.alphabet, table, states, 0) })
+        Ok(Self {
+            restart: restart.unwrap_or(0) as u32,
+            ..Self::new(self.alphabet, table, states, 0)
+        })
     }
 
     fn equivalence_classes(&self) -> Partition {
@@ -37,7 +42,9 @@ impl Machine {
         let mut splitter = 1;
         while let Some(block) = partition.blocks.get(splitter) {
             for &state in &partition.members[block.clone()] {
-                incoming[state as usize].iter().for_each(|&(column, source)| sources[column].push(source));
+                incoming[state as usize]
+                    .iter()
+                    .for_each(|&(column, source)| sources[column].push(source));
             }
             sources.iter_mut().for_each(|sources| partition.split(sources.drain(..)));
             splitter += 1;
@@ -79,7 +86,8 @@ impl Partition {
             if self.chosen[block] == 0 {
                 touched.push(block);
             }
-            let (from, to) = (self.place[state as usize], self.blocks[block].start + self.chosen[block]);
+            let (from, to) =
+                (self.place[state as usize], self.blocks[block].start + self.chosen[block]);
             self.members.swap(from, to);
             self.place[self.members[from] as usize] = from;
             self.place[state as usize] = to;
@@ -88,7 +96,11 @@ impl Partition {
         for block in touched {
             let Range { start, end } = self.blocks[block];
             let cut = start + std::mem::take(&mut self.chosen[block]);
-            let (smaller, larger) = if cut - start < end - cut { (start..cut, cut..end) } else { (cut..end, start..cut) };
+            let (smaller, larger) = if cut - start < end - cut {
+                (start..cut, cut..end)
+            } else {
+                (cut..end, start..cut)
+            };
             if !smaller.is_empty() {
                 for &state in &self.members[smaller.clone()] {
                     self.block_of[state as usize] = self.blocks.len();

@@ -84,7 +84,9 @@ impl Transitions {
             let states = targets.len();
             column_of.push(*distinct.entry(targets).or_insert(columns as u16));
             if distinct.len() > usize::from(FIRST_MARK) {
-                return Err(Error::limit(format!("the machine tells apart more than the limit of {FIRST_MARK} kinds of input")));
+                return Err(Error::limit(format!(
+                    "the machine tells apart more than the limit of {FIRST_MARK} kinds of input"
+                )));
             }
             check_transitions(states, distinct.len())?;
         }
@@ -100,12 +102,15 @@ impl Transitions {
 
     /// From a row for each state, with a target for each of `symbols`.
     fn from_rows(rows: &[u32], symbols: usize) -> Result<Self, Error> {
-        Self::merging((0..symbols).map(|symbol| Ok(rows.chunks(symbols).map(|row| row[symbol]).collect())))
+        Self::merging(
+            (0..symbols).map(|symbol| Ok(rows.chunks(symbols).map(|row| row[symbol]).collect())),
+        )
     }
 
     /// The same transitions with a column for each symbol.
     pub fn unmerged(&self) -> Self {
-        let spread = |row| self.column_of.iter().map(move |&column| <[u32]>::get(row, usize::from(column)));
+        let spread =
+            |row| self.column_of.iter().map(move |&column| <[u32]>::get(row, usize::from(column)));
         let targets = self.rows().flat_map(spread).flatten().copied().collect();
         let columns = self.column_of.len();
         Self { column_of: (0..columns).map(|symbol| symbol as u16).collect(), columns, targets }
@@ -146,7 +151,8 @@ impl Machine {
     fn from_source(source: &Source, state_limit: usize) -> Result<Self, Error> {
         let is_json = source.text().trim_start().starts_with(['{', '[']);
         let read = if is_json { stored::read } else { kiss2::read };
-        read(source, state_limit).map_err(|error| error.map_diagnostic(|d| d.in_file(source.name())))
+        read(source, state_limit)
+            .map_err(|error| error.map_diagnostic(|d| d.in_file(source.name())))
     }
 
     /// The symbols that it reads.
@@ -198,7 +204,9 @@ impl Machine {
         let names = || (0..self.state_count()).map(|state| self.state_name(state));
         let Some(state) = names().position(|known| known == name) else {
             let known = format!("its states are {}", base::words::some_names(names()));
-            return Err(Diagnostic::new(format!("the machine has no state `{name}`")).with_help(known).into());
+            return Err(Diagnostic::new(format!("the machine has no state `{name}`"))
+                .with_help(known)
+                .into());
         };
         (self.states[state].accepting, self.states[state].accepting_at_end) = (true, true);
         Ok(())
@@ -238,14 +246,18 @@ impl Machine {
 
 fn check_states(states: usize, state_limit: usize) -> Result<(), Error> {
     if states > state_limit {
-        return Err(Error::limit(format!("the machine needs more than the limit of {state_limit} states")));
+        return Err(Error::limit(format!(
+            "the machine needs more than the limit of {state_limit} states"
+        )));
     }
     Ok(())
 }
 
 fn check_transitions(states: usize, columns: usize) -> Result<(), Error> {
     if states.saturating_mul(columns) > MOST_TRANSITIONS {
-        return Err(Error::limit(format!("the machine needs more than the limit of {MOST_TRANSITIONS} transitions")));
+        return Err(Error::limit(format!(
+            "the machine needs more than the limit of {MOST_TRANSITIONS} transitions"
+        )));
     }
     Ok(())
 }

@@ -11,14 +11,22 @@ impl Machine {
     /// from it in at most `mismatches` places. Only the given strand is searched.
     pub fn motif(motif: &str, mismatches: usize, state_limit: usize) -> Result<Self, Error> {
         let refuse = |cause: String| Diagnostic::new(cause).quoting(motif);
-        let code = |letter| bases(letter).ok_or_else(|| refuse(format!("`{letter}` is not a base or an IUPAC code")));
+        let code = |letter| {
+            bases(letter)
+                .ok_or_else(|| refuse(format!("`{letter}` is not a base or an IUPAC code")))
+        };
         let wanted: Vec<u8> = motif.trim().chars().map(code).collect::<Result<_, _>>()?;
         let length = wanted.len();
         if length > LONGEST {
-            return Err(Error::Limit(refuse(format!("the motif is longer than the limit of {LONGEST} letters"))));
+            return Err(Error::Limit(refuse(format!(
+                "the motif is longer than the limit of {LONGEST} letters"
+            ))));
         }
         if mismatches >= length {
-            return Err(refuse(format!("a motif needs more letters than its {mismatches} mismatches")).into());
+            return Err(refuse(format!(
+                "a motif needs more letters than its {mismatches} mismatches"
+            ))
+            .into());
         }
         // A state holds, for each prefix of the motif, the mismatches of the text's end against it.
         // Counts that can no longer pass, or no longer fail, are made equal.

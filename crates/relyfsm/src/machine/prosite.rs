@@ -18,17 +18,25 @@ impl Machine {
             Diagnostic::new(format!("the PROSITE pattern is wrong: {cause}"))
                 .with_help("a pattern looks like C-x(2,4)-[LIV]-{P}-H")
         });
-        let machine = regex.map_err(Error::Input).and_then(|regex| Self::regex(&regex, Alphabet::PROTEIN, state_limit));
+        let machine = regex
+            .map_err(Error::Input)
+            .and_then(|regex| Self::regex(&regex, Alphabet::PROTEIN, state_limit));
         machine.map_err(|error| error.map_diagnostic(|problem| problem.quoting(pattern)))
     }
 
     /// The pattern with this identifier or accession number in a PROSITE data file.
-    pub fn prosite_entry(path: impl AsRef<Path>, entry: &str, state_limit: usize) -> Result<Self, Error> {
+    pub fn prosite_entry(
+        path: impl AsRef<Path>,
+        entry: &str,
+        state_limit: usize,
+    ) -> Result<Self, Error> {
         let source = Source::read(path.as_ref())?;
         let mut lines = source.text().lines().map(str::trim).zip(1..);
         let names_entry = |line: &str| {
             let names = line.strip_prefix("ID").or_else(|| line.strip_prefix("AC"));
-            names.and_then(|names| names.split(';').next()).is_some_and(|name| name.trim().eq_ignore_ascii_case(entry))
+            names
+                .and_then(|names| names.split(';').next())
+                .is_some_and(|name| name.trim().eq_ignore_ascii_case(entry))
         };
         let Some((_, line)) = lines.find(|(text, _)| names_entry(text)) else {
             return Err(source.problem(0, format!("there is no entry `{entry}`")).into());
@@ -36,9 +44,12 @@ impl Machine {
         let own_lines = lines.map(|(text, _)| text).take_while(|text| !text.starts_with("//"));
         let pattern: String = own_lines.filter_map(|text| text.strip_prefix("PA")).collect();
         if pattern.is_empty() {
-            return Err(source.problem(line, format!("entry `{entry}` has no pattern (no PA line)")).into());
+            return Err(source
+                .problem(line, format!("entry `{entry}` has no pattern (no PA line)"))
+                .into());
         }
-        Self::prosite(&pattern, state_limit).map_err(|error| error.map_diagnostic(|d| d.in_file(source.name()).at_line(line)))
+        Self::prosite(&pattern, state_limit)
+            .map_err(|error| error.map_diagnostic(|d| d.in_file(source.name()).at_line(line)))
     }
 }
 
@@ -82,7 +93,9 @@ fn element(text: &str) -> Result<(String, &str), String> {
             'B' => letters += "DN",
             'Z' => letters += "EQ",
             'J' => letters += "IL",
-            _ if u8::try_from(member).is_ok_and(|byte| PROTEIN.contains(&byte)) => letters.push(member),
+            _ if u8::try_from(member).is_ok_and(|byte| PROTEIN.contains(&byte)) => {
+                letters.push(member)
+            }
             _ => return Err(format!("`{member}` stands where an amino acid should")),
         }
     }

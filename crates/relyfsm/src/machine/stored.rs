@@ -45,7 +45,9 @@ pub(super) fn read(source: &Source, state_limit: usize) -> Result<Machine, Error
     struct Versioned {
         version: u32,
     }
-    let located = |error: serde_json::Error| source.problem(error.line() as u32, format!("this is not a machine table: {error}"));
+    let located = |error: serde_json::Error| {
+        source.problem(error.line() as u32, format!("this is not a machine table: {error}"))
+    };
     check_version(serde_json::from_str::<Versioned>(source.text()).map_err(located)?.version)?;
     let stored: Stored = serde_json::from_str(source.text()).map_err(located)?;
     check_states(stored.states.len(), state_limit)?;
@@ -54,14 +56,19 @@ pub(super) fn read(source: &Source, state_limit: usize) -> Result<Machine, Error
 
 fn check_version(version: u32) -> Result<(), Error> {
     if version != VERSION {
-        return Err(Error::input(format!("the machine table has version {version}, and this release reads version {VERSION}")));
+        return Err(Error::input(format!(
+            "the machine table has version {version}, and this release reads version {VERSION}"
+        )));
     }
     Ok(())
 }
 
 pub(super) fn check_names(states: &[State]) -> Result<(), Error> {
     let mut seen = FxHashSet::default();
-    let mut names = states.iter().enumerate().map(|(number, state)| state.name.clone().unwrap_or_else(|| number.to_string()));
+    let mut names = states
+        .iter()
+        .enumerate()
+        .map(|(number, state)| state.name.clone().unwrap_or_else(|| number.to_string()));
     match names.find(|name| !seen.insert(name.clone())) {
         Some(name) => Err(Error::input(format!("two states are named `{name}`"))),
         None if states.is_empty() => Err(Error::input("the machine has no states")),
@@ -71,10 +78,17 @@ pub(super) fn check_names(states: &[State]) -> Result<(), Error> {
 
 pub(super) fn check_codes(states: &[State]) -> Result<(), Error> {
     let Some(first) = states.iter().find_map(|state| state.code.as_ref()) else { return Ok(()) };
-    let well_formed = |code: &&String| !code.is_empty() && code.len() == first.len() && code.bytes().all(|bit| b"01".contains(&bit));
-    let distinct: FxHashSet<_> = states.iter().filter_map(|state| state.code.as_ref()).filter(well_formed).collect();
+    let well_formed = |code: &&String| {
+        !code.is_empty()
+            && code.len() == first.len()
+            && code.bytes().all(|bit| b"01".contains(&bit))
+    };
+    let distinct: FxHashSet<_> =
+        states.iter().filter_map(|state| state.code.as_ref()).filter(well_formed).collect();
     if distinct.len() < states.len() {
-        return Err(Error::input("if one state has a code, all need one: distinct strings of 0 and 1, of one length"));
+        return Err(Error::input(
+            "if one state has a code, all need one: distinct strings of 0 and 1, of one length",
+        ));
     }
     Ok(())
 }
@@ -87,15 +101,23 @@ impl TryFrom<Stored> for Machine {
         let (count, symbols) = (stored.states.len(), stored.alphabet.size());
         let columns: Vec<usize> = match stored.columns {
             Some(columns) if columns.len() != symbols => {
-                return Err(Error::input(format!("`columns` needs an entry for each of the {symbols} symbols")));
+                return Err(Error::input(format!(
+                    "`columns` needs an entry for each of the {symbols} symbols"
+                )));
             }
             Some(columns) => columns.into_iter().map(usize::from).collect(),
             None => (0..symbols).collect(),
         };
         let width = columns.iter().max().map_or(0, |last| last + 1);
         let exists = |state: &u32| (*state as usize) < count;
-        if let Some(bad) = stored.states.iter().position(|state| state.next.len() != width || !state.next.iter().all(exists)) {
-            return Err(Error::input(format!("`next` of state {bad} must list {width} state numbers, each below {count}")));
+        if let Some(bad) = stored
+            .states
+            .iter()
+            .position(|state| state.next.len() != width || !state.next.iter().all(exists))
+        {
+            return Err(Error::input(format!(
+                "`next` of state {bad} must list {width} state numbers, each below {count}"
+            )));
         }
         let state = |stored: &StoredState| State {
             name: stored.name.clone(),
@@ -108,9 +130,12 @@ impl TryFrom<Stored> for Machine {
         check_codes(&states)?;
         let restart = stored.restart.unwrap_or(stored.start);
         if !exists(&stored.start) || !exists(&restart) {
-            return Err(Error::input(format!("`start` and `restart` must be state numbers below {count}")));
+            return Err(Error::input(format!(
+                "`start` and `restart` must be state numbers below {count}"
+            )));
         }
-        let targets = |&column: &usize| Ok(stored.states.iter().map(|state| state.next[column]).collect());
+        let targets =
+            |&column: &usize| Ok(stored.states.iter().map(|state| state.next[column]).collect());
         let table = Transitions::merging(columns.iter().map(targets))?;
         Ok(Self { restart, ..Self::new(stored.alphabet, table, states, stored.start) })
     }

@@ -23,7 +23,9 @@ impl Curve {
         self.batch = self.batch.end..self.batch.end + codes as u64;
         // The input's last code is a mark, which may have a bin to itself.
         while self.batch.end.saturating_sub(2) >> self.shift >= self.most_bins {
-            let join = |pair: &[(u64, f64)]| pair.iter().fold((0, 0.0), |sum, bin| (sum.0 + bin.0, sum.1 + bin.1));
+            let join = |pair: &[(u64, f64)]| {
+                pair.iter().fold((0, 0.0), |sum, bin| (sum.0 + bin.0, sum.1 + bin.1))
+            };
             self.bins = self.bins.chunks(2).map(join).collect();
             self.shift += 1;
         }
@@ -44,8 +46,11 @@ impl Curve {
     pub fn bins_of(&self, part: Range<usize>) -> impl Iterator<Item = (usize, Range<usize>)> {
         let start = self.batch.start + part.start as u64;
         let length = part.len() as u64;
-        let edge = move |bin: usize| ((bin as u64) << self.shift).saturating_sub(start).min(length) as usize;
-        (self.bin(part.start)..=self.bin(part.end - 1)).map(move |bin| (bin, edge(bin)..edge(bin + 1)))
+        let edge = move |bin: usize| {
+            ((bin as u64) << self.shift).saturating_sub(start).min(length) as usize
+        };
+        (self.bin(part.start)..=self.bin(part.end - 1))
+            .map(move |bin| (bin, edge(bin)..edge(bin + 1)))
     }
 
     pub fn add(&mut self, bin: usize, symbols: u64, wrong: f64) {

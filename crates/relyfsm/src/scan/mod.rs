@@ -57,19 +57,28 @@ pub(crate) struct Scan<'a> {
 }
 
 impl<'a> Scan<'a> {
-    pub fn new(mut batches: Batches<'a>, stretches: usize, progress: &'a Progress) -> Result<Self, Error> {
+    pub fn new(
+        mut batches: Batches<'a>,
+        stretches: usize,
+        progress: &'a Progress,
+    ) -> Result<Self, Error> {
         let mut batch = Vec::new();
         batches.next(&mut batch, progress)?;
         Ok(Self { batches, batch, curve: Curve::new(stretches), progress })
     }
 
     /// Hands over each batch, while the next is being read.
-    pub fn for_each_batch(&mut self, mut work: impl FnMut(&[u16], &mut Curve) -> Result<(), Error> + Send) -> Result<(), Error> {
+    pub fn for_each_batch(
+        &mut self,
+        mut work: impl FnMut(&[u16], &mut Curve) -> Result<(), Error> + Send,
+    ) -> Result<(), Error> {
         let mut next = Vec::new();
         while !self.batch.is_empty() {
             self.curve.begin_batch(self.batch.len());
-            let (done, read) =
-                rayon::join(|| work(&self.batch, &mut self.curve), || self.batches.next(&mut next, self.progress));
+            let (done, read) = rayon::join(
+                || work(&self.batch, &mut self.curve),
+                || self.batches.next(&mut next, self.progress),
+            );
             done.and(read)?;
             std::mem::swap(&mut self.batch, &mut next);
         }
@@ -77,13 +86,22 @@ impl<'a> Scan<'a> {
     }
 
     /// For scanners that need only the `memory` codes before a piece. Each takes a share of a batch.
-    pub fn anywhere(&mut self, mut scanners: Vec<impl Scanner>, memory: usize) -> Result<Tally, Error> {
+    pub fn anywhere(
+        &mut self,
+        mut scanners: Vec<impl Scanner>,
+        memory: usize,
+    ) -> Result<Tally, Error> {
         let (mut total, mut history, progress) = (Tally::default(), Vec::new(), self.progress);
         self.for_each_batch(|batch, curve| {
             let share = batch.len().div_ceil(scanners.len()).next_multiple_of(PIECE);
             let range = |index: usize| index * share..batch.len().min((index + 1) * share);
             let ranges = (0..scanners.len()).map(range).collect();
-            Round { batch, history: &history, memory, progress }.run(&mut scanners, ranges, curve, &mut total)?;
+            Round { batch, history: &history, memory, progress }.run(
+                &mut scanners,
+                ranges,
+                curve,
+                &mut total,
+            )?;
             history = batch[batch.len().saturating_sub(memory)..].to_vec();
             Ok(())
         })?;
@@ -91,18 +109,29 @@ impl<'a> Scan<'a> {
     }
 
     /// For scanners that must see a record from its start. `fresh` makes one to follow a mark.
-    pub fn by_record<S: Scanner>(&mut self, fresh: impl Fn(u16) -> S + Sync) -> Result<Tally, Error> {
+    pub fn by_record<S: Scanner>(
+        &mut self,
+        fresh: impl Fn(u16) -> S + Sync,
+    ) -> Result<Tally, Error> {
         const LEAST_SHARE: usize = 4 * PIECE;
-        let (mut total, mut scanners, progress) = (Tally::default(), vec![fresh(END)], self.progress);
+        let (mut total, mut scanners, progress) =
+            (Tally::default(), vec![fresh(END)], self.progress);
         self.for_each_batch(|batch, curve| {
             let (mut ranges, mut start) = (Vec::new(), 0);
-            while let Some(mark) = (start + LEAST_SHARE..batch.len() - 1).find(|&at| batch[at] >= FIRST_MARK) {
+            while let Some(mark) =
+                (start + LEAST_SHARE..batch.len() - 1).find(|&at| batch[at] >= FIRST_MARK)
+            {
                 ranges.push(start..mark + 1);
                 scanners.push(fresh(batch[mark]));
                 start = mark + 1;
             }
             ranges.push(start..batch.len());
-            Round { batch, history: &[], memory: 0, progress }.run(&mut scanners, ranges, curve, &mut total)?;
+            Round { batch, history: &[], memory: 0, progress }.run(
+                &mut scanners,
+                ranges,
+                curve,
+                &mut total,
+            )?;
             scanners.drain(..scanners.len() - 1);
             Ok(())
         })?;
@@ -120,8 +149,17 @@ struct Round<'a> {
 }
 
 impl Round<'_> {
-    fn run(&self, scanners: &mut [impl Scanner], ranges: Vec<Range<usize>>, curve: &mut Curve, total: &mut Tally) -> Result<(), Error> {
-        let shares = scanners.par_iter_mut().zip(ranges).map(|(scanner, range)| self.share(scanner, range, curve));
+    fn run(
+        &self,
+        scanners: &mut [impl Scanner],
+        ranges: Vec<Range<usize>>,
+        curve: &mut Curve,
+        total: &mut Tally,
+    ) -> Result<(), Error> {
+        let shares = scanners
+            .par_iter_mut()
+            .zip(ranges)
+            .map(|(scanner, range)| self.share(scanner, range, curve));
         for mut tally in shares.collect::<Result<Vec<_>, _>>()?.into_iter().flatten() {
             tally.parts.drain(..).for_each(|(bin, symbols, wrong)| curve.add(bin, symbols, wrong));
             total.append(&tally);
@@ -129,13 +167,22 @@ impl Round<'_> {
         Ok(())
     }
 
-    fn share(&self, scanner: &mut impl Scanner, range: Range<usize>, curve: &Curve) -> Result<Vec<Tally>, Error> {
+    fn share(
+        &self,
+        scanner: &mut impl Scanner,
+        range: Range<usize>,
+        curve: &Curve,
+    ) -> Result<Vec<Tally>, Error> {
         let mut points = vec![Point::default(); PIECE.min(range.len())];
         let tally = |start: usize| {
             self.progress.check()?;
             let end = range.end.min(start + PIECE);
             let piece = Piece {
-                before: if start == 0 { self.history } else { &self.batch[start - self.memory..start] },
+                before: if start == 0 {
+                    self.history
+                } else {
+                    &self.batch[start - self.memory..start]
+                },
                 codes: &self.batch[start..end],
                 following: self.batch.get(end).copied().unwrap_or(0),
             };

@@ -20,7 +20,10 @@ pub(crate) struct Point {
 impl Point {
     #[inline]
     pub fn new(wrong: f64, misjudged: f64, is_hit: bool) -> Self {
-        Self { wrong: wrong.clamp(0.0, 1.0), signed: misjudged.copysign(if is_hit { -1.0 } else { 1.0 }) }
+        Self {
+            wrong: wrong.clamp(0.0, 1.0),
+            signed: misjudged.copysign(if is_hit { -1.0 } else { 1.0 }),
+        }
     }
 
     /// Both must agree on whether there is a hit.
@@ -63,13 +66,21 @@ impl Sum {
         /// Bounds can be tighter than the rounding of a long sum.
         const ROUNDING: f64 = 1e-11;
         let (low, high) = (self.value - self.below, self.value + self.above);
-        if is_bounded { Estimate::bounded(self.value, low * (1.0 - ROUNDING), high * (1.0 + ROUNDING)) } else { Estimate::exact(self.value) }
+        if is_bounded {
+            Estimate::bounded(self.value, low * (1.0 - ROUNDING), high * (1.0 + ROUNDING))
+        } else {
+            Estimate::exact(self.value)
+        }
     }
 }
 
 impl AddAssign for Sum {
     fn add_assign(&mut self, other: Self) {
-        *self = Self { value: self.value + other.value, below: self.below + other.below, above: self.above + other.above };
+        *self = Self {
+            value: self.value + other.value,
+            below: self.below + other.below,
+            above: self.above + other.above,
+        };
     }
 }
 
@@ -82,7 +93,10 @@ struct Record {
 
 impl Record {
     fn then(self, later: Self) -> Self {
-        Self { last_error: later.last_error.or(self.last_error), has_hit: self.has_hit || later.has_hit }
+        Self {
+            last_error: later.last_error.or(self.last_error),
+            has_hit: self.has_hit || later.has_hit,
+        }
     }
 }
 
@@ -107,9 +121,18 @@ pub(crate) struct Tally {
 }
 
 impl Tally {
-    pub(super) fn of(codes: &[u16], points: &[Point], scanned: &Scanned, bins: impl Iterator<Item = (usize, Range<usize>)>) -> Self {
+    pub(super) fn of(
+        codes: &[u16],
+        points: &[Point],
+        scanned: &Scanned,
+        bins: impl Iterator<Item = (usize, Range<usize>)>,
+    ) -> Self {
         let slack = scanned.slack;
-        let mut tally = Self { detected: scanned.detected, is_bounded: slack.relative > 0.0, ..Self::default() };
+        let mut tally = Self {
+            detected: scanned.detected,
+            is_bounded: slack.relative > 0.0,
+            ..Self::default()
+        };
         for (bin, Range { mut start, end }) in bins {
             let (symbols, mut wrong) = (tally.symbols, 0.0);
             while start < end {
@@ -130,7 +153,8 @@ impl Tally {
         let (mut wrong, mut false_hits, mut missed_hits, mut hits) = (0.0, 0.0, 0.0, 0);
         for point in points {
             // Masks, since a branch on hits would often be mispredicted.
-            let (hit_mask, bits) = ((point.signed.to_bits() as i64 >> 63) as u64, point.misjudged().to_bits());
+            let (hit_mask, bits) =
+                ((point.signed.to_bits() as i64 >> 63) as u64, point.misjudged().to_bits());
             wrong += point.wrong;
             false_hits += f64::from_bits(bits & !hit_mask);
             missed_hits += f64::from_bits(bits & hit_mask);
@@ -142,7 +166,9 @@ impl Tally {
         self.wrong_states += slack.around(wrong, symbols);
         self.false_hits += slack.around(false_hits, symbols - hits);
         self.missed_hits += slack.around(missed_hits, hits);
-        self.open = self.open.then(Record { last_error: Some(slack.around(last.wrong, 1)), has_hit: hits > 0 });
+        self.open = self
+            .open
+            .then(Record { last_error: Some(slack.around(last.wrong, 1)), has_hit: hits > 0 });
         wrong
     }
 
@@ -181,7 +207,8 @@ impl Tally {
 }
 
 fn symbols_before_mark(codes: &[u16]) -> usize {
-    let is_clear = |block: &&[u16; 32]| block.iter().fold(true, |clear, &code| clear & (code < FIRST_MARK));
+    let is_clear =
+        |block: &&[u16; 32]| block.iter().fold(true, |clear, &code| clear & (code < FIRST_MARK));
     let clear = 32 * codes.as_chunks().0.iter().take_while(is_clear).count();
     clear + codes[clear..].iter().take_while(|&&code| code < FIRST_MARK).count()
 }

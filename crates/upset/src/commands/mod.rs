@@ -1,5 +1,6 @@
 //! The commands. Each has a module with its flags, as `Args`, and a `run`.
 
+pub mod fsm;
 pub mod info;
 
 use clap::Subcommand;
@@ -11,12 +12,14 @@ use crate::outcome::{Failure, Outcome};
 #[allow(clippy::large_enum_variant, reason = "there is one value in a process")]
 pub enum Command {
     Info(info::Args),
+    Fsm(fsm::Args),
 }
 
 impl Command {
     pub fn run(&self, context: &Context) -> Result<Outcome, Failure> {
         match self {
             Self::Info(args) => info::run(args, context),
+            Self::Fsm(args) => fsm::run(args, context),
         }
     }
 }

@@ -1,0 +1,115 @@
+//! Faults as people tabulate them.
+
+use std::path::Path;
+
+use base::Source;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Faults;
+use crate::{Error, Machine};
+
+impl Faults {
+    /// Reads the weights of faulty symbols from a CSV file: a matrix whose header names the faulty
+    /// symbols and whose rows start with the right one, or the columns `right,faulty,weight`.
+    /// Semicolons, tabs or spaces may stand for the commas.
+    pub fn read_symbols(path: impl AsRef<Path>, machine: &Machine) -> Result<Self, Error> {
+        let alphabet = machine.alphabet();
+        let names = (0..alphabet.size()).map(|symbol| (alphabet.name(symbol), symbol));
+        let lower = names
+            .clone()
+            .filter(|_| alphabet.is_biological())
+            .map(|(name, symbol)| (name.to_lowercase(), symbol));
+        parse(&Source::read(path.as_ref())?, &names.chain(lower).collect(), "symbol")
+    }
+
+    /// The same for faulty states, by name.
+    pub fn read_states(path: impl AsRef<Path>, machine: &Machine) -> Result<Self, Error> {
+        let names = (0..machine.state_count()).map(|state| (machine.state_name(state), state));
+        parse(&Source::read(path.as_ref())?, &names.collect(), "state")
+    }
+}
+
+fn parse(source: &Source, numbers: &FxHashMap<String, usize>, noun: &str) -> Result<Faults, Error> {
+    let rows = rows(source);
+    let Some(((header_line, header), rows)) =
+        rows.split_first().filter(|table| !table.1.is_empty())
+    else {
+        return Err(source.problem(0, "the table of faults needs a header and some rows").into());
+    };
+    let number = |name: &str, line| {
+        numbers
+            .get(name)
+            .copied()
+            .ok_or_else(|| source.problem(line, format!("the machine has no {noun} `{name}`")))
+    };
+    let column = |name: &str| header.iter().position(|cell| cell.eq_ignore_ascii_case(name));
+    let list_columns = column("right").zip(column("faulty")).zip(column("weight"));
+    // A matrix laid out with spaces has nothing in its corner.
+    let faulty_names =
+        &header[usize::from(list_columns.is_some() || header.len() >= rows[0].1.len())..];
+    let (mut entries, mut seen) = (Vec::new(), FxHashSet::default());
+    for &(line, ref cells) in rows {
+        if cells.len() != faulty_names.len() + 1 {
+            return Err(source
+                .problem(line, format!("this row needs {} cells", faulty_names.len() + 1))
+                .into());
+        }
+        let mut add = |right, faulty, text: &str| {
+            let weight = match text {
+                "" | "-" => Some(0.0),
+                _ => text.parse().ok().filter(|weight: &f64| weight.is_finite() && *weight >= 0.0),
+            };
+            let wanted = || {
+                source
+                    .problem(line, format!("`{text}` is not a weight: write a number such as 0.25"))
+            };
+            entries.push((right, faulty, weight.ok_or_else(wanted)?));
+            if seen.insert((right, faulty)) {
+                Ok(())
+            } else {
+                Err(source.problem(line, "this fault is given twice"))
+            }
+        };
+        if let Some(((right, faulty), weight)) = list_columns {
+            add(number(&cells[right], line)?, number(&cells[faulty], line)?, &cells[weight])?;
+        } else {
+            for (faulty, weight) in faulty_names.iter().zip(&cells[1..]) {
+                let help = "the header names the faulty ones, or is right,faulty,weight";
+                let faulty =
+                    number(faulty, *header_line).map_err(|problem| problem.with_help(help))?;
+                add(number(&cells[0], line)?, faulty, weight)?;
+            }
+        }
+    }
+    Ok(Faults::Weights(entries))
+}
+
+/// The rows that hold something, with their lines. The first of them shows the separator.
+fn rows(source: &Source) -> Vec<(u32, Vec<String>)> {
+    let is_blank = |text: &str| text.trim_matches([',', ';', '\t', ' ']).is_empty();
+    let lines = (1..)
+        .zip(source.text().lines())
+        .filter(|line| !is_blank(line.1) && !line.1.starts_with("# "));
+    let header = lines.clone().next().map_or("", |line| line.1);
+    let count = |separator: &u8| header.bytes().filter(|byte| byte == separator).count();
+    let separator =
+        [b',', b';', b'\t'].into_iter().filter(|separator| count(separator) > 0).max_by_key(count);
+    let cells = |text: &str| -> Vec<String> {
+        let Some(separator) = separator else {
+            return text.split_whitespace().map(str::to_owned).collect();
+        };
+        let mut reader = csv::ReaderBuilder::new()
+            .has_headers(false)
+            .delimiter(separator)
+            .from_reader(text.as_bytes());
+        reader
+            .records()
+            .flatten()
+            .next()
+            .iter()
+            .flatten()
+            .map(|cell| cell.trim().to_owned())
+            .collect()
+    };
+    lines.map(|(line, text)| (line, cells(text))).collect()
+}
