@@ -1,4 +1,5 @@
 //! The command, run as users run it. One test program, so that it is linked once.
 
 mod folder;
+mod fsm;
 mod usage;

@@ -1,0 +1,8 @@
+//! The public API against brute force. One test program, so that it is linked once.
+
+mod engines;
+mod inputs;
+mod long_inputs;
+mod machines;
+mod oracle;
+mod questions;

@@ -1,0 +1,50 @@
+use crate::folder::Folder;
+
+const RATES: &str = "--read-error 0.1 --transition-error 0";
+
+#[test]
+fn requirements_set_the_exit_status() {
+    let folder = Folder::with(&[("a.fa", ">a\nCA\n")]);
+    let line = format!("fsm --motif A a.fa {RATES}");
+    let json = folder.json(&format!("{line} --require 0.8 --highest-rates --report r.html"));
+    assert_eq!([&json["states"], &json["symbols_read"], &json["hits"]], [2, 2, 1]);
+    assert!((json["final_error"]["value"].as_f64().unwrap() - 0.1).abs() < 1e-15);
+    assert!((json["highest_rates"]["read_error"].as_f64().unwrap() - 0.2).abs() < 1e-6);
+    assert!(std::fs::read_to_string(folder.path("r.html")).unwrap().contains("<svg"));
+    folder.exits(1, &format!("{line} --require 0.92"));
+    folder.exits(0, &format!("{line} --require 0.92 --accumulated"));
+    folder.exits(3, &format!("{line} --require 0.5 --engine fast"));
+    folder.exits(3, &format!("{line} --state-limit 1"));
+}
+
+#[test]
+fn a_design_gives_the_same_answer_as_its_exported_table() {
+    let counter = "INPUT(e)\nOUTPUT(b)\na = DFF(x)\nb = DFF(y)\nx = XOR(a, e)\nc = AND(a, e)\ny = XOR(b, c)\n";
+    let folder = Folder::with(&[("c.bench", counter), ("in", "1111 0 1111")]);
+    folder.text("fsm --design c.bench --accept 11 --export c.json");
+    let flags = "in --read-error 0 --transition-error 0.01 --faulty-states bit-flip";
+    let design = folder.json(&format!("fsm --design c.bench --accept 11 {flags}"));
+    assert_eq!([&design["states"], &design["hits"]], [4, 2]);
+    assert_eq!(
+        design["wrong_states"],
+        folder.json(&format!("fsm --machine c.json {flags}"))["wrong_states"]
+    );
+}
+
+#[test]
+fn every_layout_of_a_confusion_matrix_is_read() {
+    let files = [
+        ("matrix", ",A,C,G,T\nA,90,1,0,0\nC,3,90,0,1\nG,1,0,90,0\nT,1,0,0,90\n"),
+        ("spaced", "  a c g t\na - 1 0 0\nc 3 - 0 1\ng 1 0 - 0\nt 1 0 0 -\n"),
+        ("list", "right;faulty;weight\r\nA;C;1\r\n\"C\";A;0.75\r\nC;T;0.25\r\nG;A;1\r\nT;A;1\r\n"),
+        ("short", "right,faulty,weight\nA,C,1\n"),
+        ("in", "C"),
+    ];
+    let folder = Folder::with(&files);
+    for (name, _) in &files[..3] {
+        let json = folder.json(&format!("fsm --motif A in {RATES} --faulty-symbols {name}"));
+        assert!((json["false_hits"]["value"].as_f64().unwrap() - 0.075).abs() < 1e-15);
+    }
+    folder.refuses(&format!("fsm --motif A in {RATES} --faulty-symbols short"), "symbol `C`");
+    folder.refuses("fsm --motif A in --read-error 0,001 --transition-error 0", "decimal point");
+}
