@@ -4,10 +4,10 @@ use base::Diagnostic;
 use probmodel::Estimate;
 
 use crate::dual_state::DualScanner;
-use crate::exact::{Chain, Contexts, InLanes, InOrder, Lanes};
+use crate::exact::{Census, Chain, Contexts, InLanes, InOrder, Lanes};
 use crate::faults::Model;
-use crate::first_order::{FirstOrder, MOST_WORKERS};
-use crate::input::Batches;
+use crate::first_order::FirstOrder;
+use crate::input::{BATCH, Batches};
 use crate::scan::{PIECE, Piece, Point, Scan, Scanner, Tally};
 use crate::{
     DualState, Engine, Error, Input, InputCounts, Machine, Method, Options, Parameters,
@@ -15,7 +15,10 @@ use crate::{
 };
 
 /// So many multiplications take too little time for a shortcut to matter.
-const LITTLE_WORK: usize = 1 << 28;
+const LITTLE_WORK: usize = 1 << 27;
+
+/// For the shortcuts, whose workers each have their own tables. More would wait for the reader.
+const MOST_WORKERS: usize = 4;
 
 /// Finds how reliably a machine runs on an input. It uses the threads of the current rayon pool,
 /// and gives the same answer for any number of them.
@@ -74,20 +77,37 @@ fn no_symbols(scan: &Scan) -> Error {
 fn auto(chain: &Chain, scan: &mut Scan, tolerance: f64) -> Result<Reliability, Error> {
     let codes = scan.batch.len();
     let Some(memory) = chain.model.memory else { return full(chain, scan) };
-    if let Some(size) = Contexts::size(chain).filter(|size| size / 8 < codes) {
-        let contexts = Contexts::new(chain, size, scan.progress)?;
-        let tally = scan.anywhere(vec![&contexts; rayon::current_num_threads()], memory.max(2))?;
+    let workers = rayon::current_num_threads().min(MOST_WORKERS);
+    if let Some(size) = Contexts::size(chain).filter(|size| size / 16 < codes) {
+        let tally =
+            look_up(&Contexts::new(chain, size, scan.progress)?, scan, memory.max(2), workers)?;
         return Ok(summarise(&tally, Method::ContextTable));
     }
-    let workers = rayon::current_num_threads().min(MOST_WORKERS);
     let first_order = |workers| FirstOrder::new(chain, tolerance, workers);
     let probe = first_order(MOST_WORKERS).filter(|_| codes * chain.work() > LITTLE_WORK);
     if !probe.is_some_and(|probe| pays_off(probe, chain, &scan.batch)) {
         return full(chain, scan);
     }
-    let tally =
-        scan.anywhere((0..workers).filter_map(|_| first_order(workers)).collect(), memory)?;
+    let tally = scan.anywhere(
+        &mut (0..workers).filter_map(|_| first_order(workers)).collect::<Vec<_>>(),
+        memory,
+    )?;
     Ok(summarise(&tally, if tally.is_bounded { Method::FirstOrder } else { Method::ExactStep }))
+}
+
+fn look_up(
+    contexts: &Contexts,
+    scan: &mut Scan,
+    memory: usize,
+    workers: usize,
+) -> Result<Tally, Error> {
+    if scan.batch.len() < BATCH {
+        return scan.anywhere(&mut vec![contexts; workers], memory);
+    }
+    let mut censuses = vec![Census::new(contexts); workers];
+    let mut tally = scan.anywhere(&mut censuses, memory)?;
+    Census::settle(&censuses, &mut tally);
+    Ok(tally)
 }
 
 /// Whether, once warm, the automata give tight bounds for less work than the exact step.
@@ -106,10 +126,9 @@ fn pays_off(mut probe: FirstOrder, chain: &Chain, batch: &[u16]) -> bool {
 
 fn full(chain: &Chain, scan: &mut Scan) -> Result<Reliability, Error> {
     let tally = match chain.model.memory {
-        Some(memory) => scan.anywhere(
-            (0..rayon::current_num_threads()).map(|_| InLanes(chain)).collect(),
-            memory,
-        )?,
+        Some(memory) => {
+            scan.anywhere(&mut vec![InLanes(chain); rayon::current_num_threads()], memory)?
+        }
         None => scan.by_record(|mark| InOrder(Lanes::new(chain, chain.model.after_mark(mark))))?,
     };
     Ok(summarise(&tally, Method::ExactStep))

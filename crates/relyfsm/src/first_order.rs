@@ -17,8 +17,6 @@ use crate::faults::Model;
 use crate::input::FIRST_MARK;
 use crate::scan::{Piece, Point, Scanned, Scanner, Slack};
 
-/// Each has its own automata. More would only wait for the reader.
-pub(crate) const MOST_WORKERS: usize = 4;
 /// For the automata of all workers. One that fills its share starts afresh.
 const BYTES: usize = 96 << 20;
 const UNKNOWN: u32 = u32::MAX;

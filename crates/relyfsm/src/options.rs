@@ -46,7 +46,8 @@ pub struct Options {
     pub tolerance: f64,
     /// For `Fast`.
     pub parameters: Parameters,
-    /// Profiling reads at most so many symbols, up to 2²¹: 50,000.
+    /// Profiling reads at most so many symbols: 50,000. It stops earlier after 2²¹ symbols or
+    /// 2²⁹ multiplications.
     pub profiled_symbols: usize,
     /// Runs of the whole input by `Simulate`, up to 10⁷: 9,604.
     pub trials: u64,

@@ -36,7 +36,8 @@ pub struct Reliability {
     /// What the input held besides plain symbols.
     pub input: InputCounts,
     /// The errors along the input. A short input has a stretch for each symbol. The values are the
-    /// best ones, and of the same kind as `wrong_states`.
+    /// best ones, and of the same kind as `wrong_states`. Past 2²¹ symbols, the context table rounds
+    /// each position's share in them to 1/32,767 of the largest possible.
     pub curve: Vec<Stretch>,
     /// Doubts about the input.
     #[serde(skip)]

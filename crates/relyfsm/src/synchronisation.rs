@@ -7,6 +7,9 @@ use crate::exact::{Chain, Lanes};
 use crate::input::FIRST_MARK;
 use crate::{Error, Machine, Options, Probability};
 
+/// Multiplications: a second or two.
+const MOST_PROFILING_WORK: usize = 1 << 29;
+
 /// Unordered pairs of transitions that share their target (Fig. 5).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
@@ -102,7 +105,8 @@ impl Synchronisation {
             [Ratio::default(); 5];
         let (mut lanes, mut error) = (Lanes::<1>::new(chain, model.start), 0.0);
         let can_err = model.read != Probability::ZERO || model.transition != Probability::ZERO;
-        let mut left = if can_err { options.profiled_symbols } else { 0 };
+        let affordable = (MOST_PROFILING_WORK / chain.work()).max(1000);
+        let mut left = if can_err { options.profiled_symbols.min(affordable) } else { 0 };
         for code in codes {
             if left == 0 {
                 break;

@@ -94,7 +94,7 @@ fn agree(file: &Path, flags: &str) -> Result<Value> {
 }
 
 pub fn kiss2_suite(check: &Check) -> Result<String> {
-    let mut count = 0;
+    let (mut count, mut refused) = (0, Vec::new());
     for entry in std::fs::read_dir(places::suite("kiss2")?)? {
         let path = entry?.path();
         let text = std::fs::read_to_string(&path)?;
@@ -117,11 +117,11 @@ pub fn kiss2_suite(check: &Check) -> Result<String> {
         )?;
         let flags =
             format!("--machine {} --read-error 0.01 --transition-error 0.01", machine.display());
-        if width > 20 {
-            let refusal = upset_json("fsm", &input, &flags)
-                .err()
-                .context("a machine past the limit was read")?;
-            ensure!(refusal.to_string().contains("limit of 20"), "{refusal}");
+        if let Err(refusal) =
+            upset_json("fsm", &input, &format!("{flags} --engine fast --profile 0"))
+        {
+            ensure!(width > 18 && refusal.to_string().contains("the limit of"), "{refusal}");
+            refused.push(path.file_name().unwrap_or_default().display().to_string());
             continue;
         }
         for faults in ["uniform", "bit-flip"] {
@@ -136,7 +136,9 @@ pub fn kiss2_suite(check: &Check) -> Result<String> {
         }
         count += 1;
     }
-    Ok(format!("{count} machines keep their states, and injection agrees with the exact step"))
+    Ok(format!(
+        "{count} machines keep their states, and injection agrees with the exact step; too many inputs: {refused:?}"
+    ))
 }
 
 pub fn odd_sequences(_: &Check) -> Result<String> {

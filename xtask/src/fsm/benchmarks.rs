@@ -35,7 +35,7 @@ pub const BENCHMARKS: [Benchmark; 11] = [
     published("div7", "binary multiples of 7", (7, 1)),
     stand_in("evenodd", "an even number of a and b, and an odd number of c and d", (4, 1)),
     stand_in("commadot", r",[^,.]{0,40}\.", (130, 7)),
-    stand_in("likeapple", "like.{0,30}apple", (495, 1)),
+    stand_in("likeapple", "like.{0,12}apple", (495, 1)),
     stand_in("huff", "the Huffman code of 256 characters with Zipf's frequencies", (511, 256)),
     published("dna1", "ATCGGTCC 3", (371, 76)),
     published("dna2", "TCGAGGACCA 4", (2871, 583)),

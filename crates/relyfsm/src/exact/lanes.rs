@@ -6,6 +6,7 @@
 use std::array;
 
 use super::Chain;
+use super::rows::Rows;
 use crate::input::FIRST_MARK;
 use crate::scan::Point;
 
@@ -16,18 +17,18 @@ pub(super) const WIDE: usize = 8;
 pub(crate) struct Lanes<'a, const L: usize> {
     chain: &'a Chain<'a>,
     /// π, by state.
-    pub mass: Vec<[f64; L]>,
+    pub mass: Rows<L>,
     /// The state of the fault-free run.
     pub right: [u32; L],
     /// The probability of the runs that a detected error has stopped, summed at each mark.
     pub detected: f64,
-    spare: Vec<[f64; L]>,
-    chances: Vec<[f64; L]>,
+    spare: Rows<L>,
+    chances: Rows<L>,
 }
 
 impl<'a, const L: usize> Lanes<'a, L> {
     pub fn new(chain: &'a Chain<'a>, start: u32) -> Self {
-        let spare = vec![[0.0; L]; chain.targets.len()];
+        let spare = Rows::zeros(chain.targets.len());
         let mut mass = spare.clone();
         mass[start as usize] = [1.0; L];
         Self {
@@ -36,7 +37,7 @@ impl<'a, const L: usize> Lanes<'a, L> {
             right: [start; L],
             detected: 0.0,
             spare,
-            chances: vec![[0.0; L]; chain.labels],
+            chances: Rows::zeros(chain.labels),
         }
     }
 
@@ -128,7 +129,7 @@ impl<'a, const L: usize> Lanes<'a, L> {
     #[inline(always)]
     fn go_astray(&mut self) {
         let Some(scatter) = &self.chain.scatter else { return };
-        for (column, next) in scatter.outer_iterator().zip(&mut self.spare) {
+        for (column, next) in scatter.outer_iterator().zip(self.spare.iter_mut()) {
             let add = |sum: [f64; L], (source, share): (usize, &f64)| {
                 array::from_fn(|lane| sum[lane] + share * self.mass[source][lane])
             };
@@ -138,17 +139,17 @@ impl<'a, const L: usize> Lanes<'a, L> {
     }
 
     #[inline(always)]
-    fn sum(&self, states: &[u32]) -> [f64; L] {
-        let mut sum = [0.0; L];
+    pub(super) fn sum(&self, states: &[u32]) -> [f64; L] {
+        let (mass, mut sum) = (&self.mass[..], [0.0; L]);
         let (pairs, odd) = states.as_chunks();
         for &[a, b] in pairs {
-            let (a, b) = (&self.mass[a as usize], &self.mass[b as usize]);
+            let (a, b) = (&mass[a as usize], &mass[b as usize]);
             for lane in 0..L {
                 sum[lane] += a[lane] + b[lane];
             }
         }
         for &state in odd {
-            sum = array::from_fn(|lane| sum[lane] + self.mass[state as usize][lane]);
+            sum = array::from_fn(|lane| sum[lane] + mass[state as usize][lane]);
         }
         sum
     }

@@ -3,9 +3,11 @@
 mod chain;
 mod contexts;
 mod lanes;
+mod rows;
 mod scanners;
+mod words;
 
 pub(crate) use chain::Chain;
-pub(crate) use contexts::Contexts;
+pub(crate) use contexts::{Census, Contexts};
 pub(crate) use lanes::Lanes;
 pub(crate) use scanners::{InLanes, InOrder};

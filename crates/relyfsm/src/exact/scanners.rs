@@ -8,6 +8,7 @@ use crate::input::END;
 use crate::scan::{Piece, Point, Scanned, Scanner};
 
 /// For machines with a memory: each lane takes a part of the piece, and starts that much earlier.
+#[derive(Clone)]
 pub(crate) struct InLanes<'a>(pub &'a Chain<'a>);
 
 impl Scanner for InLanes<'_> {

@@ -12,7 +12,7 @@ use base::Progress;
 use rayon::prelude::*;
 
 pub(crate) use curve::Curve;
-pub(crate) use tally::{Point, Slack, Tally};
+pub(crate) use tally::{Point, Run, Slack, Tally};
 
 use crate::Error;
 use crate::input::{Batches, END, FIRST_MARK};
@@ -46,6 +46,21 @@ pub(crate) struct Scanned {
 pub(crate) trait Scanner: Send {
     /// Writes a point for each code. Those of marks are ignored.
     fn scan(&mut self, piece: &Piece, points: &mut [Point]) -> Scanned;
+}
+
+/// The curve's bins in a piece, each with its codes.
+pub(crate) type Bins = Vec<(usize, Range<usize>)>;
+
+pub(crate) trait Tallier: Send {
+    /// `points` is room for one point for each code.
+    fn tally(&mut self, piece: &Piece, bins: Bins, points: &mut [Point]) -> Tally;
+}
+
+impl<S: Scanner> Tallier for S {
+    fn tally(&mut self, piece: &Piece, bins: Bins, points: &mut [Point]) -> Tally {
+        let scanned = self.scan(piece, points);
+        Tally::of(piece.codes, points, &scanned, bins)
+    }
 }
 
 /// An input whose first batch has been read, so that an engine can be chosen by it.
@@ -88,7 +103,7 @@ impl<'a> Scan<'a> {
     /// For scanners that need only the `memory` codes before a piece. Each takes a share of a batch.
     pub fn anywhere(
         &mut self,
-        mut scanners: Vec<impl Scanner>,
+        scanners: &mut [impl Tallier],
         memory: usize,
     ) -> Result<Tally, Error> {
         let (mut total, mut history, progress) = (Tally::default(), Vec::new(), self.progress);
@@ -96,12 +111,8 @@ impl<'a> Scan<'a> {
             let share = batch.len().div_ceil(scanners.len()).next_multiple_of(PIECE);
             let range = |index: usize| index * share..batch.len().min((index + 1) * share);
             let ranges = (0..scanners.len()).map(range).collect();
-            Round { batch, history: &history, memory, progress }.run(
-                &mut scanners,
-                ranges,
-                curve,
-                &mut total,
-            )?;
+            Round { batch, history: &history, memory, progress }
+                .run(scanners, ranges, curve, &mut total)?;
             history = batch[batch.len().saturating_sub(memory)..].to_vec();
             Ok(())
         })?;
@@ -151,7 +162,7 @@ struct Round<'a> {
 impl Round<'_> {
     fn run(
         &self,
-        scanners: &mut [impl Scanner],
+        scanners: &mut [impl Tallier],
         ranges: Vec<Range<usize>>,
         curve: &mut Curve,
         total: &mut Tally,
@@ -169,7 +180,7 @@ impl Round<'_> {
 
     fn share(
         &self,
-        scanner: &mut impl Scanner,
+        scanner: &mut impl Tallier,
         range: Range<usize>,
         curve: &Curve,
     ) -> Result<Vec<Tally>, Error> {
@@ -186,9 +197,11 @@ impl Round<'_> {
                 codes: &self.batch[start..end],
                 following: self.batch.get(end).copied().unwrap_or(0),
             };
-            let points = &mut points[..end - start];
-            let scanned = scanner.scan(&piece, points);
-            Ok(Tally::of(piece.codes, points, &scanned, curve.bins_of(start..end)))
+            Ok(scanner.tally(
+                &piece,
+                curve.bins_of(start..end).collect(),
+                &mut points[..end - start],
+            ))
         };
         range.clone().step_by(PIECE).map(tally).collect()
     }

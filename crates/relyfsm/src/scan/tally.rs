@@ -4,7 +4,7 @@ use std::ops::{AddAssign, Range};
 
 use probmodel::Estimate;
 
-use super::Scanned;
+use super::{Bins, Scanned};
 use crate::input::{END, FIRST_MARK};
 
 /// What can be wrong at one position.
@@ -120,24 +120,62 @@ pub(crate) struct Tally {
     open: Record,
 }
 
+/// The expectations of some positions.
+#[derive(Default)]
+pub(crate) struct Run {
+    pub symbols: u64,
+    pub hits: u64,
+    pub wrong: f64,
+    pub false_hits: f64,
+    pub missed_hits: f64,
+}
+
+impl Run {
+    fn of(points: &[Point]) -> Self {
+        let mut run = Self { symbols: points.len() as u64, ..Self::default() };
+        for point in points {
+            // Masks, since a branch on hits would often be mispredicted.
+            let (hit_mask, bits) =
+                ((point.signed.to_bits() as i64 >> 63) as u64, point.misjudged().to_bits());
+            run.wrong += point.wrong;
+            run.false_hits += f64::from_bits(bits & !hit_mask);
+            run.missed_hits += f64::from_bits(bits & hit_mask);
+            run.hits += hit_mask & 1;
+        }
+        run
+    }
+}
+
 impl Tally {
-    pub(super) fn of(
+    pub(super) fn of(codes: &[u16], points: &[Point], scanned: &Scanned, bins: Bins) -> Self {
+        let tally = Self::by_runs(codes, bins, |tally, range| {
+            let run = Run::of(&points[range.clone()]);
+            tally.add_expectations(&run, scanned.slack);
+            tally.continue_record(
+                range.len(),
+                points[range.end - 1].wrong,
+                run.hits > 0,
+                scanned.slack,
+            );
+            run.wrong
+        });
+        Self { detected: scanned.detected, is_bounded: scanned.slack.relative > 0.0, ..tally }
+    }
+
+    /// Cuts a piece at marks and bins. `add` tallies a run of symbols, and returns its wrong states.
+    pub fn by_runs(
         codes: &[u16],
-        points: &[Point],
-        scanned: &Scanned,
-        bins: impl Iterator<Item = (usize, Range<usize>)>,
+        bins: Bins,
+        mut add: impl FnMut(&mut Self, Range<usize>) -> f64,
     ) -> Self {
-        let slack = scanned.slack;
-        let mut tally = Self {
-            detected: scanned.detected,
-            is_bounded: slack.relative > 0.0,
-            ..Self::default()
-        };
+        let mut tally = Self::default();
         for (bin, Range { mut start, end }) in bins {
             let (symbols, mut wrong) = (tally.symbols, 0.0);
             while start < end {
                 let stop = start + symbols_before_mark(&codes[start..end]);
-                wrong += tally.add_run(&points[start..stop], slack);
+                if start < stop {
+                    wrong += add(&mut tally, start..stop);
+                }
                 if stop < end && codes[stop] == END {
                     tally.end_record();
                 }
@@ -148,28 +186,23 @@ impl Tally {
         tally
     }
 
-    fn add_run(&mut self, points: &[Point], slack: Slack) -> f64 {
-        let Some(last) = points.last() else { return 0.0 };
-        let (mut wrong, mut false_hits, mut missed_hits, mut hits) = (0.0, 0.0, 0.0, 0);
-        for point in points {
-            // Masks, since a branch on hits would often be mispredicted.
-            let (hit_mask, bits) =
-                ((point.signed.to_bits() as i64 >> 63) as u64, point.misjudged().to_bits());
-            wrong += point.wrong;
-            false_hits += f64::from_bits(bits & !hit_mask);
-            missed_hits += f64::from_bits(bits & hit_mask);
-            hits += hit_mask & 1;
-        }
-        let symbols = points.len() as u64;
-        self.symbols += symbols;
-        self.hits += hits;
-        self.wrong_states += slack.around(wrong, symbols);
-        self.false_hits += slack.around(false_hits, symbols - hits);
-        self.missed_hits += slack.around(missed_hits, hits);
-        self.open = self
-            .open
-            .then(Record { last_error: Some(slack.around(last.wrong, 1)), has_hit: hits > 0 });
-        wrong
+    pub fn add_expectations(&mut self, run: &Run, slack: Slack) {
+        self.hits += run.hits;
+        self.wrong_states += slack.around(run.wrong, run.symbols);
+        self.false_hits += slack.around(run.false_hits, run.symbols - run.hits);
+        self.missed_hits += slack.around(run.missed_hits, run.hits);
+    }
+
+    pub fn continue_record(
+        &mut self,
+        symbols: usize,
+        last_error: f64,
+        has_hit: bool,
+        slack: Slack,
+    ) {
+        self.symbols += symbols as u64;
+        self.open =
+            self.open.then(Record { last_error: Some(slack.around(last_error, 1)), has_hit });
     }
 
     fn end_record(&mut self) {

@@ -40,9 +40,25 @@ fn the_context_table_equals_the_exact_step() {
 }
 
 #[test]
+fn counting_contexts_equals_the_exact_step() {
+    // The run of A makes a count wrap.
+    let text = fasta(b"ACGT", 2_200_000) + &"A".repeat(300_000);
+    let machine = Machine::motif("ACAGT", 1, LIMIT).unwrap();
+    let [auto, full] = [Engine::Auto, Engine::Full]
+        .map(|engine| on_text(&machine, &text, &options(1e-3, 1e-4, engine)));
+    assert_eq!((auto.hits, auto.records_with_hits), (full.hits, full.records_with_hits));
+    for (auto, full) in estimates(&auto).into_iter().zip(estimates(&full)) {
+        assert_close(auto.value(), full.value(), 1e-10);
+    }
+    auto.curve
+        .iter()
+        .zip(&full.curve)
+        .for_each(|(auto, full)| assert_close(auto.error, full.error, 1e-4));
+}
+
+#[test]
 fn first_order_bounds_enclose_the_exact_step() {
-    let (machine, text) =
-        (Machine::prosite(PROTN1, LIMIT).unwrap(), fasta(b"AAAAAAAAAQGRFW", 1_500_000));
+    let (machine, text) = (Machine::prosite(PROTN1, LIMIT).unwrap(), fasta(b"AAAQGRFW", 1_500_000));
     for (read, transition, kind) in
         [(1e-4, 1e-5, Kind::Bounded), (1e-15, 1e-15, Kind::Bounded), (1e-3, 1e-4, Kind::Exact)]
     {

@@ -9,6 +9,8 @@ use report::{Axis, Cell, Chart, Page, Table, format};
 use crate::fsm::benchmarks::{self, options};
 use crate::reproduce::{Finding, Scale};
 
+/// Fig. 14 draws five. Single inputs differ by more than the model's error, so its measure needs more.
+const INPUTS: u64 = 100;
 const LENGTH: u64 = 1000;
 const RATES: (f64, f64) = (0.02, 0.02);
 
@@ -97,7 +99,7 @@ pub fn fast_accuracy(page: &mut Page) -> Result<Finding> {
         "profiled_off_by",
         "static",
         "static_off_by",
-        "worst_single_input",
+        "worst_of_five_inputs",
     ]);
     let mut worst = [0.0_f64; 3];
     for name in ["dna1", "protn3", "div7", "evenodd", "commadot"] {
@@ -111,15 +113,18 @@ pub fn fast_accuracy(page: &mut Page) -> Result<Finding> {
 
         let accumulated = |result: &Reliability| 1.0 - result.accumulated_error().value();
         let (mut chart, mut exact) = (chart(name, "accumulated reliability"), Vec::new());
-        for seed in 1..=5 {
+        for seed in 1..=INPUTS {
             let full = run(name, &machine, seed, &options(RATES, Engine::Full)?)?;
-            chart = chart.line("full, five inputs", line(&full, |s| s.accumulated_error));
+            if seed <= 5 {
+                chart = chart.line("full, five inputs", line(&full, |s| s.accumulated_error));
+            }
             exact.push(accumulated(&full));
         }
         page.plot(chart.dashed("fast, profiled", line(&profiled, |s| s.accumulated_error)));
         let mean = exact.iter().sum::<f64>() / exact.len() as f64;
         let (profiled, counted) = (accumulated(&profiled), accumulated(&counted));
-        let single = exact.iter().map(|exact| (profiled / exact - 1.0).abs()).fold(0.0, f64::max);
+        let single =
+            exact[..5].iter().map(|exact| (profiled / exact - 1.0).abs()).fold(0.0, f64::max);
         let off = [(profiled / mean - 1.0).abs(), (counted / mean - 1.0).abs(), single];
         worst = std::array::from_fn(|index| worst[index].max(off[index]));
         let [profiled_off, static_off, single] = off.map(Cell::Percent);
@@ -133,10 +138,10 @@ pub fn fast_accuracy(page: &mut Page) -> Result<Finding> {
             single,
         ]);
     }
-    page.table(table).note("Accumulated reliability after 1,000 symbols, at e_r = e_t = 0.02. Profiling used a sixth input. evenodd and commadot are stand-ins.");
+    page.table(table).note("Accumulated reliability after 1,000 symbols, at e_r = e_t = 0.02. Profiling used a further input. evenodd and commadot are stand-ins.");
     let [profiled, counted, single] = worst.map(|off| format!("{:.2}%", 100.0 * off));
     let summary = format!(
-        "Profiled, the fast model is within {profiled} of the five inputs' mean (the paper: under 1%) and {single} of each; with static parameters it is up to {counted} off."
+        "Profiled, the fast model is within {profiled} of the mean of {INPUTS} inputs (the paper: under 1%), and within {single} of each of the five drawn; with static parameters it is up to {counted} off."
     );
     Ok(Finding::matches(worst[0] < 0.01, summary)
         .with("profiled_off_by", worst[0])
