@@ -113,9 +113,9 @@ fn look_up(
 /// Whether, once warm, the automata give tight bounds for less work than the exact step.
 fn pays_off(mut probe: FirstOrder, chain: &Chain, batch: &[u16]) -> bool {
     /// Moving a wrong state while building takes as long as so many vector multiplications.
-    const MOVE_COST: usize = 16;
+    const MOVE_COST: usize = 8;
     let mut points = vec![Point::default(); PIECE];
-    batch.chunks(PIECE).take(16).any(|codes| {
+    batch.chunks(PIECE).take(64).any(|codes| {
         let work = probe.work();
         let scanned =
             probe.scan(&Piece { before: &[], codes, following: 0 }, &mut points[..codes.len()]);

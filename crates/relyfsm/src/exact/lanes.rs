@@ -10,9 +10,6 @@ use super::rows::Rows;
 use crate::input::FIRST_MARK;
 use crate::scan::Point;
 
-/// The lanes that fill a cache line.
-pub(super) const WIDE: usize = 8;
-
 #[derive(Clone)]
 pub(crate) struct Lanes<'a, const L: usize> {
     chain: &'a Chain<'a>,

@@ -11,12 +11,13 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use sprs::{CsMat, TriMat};
 
-use super::lanes::WIDE;
 use super::rows::Row;
 use super::{Chain, Lanes};
 use crate::Error;
 use crate::scan::Point;
 
+/// The lanes that fill a cache line.
+const WIDE: usize = 8;
 /// Lanes differ in the first so many symbols of their words.
 const HEAD: usize = 3;
 

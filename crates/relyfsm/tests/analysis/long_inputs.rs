@@ -60,7 +60,7 @@ fn counting_contexts_equals_the_exact_step() {
 fn first_order_bounds_enclose_the_exact_step() {
     let (machine, text) = (Machine::prosite(PROTN1, LIMIT).unwrap(), fasta(b"AAAQGRFW", 1_500_000));
     for (read, transition, kind) in
-        [(1e-4, 1e-5, Kind::Bounded), (1e-15, 1e-15, Kind::Bounded), (1e-3, 1e-4, Kind::Exact)]
+        [(2e-5, 1e-5, Kind::Bounded), (1e-15, 1e-15, Kind::Bounded), (1e-3, 1e-4, Kind::Exact)]
     {
         let [auto, full] = [Engine::Auto, Engine::Full]
             .map(|engine| on_text(&machine, &text, &options(read, transition, engine)));
