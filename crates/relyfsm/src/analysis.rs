@@ -104,9 +104,10 @@ fn look_up(
     if scan.batch.len() < BATCH {
         return scan.anywhere(&mut vec![contexts; workers], memory);
     }
-    let mut censuses = vec![Census::new(contexts); workers];
+    let mut censuses: Vec<_> = (0..workers).map(|_| Census::new(contexts)).collect();
     let mut tally = scan.anywhere(&mut censuses, memory)?;
     Census::settle(&censuses, &mut tally);
+    scan.curve.scale_to(tally.wrong_states.estimate(false).value());
     Ok(tally)
 }
 

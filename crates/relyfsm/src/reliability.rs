@@ -37,7 +37,7 @@ pub struct Reliability {
     pub input: InputCounts,
     /// The errors along the input. A short input has a stretch for each symbol. The values are the
     /// best ones, and of the same kind as `wrong_states`. Past 2²¹ symbols, the context table rounds
-    /// each position's share in them to 1/32,767 of the largest possible.
+    /// each position's share in them to 1/255 of the largest possible.
     pub curve: Vec<Stretch>,
     /// Doubts about the input.
     #[serde(skip)]

@@ -13,19 +13,23 @@ use crate::faults::Model;
 /// The most entries of `chances`.
 const MOST_CHANCES: usize = 1 << 25;
 
-/// All columns that lead from one state to another.
+/// The states that reach one target on the same set of columns. Their mass is added first, and
+/// multiplied once.
 #[derive(Clone, Copy)]
-pub(super) struct Edge {
-    pub source: u32,
-    /// The set of those columns. Few sets occur, so a step works out each one's chance once.
+pub(super) struct Bundle {
+    /// The set. Few occur, so a step works out each one's chance once.
     pub label: u32,
+    /// How many of `sources` are its own.
+    pub size: u32,
 }
 
 pub(crate) struct Chain<'a> {
     pub model: &'a Model,
-    /// Each state and its number of edges, sorted by that so that the loop's branch is predictable.
+    /// Each state and its number of bundles. Those of one shape are together, so that the branches
+    /// of the step's loops are predictable.
     pub(super) targets: Vec<(u32, u32)>,
-    pub(super) edges: Vec<Edge>,
+    pub(super) bundles: Vec<Bundle>,
+    pub(super) sources: Vec<u32>,
     pub(super) labels: usize,
     /// For each right column and label: `keep` times the chance of reading one of its columns.
     pub(super) chances: Vec<f64>,
@@ -57,24 +61,31 @@ impl<'a> Chain<'a> {
             for set in columns.chunk_by(|a, b| target(a) == target(b)) {
                 let fresh = labels.len() as u32;
                 let label = *labels.entry(set.to_vec()).or_insert(fresh);
-                incoming[target(&set[0]) as usize].push(Edge { source, label });
+                incoming[target(&set[0]) as usize].push((label, source));
             }
         }
-        let mut targets: Vec<_> =
-            incoming.iter().zip(0..).map(|(edges, state)| (state, edges.len() as u32)).collect();
-        targets.sort_by_key(|target| target.1);
+        incoming.iter_mut().for_each(|edges| edges.sort_unstable());
+        let bundles_of = |state: u32| {
+            let alike = incoming[state as usize].chunk_by(|a, b| a.0 == b.0);
+            alike.map(|edges| Bundle { label: edges[0].0, size: edges.len() as u32 })
+        };
+        let mut order: Vec<u32> = (0..size as u32).collect();
+        order.sort_by_cached_key(|&state| {
+            bundles_of(state).map(|bundle| bundle.size).collect::<Vec<_>>()
+        });
         let mut classes = [const { Vec::new() }; 3];
         for (&[inside, last], state) in model.accepts.iter().zip(0..) {
             classes[usize::from(inside) + usize::from(last)].push(state);
         }
         Ok(Self {
             model,
-            edges: targets
+            targets: order.iter().map(|&state| (state, bundles_of(state).count() as u32)).collect(),
+            bundles: order.iter().flat_map(|&state| bundles_of(state)).collect(),
+            sources: order
                 .iter()
-                .flat_map(|target| &incoming[target.0 as usize])
-                .copied()
+                .flat_map(|&state| &incoming[state as usize])
+                .map(|edge| edge.1)
                 .collect(),
-            targets,
             labels: labels.len(),
             chances: chances(model, &labels, keep)?,
             keep,
@@ -86,7 +97,7 @@ impl<'a> Chain<'a> {
 
     /// The multiplications in one step.
     pub fn work(&self) -> usize {
-        self.edges.len() + self.labels + self.scatter.as_ref().map_or(0, CsMat::nnz)
+        self.sources.len() + self.labels + self.scatter.as_ref().map_or(0, CsMat::nnz)
     }
 }
 

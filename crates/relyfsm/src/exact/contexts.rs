@@ -8,8 +8,8 @@ use crate::Error;
 use crate::input::FIRST_MARK;
 use crate::scan::{Bins, Piece, Point, Run, Scanned, Scanner, Slack, Tallier, Tally};
 
-/// Words of more bits would take over 64 MB.
-const MOST_BITS: usize = 21;
+/// Words of so many bits take 32 MB, and up to 20 MB for each census.
+const MOST_BITS: usize = 20;
 /// More columns have too many pairs.
 const MOST_COLUMNS: usize = 4;
 const MOST_EDGES: usize = 1 << 16;
@@ -28,7 +28,7 @@ impl Contexts {
         let bits = symbol_bits(chain) * chain.model.memory?.max(2);
         let fits = bits <= MOST_BITS
             && chain.model.table.columns <= MOST_COLUMNS
-            && chain.edges.len() <= MOST_EDGES;
+            && chain.sources.len() <= MOST_EDGES;
         (fits && !chain.model.is_anchored()).then(|| 2 << bits)
     }
 
@@ -72,18 +72,17 @@ impl Scanner for &Contexts {
 }
 
 // A census cell holds, from its lowest bit: the rough error, whether there is a hit, and a count.
-const ROUGH: u32 = (1 << 15) - 1;
-const HIT: u32 = 1 << 15;
-const ONE: u32 = 1 << 16;
+const ROUGH: u16 = (1 << 8) - 1;
+const HIT: u16 = 1 << 8;
+const ONE: u16 = 1 << 9;
 
-/// Counts how often each word occurs, and weighs the counts at the end. Its cells are a quarter the
+/// Counts how often each word occurs, and weighs the counts at the end. Its cells are an eighth the
 /// size of points, and on long inputs the cache decides the speed. Only the curve is less precise.
-#[derive(Clone)]
 pub(crate) struct Census<'a> {
     contexts: &'a Contexts,
-    cells: Vec<u32>,
-    /// A word for each time that its count wrapped.
-    wrapped: Vec<u32>,
+    cells: Vec<u16>,
+    /// For each word, what has overflowed from its cell.
+    carried: Vec<u64>,
     /// What 1 is worth in a rough error.
     unit: f64,
 }
@@ -94,11 +93,11 @@ impl<'a> Census<'a> {
             contexts.points.iter().map(|point| point.wrong).fold(f64::MIN_POSITIVE, f64::max);
         let unit = largest / f64::from(ROUGH);
         let cell =
-            |point: &Point| (point.wrong / unit + 0.5) as u32 | (HIT * u32::from(point.is_hit()));
+            |point: &Point| (point.wrong / unit + 0.5) as u16 | (HIT * u16::from(point.is_hit()));
         Self {
             contexts,
             cells: contexts.points.iter().map(cell).collect(),
-            wrapped: Vec::new(),
+            carried: vec![0; contexts.points.len()],
             unit,
         }
     }
@@ -107,17 +106,12 @@ impl<'a> Census<'a> {
     pub fn settle(censuses: &[Self], tally: &mut Tally) {
         const BLOCK: usize = 1024;
         let Some(first) = censuses.first() else { return };
-        let mut wrapped: Vec<_> = censuses.iter().flat_map(|census| &census.wrapped).collect();
-        wrapped.sort_unstable();
-        let mut wrapped = wrapped.into_iter().peekable();
         for (block, points) in first.contexts.points.chunks(BLOCK).enumerate() {
             let mut run = Run::default();
             for (word, point) in (block * BLOCK..).zip(points) {
-                let mut count: u64 =
-                    censuses.iter().map(|census| u64::from(census.cells[word] / ONE)).sum();
-                while wrapped.next_if(|&&wrapped| wrapped as usize == word).is_some() {
-                    count += 1 << 16;
-                }
+                let counted =
+                    |census: &Self| census.carried[word] + u64::from(census.cells[word] / ONE);
+                let count: u64 = censuses.iter().map(counted).sum();
                 run.wrong += count as f64 * point.wrong;
                 *if point.is_hit() { &mut run.missed_hits } else { &mut run.false_hits } +=
                     count as f64 * point.misjudged();
@@ -136,7 +130,7 @@ impl<'a> Census<'a> {
             let (cell, wraps) = cells[word].overflowing_add(ONE);
             cells[word] = cell;
             if wraps {
-                self.wrapped.push(word as u32);
+                self.carried[word] += u64::from(u16::MAX / ONE) + 1;
             }
             (rough, seen) = (rough + u64::from(cell & ROUGH), seen | cell);
         }

@@ -38,9 +38,14 @@ impl<'a, const L: usize> Lanes<'a, L> {
         }
     }
 
-    pub fn copy_from(&mut self, other: &Self) {
-        self.mass.copy_from_slice(&other.mass);
+    /// Takes the distributions of `other` after one more symbol, which no record ends with.
+    pub fn step_from(&mut self, other: &mut Self, column: u16) {
+        // A step leaves the old distributions in `spare`, so they can be lent and given back.
         self.right = other.right;
+        std::mem::swap(&mut self.mass, &mut other.mass);
+        self.step([column; L], [false; L]);
+        debug_assert!(self.chain.scatter.is_none());
+        std::mem::swap(&mut self.spare, &mut other.mass);
     }
 
     /// Reads a code in each lane. `is_last` tells which are the last symbols of their records.
@@ -102,20 +107,33 @@ impl<'a, const L: usize> Lanes<'a, L> {
     #[inline(always)]
     fn read_and_move(&mut self, columns: [u16; L]) {
         let chain = self.chain;
-        for (lane, column) in columns.into_iter().enumerate() {
-            let row = &chain.chances[usize::from(column) * chain.labels..];
-            self.chances.iter_mut().zip(row).for_each(|(lanes, &chance)| lanes[lane] = chance);
+        let rows = columns
+            .map(|column| &chain.chances[usize::from(column) * chain.labels..][..chain.labels]);
+        for (label, chances) in (0..chain.labels).zip(self.chances.iter_mut()) {
+            for lane in 0..L {
+                chances[lane] = rows[lane][label];
+            }
         }
         let (mass, chances, next) = (&self.mass[..], &self.chances[..], &mut self.spare[..]);
-        let mut rest = &chain.edges[..];
+        let (mut bundles, mut sources, floor) =
+            (&chain.bundles[..], &chain.sources[..], chain.floor);
         for &(target, count) in &chain.targets {
-            let edges;
-            (edges, rest) = rest.split_at(count as usize);
-            let mut sum = [chain.floor; L];
-            for edge in edges {
-                let (mass, chance) = (&mass[edge.source as usize], &chances[edge.label as usize]);
+            let own;
+            (own, bundles) = bundles.split_at(count as usize);
+            let mut sum = [floor; L];
+            for bundle in own {
+                let own;
+                (own, sources) = sources.split_at(bundle.size as usize);
+                let mut arriving = mass[own[0] as usize];
+                for &source in &own[1..] {
+                    let mass = &mass[source as usize];
+                    for lane in 0..L {
+                        arriving[lane] += mass[lane];
+                    }
+                }
+                let chance = &chances[bundle.label as usize];
                 for lane in 0..L {
-                    sum[lane] += mass[lane] * chance[lane];
+                    sum[lane] += arriving[lane] * chance[lane];
                 }
             }
             next[target as usize] = sum;

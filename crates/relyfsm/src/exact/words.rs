@@ -101,8 +101,7 @@ impl<'a> Builder<'a> {
         self.finish(lanes, words);
         let Some((child, deeper)) = deeper.split_first_mut() else { return Ok(()) };
         (0..self.chain.model.table.columns).try_for_each(|column| {
-            child.copy_from(lanes);
-            child.step([column as u16; WIDE], [false; WIDE]);
+            child.step_from(lanes, column as u16);
             self.extend(
                 child,
                 words.map(|word| word << self.symbol_bits | column),
@@ -226,12 +225,13 @@ fn moves(chain: &Chain, column: usize) -> CsMat<f64> {
     let mut matrix = TriMat::new((chain.targets.len(), chain.targets.len()));
     let targets =
         chain.targets.iter().flat_map(|&(target, count)| (0..count).map(move |_| target as usize));
-    for (edge, target) in chain.edges.iter().zip(targets) {
-        matrix.add_triplet(
-            edge.source as usize,
-            target,
-            chain.chances[column * chain.labels + edge.label as usize],
-        );
+    let mut sources = chain.sources.iter();
+    for (bundle, target) in chain.bundles.iter().zip(targets) {
+        let chance = chain.chances[column * chain.labels + bundle.label as usize];
+        sources
+            .by_ref()
+            .take(bundle.size as usize)
+            .for_each(|&source| matrix.add_triplet(source as usize, target, chance));
     }
     matrix.to_csr()
 }

@@ -58,6 +58,14 @@ impl Curve {
         self.bins[bin].1 += wrong;
     }
 
+    /// Makes rounded bins add up to the true total.
+    pub fn scale_to(&mut self, wrong: f64) {
+        let total: f64 = self.bins.iter().map(|bin| bin.1).sum();
+        if total > 0.0 {
+            self.bins.iter_mut().for_each(|bin| bin.1 *= wrong / total);
+        }
+    }
+
     pub fn stretches(&self) -> Vec<Stretch> {
         let (mut end, mut so_far) = (0, 0.0);
         let stretch = |&(symbols, wrong): &(u64, f64)| {
