@@ -137,7 +137,10 @@ impl Module {
     }
 
     pub(crate) fn global_clock(&mut self, name: &str, net: Net) {
-        self.global_clocks.push((name.to_owned(), net));
+        match self.global_clocks.iter().find(|(known, _)| known == name) {
+            Some(&(_, known)) => self.body.connect(known, net),
+            None => self.global_clocks.push((name.to_owned(), net)),
+        }
     }
 
     /// Gives the top module a port for each global clock that is not among its inputs.

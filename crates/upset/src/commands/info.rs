@@ -1,34 +1,122 @@
 //! `upset info`.
 
-use netlist::Direction;
-use report::Page;
+use std::collections::BTreeMap;
+
+use netlist::{CellClass, Circuit, Direction, Edge, Netlist};
+use report::{Page, Table};
+use serde::Serialize;
 use serde_json::json;
 
 use crate::context::Context;
 use crate::design::DesignArgs;
 use crate::outcome::{Failure, Outcome};
 
-/// Describe a design
+/// Describe a design, also one that analyses refuse
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Example:\n  upset info design.v")]
+#[command(after_help = "Example:\n  upset info design.v --lib cells.lib")]
 pub struct Args {
     #[command(flatten)]
     design: DesignArgs,
 }
 
+/// The cells of one type.
+#[derive(Serialize)]
+struct Kind<'a> {
+    name: &'a str,
+    count: usize,
+    /// Of all together.
+    area: Option<f64>,
+    leakage: Option<f64>,
+}
+
 pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     let netlist = args.design.netlist(context)?;
-    let counts = [
-        ("inputs", netlist.port_bits(Direction::Input)),
-        ("outputs", netlist.port_bits(Direction::Output)),
-        ("flip_flops", netlist.flip_flops().len()),
-        ("gates", netlist.gate_count()),
-    ];
-    let mut page = Page::new(netlist.name(), "The design was read.");
-    let mut json = json!({ "design": args.design.settings() });
-    for (key, count) in counts {
-        page.fact(key, count);
+    let mut page = Page::new(netlist.name(), "The design can be analysed.");
+    let mut json = json!({ "design": args.design.settings(), "name": netlist.name() });
+    let black_boxes = netlist.cells().filter(|(_, c)| c.cell_type.class == CellClass::BlackBox);
+    for (key, label, count, is_usual) in [
+        ("inputs", "inputs", netlist.port_bits(Direction::Input), true),
+        ("outputs", "outputs", netlist.port_bits(Direction::Output), true),
+        ("inouts", "inouts", netlist.port_bits(Direction::Inout), false),
+        ("flip_flops", "flip-flops", netlist.flip_flops().len(), true),
+        ("latches", "latches", netlist.latches().len(), false),
+        ("gates", "gates", netlist.gate_count(), true),
+        ("black_boxes", "black boxes", black_boxes.count(), false),
+    ] {
         json[key] = count.into();
+        if is_usual || count > 0 {
+            page.fact(label, count);
+        }
     }
+    let kinds = kinds(&netlist);
+    // A sum over only some of the cells would mislead.
+    let total = |part: fn(&Kind) -> Option<f64>| {
+        kinds.iter().map(part).sum::<Option<f64>>().filter(|_| !kinds.is_empty())
+    };
+    for (key, total) in [("area", total(|kind| kind.area)), ("leakage", total(|kind| kind.leakage))]
+    {
+        json[key] = total.into();
+        total.map(|total| page.fact(format!("{key}, in the library's unit"), total));
+    }
+    json["cells"] = json!(kinds);
+    let mut table = Table::new(["cell", "count", "area"]);
+    for kind in &kinds {
+        table.row([kind.name.into(), kind.count.into(), kind.area.into()]);
+    }
+
+    let shown_warnings = netlist.warnings().len();
+    let circuit = Circuit::with_options(netlist, &args.design.reading.circuit_options());
+    json["refusal"] = circuit.as_ref().err().map(ToString::to_string).into();
+    match circuit {
+        Ok(circuit) => {
+            circuit.warnings()[shown_warnings..].iter().for_each(|warning| context.warn(warning));
+            let edge = |edge| if edge == Edge::Rising { "rising" } else { "falling" };
+            let mut clocks = Vec::new();
+            for (clock, active) in circuit.clocks() {
+                page.fact("clock", format!("{}, {} edge", clock.name, edge(active)));
+                clocks.push(json!({ "name": clock.name, "edge": edge(active) }));
+            }
+            json["clocks"] = clocks.into();
+            json["assumed_initial_values"] = circuit.assumed_initial_values().into();
+            if circuit.assumed_initial_values() > 0 {
+                page.fact("flip-flops assumed to start at 0", circuit.assumed_initial_values());
+            }
+        }
+        Err(refusal) => {
+            page.set_verdict(format!("Analyses refuse this design: {}.", refusal.message()));
+            page.preformatted(refusal.to_string());
+        }
+    }
+    let mut counts = Table::new(["inputs", "outputs", "flip_flops", "gates"]);
+    let count = |key| json[key].as_u64().into();
+    counts.row(["inputs", "outputs", "flip_flops", "gates"].map(count));
+    page.csv_table(counts).table(table);
     Ok(Outcome::new(page, json))
+}
+
+/// The most frequent first. Primitives and expressions go by what their gates compute.
+fn kinds(netlist: &Netlist) -> Vec<Kind<'_>> {
+    let mut kinds = BTreeMap::new();
+    let mut add = |name, area: Option<f64>, leakage: Option<f64>| {
+        let kind = kinds.entry(name).or_insert(Kind { name, count: 0, area, leakage });
+        kind.count += 1;
+    };
+    for (_, cell) in netlist.cells().filter(|(_, cell)| !cell.cell_type.name.is_empty()) {
+        add(cell.cell_type.name.as_str(), cell.cell_type.area, cell.cell_type.leakage);
+    }
+    let gates = netlist.gates().map(|(_, gate)| (gate.cell, gate.function.name()));
+    let flip_flops = netlist.flip_flops().iter().map(|flip_flop| (flip_flop.cell(), "flip-flop"));
+    let latches = netlist.latches().iter().map(|latch| (latch.cell(), "latch"));
+    for (cell, name) in gates.chain(flip_flops).chain(latches) {
+        if netlist.cell(cell).cell_type.name.is_empty() {
+            add(name, None, None);
+        }
+    }
+    let mut kinds: Vec<Kind> = kinds.into_values().collect();
+    for kind in &mut kinds {
+        let of_all = |each: Option<f64>| Some(each? * kind.count as f64);
+        (kind.area, kind.leakage) = (of_all(kind.area), of_all(kind.leakage));
+    }
+    kinds.sort_by_key(|kind| std::cmp::Reverse(kind.count));
+    kinds
 }

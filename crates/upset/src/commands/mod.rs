@@ -1,5 +1,6 @@
 //! The commands. Each has a module with its flags, as `Args`, and a `run`.
 
+pub mod convert;
 pub mod fsm;
 pub mod info;
 
@@ -12,6 +13,7 @@ use crate::outcome::{Failure, Outcome};
 #[allow(clippy::large_enum_variant, reason = "there is one value in a process")]
 pub enum Command {
     Info(info::Args),
+    Convert(convert::Args),
     Fsm(fsm::Args),
 }
 
@@ -20,6 +22,7 @@ impl Command {
         match self {
             Self::Info(args) => info::run(args, context),
             Self::Fsm(args) => fsm::run(args, context),
+            Self::Convert(args) => convert::run(args, context),
         }
     }
 }

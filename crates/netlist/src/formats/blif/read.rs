@@ -19,15 +19,18 @@ pub(in crate::formats) fn read(path: &Path, options: &ReadOptions) -> Result<Net
     let Some(first) = texts.first() else {
         return Err(Diagnostic::new("the file holds no circuit").in_file(path.display()));
     };
-    let mut models = Models(FxHashMap::default());
+    let statements = texts.iter().flat_map(|text| &text.lines);
+    let clocks =
+        statements.filter(|line| line.words[0] == ".clock").flat_map(|line| &line.words[1..]);
+    let mut models = Models { by_name: FxHashMap::default(), clocks: clocks.copied().collect() };
     for text in &texts {
-        if models.0.insert(text.name, text).is_some() {
+        if models.by_name.insert(text.name, text).is_some() {
             return Err(files.problem(text.at, format!("model `{}` is defined twice", text.name)));
         }
     }
     let top = options.top.as_deref().unwrap_or(first.name);
     let mut catalog = Catalog::new(&files, options)?;
-    let Some(text) = models.0.get(top) else {
+    let Some(text) = models.by_name.get(top) else {
         return Err(Catalog::no_such_top(top, texts.iter().map(|text| text.name)));
     };
     let mut module = models.build(text, &mut catalog)?;
@@ -35,7 +38,11 @@ pub(in crate::formats) fn read(path: &Path, options: &ReadOptions) -> Result<Net
     catalog.finish(module)
 }
 
-struct Models<'a>(FxHashMap<&'a str, &'a ModelText<'a>>);
+struct Models<'a> {
+    by_name: FxHashMap<&'a str, &'a ModelText<'a>>,
+    /// A model can use a clock that another declares.
+    clocks: Vec<&'a str>,
+}
 
 impl Definitions for Models<'_> {
     fn define(
@@ -43,7 +50,7 @@ impl Definitions for Models<'_> {
         request: &Request,
         catalog: &mut Catalog,
     ) -> Result<Option<Module>, Diagnostic> {
-        self.0.get(request.name).map(|text| self.build(text, catalog)).transpose()
+        self.by_name.get(request.name).map(|text| self.build(text, catalog)).transpose()
     }
 }
 
@@ -67,6 +74,11 @@ impl Models<'_> {
                     reader.instance(&line.words, notes, self, catalog)?;
                 }
                 _ => reader.statement(&line.words)?,
+            }
+        }
+        for clock in &self.clocks {
+            if let Some(&(_, net)) = reader.nets.get(clock) {
+                reader.module.global_clock(clock, net);
             }
         }
         Ok(reader.module)
@@ -107,10 +119,7 @@ impl<'a> Reader<'a> {
                 }
             }
             [".clock", ref names @ ..] => {
-                for name in names {
-                    let net = self.net(name);
-                    self.module.global_clock(name, net);
-                }
+                names.iter().for_each(|name| _ = self.net(name));
             }
             [".latch", d, q, ref rest @ ..] => self.latch(d, q, rest)?,
             [".conn" | ".barbuf", from, to] => {

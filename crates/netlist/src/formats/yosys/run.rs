@@ -18,7 +18,7 @@ const SYNTHESIS: &str = "proc; tribuf
 setattr -set rtl_reg 1 t:$*dff* t:$*latch* %u %co:+[Q] w:* %i
 setattr -unset keep_hierarchy; setattr -mod -unset keep_hierarchy
 flatten; opt_clean; setattr -set keep 1 t:$*dff*
-setundef -zero; setundef -undriven -anyseq
+memory_collect; setundef -zero; setundef -undriven -anyseq
 synth -nofsm -nordff -run coarse:check
 setundef -zero -undriven; opt_clean";
 

@@ -1,0 +1,111 @@
+//! File lists, as simulators take them after `-f`.
+
+use std::path::{Path, PathBuf};
+
+use base::{Diagnostic, Source};
+
+use super::{DesignArgs, definition};
+
+/// Lists that name each other would never end.
+const MOST_LISTS: usize = 1000;
+const DEEPEST: usize = 32;
+
+/// Adds the files, folders and macros of a list to a design.
+pub(super) fn add(list: &Path, design: &mut DesignArgs) -> Result<(), Diagnostic> {
+    add_nested(list, design, 0, &mut 0)
+}
+
+fn add_nested(
+    list: &Path,
+    design: &mut DesignArgs,
+    depth: usize,
+    count: &mut usize,
+) -> Result<(), Diagnostic> {
+    let source = Source::read(list)?;
+    *count += 1;
+    if depth > DEEPEST || *count > MOST_LISTS {
+        return Err(source.problem(0, "too many file lists: does one name itself?"));
+    }
+    // Tools disagree on what a relative path starts from, so both ways work.
+    let locate = |name: &str| {
+        let beside = list.parent().unwrap_or(Path::new("")).join(name);
+        if beside.exists() { beside } else { PathBuf::from(name) }
+    };
+    let mut words = words(&source)?.into_iter();
+    while let Some((line, word)) = words.next() {
+        let problem = |message: &str| source.problem(line, message);
+        let mut value = |flag: &str| match &word[flag.len()..] {
+            "" => {
+                words.next().map(|(_, word)| word).ok_or_else(|| problem("a value should follow"))
+            }
+            attached => Ok(attached.to_owned()),
+        };
+        let reading = &mut design.reading;
+        match word.as_str() {
+            "-f" | "-F" | "-c" => add_nested(&locate(&value("-f")?), design, depth + 1, count)?,
+            "-v" => design.files.push(locate(&value("-v")?)),
+            "-sv" | "-sverilog" | "+v2k" => {}
+            _ if word.starts_with("-I") => reading.include_folders.push(locate(&value("-I")?)),
+            _ if word.starts_with("-D") => {
+                reading.defines.push(definition(&value("-D")?).map_err(problem)?)
+            }
+            _ if let Some(folders) = word.strip_prefix("+incdir+") => {
+                reading.include_folders.extend(folders.split_terminator('+').map(locate));
+            }
+            _ if let Some(macros) = word.strip_prefix("+define+") => {
+                for text in macros.split_terminator('+') {
+                    reading.defines.push(definition(text).map_err(problem)?);
+                }
+            }
+            _ if word.starts_with(['-', '+']) => {
+                return Err(problem(&format!("`{word}` is not supported in a file list"))
+                    .with_help("list the files, with +incdir+, +define+, -I, -D, -v and -f"));
+            }
+            _ if !locate(&word).exists() => {
+                return Err(problem(&format!("there is no file `{word}`")));
+            }
+            _ => design.files.push(locate(&word)),
+        }
+    }
+    Ok(())
+}
+
+/// The words with their lines, without comments and quotes, and with `$VARIABLES` filled in.
+fn words(source: &Source) -> Result<Vec<(u32, String)>, Diagnostic> {
+    let (mut words, mut rest, mut line) = (Vec::new(), source.text(), 1);
+    while let Some(first) = rest.chars().next() {
+        let through = |end: &str| rest[1..].find(end).map_or(rest.len(), |at| at + 1 + end.len());
+        let (length, is_word) = match first {
+            _ if first.is_whitespace() => (first.len_utf8(), false),
+            _ if first == '#' || rest.starts_with("//") => (through("\n"), false),
+            _ if rest.starts_with("/*") => (through("*/"), false),
+            '"' => (through("\""), true),
+            _ => (rest.find(char::is_whitespace).unwrap_or(rest.len()), true),
+        };
+        let text;
+        (text, rest) = rest.split_at(length);
+        if is_word {
+            let word = with_variables(if first == '"' { text.trim_matches('"') } else { text });
+            let unset = |name| source.problem(line, format!("the variable `{name}` is not set"));
+            words.push((line, word.map_err(unset)?));
+        }
+        line += text.matches('\n').count() as u32;
+    }
+    Ok(words)
+}
+
+/// Replaces `$NAME`, `${NAME}` and `$(NAME)`, or returns a name that is not set.
+fn with_variables(text: &str) -> Result<String, &str> {
+    let mut parts = text.split('$');
+    let mut word = parts.next().unwrap_or_default().to_owned();
+    for part in parts {
+        let (name, rest) = match part.strip_prefix(['{', '(']) {
+            Some(inner) => inner.split_once(['}', ')']).ok_or(part)?,
+            None => part.split_at(
+                part.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(part.len()),
+            ),
+        };
+        word += &(std::env::var(name).map_err(|_| name)? + rest);
+    }
+    Ok(word)
+}
