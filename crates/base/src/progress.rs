@@ -12,7 +12,7 @@ pub struct Progress(Arc<State>);
 struct State {
     done: AtomicU64,
     total: AtomicU64,
-    cancelled: AtomicBool,
+    cancelled: Arc<AtomicBool>,
 }
 
 impl Progress {
@@ -30,6 +30,12 @@ impl Progress {
     /// Asks the call to stop soon. It then returns an error.
     pub fn cancel(&self) {
         self.0.cancelled.store(true, Relaxed);
+    }
+
+    /// The flag that [`cancel`](Self::cancel) sets, for a signal handler.
+    #[doc(hidden)]
+    pub fn cancel_flag(&self) -> Arc<AtomicBool> {
+        Arc::clone(&self.0.cancelled)
     }
 
     /// Starts a stage of `total` units of work.

@@ -68,7 +68,8 @@ pub fn main() -> ExitCode {
 fn run(cli: &Cli) -> Result<Status, Failure> {
     cli.output.check()?;
     let CommonArgs { seed, confidence, threads, quiet } = cli.common;
-    let context = Context::new(seed, confidence, quiet);
+    let mut context = Context::new(seed, confidence, quiet);
+    context.owns_process = true;
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, NonZeroUsize::get));
     pool.use_current_thread()
         .build_global()

@@ -22,6 +22,8 @@ pub struct Context {
     pub confidence: Confidence,
     /// The handle to give to long calls.
     pub progress: Progress,
+    /// Whether the process runs nothing but this command, so that its signals are ours.
+    pub owns_process: bool,
     quiet: bool,
     warnings: Mutex<Vec<String>>,
 }
@@ -35,21 +37,44 @@ impl Default for Context {
 
 impl Context {
     pub fn new(seed: u64, confidence: Confidence, quiet: bool) -> Self {
-        Self { seed, confidence, progress: Progress::new(), quiet, warnings: Mutex::default() }
+        let (progress, warnings) = Default::default();
+        Self { seed, confidence, progress, owns_process: false, quiet, warnings }
     }
 
     /// Gives a reason to doubt the result: on stderr now, and later in JSON and HTML.
     pub fn warn(&self, warning: &Diagnostic) {
+        self.warn_again(warning.to_string());
+    }
+
+    /// The same, for a warning that an earlier run has saved.
+    pub fn warn_again(&self, warning: String) {
         if !self.quiet {
-            output::to_stderr("warning", warning);
+            let lines: Vec<_> =
+                warning.lines().map(|line| Diagnostic::new(line).to_string()).collect();
+            output::to_stderr("warning", &lines.join("\n"));
         }
-        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning.to_string());
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning);
     }
 
     /// Says on stderr what is being done.
     pub fn note(&self, text: impl AsRef<str>) {
         if !self.quiet {
             output::to_stderr("note", &Diagnostic::new(text));
+        }
+    }
+
+    /// From now on, Ctrl-C and SIGTERM cancel the work. A second one ends the process.
+    pub fn catch_signals(&self) {
+        use signal_hook::{consts, flag};
+
+        static CAUGHT: std::sync::Once = std::sync::Once::new();
+        let catch = |signal| {
+            flag::register_conditional_default(signal, self.progress.cancel_flag())?;
+            flag::register(signal, self.progress.cancel_flag())
+        };
+        if self.owns_process {
+            // Where they cannot be caught they end the process, which a checkpoint survives.
+            CAUGHT.call_once(|| drop([consts::SIGINT, consts::SIGTERM].map(catch)));
         }
     }
 

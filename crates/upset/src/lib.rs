@@ -1,6 +1,8 @@
 #![doc = include_str!("../README.md")]
 
 #[doc(hidden)]
+pub mod campaign;
+#[doc(hidden)]
 pub mod cli;
 #[doc(hidden)]
 pub mod commands;
@@ -8,6 +10,8 @@ pub mod commands;
 pub mod context;
 #[doc(hidden)]
 pub mod design;
+#[doc(hidden)]
+pub mod farm;
 #[doc(hidden)]
 pub mod outcome;
 mod output;

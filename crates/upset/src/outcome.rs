@@ -41,6 +41,10 @@ pub trait Answer {
     /// An object with the result and the settings that reproduce it. `schema`, `seed` and
     /// `warnings` are added on the way out.
     fn json(&self) -> Value;
+    /// Whether the JSON is written unless the user asks for another form.
+    fn is_for_programs(&self) -> bool {
+        false
+    }
 }
 
 impl Answer for (Page, Value) {
@@ -102,6 +106,17 @@ impl From<Diagnostic> for Failure {
 impl From<Cancelled> for Failure {
     fn from(_: Cancelled) -> Self {
         Self { problem: Diagnostic::new("interrupted"), status: Status::Interrupted }
+    }
+}
+
+impl From<faultsim::Error> for Failure {
+    fn from(error: faultsim::Error) -> Self {
+        match error {
+            faultsim::Error::Input(problem) => problem.into(),
+            faultsim::Error::Cancelled => Cancelled.into(),
+            faultsim::Error::Limit(problem) => Self::limit(problem),
+            other => Diagnostic::new(other.to_string()).into(),
+        }
     }
 }
 

@@ -24,9 +24,9 @@ enum Format {
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Everywhere", next_display_order = 800)]
 pub struct OutputArgs {
-    /// The form of the result on stdout
-    #[arg(long, global = true, value_enum, default_value_t = Format::Table)]
-    format: Format,
+    /// The form of the result on stdout [default: table]
+    #[arg(long, global = true, value_enum)]
+    format: Option<Format>,
     /// Also write the result, with plots, as one self-contained page
     #[arg(long, global = true, value_name = "FILE.html")]
     report: Option<PathBuf>,
@@ -56,7 +56,8 @@ impl OutputArgs {
     }
 
     fn print(&self, answer: &dyn Answer, context: &Context, out: &mut dyn Write) -> io::Result<()> {
-        match self.format {
+        let usual = if answer.is_for_programs() { Format::Json } else { Format::Table };
+        match self.format.unwrap_or(usual) {
             Format::Table => out.write_all(answer.page().to_terminal(&self.terminal()).as_bytes()),
             Format::Csv => out.write_all(answer.page().to_csv().as_bytes()),
             Format::Json => {
@@ -112,7 +113,7 @@ pub fn to_stdout(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result
     }
 }
 
-pub fn to_stderr(label: &str, problem: &Diagnostic) {
+pub fn to_stderr(label: &str, problem: &dyn std::fmt::Display) {
     let (bold, plain) = if has_colour(&io::stderr()) { ("\x1b[1m", "\x1b[0m") } else { ("", "") };
     // There is nowhere left to report a failure of this.
     let _ = writeln!(io::stderr(), "{bold}{label}:{plain} {problem}");

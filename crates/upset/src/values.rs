@@ -24,3 +24,17 @@ pub fn hold(text: &str) -> Result<(String, bool), String> {
         _ => Err("give PORT=0 or PORT=1".to_owned()),
     }
 }
+
+/// Bytes, from `4G`, `500MB` or `1.5GiB`. A plain number is megabytes, as in Slurm.
+pub fn bytes(text: &str) -> Result<u64, String> {
+    let text = text.trim().to_ascii_lowercase();
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let (prefix, step) = match unit.strip_suffix("ib") {
+        Some(prefix) => (prefix, 1024_f64),
+        None => (if unit.is_empty() { "m" } else { unit.trim_end_matches('b') }, 1000.0),
+    };
+    let power = ["", "k", "m", "g", "t"].iter().position(|&known| known == prefix);
+    let bytes =
+        amount(number).ok().zip(power).map(|(number, power)| number * step.powi(power as i32));
+    bytes.map(|bytes| bytes as u64).ok_or_else(|| "give a size such as 4G or 500M".to_owned())
+}

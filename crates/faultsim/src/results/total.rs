@@ -42,6 +42,17 @@ impl Total {
         })
     }
 
+    /// The share that this has of a `whole` that includes it, or `None` if that is 0.
+    pub fn share_of(&self, whole: &Self) -> Option<Estimate> {
+        let mut rest = whole.clone();
+        rest.batches
+            .iter_mut()
+            .zip(self.batches)
+            .for_each(|(sum, part)| *sum = (*sum - part).max(0.0));
+        rest.resolution = (rest.resolution - self.resolution).max(0.0);
+        self.share_beside(&rest)
+    }
+
     /// The upper limit of a sum in which no trial counted.
     fn unseen(&self) -> f64 {
         self.resolution * self.basis.unseen_events()

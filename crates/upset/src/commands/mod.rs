@@ -3,6 +3,9 @@
 pub mod convert;
 pub mod fsm;
 pub mod info;
+pub mod inject;
+pub mod merge;
+pub mod rank;
 
 use clap::Subcommand;
 
@@ -15,6 +18,9 @@ pub enum Command {
     Info(info::Args),
     Convert(convert::Args),
     Fsm(fsm::Args),
+    Rank(rank::Args),
+    Inject(inject::Args),
+    Merge(merge::Args),
 }
 
 impl Command {
@@ -23,6 +29,9 @@ impl Command {
             Self::Info(args) => info::run(args, context),
             Self::Fsm(args) => fsm::run(args, context),
             Self::Convert(args) => convert::run(args, context),
+            Self::Rank(args) => rank::run(args, context),
+            Self::Inject(args) => inject::run(args, context),
+            Self::Merge(args) => merge::run(args, context),
         }
     }
 }

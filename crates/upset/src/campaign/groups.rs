@@ -1,0 +1,43 @@
+//! Sites by register and by module.
+
+use std::collections::HashMap;
+
+use clap::ValueEnum;
+use serde::{Deserialize, Serialize};
+
+use super::SiteInfo;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum GroupBy {
+    Register,
+    /// Each instance, without those inside it
+    Module,
+}
+
+impl GroupBy {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Register => "register",
+            Self::Module => "module",
+        }
+    }
+
+    /// The name and the sites of each group, in the order of their first sites.
+    pub fn groups(self, sites: &[SiteInfo]) -> Vec<(&str, Vec<usize>)> {
+        let (mut groups, mut positions) = (Vec::<(_, Vec<_>)>::new(), HashMap::new());
+        for (index, site) in sites.iter().enumerate() {
+            let name = match self {
+                Self::Register => faultsim::register_of(&site.name),
+                Self::Module if site.module.is_empty() => "(top)",
+                Self::Module => &site.module,
+            };
+            let position = *positions.entry(name).or_insert_with(|| {
+                groups.push((name, Vec::new()));
+                groups.len() - 1
+            });
+            groups[position].1.push(index);
+        }
+        groups
+    }
+}
