@@ -122,49 +122,56 @@ impl<'a> Census<'a> {
         }
     }
 
-    /// Counts these words, and returns the sum of their rough errors and whether one is a hit.
-    #[inline]
-    fn count(&mut self, words: impl Iterator<Item = usize>) -> (u64, bool) {
-        let (cells, mut rough, mut seen) = (&mut self.cells[..], 0, 0);
-        for word in words {
-            let (cell, wraps) = cells[word].overflowing_add(ONE);
-            cells[word] = cell;
-            if wraps {
-                self.carried[word] += u64::from(u16::MAX / ONE) + 1;
-            }
+    /// Counts the words that end in these symbols, after one of full length. Returns the last word,
+    /// the sum of the rough errors, and all cells or-ed together.
+    #[inline(never)] // Inlined, it is left too few registers.
+    fn count_full_words(&mut self, mut word: usize, codes: &[u16]) -> (usize, u64, u16) {
+        let (radix, full) = (1 << self.contexts.symbol_bits, self.contexts.full);
+        let (cells, carried) = (&mut self.cells[full..][..full], &mut self.carried[full..]);
+        let (mut rough, mut seen) = (0, 0);
+        for &code in codes {
+            word = word.wrapping_mul(radix) | usize::from(code);
+            let cell = count(cells, carried, word & (full - 1));
             (rough, seen) = (rough + u64::from(cell & ROUGH), seen | cell);
         }
-        (rough, seen & HIT != 0)
+        (word & (full - 1) | full, rough, seen)
     }
+}
+
+#[inline]
+fn count(cells: &mut [u16], carried: &mut [u64], word: usize) -> u16 {
+    let (cell, wraps) = cells[word].overflowing_add(ONE);
+    cells[word] = cell;
+    if wraps {
+        carried[word] += u64::from(u16::MAX / ONE) + 1;
+    }
+    cell
 }
 
 impl Tallier for Census<'_> {
     fn tally(&mut self, piece: &Piece, bins: Bins, _: &mut [Point]) -> Tally {
         let contexts = self.contexts;
-        let (bits, full) = (contexts.symbol_bits, contexts.full);
         let (mut word, mut end) = (contexts.word_after(1, piece.before), 0);
         Tally::by_runs(piece.codes, bins, |tally, run| {
             word = if run.start == end { word } else { 1 };
             end = run.end;
-            let (start, rest) = piece.codes[run.clone()].split_at(run.len().min(MOST_BITS));
-            let first = self.count(start.iter().map(|&code| {
-                word = contexts.extended(word, code);
-                word
-            }));
-            // From here on words have their full length, which saves a step between symbols.
-            let mut recent = word;
-            let others = self.count(rest.iter().map(|&code| {
-                recent = recent << bits | usize::from(code);
-                recent & (full - 1) | full
-            }));
-            word = if rest.is_empty() { word } else { recent & (full - 1) | full };
+            let (mut codes, mut rough, mut seen) = (&piece.codes[run.clone()], 0, 0);
+            while let (true, [code, rest @ ..]) = (word < contexts.full, codes) {
+                (word, codes) = (contexts.extended(word, *code), rest);
+                let cell = count(&mut self.cells, &mut self.carried, word);
+                (rough, seen) = (rough + u64::from(cell & ROUGH), seen | cell);
+            }
+            if !codes.is_empty() {
+                let others = self.count_full_words(word, codes);
+                (word, rough, seen) = (others.0, rough + others.1, seen | others.2);
+            }
             tally.continue_record(
                 run.len(),
                 contexts.points[word].wrong,
-                first.1 || others.1,
+                seen & HIT != 0,
                 Slack::default(),
             );
-            (first.0 + others.0) as f64 * self.unit
+            rough as f64 * self.unit
         })
     }
 }

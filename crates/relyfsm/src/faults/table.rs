@@ -57,7 +57,13 @@ fn parse(source: &Source, numbers: &FxHashMap<String, usize>, noun: &str) -> Res
         let mut add = |right, faulty, text: &str| {
             let weight = match text {
                 "" | "-" => Some(0.0),
-                _ => text.parse().ok().filter(|weight: &f64| weight.is_finite() && *weight >= 0.0),
+                // Only a file with other separators can have a decimal comma. In "1,000" it may not be one.
+                _ if text.contains(',') && !text.starts_with("0,") => None,
+                _ => text
+                    .replace(',', ".")
+                    .parse()
+                    .ok()
+                    .filter(|weight: &f64| weight.is_finite() && *weight >= 0.0),
             };
             let wanted = || {
                 source
@@ -87,9 +93,9 @@ fn parse(source: &Source, numbers: &FxHashMap<String, usize>, noun: &str) -> Res
 /// The rows that hold something, with their lines. The first of them shows the separator.
 fn rows(source: &Source) -> Vec<(u32, Vec<String>)> {
     let is_blank = |text: &str| text.trim_matches([',', ';', '\t', ' ']).is_empty();
-    let lines = (1..)
-        .zip(source.text().lines())
-        .filter(|line| !is_blank(line.1) && !line.1.starts_with("# "));
+    let lines = (1..).zip(source.text().lines()).filter(|line| {
+        !is_blank(line.1) && !line.1.starts_with("# ") && !line.1.starts_with("sep=")
+    });
     let header = lines.clone().next().map_or("", |line| line.1);
     let count = |separator: &u8| header.bytes().filter(|byte| byte == separator).count();
     let separator =
@@ -111,5 +117,10 @@ fn rows(source: &Source) -> Vec<(u32, Vec<String>)> {
             .map(|cell| cell.trim().to_owned())
             .collect()
     };
-    lines.map(|(line, text)| (line, cells(text))).collect()
+    let mut rows: Vec<_> = lines.map(|(line, text)| (line, cells(text))).collect();
+    // Spreadsheets add empty columns.
+    while !rows.is_empty() && rows.iter().all(|row| row.1.last().is_some_and(String::is_empty)) {
+        rows.iter_mut().for_each(|row| _ = row.1.pop());
+    }
+    rows
 }

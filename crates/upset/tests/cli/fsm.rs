@@ -11,6 +11,7 @@ fn requirements_set_the_exit_status() {
     assert!((json["final_error"]["value"].as_f64().unwrap() - 0.1).abs() < 1e-15);
     assert!((json["highest_rates"]["read_error"].as_f64().unwrap() - 0.2).abs() < 1e-6);
     assert!(std::fs::read_to_string(folder.path("r.html")).unwrap().contains("<svg"));
+    assert!(folder.text(&format!("{line} --format csv")).contains(",wrong_states,"));
     folder.exits(1, &format!("{line} --require 0.92"));
     folder.exits(0, &format!("{line} --require 0.92 --accumulated"));
     folder.exits(3, &format!("{line} --require 0.5 --engine fast"));
@@ -36,7 +37,7 @@ fn every_layout_of_a_confusion_matrix_is_read() {
     let files = [
         ("matrix", ",A,C,G,T\nA,90,1,0,0\nC,3,90,0,1\nG,1,0,90,0\nT,1,0,0,90\n"),
         ("spaced", "  a c g t\na - 1 0 0\nc 3 - 0 1\ng 1 0 - 0\nt 1 0 0 -\n"),
-        ("list", "right;faulty;weight\r\nA;C;1\r\n\"C\";A;0.75\r\nC;T;0.25\r\nG;A;1\r\nT;A;1\r\n"),
+        ("list", "right;faulty;weight\r\nA;C;1\r\n\"C\";A;0.75\r\nC;T;0,25\r\nG;A;1\r\nT;A;1\r\n"),
         ("short", "right,faulty,weight\nA,C,1\n"),
         ("in", "C"),
     ];

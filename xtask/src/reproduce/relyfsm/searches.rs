@@ -114,6 +114,7 @@ fn wrong_states(
         // All 18 intervals should hold together, and the exact step takes long on 10⁹ amino acids.
         (options.trials, options.tolerance, options.confidence) =
             (trials, 0.25, relyfsm::Confidence::new(0.9999)?);
+        options.profiled_symbols = 20_000;
         Ok(analyse(machine, input()?, &options)?)
     };
     let auto = run(Engine::Auto)?;

@@ -3,7 +3,7 @@
 use relyfsm::{
     DualState, Kind, Machine, Measure, Reliability, Stretch, Structures, Synchronisation, Verdict,
 };
-use report::{Axis, Cell, Chart, Page, Table, Tone, format};
+use report::{Axis, Cell, Chart, Page, Tone, format};
 
 use super::Findings;
 
@@ -97,16 +97,16 @@ fn answers(page: &mut Page, findings: &Findings) {
 fn oddities(page: &mut Page, result: &Reliability) {
     let input = &result.input;
     let found = [
-        (input.lower_case, "lower-case letters, read as upper case"),
+        (input.lower_case, "Lower-case letters, read as upper case"),
         (input.uracils, "U, read as T"),
-        (input.ambiguous, "ambiguous letters such as N or X, after which the search restarts"),
-        (input.inner_stops, "* inside a record, after which the search restarts"),
-        (input.trailing_stops, "* at the end of a record, dropped"),
-        (input.gaps, "gaps, dropped"),
-        (input.blank_lines, "blank lines"),
-        (input.comment_lines, "comment lines, dropped"),
-        (input.carriage_returns, "line ends with a carriage return"),
-        (input.empty_records, "empty records, left out"),
+        (input.ambiguous, "Ambiguous letters such as N or X, after which the search restarts"),
+        (input.inner_stops, "Stops inside a record, after which the search restarts"),
+        (input.trailing_stops, "Stops at the end of a record, dropped"),
+        (input.gaps, "Gaps, dropped"),
+        (input.blank_lines, "Blank lines"),
+        (input.comment_lines, "Comment lines, dropped"),
+        (input.carriage_returns, "Line ends with a carriage return"),
+        (input.empty_records, "Empty records, left out"),
     ];
     let found: Vec<_> = found
         .iter()
@@ -114,7 +114,7 @@ fn oddities(page: &mut Page, result: &Reliability) {
         .map(|(count, what)| format!("{what}: {}", format::integer(*count)))
         .collect();
     if !found.is_empty() {
-        page.note(format!("The input has {}.", found.join("; ")));
+        page.note(format!("Counted in the input. {}.", found.join(". ")));
     }
 }
 
@@ -131,20 +131,18 @@ fn dual_state(page: &mut Page, model: &DualState) {
 fn structures(page: &mut Page, machine: &Machine) {
     let Structures { state, symbol, state_symbol, .. } = Structures::of(machine);
     let Synchronisation { alpha, beta, gamma, .. } = Synchronisation::of(machine);
-    let mut table = Table::new([
-        "synchronisation",
-        "two_transitions_meet_from",
-        "pairs",
-        "share_of_such_pairs",
-    ]);
-    for (name, origin, pairs, share) in [
-        ("state", "two states on one symbol", state, alpha),
-        ("symbol", "one state on two symbols", symbol, beta),
-        ("state-symbol", "two states on two symbols", state_symbol, gamma),
-    ] {
-        table.row([name.into(), origin.into(), Cell::Integer(pairs as i128), Cell::Percent(share)]);
+    // Facts and no table, so that the page's CSV is its results.
+    for (name, pairs, share) in
+        [("state", state, alpha), ("symbol", symbol, beta), ("state_symbol", state_symbol, gamma)]
+    {
+        page.fact(format!("{name}_synchronisations"), Cell::Integer(pairs as i128));
+        page.fact(format!("{name}_synchronisation_share"), Cell::Percent(share));
     }
-    page.table(table).note(match machine.memory() {
+    page.paragraph(
+        "A synchronisation is a pair of transitions with one target: from two states on one symbol, from one \
+         state on two symbols, or from two states on two symbols. Its share is of all pairs of that kind.",
+    );
+    page.note(match machine.memory() {
         Some(memory) => format!("The last {memory} symbols decide the state, so no error outlives them."),
         None => "No fixed number of symbols decides the state, so an error may last to the end of its record.".to_owned(),
     });
