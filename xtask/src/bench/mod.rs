@@ -3,6 +3,7 @@
 mod fsm;
 mod measure;
 mod rank;
+mod read;
 
 use anyhow::{Result, ensure};
 
@@ -12,6 +13,7 @@ type Run = fn(&Bench) -> Result<()>;
 
 const BENCHMARKS: &[(&str, Run)] = &[
     ("rank", rank::run),
+    ("read", read::run),
     ("fsm", fsm::run),
     ("kernels", kernels),
     // One line for each benchmark.

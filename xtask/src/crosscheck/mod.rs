@@ -1,7 +1,10 @@
 //! `cargo xtask crosscheck`: comparisons with things that we did not write.
 
+mod formats;
 mod fsm;
+mod icarus;
 mod rank;
+mod verilog;
 
 use std::path::PathBuf;
 use std::time::Instant;
@@ -14,6 +17,13 @@ type Run = fn(&Check) -> Result<String>;
 /// Group, name and code of each check. Those that need supplied values are in the group `golden`.
 const CHECKS: &[(&str, &str, Run)] = &[
     ("data", "download", crate::data::check_download),
+    ("formats", "abc", formats::conversions),
+    ("formats", "random-rtl", verilog::random_rtl),
+    ("formats", "synthesised", verilog::synthesised),
+    ("formats", "primitives", verilog::primitives),
+    ("formats", "written", verilog::written),
+    ("golden", "counts", formats::supplied_counts),
+    ("golden", "dialects", formats::variants_rank_alike),
     ("rank", "suites", rank::whole_suites),
     ("golden", "rank", rank::supplied_rates),
     ("fsm", "kiss2", fsm::kiss2_suite),

@@ -25,7 +25,7 @@ pub(in crate::formats) fn read(
         options.parameters.iter().map(|(name, text)| Ok((name.clone(), constant(name, text)?)));
     let parameters = parameters.collect::<Result<Vec<_>, Diagnostic>>()?;
     let mut catalog = Catalog::new(&files, options)?;
-    let top = modules.top(&catalog, paths[0])?;
+    let top = modules.top(&mut catalog, paths[0])?;
     let request = Request { name: top.name, parameters, at: top.at };
     let built = match &modules.unsupported {
         Some((at, what)) => Err(beyond_subset(&mut catalog, *at, what)),
@@ -98,8 +98,19 @@ impl<'a> Modules<'a> {
         self.by_name.get(name).is_some_and(|text| !text.is_stub())
     }
 
+    /// The names of the modules and cells that a module has instances of.
+    fn used_by(&self, module: &ModuleText<'a>) -> impl Iterator<Item = &'a str> {
+        let instances = module.items.iter().filter_map(|(_, item)| match item {
+            Item::Instance(instance) if !instance.is_gate => Some(instance.module),
+            _ => None,
+        });
+        let mentions =
+            module.mentions.iter().copied().filter(|name| self.by_name.contains_key(name));
+        instances.chain(mentions).filter(|name| *name != module.name)
+    }
+
     /// The module that was asked for, or else the only one that no other uses.
-    fn top(&self, catalog: &Catalog, first: &Path) -> Result<&ModuleText<'a>, Diagnostic> {
+    fn top(&self, catalog: &mut Catalog, first: &Path) -> Result<&ModuleText<'a>, Diagnostic> {
         let mut all: Vec<&ModuleText> = self.by_name.values().collect();
         all.sort_by_key(|module| (module.at.file, module.at.line, module.name));
         if all.is_empty() {
@@ -111,19 +122,21 @@ impl<'a> Modules<'a> {
         }
         let mut used = FxHashSet::default();
         for module in all.iter().filter(|_| all.len() > 1) {
-            let instances = module.items.iter().filter_map(|(_, item)| match item {
-                Item::Instance(instance) => Some(instance.module),
-                _ => None,
-            });
-            used.extend(
-                instances.chain(module.mentions.iter().copied()).filter(|n| *n != module.name),
-            );
+            used.extend(self.used_by(module));
         }
         let mut tops: Vec<_> = all.iter().filter(|module| !used.contains(module.name)).collect();
         if tops.len() > 1 {
-            tops.retain(|module| !module.is_stub() && !catalog.replaces(module.name));
+            // Xilinx tools append `glbl`, for simulation, to their netlists.
+            tops.retain(|m| !m.is_stub() && !catalog.replaces(m.name) && m.name != "glbl");
         }
         if let [top] = tops[..] {
+            return Ok(top);
+        }
+        let parents = tops.iter().filter(|module| self.used_by(module).next().is_some());
+        if let [top] = parents.collect::<Vec<_>>()[..] {
+            let note =
+                format!("`{}` is taken as the top: no other unused module has instances", top.name);
+            catalog.note(None, &note);
             return Ok(top);
         }
         let names = if tops.is_empty() { all.iter().collect() } else { tops };

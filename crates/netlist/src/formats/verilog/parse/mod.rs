@@ -51,7 +51,9 @@ impl<'a> Parser<'a> {
             match step {
                 Err(Stop::Error(error)) => return Err(error),
                 Err(Stop::Unsupported(at, what)) => _ = into.unsupported.get_or_insert((at, what)),
-                Ok(()) if self.token.kind == Kind::End => return Ok(()),
+                Ok(()) if self.token.kind == Kind::End && self.attributes.is_empty() => {
+                    return Ok(());
+                }
                 Ok(()) => {}
             }
             self.knows_types = into.unsupported.is_some();
@@ -59,6 +61,7 @@ impl<'a> Parser<'a> {
                 "module" | "macromodule" | "primitive" => {
                     self.module().map(|m| into.modules.push(m))
                 }
+                _ if self.token.kind == Kind::End => Err(self.syntax_error("`module`")),
                 _ if self.token.is(";") || into.unsupported.is_some() => self.advance().map(drop),
                 "parameter" | "localparam" | "function" | "task" => Err(self.beyond_subset()),
                 word if opens_system_verilog(word) => Err(self.beyond_subset()),
