@@ -20,6 +20,7 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("formats", "abc", formats::conversions),
     ("formats", "random-rtl", verilog::random_rtl),
     ("formats", "synthesised", verilog::synthesised),
+    ("formats", "bridge", verilog::bridge),
     ("formats", "primitives", verilog::primitives),
     ("formats", "written", verilog::written),
     ("golden", "counts", formats::supplied_counts),

@@ -226,3 +226,45 @@ pub fn written(check: &Check) -> Result<String> {
     }
     Ok(format!("{} designs agree with Icarus; marked copies survive Yosys", circuits + 1))
 }
+
+/// The bridge keeps our policy, takes parameters and black boxes, and treats names as text.
+pub fn bridge(check: &Check) -> Result<String> {
+    let path = check.folder.join("a b; write_file stray.v");
+    let read = |body: &str| {
+        let text = format!(
+            "module ram #(parameter W = 1) (input [W-1:0] a, output q); assign q = ^a; endmodule
+            module m #(parameter N = 1, K = 0) (input clk, a, b, output [N-1:0] y);
+            generate endgenerate {body} endmodule"
+        );
+        std::fs::write(&path, text)?;
+        let mut options = ReadOptions::default();
+        options.top = Some("m".into());
+        options.black_boxes.push("ram".into());
+        options.parameters = vec![("N".into(), "2".into()), ("K".into(), "-1".into())];
+        options.defines.push(("BOTH".into(), "{a, b}".into()));
+        anyhow::Ok(Circuit::new(netlist::read(&[&path], &options)?)?)
+    };
+    let copies = read("logic p, q; always_ff @(posedge clk) {p, q} <= {a, a}; assign y = {p, q};")?;
+    ensure!(copies.flip_flop_count() == 2, "equal flip-flops were merged");
+    let boxed = read("ram #(.W(2)) u(`BOTH, y[0]); assign y[1] = a;")?;
+    let names: Vec<_> = boxed.outputs().iter().map(|output| output.name.as_str()).collect();
+    ensure!(names == ["y[1]", "y[0]", "u.a[1]", "u.a[0]"], "the outputs are {names:?}");
+    let negative = read("assign y = K < 0;")?;
+    ensure!(
+        netlist::Simulator::new(&negative).step(&[false; 3]) == [false, true],
+        "a sign is lost"
+    );
+    let refusals = [
+        ("wire open; assign y = a & open;", "nothing drives `open`"),
+        ("assign y = a & b; assign y = a | b;", "drivers"),
+        ("assign y = ~(y & a);", "loop"),
+        ("assign y = a ? b : 2'bz;", "tri-state"),
+        ("mystery u(a, y);", "unknown cell `mystery`"),
+        ("assign y = a +;", "stray.v:3: Yosys: syntax error"),
+    ];
+    for (body, cause) in refusals {
+        let said = read(body).err().map(|error| error.to_string()).unwrap_or_default();
+        ensure!(said.contains(cause), "`{body}` gives: {said}");
+    }
+    Ok(format!("{} unsound designs are refused by cause", refusals.len()))
+}

@@ -217,18 +217,10 @@ impl<'a> Catalog<'a> {
         let name = request.name;
         let is_signal = |c: &&Connection| !c.nets.is_empty() && !c.pin.is_some_and(is_power_pin);
         if self.is_black_box(name) {
-            self.used_black_boxes.insert(name.to_owned());
             let note =
                 format!("`{name}` is not declared: it drives the nets that nothing else does");
             self.note(Some(request.at), &note);
-            let pin = |(position, connection): (usize, &Connection)| {
-                let left = connection.nets.len() as i32 - 1;
-                let name = connection.pin.map_or_else(|| format!("${position}"), str::to_owned);
-                Pin::new(name, Direction::Inout, (left > 0).then_some(BitRange { left, right: 0 }))
-            };
-            let pins = given.iter().enumerate().map(pin).collect();
-            let cell = CellModel::opaque(name, CellClass::BlackBox, pins);
-            return Some(with_parameters(cell, request));
+            return Some(self.fitted_black_box(request, given, |_| Direction::Inout));
         }
         if given.iter().any(|connection| is_signal(&connection)) {
             self.unknown.entry(name.to_owned()).or_insert(request.at);
@@ -236,6 +228,23 @@ impl<'a> Catalog<'a> {
             self.dropped.insert(name.to_owned());
         }
         None
+    }
+
+    /// A black box whose pins are as wide as one instance's connections.
+    pub(crate) fn fitted_black_box(
+        &mut self,
+        request: &Request,
+        given: &[Connection],
+        direction: impl Fn(&str) -> Direction,
+    ) -> Model {
+        self.used_black_boxes.insert(request.name.to_owned());
+        let pin = |(position, connection): (usize, &Connection)| {
+            let left = connection.nets.len() as i32 - 1;
+            let name = connection.pin.map_or_else(|| format!("${position}"), str::to_owned);
+            Pin::new(&name, direction(&name), (left > 0).then_some(BitRange { left, right: 0 }))
+        };
+        let pins = given.iter().enumerate().map(pin).collect();
+        with_parameters(CellModel::opaque(request.name, CellClass::BlackBox, pins), request)
     }
 
     fn refuse_unknown(&self) -> Result<(), Diagnostic> {

@@ -216,7 +216,8 @@ impl Module {
                     self.body.problem(format!("`{}` has no pin {}", model.name(), label()));
                 return Err(problem.with_help(format!("its pins are {known}")));
             };
-            if nets.len() > bits.len() {
+            // An unsized number is 32 bits wide.
+            if nets.iter().skip(bits.len()).any(|net| net.as_constant().is_none()) {
                 let (given, width) = (nets.len(), bits.len());
                 let message = format!("pin {} is {width} wide, but has {given} nets", label());
                 return Err(self.body.problem(message));

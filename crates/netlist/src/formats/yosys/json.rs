@@ -41,6 +41,16 @@ fn is_set(flag: &Option<Value>) -> bool {
     flag.as_ref().is_some_and(|value| digits(value).contains('1'))
 }
 
+impl From<schema::Direction> for Direction {
+    fn from(direction: schema::Direction) -> Self {
+        match direction {
+            schema::Direction::Input => Self::Input,
+            schema::Direction::Output => Self::Output,
+            schema::Direction::Inout => Self::Inout,
+        }
+    }
+}
+
 impl ModuleText {
     fn is_stub(&self) -> bool {
         is_set(&self.attributes.blackbox) || is_set(&self.attributes.whitebox)
@@ -134,19 +144,8 @@ impl Modules<'_> {
             reader.used_nets(&port.bits);
             let Some(wire) = reader.wire(name, port) else { continue };
             ports.insert(name, wire);
-            reader.module.body.port(
-                wire,
-                match port.direction {
-                    Some(schema::Direction::Input) => Direction::Input,
-                    Some(schema::Direction::Output) => Direction::Output,
-                    Some(schema::Direction::Inout) => Direction::Inout,
-                    None => {
-                        return Err(catalog
-                            .files
-                            .problem(FILE, format!("port `{name}` has no direction")));
-                    }
-                },
-            );
+            let missing = || catalog.files.problem(FILE, format!("port `{name}` has no direction"));
+            reader.module.body.port(wire, port.direction.ok_or_else(missing)?.into());
         }
         if text.is_stub() || catalog.is_black_box(name) {
             reader.module.is_black_box = true;
@@ -205,6 +204,18 @@ impl Modules<'_> {
             connections.push(Connection { pin, nets: reader.used_nets(bits) });
         }
         let name = if name.starts_with('$') && cell.kind.starts_with('$') { "" } else { name };
+        // Yosys gives a stub the widths of its default parameters, and not those of the instance.
+        let stub = self.0.get(request.name).filter(|text| text.is_stub());
+        if let Some(stub) =
+            stub.filter(|_| catalog.is_black_box(request.name) && !request.parameters.is_empty())
+        {
+            let direction = |pin: &str| {
+                let port = stub.ports.0.iter().find(|(name, _)| name == pin);
+                port.and_then(|(_, port)| port.direction).map_or(Direction::Inout, Direction::from)
+            };
+            let model = catalog.fitted_black_box(&request, &connections, direction);
+            return reader.module.instantiate(&model, name, &connections);
+        }
         match catalog.resolve(&request, &connections, self)? {
             Some(model) => reader.module.instantiate(&model, name, &connections),
             None if cell.kind.starts_with('$') => {

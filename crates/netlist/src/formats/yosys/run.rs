@@ -7,7 +7,7 @@ use std::process::{Command, Output, Stdio};
 use base::{Diagnostic, Source, files};
 use tempfile::TempDir;
 
-use crate::design::Request;
+use crate::design::{Constant, Request};
 use crate::formats::verilog::is_plain_identifier;
 use crate::{Netlist, ReadOptions};
 
@@ -157,10 +157,21 @@ impl Stage {
         for name in &job.replaced {
             script += &format!("blackbox {}\n", identifier(name)?);
         }
-        script += &format!("hierarchy -top {}", identifier(job.top.name)?);
-        for (name, value) in &job.top.parameters {
-            let bits = crate::design::Constant { spelling: None, ..value.clone() };
-            script += &format!(" -chparam {} {bits}", identifier(name)?);
+        let top = identifier(job.top.name)?;
+        if job.top.parameters.is_empty() {
+            script += &format!("hierarchy -top {top}");
+        } else {
+            // `-chparam` drops the sign of a value, so an instance passes the values in.
+            let mut values = Vec::new();
+            for (name, value) in &job.top.parameters {
+                let bits = Constant { spelling: None, ..value.clone() };
+                values.push(format!(".{}({bits})", identifier(name)?));
+            }
+            let text =
+                format!("module upset_outer; {top} #({}) inner(); endmodule", values.join(", "));
+            script += &format!("read_verilog {}\n", self.write("outer.v", &text)?);
+            script +=
+                "hierarchy -top upset_outer -purge_lib; delete upset_outer; hierarchy -auto-top";
         }
         Ok(format!("{script}\n{SYNTHESIS}\nwrite_json {}/design.json\n", self.path))
     }
