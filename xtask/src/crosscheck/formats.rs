@@ -84,10 +84,10 @@ pub fn variants_rank_alike(_: &Check) -> Result<String> {
                 && REFUSED.iter().all(|(name, _)| *name != file)
             {
                 let [other_low, other_high] = bounds(&file)?;
-let (low, high) = match file.ends_with("s27_vtr_lut4.blif") {
-true => (&RESYNTHESISED_S27[..], &RESYNTHESISED_S27[..]),
-false => (&low[..], &high[..]),
-};
+                let (low, high) = match file.ends_with("s27_vtr_lut4.blif") {
+                    true => (&RESYNTHESISED_S27[..], &RESYNTHESISED_S27[..]),
+                    false => (&low[..], &high[..]),
+                };
                 let overlaps =
                     |i: usize| other_low[i] <= high[i] + 1e-9 && low[i] <= other_high[i] + 1e-9;
                 let is_alike = other_low.len() == low.len() && (0..low.len()).all(overlaps);

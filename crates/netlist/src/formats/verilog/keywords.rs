@@ -1,13 +1,20 @@
+use std::sync::LazyLock;
+
+use rustc_hash::FxHashSet;
+
 /// Whether Verilog-2005 reserves the word.
 pub(super) fn is_reserved(word: &str) -> bool {
-    // Most names in a netlist end in a digit or have capitals; this spares them the search.
-    word.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0' | b'1' | b'_'))
-        && VERILOG.split_ascii_whitespace().any(|keyword| keyword == word)
+    static RESERVED: LazyLock<FxHashSet<&str>> =
+        LazyLock::new(|| VERILOG.split_ascii_whitespace().collect());
+    // Most names in a netlist have digits or capitals; this spares them the search.
+    word.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0' | b'1')) && RESERVED.contains(word)
 }
 
 /// Whether the word opens something in SystemVerilog. Older netlists use such words as names.
 pub(super) fn opens_system_verilog(word: &str) -> bool {
-    SYSTEM_VERILOG.split_ascii_whitespace().any(|keyword| keyword == word)
+    static OPENING: LazyLock<FxHashSet<&str>> =
+        LazyLock::new(|| SYSTEM_VERILOG.split_ascii_whitespace().collect());
+    OPENING.contains(word)
 }
 
 const VERILOG: &str = "always and assign automatic begin buf bufif0 bufif1 case casex casez cmos

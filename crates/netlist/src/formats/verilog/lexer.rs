@@ -1,5 +1,6 @@
 //! Splits Verilog text into tokens.
 
+use super::keywords::is_reserved;
 use crate::ir::ids::Location;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,6 +36,7 @@ pub(super) struct Token<'a> {
 
 impl Token<'_> {
     /// Whether it is this keyword or symbol.
+    #[inline(always)]
     pub(super) fn is(&self, text: &str) -> bool {
         self.text == text && matches!(self.kind, Kind::Word | Kind::Symbol)
     }
@@ -56,6 +58,7 @@ pub(crate) fn is_plain_identifier(name: &str) -> bool {
 }
 
 impl<'a> Lexer<'a> {
+    #[inline(always)]
     fn take(&mut self, length: usize) -> &'a str {
         let text;
         (text, self.rest) = self.rest.split_at(length);
@@ -101,6 +104,56 @@ impl<'a> Lexer<'a> {
                 self.take_lines(opening.into_iter().max().flatten().unwrap_or(on));
             }
         }
+    }
+
+    /// Passes the spaces of one line, and returns the byte after them.
+    #[inline(always)]
+    fn peek(&mut self) -> Option<u8> {
+        self.take(self.run(0, |byte| byte == b' '));
+        self.rest.bytes().next()
+    }
+
+    #[inline(always)]
+    fn pass(&mut self, symbol: u8) -> Option<()> {
+        (self.peek()? == symbol).then(|| _ = self.take(1))
+    }
+
+    /// The next token if it is a word or a separator, as nearly all of a netlist's are.
+    #[inline(always)]
+    pub(super) fn simple_token(&mut self) -> Option<(Kind, &'a str)> {
+        while self.pass(b'\n').is_some() {
+            self.at.line += 1;
+        }
+        match self.peek()? {
+            b'a'..=b'z' | b'A'..=b'Z' | b'_' => {
+                Some((Kind::Word, self.take(self.run(1, is_word_byte))))
+            }
+            b')' | b',' | b'.' | b';' => Some((Kind::Symbol, self.take(1))),
+            _ => None,
+        }
+    }
+
+    /// `A(net)` or `A(net[3])` within one line, in one step: the pin, the net and its index.
+    pub(super) fn simple_connection(&mut self) -> Option<(&'a str, &'a str, Option<i32>)> {
+        let mut ahead = self.clone();
+        let name = |ahead: &mut Self| match ahead.peek()? {
+            b'\\' => {
+                Some(&ahead.take(ahead.run(1, |byte| byte > b' '))[1..]).filter(|n| !n.is_empty())
+            }
+            b'a'..=b'z' | b'A'..=b'Z' | b'_' => {
+                Some(ahead.take(ahead.run(1, is_word_byte))).filter(|word| !is_reserved(word))
+            }
+            _ => None,
+        };
+        let (pin, (), net) = (name(&mut ahead)?, ahead.pass(b'(')?, name(&mut ahead)?);
+        let mut index = None;
+        if ahead.pass(b'[').is_some() {
+            index = Some(ahead.take(ahead.run(0, |byte| byte.is_ascii_digit())).parse().ok()?);
+            ahead.pass(b']')?;
+        }
+        ahead.pass(b')')?;
+        *self = ahead;
+        Some((pin, net, index))
     }
 
     pub(super) fn next(&mut self) -> Token<'a> {

@@ -91,6 +91,12 @@ impl<'a> Preprocessor<'a> {
         self.conditionals.last().is_none_or(|conditional| conditional.is_active)
     }
 
+    /// The lexer, if its text is what comes next.
+    #[inline(always)]
+    pub(super) fn direct(&mut self) -> Option<&mut Lexer<'a>> {
+        (self.pending.is_empty() && self.is_active()).then_some(&mut self.lexer)
+    }
+
     pub(super) fn next(&mut self) -> Outcome<Token<'a>> {
         loop {
             let token = self.raw();

@@ -100,6 +100,12 @@ impl<'a> Elaborator<'a, '_, '_> {
 
     /// The nets that an instance reads. The logic of an expression becomes a cell of its own.
     fn operand(&mut self, expr: &Expr<'a>, width: Option<usize>) -> Outcome<Vec<Net>> {
+        if let Expr::Name(name) = expr
+            && let word = self.read(name)?
+            && width == Some(word.len())
+        {
+            return Ok(word);
+        }
         let mut word = match width {
             Some(width) => self.assigned_value(expr, width)?,
             None => self.own_value(expr)?,

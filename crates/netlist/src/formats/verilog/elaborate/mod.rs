@@ -5,9 +5,8 @@ mod gates;
 mod instance;
 mod procedure;
 
-use std::collections::hash_map::Entry;
-
-use rustc_hash::{FxHashMap, FxHashSet};
+use indexmap::{IndexMap, map::Entry};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::ast::{Expr, Item, ModuleText, Type};
 use super::literal::Level;
@@ -39,7 +38,8 @@ enum Nets {
 struct Elaborator<'a, 'c, 'f> {
     catalog: &'c mut Catalog<'f>,
     gates: Gates,
-    symbols: FxHashMap<&'a str, Symbol>,
+    /// In the order of declaration, which keeps neighbours close in memory.
+    symbols: IndexMap<&'a str, Symbol, FxBuildHasher>,
     parameter_bits: Vec<Net>,
     overrides: FxHashMap<&'a str, Vec<(&'a str, &'a Expr<'a>)>>,
     /// `None` for x.
@@ -69,7 +69,7 @@ pub(super) fn elaborate<'a>(
     let mut elaborator = Elaborator {
         gates: Gates::new(catalog.module(text.name, text.at)),
         catalog,
-        symbols: FxHashMap::default(),
+        symbols: IndexMap::default(),
         parameter_bits: Vec::new(),
         overrides: FxHashMap::default(),
         initial_values: FxHashMap::default(),

@@ -1,6 +1,7 @@
 use super::Parser;
 use crate::formats::verilog::Outcome;
 use crate::formats::verilog::ast::{Argument, Expr, Instance, Item, ModuleText};
+use crate::formats::verilog::lexer::Lexer;
 
 impl<'a> Parser<'a> {
     /// One statement of instances, of a module or of a built-in gate.
@@ -36,7 +37,14 @@ impl<'a> Parser<'a> {
             return Ok(arguments);
         }
         loop {
-            if !self.eat(".")? {
+            if self.token.is(".")
+                && let Some((pin, net, index)) =
+                    self.tokens.direct().and_then(Lexer::simple_connection)
+            {
+                arguments
+                    .push((Some(pin), Some(index.map_or(Expr::Name(net), |i| Expr::Bit(net, i)))));
+                self.step()?;
+            } else if !self.eat(".")? {
                 let is_open = self.token.is(",") || self.token.is(")");
                 if self.token.kind == super::Kind::Word && !self.is_at_name() {
                     return Err(self.beyond_subset());

@@ -71,12 +71,25 @@ impl<'a> Parser<'a> {
     }
 
     /// Returns the current token, and moves to the next.
+    #[inline(always)]
     fn advance(&mut self) -> Outcome<Token<'a>> {
+        let current = self.token;
+        self.step().map(|()| current)
+    }
+
+    fn step(&mut self) -> Outcome<()> {
         self.attributes.clear();
+        if let Some(lexer) = self.tokens.direct()
+            && let Some((kind, text)) = lexer.simple_token()
+        {
+            self.token = Token { kind, text, at: lexer.at };
+            return Ok(());
+        }
         loop {
             let next = self.tokens.next()?;
             if next.kind != Kind::Attribute {
-                return Ok(std::mem::replace(&mut self.token, next));
+                self.token = next;
+                return Ok(());
             }
             self.attributes.push(next.text);
         }
@@ -90,6 +103,7 @@ impl<'a> Parser<'a> {
         })
     }
 
+    #[inline(always)]
     fn eat(&mut self, text: &str) -> Outcome<bool> {
         let is_there = self.token.is(text);
         if is_there {
@@ -98,6 +112,7 @@ impl<'a> Parser<'a> {
         Ok(is_there)
     }
 
+    #[inline(always)]
     fn expect(&mut self, text: &str) -> Outcome<()> {
         if self.eat(text)? { Ok(()) } else { Err(self.unexpected(&format!("`{text}`"))) }
     }
