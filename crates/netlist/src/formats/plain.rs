@@ -21,7 +21,6 @@ pub(super) struct PlainFlipFlop {
     pub(super) start: Option<bool>,
 }
 
-#[cfg_attr(not(feature = "formats"), expect(dead_code, reason = "only BLIF names its clock"))]
 pub(super) struct Plain<'a> {
     pub(super) name: String,
     pub(super) names: Vec<String>,

@@ -45,7 +45,7 @@ fn verilog_keeps_odd_names_and_one_bit_buses() {
         reg [3:2] \r$[1] ; reg \q' ;
         always @(posedge clk) begin \r$[1] <= x; \q' <= \wire ; end
         assign y = \q' , z = {1'b1, ^\r$[1] }; endmodule";
-    let original = circuit("a.v", &text);
+    let original = circuit("a.v", text);
     let copy = circuit("b.v", &written(original.netlist(), "b.v", &WriteOptions::default()));
     let names = |c: &Circuit| {
         c.inputs().iter().chain(c.outputs()).map(|s| s.name.clone()).collect::<Vec<_>>()

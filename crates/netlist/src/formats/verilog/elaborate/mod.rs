@@ -286,6 +286,9 @@ impl<'a> Elaborator<'a, '_, '_> {
 
     /// A name that is not declared is a wire of one bit.
     fn symbol(&mut self, name: &'a str) -> Symbol {
+        if let Some(&symbol) = self.symbols.get(name) {
+            return symbol;
+        }
         let module = &mut self.gates.module;
         *self.symbols.entry(name).or_insert_with(|| new_wire(module, name, None, false))
     }

@@ -26,6 +26,11 @@ fn precedence(operator: &str) -> Option<u8> {
 
 impl<'a> Parser<'a> {
     pub(super) fn expression(&mut self) -> Outcome<Expr<'a>> {
+        // A lone name, as nearly every terminal of a gate is.
+        let next = self.tokens.direct().and_then(|lexer| lexer.rest.bytes().next());
+        if matches!(next, Some(b',' | b')')) && self.is_at_name() {
+            return Ok(Expr::Name(self.advance()?.text));
+        }
         let condition = self.nested(1, |parser| parser.binary(1))?;
         if !self.eat("?")? {
             return Ok(condition);
