@@ -113,8 +113,8 @@ impl<'a> Group<'a> {
                 Injection::Strike { value, effect, cycles } if cycle.step < cycles => {
                     struck.strikes.push(Strike { value, runs: 1 << run, effect, lanes: 0 });
                 }
-                Injection::Background { ref nets, rate, effect } => {
-                    for &(value, net) in nets {
+                Injection::Background { ref nets, rate } => {
+                    for &((value, effect), net) in nets {
                         let lanes = background_lanes(
                             &cycle.plan.schedule,
                             cycle.first_trial,
@@ -164,7 +164,7 @@ impl<'a> Group<'a> {
             let first_wrong =
                 std::mem::replace(&mut scratch.wrong[run], Row::ZERO) & *alive & !verdict.wrong;
             verdict.see_wrong(first_wrong, cycle.step, grace);
-            if !verdict.magnitudes.is_empty() {
+            if !verdict.magnitudes.is_empty() && first_wrong.any() {
                 measure_numbers(cycle, &scratch.differences, run, first_wrong, verdict);
             }
             verdict.settle(

@@ -24,9 +24,8 @@ pub enum Injection {
         cycles: u64,
     },
     Background {
-        nets: Vec<(u32, Net)>,
+        nets: Vec<((u32, Effect), Net)>,
         rate: Probability,
-        effect: Effect,
     },
 }
 
@@ -77,8 +76,7 @@ impl<'a> Plan<'a> {
 
         let injections =
             sites.iter().zip(struck).map(|(site, struck)| compile(&program, &site.fault, struck));
-        let second =
-            |(place, effect): &(Place, Effect)| Some((*program.places.get(place)?, *effect));
+        let second = |(place, effect): &(Place, Effect)| target(&program, *place, *effect);
         Ok(Self {
             options,
             schedule,
@@ -151,10 +149,17 @@ fn background_nets(fault: &Fault) -> &[Net] {
     if let Fault::Background { nets, .. } = fault { nets } else { &[] }
 }
 
+/// The value that a strike acts on, and how: a value may be the opposite of its net.
+fn target(program: &Program, place: Place, effect: Effect) -> Option<(u32, Effect)> {
+    let operand = program.places.get(&place)?;
+    match effect {
+        Effect::Invert => Some((operand.value, effect)),
+        Effect::Force(level) => Some((operand.value, Effect::Force(level != operand.inverted))),
+    }
+}
+
 fn compile(program: &Program, fault: &Fault, struck: Option<(Place, Effect)>) -> Injection {
-    let value_of = |place| program.places.get(&place).copied();
-    let strike = |cycles| match struck.and_then(|(place, effect)| Some((value_of(place)?, effect)))
-    {
+    let strike = |cycles| match struck.and_then(|(place, effect)| target(program, place, effect)) {
         Some((value, effect)) => Injection::Strike { value, effect, cycles },
         None => Injection::Upset(Vec::new()),
     };
@@ -165,8 +170,10 @@ fn compile(program: &Program, fault: &Fault, struck: Option<(Place, Effect)>) ->
         Fault::Invert { cycles, .. } => strike(cycles),
         Fault::Stuck { .. } => strike(u64::MAX),
         Fault::Background { ref nets, rate, effect } => {
-            let nets = nets.iter().filter_map(|&net| Some((value_of(Place::Net(net))?, net)));
-            Injection::Background { nets: nets.collect(), rate, effect }
+            let nets = nets
+                .iter()
+                .filter_map(|&net| Some((target(program, Place::Net(net), effect)?, net)));
+            Injection::Background { nets: nets.collect(), rate }
         }
     }
 }

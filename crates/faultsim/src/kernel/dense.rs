@@ -1,9 +1,8 @@
-//! Evaluating every node.
+//! The whole of a circuit, in many lanes.
 
 use std::ops::Range;
 
-use super::node::Form;
-use super::{InstructionSet, Job, Program, Row, Vector};
+use super::{InstructionSet, Job, Operand, Program, Row, Vector};
 
 /// All values of a program, each `width` rows wide.
 #[derive(Clone, Debug)]
@@ -11,17 +10,15 @@ pub struct Machine<'a> {
     pub program: &'a Program,
     pub values: Vec<Row>,
     pub width: usize,
-    /// Flip-flops read each other, so the next state is gathered before it is stored.
-    next: Vec<Row>,
+    held: Vec<Row>,
     instructions: InstructionSet,
 }
 
 impl<'a> Machine<'a> {
     /// A machine in which everything is 0.
     pub fn new(program: &'a Program, width: usize, instructions: InstructionSet) -> Self {
-        let rows = |count| vec![Row::ZERO; count * width];
-        let (values, next) = (rows(program.value_count()), rows(program.next.len()));
-        Self { program, values, width, next, instructions }
+        let values = vec![Row::ZERO; program.value_count() * width];
+        Self { program, values, width, held: Vec::new(), instructions }
     }
 
     pub fn rows(&self, values: Range<usize>) -> &[Row] {
@@ -50,28 +47,7 @@ impl Job for Evaluate<'_, '_> {
 
     #[inline(always)]
     fn run<V: Vector>(self) {
-        // Campaigns use a width of 1, and gain from a loop that knows it.
-        match self.0.width {
-            1 => evaluate::<V>(self.0.program, &mut self.0.values, 1),
-            width => evaluate::<V>(self.0.program, &mut self.0.values, width),
-        }
-    }
-}
-
-#[inline(always)]
-fn evaluate<V: Vector>(program: &Program, values: &mut [Row], width: usize) {
-    for (node, own) in program.nodes.iter().zip(program.first_node..) {
-        let form = Form::<V>::of(node);
-        let (earlier, later) = values.split_at_mut(own * width);
-        for (column, result) in later[..width].iter_mut().enumerate() {
-            let row = |index: usize| &earlier[node.operands[index] as usize * width + column];
-            let (a, b, c, d) = (row(0), row(1), row(2), row(3));
-            for part in 0..V::IN_ROW {
-                let operands =
-                    [V::load(a, part), V::load(b, part), V::load(c, part), V::load(d, part)];
-                form.apply(operands).store(result, part);
-            }
-        }
+        self.0.program.sweep.run::<V>(&mut self.0.values, self.0.width);
     }
 }
 
@@ -82,19 +58,26 @@ impl Job for Clock<'_, '_> {
 
     #[inline(always)]
     fn run<V: Vector>(self) {
-        let Self(Machine { program, values, width, next, .. }, ticking) = self;
-        for (operand, rows) in program.next.iter().zip(next.chunks_exact_mut(*width)) {
-            let invert = V::splat(-i32::from(operand.inverted));
-            for (row, source) in rows.iter_mut().zip(&values[operand.value as usize * *width..]) {
-                for part in 0..V::IN_ROW {
-                    V::load(source, part).xor(invert).store(row, part);
-                }
-            }
+        let Self(Machine { program, values, width, held, .. }, ticking) = self;
+        let (width, state) = (*width, program.state());
+        // Flip-flops that others read directly are set aside before any changes.
+        let is_state = |next: &&Operand| state.contains(&(next.value as usize));
+        held.clear();
+        for next in program.next.iter().filter(is_state) {
+            held.extend_from_slice(&values[next.value as usize * width..][..width]);
         }
-        for (held, next) in values[program.state().start * *width..].iter_mut().zip(next) {
-            for part in 0..V::IN_ROW {
-                let old = V::load(held, part);
-                old.xor(old.xor(V::load(next, part)).and(V::load(ticking, part))).store(held, part);
+        let (mut set_aside, all_tick) = (0, !(!*ticking).any());
+        for (next, own) in program.next.iter().zip(state.clone()) {
+            let (invert, is_set_aside) = (Row::splat(next.inverted), is_state(&next));
+            for column in 0..width {
+                let source = if is_set_aside {
+                    &held[set_aside]
+                } else {
+                    &values[next.value as usize * width + column]
+                };
+                let (new, stored) = (*source ^ invert, &mut values[own * width + column]);
+                *stored = if all_tick { new } else { *stored ^ ((*stored ^ new) & *ticking) };
+                set_aside += usize::from(is_set_aside);
             }
         }
     }

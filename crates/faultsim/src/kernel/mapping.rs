@@ -3,47 +3,53 @@
 use logic::{Aig, Lit, Node as AigNode};
 
 use super::Operand;
-use super::node::{CHAIN, INVERT_FIRST, INVERT_RESULT, INVERT_SECOND, Node};
+use super::node::{CHAIN, INVERT_FIRST, INVERT_SECOND, Node, PAIR, TRIPLE, TWO_PAIRS};
 
-const UNMAPPED: u32 = u32::MAX;
+const UNUSED: Operand = Operand { value: 0, inverted: false };
 const MOST_OPERANDS: u8 = 4;
 
 /// The nodes that compute some roots, and where each value of the graph went.
 pub struct Mapping {
     pub nodes: Vec<Node>,
-    values: Vec<u32>,
+    values: Vec<Option<Operand>>,
 }
 
 impl Mapping {
     /// The graph's first `leaves` nodes must be its leaves; they keep their numbers.
     pub fn new(aig: &Aig, leaves: usize, roots: &[Lit]) -> Self {
         let trees = Trees::new(aig, roots);
-        let mut values = vec![UNMAPPED; aig.nodes().len()];
-        (0..leaves).for_each(|leaf| values[leaf] = leaf as u32);
-        let mut nodes = Vec::new();
+        let mut values = vec![None; aig.nodes().len()];
+        (0..leaves)
+            .for_each(|leaf| values[leaf] = Some(Operand { value: leaf as u32, inverted: false }));
+        let mut mapping = Self { nodes: Vec::new(), values };
         // Depth first, so that a node's operands were computed shortly before it.
-        let mut stack: Vec<usize> = roots.iter().rev().map(|root| root.node()).collect();
+        let mut stack: Vec<_> = roots.iter().rev().map(|root| root.node()).collect();
         while let Some(&top) = stack.last() {
-            if values[top] != UNMAPPED {
+            let depth = stack.len();
+            if mapping.values[top].is_some() {
                 stack.pop();
                 continue;
             }
-            let (lits, mut form) = trees.shape(top);
-            let waiting = stack.len();
-            stack.extend(lits.iter().map(|lit| lit.node()).filter(|&n| values[n] == UNMAPPED));
-            if stack.len() == waiting {
-                (0..4).for_each(|index| form |= u8::from(lits[index].is_inverted()) << index);
-                values[top] = (leaves + nodes.len()) as u32;
-                nodes.push(Node { operands: lits.map(|lit| values[lit.node()]), form });
+            let (operands, mut form, inverted) = trees.shape(top, |lit| {
+                mapping.operand(lit).unwrap_or_else(|| {
+                    stack.push(lit.node());
+                    UNUSED
+                })
+            });
+            if stack.len() == depth {
+                (0..4).for_each(|index| form |= u8::from(operands[index].inverted) << index);
+                mapping.values[top] =
+                    Some(Operand { value: (leaves + mapping.nodes.len()) as u32, inverted });
+                mapping.nodes.push(Node { operands: operands.map(|operand| operand.value), form });
             }
         }
-        Self { nodes, values }
+        mapping
     }
 
     /// Where a root or a barrier is, if a root depends on it.
     pub fn operand(&self, lit: Lit) -> Option<Operand> {
-        let value = self.values[lit.node()];
-        (value != UNMAPPED).then_some(Operand { value, inverted: lit.is_inverted() })
+        let Operand { value, inverted } = self.values[lit.node()]?;
+        Some(Operand { value, inverted: inverted != lit.is_inverted() })
     }
 }
 
@@ -92,29 +98,57 @@ impl<'a> Trees<'a> {
         if self.size(a) >= self.size(b) { (a, b) } else { (b, a) }
     }
 
-    /// One side of a tree as an AND of two, with `flag` if that is inverted.
-    fn split(&self, side: Lit, flag: u8) -> (Lit, Lit, u8) {
-        if self.size(side) == 1 {
-            return (side, Lit::TRUE, 0);
-        }
+    /// One side of a tree, which has two operands: those, and whether their AND is inverted.
+    fn pair(&self, side: Lit, operand: &mut impl FnMut(Lit) -> Operand) -> (bool, [Operand; 2]) {
         let (a, b) = self.inputs(side.node());
-        (a, b, if side.is_inverted() { flag } else { 0 })
+        (side.is_inverted(), plain_first(operand(a), operand(b)))
     }
 
-    /// The operands and form of the tree under a root.
-    fn shape(&self, root: usize) -> ([Lit; 4], u8) {
-        let (large, small, result) = match self.inputs(root) {
-            (only, Lit::TRUE) => self.split(only, INVERT_RESULT),
-            (large, small) => (large, small, 0),
+    /// The operands and the shape of the tree under a root, and whether the root is the opposite
+    /// of that tree.
+    fn shape(
+        &self,
+        root: usize,
+        mut operand: impl FnMut(Lit) -> Operand,
+    ) -> ([Operand; 4], u8, bool) {
+        let (large, small, is_opposite) = match self.inputs(root) {
+            (only, Lit::TRUE) if self.size(only) > 1 => {
+                let (large, small) = self.inputs(only.node());
+                (large, small, only.is_inverted())
+            }
+            (large, small) => (large, small, false),
         };
-        if self.size(large) == 3 {
-            let (pair, c, second) = self.split(large, INVERT_SECOND);
-            let (a, b, first) = self.split(pair, INVERT_FIRST);
-            ([a, b, c, small], CHAIN | first | second | result)
-        } else {
-            let (a, b, first) = self.split(large, INVERT_FIRST);
-            let (c, d, second) = self.split(small, INVERT_SECOND);
-            ([a, b, c, d], first | second | result)
-        }
+        let flag = |is_set: bool, flag: u8| if is_set { flag } else { 0 };
+        let two_pairs = |mut sides: [(bool, [Operand; 2]); 2]| {
+            sides.sort_by_key(|(inverted, [a, b])| (*inverted, a.inverted, b.inverted));
+            let [(first, [a, b]), (second, [c, d])] = sides;
+            ([a, b, c, d], TWO_PAIRS | flag(first, INVERT_FIRST) | flag(second, INVERT_SECOND))
+        };
+        let (operands, form) = match (self.size(large), self.size(small)) {
+            (1, _) => {
+                let [a, b] = plain_first(operand(large), operand(small));
+                ([a, b, UNUSED, UNUSED], PAIR)
+            }
+            (2, 1) => {
+                let (first, [a, b]) = self.pair(large, &mut operand);
+                ([a, b, operand(small), UNUSED], TRIPLE | flag(first, INVERT_FIRST))
+            }
+            (2, _) => two_pairs([self.pair(large, &mut operand), self.pair(small, &mut operand)]),
+            _ => {
+                let (pair, c) = self.inputs(large.node());
+                let (first, [a, b]) = self.pair(pair, &mut operand);
+                let (c, d) = (operand(c), operand(small));
+                if large.is_inverted() {
+                    ([a, b, c, d], CHAIN | INVERT_SECOND | flag(first, INVERT_FIRST))
+                } else {
+                    two_pairs([(first, [a, b]), (false, plain_first(c, d))])
+                }
+            }
+        };
+        (operands, form, is_opposite)
     }
+}
+
+fn plain_first(a: Operand, b: Operand) -> [Operand; 2] {
+    if a.inverted { [b, a] } else { [a, b] }
 }

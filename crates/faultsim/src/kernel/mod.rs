@@ -7,6 +7,7 @@ mod program;
 mod row;
 mod scalar;
 mod sparse;
+mod sweep;
 mod vector;
 
 pub use dense::Machine;

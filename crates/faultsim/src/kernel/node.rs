@@ -1,14 +1,10 @@
-//! The one kind of node that the kernel evaluates.
+//! The nodes that the kernel evaluates: trees of up to three ANDs, with any inversions.
 
-use super::Vector;
+use super::{Row, Vector};
 
-/// Any tree of three ANDs, with any inversions. One form for all gates leaves the CPU no
-/// branch to mispredict.
-///
-/// With `t = a & b`, it is `t & (c & d)`, or as a chain `(t & c) & d`.
 #[derive(Clone, Copy, Debug)]
 pub struct Node {
-    /// The values `a`, `b`, `c` and `d`, all earlier than this node's own.
+    /// The values `a`, `b`, `c` and `d`, all earlier than this node's own. Unused ones are 0.
     pub operands: [u32; 4],
     /// The low four bits invert the operands. The constants below give the rest.
     pub form: u8,
@@ -16,49 +12,71 @@ pub struct Node {
 
 /// Inverts `a & b`.
 pub const INVERT_FIRST: u8 = 1 << 4;
-/// Inverts the AND that reads `c`.
+/// Inverts the inner AND that reads `c`.
 pub const INVERT_SECOND: u8 = 1 << 5;
-pub const INVERT_RESULT: u8 = 1 << 6;
-pub const CHAIN: u8 = 1 << 7;
+const SHAPE: u8 = 3 << 6;
+/// `a & b`
+pub const PAIR: u8 = 0;
+/// `(a & b) & c`
+pub const TRIPLE: u8 = 1 << 6;
+/// `(a & b) & (c & d)`
+pub const TWO_PAIRS: u8 = 2 << 6;
+/// `((a & b) & c) & d`
+pub const CHAIN: u8 = 3 << 6;
 
-/// Each bit of each form, as a word to broadcast.
-static FORM_WORDS: [[i32; 8]; 256] = {
-    let mut words = [[0; 8]; 256];
-    let mut index = 0;
-    while index < 8 * 256 {
-        words[index / 8][index % 8] = -((index / 8) as i32 >> (index % 8) & 1);
-        index += 1;
-    }
-    words
-};
-
-/// A node's form, spread over registers.
-#[derive(Clone, Copy)]
-pub struct Form<V>([V; 8]);
-
-impl<V: Vector> Form<V> {
-    #[inline(always)]
-    pub fn of(node: &Node) -> Self {
-        let [a, b, c, d, e, f, g, h] = FORM_WORDS[usize::from(node.form)];
-        let splat = V::splat;
-        Self([splat(a), splat(b), splat(c), splat(d), splat(e), splat(f), splat(g), splat(h)])
-    }
-
-    /// The node's value, whichever its shape.
-    #[inline(always)]
-    pub fn apply(&self, [a, b, c, d]: [V; 4]) -> V {
-        let [not_a, not_b, not_c, not_d, not_first, not_second, not_result, chain] = self.0;
-        let (first, d) = (a.xor(not_a).and(b.xor(not_b)).xor(not_first), d.xor(not_d));
-        let swap = first.xor(d).and(chain);
-        c.xor(not_c).and(d.xor(swap)).xor(not_second).and(first.xor(swap)).xor(not_result)
-    }
-
-    /// The same, a little faster, for a loop that knows the shape.
-    #[inline(always)]
-    pub fn apply_as<const IS_CHAIN: bool>(&self, [a, b, c, d]: [V; 4]) -> V {
-        let [not_a, not_b, not_c, not_d, not_first, not_second, not_result, _] = self.0;
-        let (first, d) = (a.xor(not_a).and(b.xor(not_b)).xor(not_first), d.xor(not_d));
-        let (inner, outer) = if IS_CHAIN { (first, d) } else { (d, first) };
-        c.xor(not_c).and(inner).xor(not_second).and(outer).xor(not_result)
+pub const fn operand_count(form: u8) -> usize {
+    match form & SHAPE {
+        PAIR => 2,
+        TRIPLE => 3,
+        _ => 4,
     }
 }
+
+/// A node's value. With a constant form, this is at most four instructions.
+#[inline(always)]
+pub fn apply<V: Vector>(form: u8, [a, b, c, d]: [V; 4]) -> V {
+    #[inline(always)]
+    fn invert<V: Vector>(value: V, flag: u8) -> V {
+        if flag == 0 { value } else { value.xor(V::splat(-1)) }
+    }
+
+    let first = invert(invert(a, form & 1).and(invert(b, form & 2)), form & INVERT_FIRST);
+    let (c, d) = (invert(c, form & 4), invert(d, form & 8));
+    match form & SHAPE {
+        PAIR => first,
+        TRIPLE => first.and(c),
+        TWO_PAIRS => first.and(invert(c.and(d), form & INVERT_SECOND)),
+        _ => invert(first.and(c), form & INVERT_SECOND).and(d),
+    }
+}
+
+/// The same, for one vector of each of four rows.
+#[inline(always)]
+pub fn apply_to<V: Vector>(form: u8, [a, b, c, d]: [&Row; 4], part: usize) -> V {
+    apply(form, [V::load(a, part), V::load(b, part), V::load(c, part), V::load(d, part)])
+}
+
+/// Evaluates `$body` with the constant `$name` equal to `$form`, so that each form gets a loop of
+/// its own. The mapping orders operands so that only these 60 occur: in a pair an inverted operand
+/// comes second, of two pairs the one with higher flags does, and a chain's second AND is inverted.
+macro_rules! with_form {
+    ($form:expr, $name:ident => $body:expr) => {
+        with_form!($form, $name => $body;
+            0x00 0x02 0x03 0x40 0x42 0x43 0x44 0x46 0x47 0x50 0x52 0x53 0x54 0x56 0x57
+            0x80 0x88 0x8a 0x8c 0x8e 0x8f 0xa0 0xa2 0xa3 0xa8 0xaa 0xab 0xac 0xae 0xaf
+            0xb0 0xb8 0xba 0xbc 0xbe 0xbf 0xe0 0xe2 0xe3 0xe4 0xe6 0xe7 0xe8 0xea 0xeb
+            0xec 0xee 0xef 0xf0 0xf2 0xf3 0xf4 0xf6 0xf7 0xf8 0xfa 0xfb 0xfc 0xfe 0xff
+        )
+    };
+    ($form:expr, $name:ident => $body:expr; $($known:literal)*) => {
+        match $form {
+            $($known => {
+                const $name: u8 = $known;
+                $body
+            })*
+            other => unreachable!("the mapping makes no form {other}"),
+        }
+    };
+}
+
+pub(super) use with_form;

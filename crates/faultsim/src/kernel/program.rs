@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 use super::Row;
 use super::mapping::Mapping;
 use super::node::Node;
+use super::sweep::Sweep;
 
 /// A value of a [`Program`], or its opposite.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,13 +32,14 @@ pub struct Program {
     /// Private to the kernel, whose unchecked reads rely on operands coming before their nodes.
     pub(super) nodes: Vec<Node>,
     pub(super) first_node: usize,
+    pub(super) sweep: Sweep,
     input_count: usize,
     pub outputs: Vec<Operand>,
     pub next: Vec<Operand>,
     /// The nets that were asked for.
     pub probes: Vec<Operand>,
     /// The node of each place that can be struck, unless nothing depends on it.
-    pub places: FxHashMap<Place, u32>,
+    pub places: FxHashMap<Place, Operand>,
     reader_starts: Vec<u32>,
     readers: Vec<u32>,
 }
@@ -51,8 +53,7 @@ impl Program {
                 .get_mut(&place)
                 .map_or(lit, |made| *made.get_or_insert_with(|| aig.barrier(lit)))
         });
-        let node =
-            |(place, barrier): (_, Option<Lit>)| Some((place, mapping.operand(barrier?)?.value));
+        let node = |(place, barrier): (_, Option<Lit>)| Some((place, mapping.operand(barrier?)?));
         program.places = barriers.into_iter().filter_map(node).collect();
         program
     }
@@ -92,8 +93,9 @@ impl Program {
         assert!(nodes.iter().zip(first_node..).all(is_ordered), "operands come first");
         let operands = |lits: &[Lit]| lits.iter().filter_map(|&lit| mapping.operand(lit)).collect();
         let (reader_starts, readers) = list_readers(&nodes, first_node);
-        let program = Self {
+        let mut program = Self {
             nodes,
+            sweep: Sweep::default(),
             first_node,
             input_count: inputs.len(),
             outputs: operands(&frame.outputs),
@@ -103,6 +105,7 @@ impl Program {
             reader_starts,
             readers,
         };
+        program.sweep = Sweep::new(&program);
         (program, mapping)
     }
 

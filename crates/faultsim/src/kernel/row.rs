@@ -9,7 +9,7 @@ pub const BLOCK_LANES: usize = 512;
 pub const BLOCK_WORDS: usize = BLOCK_LANES / 64;
 /// Wider rows spread the cost of visiting a node; narrower ones stay in cache, and are more often
 /// equal to the fault-free run. Stored checkpoints count in rows, so a change needs a migration.
-pub const ROW_BLOCKS: usize = 2;
+pub const ROW_BLOCKS: usize = 4;
 pub const ROW_WORDS: usize = ROW_BLOCKS * BLOCK_WORDS;
 pub const ROW_LANES: usize = ROW_BLOCKS * BLOCK_LANES;
 

@@ -1,6 +1,6 @@
 //! One lane, for following a recording from its first cycle to its last.
 
-use super::node::{Form, Node};
+use super::node::apply;
 use super::{Operand, Program, Vector};
 
 /// A program with one byte for each value.
@@ -15,7 +15,7 @@ pub struct Scalar {
 impl Scalar {
     pub fn new(program: Program, state: Vec<bool>) -> Self {
         let columns = [0xaaaa, 0xcccc, 0xf0f0, 0xff00].map(<[u64; 2]>::splat);
-        let table = |form| Form::of(&Node { operands: [0; 4], form }).apply(columns)[0] as u16;
+        let table = |form| apply(form, columns)[0] as u16;
         let truth_tables = std::array::from_fn(|form| table(form as u8));
         Self { values: vec![0; program.value_count()], program, truth_tables, state }
     }

@@ -7,8 +7,8 @@
 
 use std::hint::select_unpredictable;
 
-use super::node::{CHAIN, Form, Node};
-use super::{Program, Row, Vector};
+use super::node::{Node, apply_to, operand_count, with_form};
+use super::{Job, Program, Row, Vector};
 use crate::Effect;
 
 const MOST_RUNS: usize = 64;
@@ -132,14 +132,13 @@ impl<'a> Differences<'a> {
                     self.due[word] &= self.due[word] - 1;
                     self.make_room(MOST_RUNS);
                     let node = &program.nodes[value - program.first_node];
+                    let at = (node, value, good);
                     let here = strikes.iter().take_while(|s| s.value as usize == value).count();
                     let runs = if here > 0 {
                         let acting = strikes.split_off(..here).unwrap_or_default();
                         self.evaluate_struck::<V>(node, value, good, acting, &struck.lanes, alive)
-                    } else if node.form & CHAIN == 0 {
-                        self.evaluate::<V, false>(node, value, good)
                     } else {
-                        self.evaluate::<V, true>(node, value, good)
+                        with_form!(node.form, FORM => V::run_apart(Visit::<FORM>(self, &at)))
                     };
                     if runs != 0 {
                         self.mark(value, runs);
@@ -152,17 +151,17 @@ impl<'a> Differences<'a> {
 
     /// Writes the rows that differ after those in use, and returns their runs.
     #[inline(always)]
-    fn evaluate<V: Vector, const IS_CHAIN: bool>(
+    fn evaluate<V: Vector, const FORM: u8>(
         &mut self,
         node: &Node,
         value: usize,
         good: &[Row],
     ) -> u64 {
-        let (form, expected) = (Form::<V>::of(node), &good[value]);
+        let expected = &good[value];
         let rows = self.rows.as_mut_ptr();
         let (mut runs, mut faulty, mut fault_free) =
             ([0; 4], [rows.cast_const(); 4], [good.as_ptr(); 4]);
-        for index in 0..4 {
+        for index in 0..operand_count(FORM) {
             let operand = node.operands[index] as usize;
             // SAFETY: an operand is below its node's value, which has a mark.
             let mark = unsafe { self.marks.get_unchecked(operand) };
@@ -176,7 +175,7 @@ impl<'a> Differences<'a> {
             let run = left & left.wrapping_neg();
             left &= left - 1;
             let mut sources = fault_free;
-            for index in 0..4 {
+            for index in 0..operand_count(FORM) {
                 let differs = runs[index] & run != 0;
                 sources[index] = select_unpredictable(differs, faulty[index], fault_free[index]);
                 faulty[index] = faulty[index].wrapping_add(differs.into());
@@ -188,9 +187,7 @@ impl<'a> Differences<'a> {
                 unsafe { (&*sources[0], &*sources[1], &*sources[2], &*sources[3], &mut *result) };
             let mut change = V::splat(0);
             for part in 0..V::IN_ROW {
-                let operands =
-                    [V::load(a, part), V::load(b, part), V::load(c, part), V::load(d, part)];
-                let computed = form.apply_as::<IS_CHAIN>(operands);
+                let computed = apply_to::<V>(FORM, [a, b, c, d], part);
                 computed.store(row, part);
                 change = change.or(computed.xor(V::load(expected, part)));
             }
@@ -212,17 +209,14 @@ impl<'a> Differences<'a> {
         lanes: &[Row],
         alive: &[Row],
     ) -> u64 {
-        let form = Form::<V>::of(node);
         let disturbed = node.operands.iter().fold(0, |runs, &o| runs | self.marks[o as usize].runs);
         let (mut differing, mut result) = (0, self.used);
         for run in bits(strikes.iter().fold(disturbed, |runs, strike| runs | strike.runs)) {
             let mut row = good[value];
             if disturbed >> run & 1 == 1 {
-                let [a, b, c, d] = node.operands.map(|operand| self.row(operand, run, good));
+                let operands = node.operands.map(|operand| self.row(operand, run, good));
                 for part in 0..V::IN_ROW {
-                    let operands =
-                        [V::load(a, part), V::load(b, part), V::load(c, part), V::load(d, part)];
-                    form.apply(operands).store(&mut row, part);
+                    apply_to::<V>(node.form, operands, part).store(&mut row, part);
                 }
             }
             for strike in strikes.iter().filter(|strike| strike.runs >> run & 1 == 1) {
@@ -263,5 +257,18 @@ impl<'a> Differences<'a> {
         if self.rows.len() < self.used + rows {
             self.rows.resize(self.used + rows + 8 * MOST_RUNS, Row::ZERO);
         }
+    }
+}
+
+/// One visit to a node, which is given with its value and the fault-free rows.
+struct Visit<'v, 'a, const FORM: u8>(&'v mut Differences<'a>, &'v (&'v Node, usize, &'v [Row]));
+
+impl<const FORM: u8> Job for Visit<'_, '_, FORM> {
+    type Output = u64;
+
+    #[inline(always)]
+    fn run<V: Vector>(self) -> u64 {
+        let &(node, value, good) = self.1;
+        self.0.evaluate::<V, FORM>(node, value, good)
     }
 }

@@ -17,15 +17,17 @@ pub trait Vector: Pod {
     fn or(self, other: Self) -> Self;
     fn xor(self, other: Self) -> Self;
     fn any(self) -> bool;
+    /// Runs a job as a function of its own. One huge function would take minutes to compile.
+    fn run_apart<J: Job>(job: J) -> J::Output;
 
     #[inline(always)]
     fn load(row: &Row, index: usize) -> Self {
-        bytemuck::cast_slice(std::slice::from_ref(row))[index]
+        bytemuck::must_cast_slice(std::slice::from_ref(row))[index]
     }
 
     #[inline(always)]
     fn store(self, row: &mut Row, index: usize) {
-        bytemuck::cast_slice_mut(std::slice::from_mut(row))[index] = self;
+        bytemuck::must_cast_slice_mut(std::slice::from_mut(row))[index] = self;
     }
 }
 
@@ -95,6 +97,11 @@ impl fmt::Display for InstructionSet {
 }
 
 impl Vector for [u64; 2] {
+    #[inline(never)]
+    fn run_apart<J: Job>(job: J) -> J::Output {
+        job.run::<Self>()
+    }
+
     #[inline(always)]
     fn splat(word: i32) -> Self {
         bytemuck::cast([word; 4])
@@ -129,18 +136,20 @@ mod x86 {
 
     use super::{Job, Vector};
 
+    #[inline(never)]
     #[target_feature(enable = "avx512f,avx512dq,avx512vl,avx512bw,avx2,bmi1,bmi2,popcnt")]
     pub fn with_avx512<J: Job>(job: J) -> J::Output {
         job.run::<Avx512>()
     }
 
+    #[inline(never)]
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
     pub fn with_avx2<J: Job>(job: J) -> J::Output {
         job.run::<Avx2>()
     }
 
     macro_rules! register {
-        ($name:ident($inner:ty), $splat:ident, $and:ident, $or:ident, $xor:ident, $any:expr) => {
+        ($name:ident($inner:ty), $run:ident, $splat:ident, $and:ident, $or:ident, $xor:ident, $any:expr) => {
             #[derive(Clone, Copy)]
             #[repr(transparent)]
             struct $name($inner);
@@ -152,6 +161,12 @@ mod x86 {
 
             // The type is private, and only the function above that has its features names it.
             impl Vector for $name {
+                #[inline(always)]
+                fn run_apart<J: Job>(job: J) -> J::Output {
+                    // SAFETY: the CPU has the features, see above.
+                    unsafe { $run(job) }
+                }
+
                 #[inline(always)]
                 fn splat(word: i32) -> Self {
                     // SAFETY: the CPU has the instruction, see above.
@@ -199,6 +214,7 @@ mod x86 {
 
     register!(
         Avx512(__m512i),
+        with_avx512,
         _mm512_set1_epi32,
         _mm512_and_si512,
         _mm512_or_si512,
@@ -207,6 +223,7 @@ mod x86 {
     );
     register!(
         Avx2(__m256i),
+        with_avx2,
         _mm256_set1_epi32,
         _mm256_and_si256,
         _mm256_or_si256,

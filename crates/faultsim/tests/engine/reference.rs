@@ -114,7 +114,7 @@ fn compare(circuit: &Circuit, sites: &[Site], mut options: Options, rules: bool)
     }
     for (instructions, threads) in InstructionSet::available().into_iter().zip([3, 1, 2]) {
         options.instructions = instructions;
-        options.memory_limit = 2_400 * sites.len() as u64 + 300_000;
+        options.memory_limit = 3_000 * sites.len() as u64 + 250_000;
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         assert_eq!(
             pool.install(|| run(circuit, sites, &options)).unwrap(),
@@ -129,7 +129,7 @@ fn compare(circuit: &Circuit, sites: &[Site], mut options: Options, rules: bool)
 fn short(seed: u64) -> Options {
     let mut options = Options::default();
     (options.seed, options.trials, options.window, options.horizon) =
-        (seed, 1500, Some(seed % 3..9), Some(5));
+        (seed, 2500, Some(seed % 3..9), Some(5));
     options.workload.detect_within = seed % 3;
     options
 }
@@ -182,7 +182,7 @@ fn record(circuit: &Circuit, cycles: u64) -> (Recording, Vec<Vec<bool>>) {
 
 #[test]
 fn recordings() {
-    for (seed, cycles) in [(1, 7), (2, 64), (3, 200), (5, 1100), (6, 5000)] {
+    for (seed, cycles) in [(1, 7), (2, 64), (3, 200), (5, 2100), (6, 5000)] {
         let (circuit, mut options) = (circuit(seed, 6), short(seed));
         (options.workload.recording, options.window) = (Some(record(&circuit, cycles).0), None);
         compare(&circuit, &every_model(&circuit), options, seed > 1);
@@ -248,7 +248,7 @@ fn the_evaluator_follows_the_reference() {
 #[test]
 fn a_campaign_goes_on_from_any_checkpoint() {
     let (circuit, mut options) = (circuit(2, 6), short(2));
-    options.precision = Some(0.02);
+    options.precision = Some(0.015);
     let sites = every_model(&circuit);
     let mut saved = Vec::new();
     let save = |checkpoint: &Checkpoint| saved.push(serde_json::to_string(checkpoint).unwrap());
