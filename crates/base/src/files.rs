@@ -78,7 +78,16 @@ pub fn write(
             out.flush()
         }
     })
-    .map_err(|e| Diagnostic::new(format!("cannot write the file: {e}")).in_file(path.display()))
+    .map_err(|error| cannot_write(path, &error))
+}
+
+/// As [`write()`], for bytes that are not to be compressed, whatever the name.
+pub fn write_as_is(path: &Path, bytes: &[u8]) -> Result<(), Diagnostic> {
+    replace(path, |mut file| file.write_all(bytes)).map_err(|error| cannot_write(path, &error))
+}
+
+fn cannot_write(path: &Path, error: &io::Error) -> Diagnostic {
+    Diagnostic::new(format!("cannot write the file: {error}")).in_file(path.display())
 }
 
 fn replace(path: &Path, fill: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {

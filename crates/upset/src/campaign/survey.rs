@@ -179,9 +179,7 @@ impl Survey {
         if self.assumed_initial_values > 0 {
             let count =
                 base::words::count(self.assumed_initial_values, "flip-flop has", "flip-flops have");
-            page.note(format!(
-                "{count} no declared initial value or asynchronous reset, and 0 is assumed."
-            ));
+            page.note(format!("{count} no declared initial value or reset, and 0 is assumed."));
         }
     }
 

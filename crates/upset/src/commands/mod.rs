@@ -1,9 +1,11 @@
 //! The commands. Each has a module with its flags, as `Args`, and a `run`.
 
 pub mod convert;
+pub mod example;
 pub mod fsm;
 pub mod info;
 pub mod inject;
+pub mod manual;
 pub mod merge;
 pub mod rank;
 
@@ -21,6 +23,9 @@ pub enum Command {
     Rank(rank::Args),
     Inject(inject::Args),
     Merge(merge::Args),
+    Example(example::Args),
+    Completions(manual::CompletionsArgs),
+    Man(manual::ManArgs),
 }
 
 impl Command {
@@ -32,6 +37,9 @@ impl Command {
             Self::Rank(args) => rank::run(args, context),
             Self::Inject(args) => inject::run(args, context),
             Self::Merge(args) => merge::run(args, context),
+            Self::Example(args) => example::run(args, context),
+            Self::Completions(args) => manual::completions(args),
+            Self::Man(_) => manual::man(),
         }
     }
 }

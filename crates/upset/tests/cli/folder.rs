@@ -51,3 +51,14 @@ impl Folder {
         assert!(stderr.contains(words), "upset {line}\nno `{words}` in: {stderr}");
     }
 }
+
+/// The row of a JSON list that has this name.
+pub fn row<'a>(rows: &'a Value, name: &str) -> &'a Value {
+    let found = rows.as_array().unwrap().iter().find(|row| row["name"] == name);
+    found.unwrap_or_else(|| panic!("no row `{name}` in {rows}"))
+}
+
+/// The value of a JSON estimate.
+pub fn value(estimate: &Value) -> f64 {
+    estimate["value"].as_f64().unwrap_or_else(|| panic!("{estimate} is no estimate"))
+}

@@ -1,6 +1,10 @@
 //! The command, run as users run it. One test program, so that it is linked once.
 
 mod designs;
+mod farm;
 mod folder;
 mod fsm;
+mod inject;
+mod rank;
 mod usage;
+mod waveforms;

@@ -28,3 +28,20 @@ fn a_closed_pipe_is_no_error() {
     let folder = Folder::with(&[("t.bench", TOGGLE)]);
     assert!(folder.command("info t.bench").stdout(writer).status().unwrap().success());
 }
+
+#[test]
+fn the_manual_and_the_completions_know_the_flags() {
+    let folder = Folder::with(&[]);
+    assert!(folder.text("man").contains("\\-\\-detect\\-within"));
+    assert!(folder.text("completions bash").contains("--detect-within"));
+}
+
+#[test]
+fn every_example_runs_and_overwrites_nothing() {
+    let folder = Folder::with(&[]);
+    for example in folder.json("example")["examples"].as_array().unwrap() {
+        let written = folder.json(&format!("example {}", example["name"].as_str().unwrap()));
+        folder.text(written["command"].as_str().unwrap().strip_prefix("upset ").unwrap());
+    }
+    Folder::with(&[("uart.v", "mine")]).refuses("example uart", "uart.v: the file is there");
+}
