@@ -1,12 +1,14 @@
 //! Development tasks, run as `cargo xtask TASK`.
 
 mod bench;
+mod cores;
 mod crosscheck;
 mod data;
 mod fsm;
 mod places;
 mod programs;
 mod reproduce;
+mod straight_line;
 mod tsv;
 
 use std::process::ExitCode;

@@ -1,9 +1,11 @@
 //! `cargo xtask bench`: timings beside their baselines, as Markdown for docs/performance.md.
 
 mod fsm;
+mod inject;
 mod measure;
 mod rank;
 mod read;
+mod scale;
 
 use anyhow::{Result, ensure};
 
@@ -13,6 +15,9 @@ type Run = fn(&Bench) -> Result<()>;
 
 const BENCHMARKS: &[(&str, Run)] = &[
     ("rank", rank::run),
+    ("inject", inject::run),
+    ("scale", scale::designs),
+    ("waveforms", scale::waveforms),
     ("read", read::run),
     ("fsm", fsm::run),
     ("kernels", kernels),

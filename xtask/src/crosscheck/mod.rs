@@ -1,9 +1,12 @@
 //! `cargo xtask crosscheck`: comparisons with things that we did not write.
 
+mod cores;
 mod formats;
 mod fsm;
 mod icarus;
 mod rank;
+mod slurm;
+mod stuck_at;
 mod verilog;
 
 use std::path::PathBuf;
@@ -26,6 +29,10 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("golden", "counts", formats::supplied_counts),
     ("golden", "dialects", formats::variants_rank_alike),
     ("rank", "suites", rank::whole_suites),
+    ("cores", "picorv32", cores::picorv32),
+    ("cores", "serv", cores::serv),
+    ("inject", "stuck-at", stuck_at::iscas85),
+    ("slurm", "cancelled-task", slurm::cancelled_task),
     ("golden", "rank", rank::supplied_rates),
     ("fsm", "kiss2", fsm::kiss2_suite),
     ("fsm", "sequences", fsm::odd_sequences),

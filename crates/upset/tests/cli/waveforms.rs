@@ -78,7 +78,7 @@ fn a_waveform_that_does_not_fit_is_refused() {
         (text.replace(" show ", " hide "), "input `show` is not in"),
         (text.replace("4 $ d [3:0]", "5 $ d [4:0]"), "`d` has 5 bits in the waveform"),
         (text.replace("\n1!", "\n0!"), "no active edge"),
-        (text.replace("#30\n", "#3\n"), "run.vcd:39: the time goes backwards"),
+        (text.replace("#30\n", "#3\n"), "run.vcd:41: the time goes backwards"),
         (text[..90].to_owned(), "ends before"),
         ("\0\0\0\0\0\0\0\x01I".to_owned(), "FST file is damaged"),
     ] {
