@@ -5,6 +5,7 @@ mod formats;
 mod fsm;
 mod icarus;
 mod rank;
+mod release;
 mod slurm;
 mod stuck_at;
 mod verilog;
@@ -38,6 +39,9 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("fsm", "sequences", fsm::odd_sequences),
     ("golden", "fsm-reliability", fsm::supplied_reliability),
     ("golden", "fsm-hits", fsm::supplied_hits),
+    ("release", "docs", release::documented_commands),
+    ("release", "git", release::install_from_git),
+    ("release", "packages", release::install_from_packages),
     // One line for each check.
 ];
 
