@@ -159,8 +159,8 @@ fn injector(circuit: &Circuit, sites: &[Site]) -> Result<String> {
         circuit.outputs().iter().map(|output| format!("testbench.uut.{}", output.name)).collect();
     let mut cases = String::new();
     for (index, site) in sites.iter().enumerate() {
-        // A register that synthesis adds has no name in the source.
-        let statement = match site.name.contains('$') {
+        // Icarus cannot name a register that synthesis adds, and numbers unnamed blocks otherwise.
+        let statement = match site.name.contains('$') || site.name.contains("genblk") {
             true => "old = 1'bx".to_owned(),
             false => format!("old = testbench.uut.{0}; testbench.uut.{0} = ~old", site.name),
         };

@@ -20,8 +20,8 @@ impl Scalar {
         Self { values: vec![0; program.value_count()], program, truth_tables, state }
     }
 
-    /// Runs a cycle and its closing clock edge.
-    pub fn step(&mut self, inputs: &[bool]) {
+    /// Settles the logic.
+    pub fn evaluate(&mut self, inputs: &[bool]) {
         let leaves = self.values[1..].iter_mut().zip(inputs.iter().chain(&self.state));
         leaves.for_each(|(value, &level)| *value = level.into());
         for (node, own) in self.program.nodes.iter().zip(self.program.first_node..) {
@@ -29,12 +29,16 @@ impl Scalar {
             let table = self.truth_tables[usize::from(node.form)];
             self.values[own] = (table >> (a | b << 1 | c << 2 | d << 3) & 1) as u8;
         }
+    }
+
+    /// The clock edge.
+    pub fn clock(&mut self) {
         for index in 0..self.state.len() {
             self.state[index] = self.read(self.program.next[index]);
         }
     }
 
-    /// A value in the last cycle that ran.
+    /// A value as last evaluated.
     pub fn read(&self, operand: Operand) -> bool {
         (self.values[operand.value as usize] == 1) != operand.inverted
     }

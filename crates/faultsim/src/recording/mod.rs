@@ -140,22 +140,17 @@ impl Recorder {
         if self.cycles.is_multiple_of(PAGE_CYCLES) {
             self.write_page()?;
         }
-        self.machine.step(inputs);
+        self.machine.evaluate(inputs);
+        self.machine.clock();
         self.outputs.clear();
         self.outputs.extend(self.machine.program.outputs.iter().map(|&o| self.machine.read(o)));
         Ok(&self.outputs)
     }
 
-    /// A probe's level in the last cycle.
+    /// The circuit, to look at between cycles.
     #[cfg(feature = "formats")]
-    pub(crate) fn probe(&self, index: usize) -> bool {
-        self.machine.read(self.machine.program.probes[index])
-    }
-
-    /// An output's level in the last cycle.
-    #[cfg(feature = "formats")]
-    pub(crate) fn output(&self, index: usize) -> bool {
-        self.outputs[index]
+    pub(crate) fn machine(&mut self) -> &mut Scalar {
+        &mut self.machine
     }
 
     /// The recording.

@@ -16,8 +16,8 @@ use probmodel::{InputModel, Probability};
 
 use binding::{Binding, Bit};
 use dump::{Dump, Header};
-use replay::{CheckedReplay, Mismatch};
-use sampler::{Level, Sampler};
+use replay::{CheckedReplay, Mismatch, Race};
+use sampler::{Level, Sample, Sampler};
 
 use crate::workload::Observation;
 use crate::{Error, Recording, ResetStep, Workload};
@@ -69,15 +69,24 @@ impl Waveform {
     /// The file is unreadable, lacks a port, or shows an output that the circuit does not give.
     pub fn read(path: &Path, circuit: &Circuit, options: &WaveformOptions) -> Result<Self, Error> {
         let observation = Observation::new(circuit, &options.workload)?;
-        let read = || {
+        let read = |race| {
             let (header, mut dump) = open(path)?;
-            replay(&header, &mut *dump, circuit, &observation, options)
+            replay(&header, &mut *dump, circuit, &observation, options, race)
+        };
+        let result = match read(Race::None) {
+            // A pipe cannot be read twice.
+            Err(Refusal::Mismatch(first)) if path.is_file() => {
+                read(Race::Resets).or_else(|_| read(Race::AllInputs)).map_err(|_| first)
+            }
+            other => {
+                other.map_err(|(Refusal::Mismatch(problem) | Refusal::Other(problem))| problem)
+            }
         };
         let in_file = |problem: Diagnostic| match problem.file() {
             Some(_) => problem,
             None => problem.in_file(path.display()),
         };
-        let result = read().map_err(in_file);
+        let result = result.map_err(in_file);
         options.progress.check()?;
         result
             .map(|read| Self { warnings: read.warnings.into_iter().map(in_file).collect(), ..read })
@@ -101,6 +110,18 @@ impl Waveform {
     }
 }
 
+/// Why a replay failed. Only a mismatch is worth another try.
+enum Refusal {
+    Mismatch(Diagnostic),
+    Other(Diagnostic),
+}
+
+impl From<Diagnostic> for Refusal {
+    fn from(problem: Diagnostic) -> Self {
+        Self::Other(problem)
+    }
+}
+
 fn open(path: &Path) -> Result<(Header, Box<dyn Dump>), Diagnostic> {
     let mut reader = files::open(path)?;
     if fst::is_fst(reader.fill_buf().map_err(|error| files::cannot_read(path, &error))?) {
@@ -116,7 +137,8 @@ fn replay(
     circuit: &Circuit,
     observation: &Observation,
     options: &WaveformOptions,
-) -> Result<Waveform, Diagnostic> {
+    race: Race,
+) -> Result<Waveform, Refusal> {
     let mut warnings = Vec::new();
     let binding = Binding::new(header, circuit, options.scope.as_deref(), &mut warnings)?;
     let (mut bits, pinned) = find_inputs(&binding, circuit, &options.workload)?;
@@ -125,22 +147,29 @@ fn replay(
 
     let mut sampler =
         Sampler::new(&bits, pinned.len(), clock.as_ref().map(|clock| (clock.1, clock.2)));
-    let mut replay = CheckedReplay::new(circuit, observation, pinned);
+    let mut replay = CheckedReplay::new(circuit, observation, pinned, race);
     let refuse = |mismatch| describe(mismatch, circuit, header);
-    let mut cycle = |time, levels: &[Level]| {
+    let mut cycle = |sample: Sample| {
         options.progress.check().map_err(|cancelled| Diagnostic::new(cancelled.to_string()))?;
-        replay.push(time, levels)?.map(refuse).map_or(Ok(()), Err)
+        replay.push(sample)?.map(refuse).map_or(Ok(()), Err)
     };
-    warnings.extend(dump.stream(&sampler.signals(), &mut |event| sampler.take(event, &mut cycle))?);
-    sampler.finish(&mut cycle)?;
-    replay.mismatch.map(refuse).map_or(Ok(()), Err)?;
+    let streamed = dump.stream(&sampler.signals(), &mut |event| sampler.take(event, &mut cycle));
+    let streamed = streamed.and_then(|warning| sampler.finish(&mut cycle).map(|()| warning));
+    if let Some(mismatch) = replay.mismatch {
+        return Err(Refusal::Mismatch(refuse(mismatch)));
+    }
+    warnings.extend(streamed?);
     if replay.cycles == 0 {
         let what = clock.map_or("no input is ever known".to_owned(), |c| {
             format!("the clock `{}` has no active edge", c.0)
         });
-        return Err(Diagnostic::new(format!("the waveform has no cycle: {what}")));
+        return Err(Diagnostic::new(format!("the waveform has no cycle: {what}")).into());
     }
 
+    if race != Race::None {
+        let which = if race == Race::Resets { "a reset" } else { "an input" };
+        warnings.push(Diagnostic::new(format!("the outputs show that an edge sees {which} that changes at the same time, so it is replayed that way")));
+    }
     warnings.extend(doubts(&replay, circuit));
     warnings.extend(sampler.gap.map(|time| {
         let (time, cycles) = (header.show_time(time), replay.cycles);
@@ -229,8 +258,8 @@ fn describe(
         "the replay does not match: `{name}` is {recorded} at time {time} (cycle {cycle}), but the design gives {replayed}"
     ))
     .with_help(
-        "the waveform must be of this design, start at reset, and change inputs after the clock edge that \
-         samples them; --ignore PORT or --valid leaves out an output that carries rubbish",
+        "the waveform must be of this design, and start at reset; \
+         --ignore PORT or --valid leaves out an output that carries rubbish",
     )
 }
 

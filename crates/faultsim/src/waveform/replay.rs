@@ -4,9 +4,21 @@ use base::Diagnostic;
 use netlist::Circuit;
 
 use super::reset_phase::ResetPhase;
-use super::sampler::Level;
+use super::sampler::{Level, Sample};
 use crate::Recorder;
 use crate::workload::{Observation, Role};
+
+/// The inputs whose change at the very time of an edge is seen by that edge. A waveform does not
+/// say; only the recorded outputs do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Race {
+    /// As with non-blocking assignments.
+    None,
+    /// Verilator runs `reset <= 0` in an `initial` block before the flip-flops.
+    Resets,
+    /// As in a C++ test bench that sets the inputs and the clock, and then dumps.
+    AllInputs,
+}
 
 /// An output that the replay does not give.
 #[derive(Clone, Copy, Debug)]
@@ -23,7 +35,7 @@ pub struct CheckedReplay<'a> {
     observation: &'a Observation,
     /// The level of each input that the waveform lacks.
     pinned: Vec<Level>,
-    inputs: Vec<bool>,
+    race: Race,
     pub cycles: u64,
     /// For each input, the cycles in which it was x or z.
     pub unknown_inputs: Vec<u64>,
@@ -36,12 +48,17 @@ pub struct CheckedReplay<'a> {
 }
 
 impl<'a> CheckedReplay<'a> {
-    pub fn new(circuit: &Circuit, observation: &'a Observation, pinned: Vec<Level>) -> Self {
+    pub fn new(
+        circuit: &Circuit,
+        observation: &'a Observation,
+        pinned: Vec<Level>,
+        race: Race,
+    ) -> Self {
         Self {
             recorder: Recorder::with_probes(circuit, &observation.probes),
             reset: ResetPhase::new(circuit),
             observation,
-            inputs: Vec::new(),
+            race,
             cycles: 0,
             unknown_inputs: vec![0; pinned.len()],
             pinned,
@@ -52,43 +69,71 @@ impl<'a> CheckedReplay<'a> {
         }
     }
 
-    /// Adds a cycle, given as the inputs and then the outputs. Returns a mismatch that no reset can
-    /// excuse any more.
-    pub fn push(&mut self, time: u64, levels: &[Level]) -> Result<Option<Mismatch>, Diagnostic> {
-        let (inputs, recorded) = levels.split_at(self.pinned.len());
-        self.inputs.clear();
+    /// Adds a cycle, whose levels are the inputs and then the outputs. Returns a mismatch that no
+    /// reset can excuse any more.
+    pub fn push(&mut self, sample: Sample) -> Result<Option<Mismatch>, Diagnostic> {
+        let (inputs, outputs) = sample.levels.split_at(self.pinned.len());
+        let mut before = Vec::with_capacity(inputs.len());
         for ((level, pinned), unknown) in
             inputs.iter().zip(&self.pinned).zip(&mut self.unknown_inputs)
         {
             *unknown += u64::from(pinned.or(*level).is_none());
-            self.inputs.push(pinned.or(*level).unwrap_or(false));
+            before.push(pinned.or(*level).unwrap_or(false));
+        }
+        let mut seen = before.clone();
+        for &(input, level) in sample.changes {
+            let wins = match self.race {
+                Race::None => false,
+                Race::Resets => self.reset.is_reset(input),
+                Race::AllInputs => true,
+            };
+            if wins && self.pinned.get(input) == Some(&None) {
+                seen[input] = level.unwrap_or(false);
+            }
         }
         let cycle = self.cycles;
+        self.reset.see(cycle, &seen);
+        // The recorded outputs follow from the inputs before the edge, whatever the edge saw.
+        if seen == before {
+            self.recorder.push(&seen)?;
+            self.compare(sample.time, outputs);
+        } else {
+            self.recorder.machine().evaluate(&before);
+            self.compare(sample.time, outputs);
+            self.recorder.push(&seen)?;
+        }
         self.cycles += 1;
-        self.reset.see(cycle, &self.inputs);
+        Ok(self.mismatch.filter(|_| !self.reset.is_open(cycle)))
+    }
+
+    fn compare(&mut self, time: u64, recorded: &[Level]) {
+        let machine = self.recorder.machine();
         self.mismatch.take_if(|mismatch| mismatch.cycle < self.reset.end);
-        self.recorder.push(&self.inputs)?;
         for (output, (&recorded, role)) in recorded.iter().zip(&self.observation.roles).enumerate()
         {
             let counts = match role {
                 Role::Ignored => false,
                 Role::Alarm => true,
-                Role::Watched(when) => {
-                    when.iter().all(|&(probe, level)| self.recorder.probe(probe) == level)
-                }
+                Role::Watched(when) => when
+                    .iter()
+                    .all(|&(probe, level)| machine.read(machine.program.probes[probe]) == level),
             };
             match recorded {
                 _ if !counts => {}
                 None => self.unknown_outputs += 1,
-                Some(recorded) if recorded == self.recorder.output(output) => {
+                Some(recorded) if recorded == machine.read(machine.program.outputs[output]) => {
                     self.compared_outputs += 1
                 }
                 Some(recorded) => {
-                    self.mismatch.get_or_insert(Mismatch { output, cycle, time, recorded });
-                    self.matches_from = self.cycles;
+                    self.mismatch.get_or_insert(Mismatch {
+                        output,
+                        cycle: self.cycles,
+                        time,
+                        recorded,
+                    });
+                    self.matches_from = self.cycles + 1;
                 }
             }
         }
-        Ok(self.mismatch.filter(|_| !self.reset.is_open(cycle)))
     }
 }

@@ -35,6 +35,10 @@ impl ResetPhase {
         Self { resets: counts.into_iter().enumerate().filter_map(active_level).collect(), end: 0 }
     }
 
+    pub fn is_reset(&self, input: usize) -> bool {
+        self.resets.iter().any(|reset| reset.0 == input)
+    }
+
     /// Follows a cycle's inputs.
     pub fn see(&mut self, cycle: u64, inputs: &[bool]) {
         for (input, active, stage) in &mut self.resets {

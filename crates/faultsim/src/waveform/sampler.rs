@@ -10,6 +10,15 @@ use super::dump::Event;
 /// A level, or `None` for x and z.
 pub type Level = Option<bool>;
 
+/// An active edge.
+pub struct Sample<'a> {
+    pub time: u64,
+    /// Just before it.
+    pub levels: &'a [Level],
+    /// The indices and new levels of what changes at the same time, in order.
+    pub changes: &'a [(usize, Level)],
+}
+
 /// Follows some bits, and hands on the levels that they had just before each active edge.
 pub struct Sampler {
     /// For each signal, the positions that are followed and their indices in `levels`.
@@ -63,11 +72,11 @@ impl Sampler {
         self.followed.keys().copied().collect()
     }
 
-    /// `cycle` is given the time of each edge, and the levels before it.
+    /// `cycle` is given each active edge.
     pub fn take(
         &mut self,
         event: Event,
-        cycle: &mut impl FnMut(u64, &[Level]) -> Result<(), Diagnostic>,
+        cycle: &mut impl FnMut(Sample) -> Result<(), Diagnostic>,
     ) -> Result<(), Diagnostic> {
         match event {
             Event::Time(time) if self.now == Some(time) => {}
@@ -93,7 +102,7 @@ impl Sampler {
     /// Ends the waveform.
     pub fn finish(
         &mut self,
-        cycle: &mut impl FnMut(u64, &[Level]) -> Result<(), Diagnostic>,
+        cycle: &mut impl FnMut(Sample) -> Result<(), Diagnostic>,
     ) -> Result<(), Diagnostic> {
         self.settle(false, cycle)?;
         self.settle(true, cycle)
@@ -109,7 +118,7 @@ impl Sampler {
     fn settle(
         &mut self,
         is_end: bool,
-        cycle: &mut impl FnMut(u64, &[Level]) -> Result<(), Diagnostic>,
+        cycle: &mut impl FnMut(Sample) -> Result<(), Diagnostic>,
     ) -> Result<(), Diagnostic> {
         let now = self.now.unwrap_or(0);
         let is_edge = match &mut self.timing {
@@ -147,7 +156,11 @@ impl Sampler {
             }
         };
         if is_edge && self.gap.is_none() {
-            cycle(now, &self.levels[..self.levels.len() - 1])?;
+            cycle(Sample {
+                time: now,
+                levels: &self.levels[..self.levels.len() - 1],
+                changes: &self.changes,
+            })?;
         }
         self.changes.drain(..).for_each(|(index, level)| self.levels[index] = level);
         Ok(())

@@ -61,6 +61,20 @@ fn the_ways_of_simulators_and_editors_change_nothing() {
 }
 
 #[test]
+fn inputs_that_win_the_race_with_the_clock_are_found_out() {
+    let mut text = format!("{HEADER}#0\n0!\n0\"\n1#\nb0 $\nb0 %\n");
+    for cycle in 1..16 {
+        text += &format!("#{cycle}0\nb{cycle:b} $\n1!\nb{cycle:b} %\n#{cycle}5\n0!\n");
+    }
+    let result = rank(&text);
+    assert!(result["warnings"].to_string().contains("sees an input that changes at the same time"));
+    assert_eq!(
+        (&result["campaign"]["waveform"]["matched_outputs"], value(&result["mean_ffr"])),
+        (&60.into(), 1.0)
+    );
+}
+
+#[test]
 fn cycles_that_were_not_dumped_end_the_recording() {
     let text = waveform();
     let (before, after) =
