@@ -36,4 +36,6 @@ pub use trial::{Trial, TrialCycle};
 #[cfg(feature = "formats")]
 pub use waveform::{Waveform, WaveformOptions};
 pub use workload::{Number, Qualifier, ResetStep, Workload};
+#[doc(hidden)]
+pub use workload::{Observation, Role};
 pub use {netlist, probmodel};

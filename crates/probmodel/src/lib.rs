@@ -14,6 +14,9 @@
 mod binomial;
 mod estimate;
 mod inputs;
+#[cfg(feature = "markov")]
+#[doc(hidden)]
+pub mod markov;
 mod probability;
 mod quantile;
 mod random;

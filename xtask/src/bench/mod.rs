@@ -6,6 +6,7 @@ mod measure;
 mod rank;
 mod read;
 mod scale;
+mod seqcheck;
 
 use anyhow::{Result, ensure};
 
@@ -20,6 +21,8 @@ const BENCHMARKS: &[(&str, Run)] = &[
     ("waveforms", scale::waveforms),
     ("read", read::run),
     ("fsm", fsm::run),
+    ("exact", seqcheck::exact),
+    ("prove", seqcheck::prove),
     ("kernels", kernels),
     // One line for each benchmark.
 ];

@@ -24,8 +24,22 @@ pub fn run(bench: &Bench) -> Result<()> {
     for circuit in CIRCUITS {
         let file = places::suite(&format!("{circuit}.bench"))?;
         let (mut one, mut two) = (programs::upset()?, programs::upset()?);
-        one.arg("rank").arg(&file).args(["--format", "json", "--threads", "1"]);
-        two.arg("rank").arg(&file).args(["--format", "json", "--threads", "2"]);
+        one.arg("rank").arg(&file).args([
+            "--engine",
+            "simulate",
+            "--format",
+            "json",
+            "--threads",
+            "1",
+        ]);
+        two.arg("rank").arg(&file).args([
+            "--engine",
+            "simulate",
+            "--format",
+            "json",
+            "--threads",
+            "2",
+        ]);
         let (one, two, theirs) = match &yardstick {
             Some(program) => {
                 let [one, two, theirs] =

@@ -65,7 +65,7 @@ pub fn supplied_counts(_: &Check) -> Result<String> {
 pub fn variants_rank_alike(_: &Check) -> Result<String> {
     let bounds = |file: &str| -> Result<[Vec<f64>; 2]> {
         let mut command = on_suite_file("rank", file)?;
-        command.args(["--trials", "100000", "--confidence", "0.999999"]);
+        command.args(["--engine", "simulate", "--trials", "100000", "--confidence", "0.999999"]);
         let result = json(&mut command)?;
         let rows = result["flip_flops"].as_array().context("no flip-flops")?;
         Ok(["low", "high"].map(|bound| {

@@ -1,9 +1,11 @@
 //! `cargo xtask crosscheck`: comparisons with things that we did not write.
 
 mod cores;
+mod exact;
 mod formats;
 mod fsm;
 mod icarus;
+mod prove;
 mod rank;
 mod release;
 mod slurm;
@@ -42,6 +44,11 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("release", "docs", release::documented_commands),
     ("release", "git", release::install_from_git),
     ("release", "packages", release::install_from_packages),
+    ("golden", "exact", exact::supplied_rates),
+    ("golden", "verdicts", prove::supplied_verdicts),
+    ("seqcheck", "engines", exact::other_engines),
+    ("seqcheck", "abc", prove::abc),
+    ("seqcheck", "icarus", prove::icarus),
     // One line for each check.
 ];
 

@@ -24,7 +24,9 @@ pub fn cancelled_task(check: &Check) -> Result<String> {
     let rank = |flags: &[&str]| -> Result<Command> {
         let mut command = upset()?;
         command.current_dir(&work).env("SLURM_CONF", &cluster.configuration);
-        command.args(["rank", DESIGN, "--workload", "uart.toml"]).args(flags);
+        command
+            .args(["rank", DESIGN, "--engine", "simulate", "--workload", "uart.toml"])
+            .args(flags);
         Ok(command)
     };
     let on_slurm = ["--slurm", "3", "--slurm-dir", JOBS];

@@ -5,6 +5,7 @@
 mod finding;
 mod index;
 mod relyfsm;
+mod seqcheck;
 mod study;
 
 use std::path::PathBuf;
@@ -21,6 +22,7 @@ type Run = fn(&mut Study) -> Result<()>;
 /// Name, title and code of each paper.
 const PAPERS: &[(&str, &str, Run)] = &[
     ("relyfsm", "Reliability Analysis for Unreliable FSM Computations", relyfsm::run),
+    ("seqcheck", "Application Specified Soft-Error Failure Rate Analysis", seqcheck::run),
     // One line for each paper.
 ];
 

@@ -50,7 +50,20 @@ impl Recording {
         self.digest
     }
 
-    pub(crate) fn fits(&self, circuit: &Circuit) -> bool {
+    /// The inputs of each cycle.
+    #[doc(hidden)]
+    pub fn rows(&self) -> impl Iterator<Item = Result<Vec<bool>, Diagnostic>> {
+        let mut words = vec![0; self.inputs];
+        (0..self.cycles).map(move |cycle| {
+            if cycle.is_multiple_of(PAGE_CYCLES) {
+                self.read((cycle / PAGE_CYCLES) as i64, self.state_words(), &mut words)?;
+            }
+            Ok(words.iter().map(|word| word >> (cycle % PAGE_CYCLES) & 1 == 1).collect())
+        })
+    }
+
+    #[doc(hidden)]
+    pub fn fits(&self, circuit: &Circuit) -> bool {
         (self.inputs, self.flip_flops) == (circuit.inputs().len(), circuit.flip_flop_count())
     }
 

@@ -7,7 +7,7 @@ use base::{Diagnostic, Pattern};
 use netlist::Circuit;
 use probmodel::{InputModel, Probability};
 
-pub(crate) use observation::{Observation, Role};
+pub use observation::{Observation, Role};
 
 use crate::Recording;
 
@@ -139,7 +139,8 @@ impl Workload {
     }
 
     /// The length and the biases of each reset step.
-    pub(crate) fn reset_biases(
+    #[doc(hidden)]
+    pub fn reset_biases(
         &self,
         circuit: &Circuit,
     ) -> Result<Vec<(u64, Vec<Probability>)>, Diagnostic> {

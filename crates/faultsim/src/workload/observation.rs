@@ -6,6 +6,7 @@ use netlist::{Circuit, Net};
 use crate::{Number, Workload};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[doc(hidden)]
 pub enum Role {
     Ignored,
     Alarm,
@@ -14,6 +15,7 @@ pub enum Role {
 }
 
 #[derive(Clone, Debug)]
+#[doc(hidden)]
 pub struct Observation {
     /// One for each output.
     pub roles: Vec<Role>,
@@ -23,6 +25,7 @@ pub struct Observation {
     pub numbers: Vec<(Vec<usize>, bool)>,
 }
 
+#[doc(hidden)]
 impl Observation {
     pub fn new(circuit: &Circuit, workload: &Workload) -> Result<Self, Diagnostic> {
         let mut roles = vec![Role::Watched(Vec::new()); circuit.outputs().len()];

@@ -116,7 +116,7 @@ impl CampaignArgs {
     }
 
     /// These flags over their workload file, and the workload that they give without a waveform.
-    pub(super) fn resolved(&self, circuit: &Circuit) -> Result<(Self, Workload), Diagnostic> {
+    pub(crate) fn resolved(&self, circuit: &Circuit) -> Result<(Self, Workload), Diagnostic> {
         let mut args = self.clone();
         if let Some(path) = &self.workload {
             args = args.over(workload_file::read(path, circuit)?);

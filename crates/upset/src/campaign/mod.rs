@@ -19,15 +19,12 @@ pub use survey::{SiteInfo, Survey};
 use base::{Diagnostic, words};
 use faultsim::{Options, Site, Waveform, WaveformOptions, Workload};
 use netlist::Circuit;
+use seqcheck::Sampling;
 use serde_json::{Value, json};
 
 use crate::context::Context;
 use crate::farm::Digest;
 use crate::outcome::Failure;
-
-/// What simulation puts in place of `steady` and `inf`.
-const LATE_WINDOW: std::ops::Range<u64> = 1024..2048;
-const LONG_HORIZON: u64 = 1024;
 
 /// The flags and the workload file, resolved against a circuit.
 pub struct Campaign {
@@ -69,14 +66,14 @@ impl Campaign {
             Some(Window::Steady) if is_replay => {
                 return Err(Diagnostic::new("a recording has no steady window").into());
             }
-            Some(Window::Steady) => Some(LATE_WINDOW),
+            Some(Window::Steady) => Some(Sampling::LATE_WINDOW),
             Some(Window::Cycles(cycles)) => Some(cycles),
             None => None,
         };
         options.horizon = args.horizon.map(|horizon| match horizon {
             Horizon::Cycles(cycles) => cycles,
             Horizon::Unbounded if is_replay => u64::MAX,
-            Horizon::Unbounded => LONG_HORIZON,
+            Horizon::Unbounded => Sampling::LONG_HORIZON,
         });
         (options.workload, options.precision) = (workload, args.precision);
         options.trials = args.trials.unwrap_or(options.trials);
@@ -93,14 +90,14 @@ impl Campaign {
     /// Says how simulation falls short of the question, if it does.
     pub fn shortfall(&self) -> Option<Diagnostic> {
         let late = (self.window == Some(Window::Steady))
-            .then(|| format!("the window {LATE_WINDOW:?} for `steady`"));
+            .then(|| format!("the window {:?} for `steady`", Sampling::LATE_WINDOW));
         let is_cut =
             self.horizon == Some(Horizon::Unbounded) && self.options.workload.recording.is_none();
-        let long = is_cut.then(|| format!("a horizon of {LONG_HORIZON} for `inf`"));
+        let long = is_cut.then(|| format!("a horizon of {} for `inf`", Sampling::LONG_HORIZON));
         let stand_ins: Vec<_> = late.into_iter().chain(long).collect();
         (!stand_ins.is_empty()).then(|| {
             Diagnostic::new(format!(
-                "simulation takes {}, so the result is approximate",
+                "simulation takes {}, so totals are approximate",
                 stand_ins.join(" and ")
             ))
         })
@@ -110,32 +107,27 @@ impl Campaign {
     pub fn digest(&self, circuit: &Circuit, sites: &[Site]) -> Result<Digest, Failure> {
         let Options { workload, window, horizon, trials, precision, seed, confidence, .. } =
             &self.options;
-        let text = |patterns: &[base::Pattern]| {
-            patterns.iter().map(ToString::to_string).collect::<Vec<_>>()
-        };
-        let decisive = json!([
-            [window, horizon, trials, precision, seed, confidence, self.shortfall().is_some()],
-            workload.biases(circuit)?,
-            workload.reset.iter().map(|step| json!([step.cycles, step.hold])).collect::<Value>(),
-            workload
-                .recording
-                .as_ref()
-                .map(|recording| (recording.digest(), recording.after_reset())),
-            [text(&workload.ignore), text(&workload.alarms), workload.detect_within],
-            workload
-                .valid
-                .iter()
-                .map(|q| json!([q.outputs.to_string(), q.signal, q.level]))
-                .collect::<Value>(),
-            workload
-                .numbers
-                .iter()
-                .map(|number| json!([number.bus, number.signed]))
-                .collect::<Value>(),
-        ]);
-        let digest = Digest::default().circuit(circuit).text(&decisive.to_string());
+        let mut decisive = workload_identity(workload, circuit)?;
+        let is_cut = self.shortfall().is_some();
+        decisive.insert(0, json!([window, horizon, trials, precision, seed, confidence, is_cut]));
+        let digest = Digest::default().circuit(circuit).text(&Value::from(decisive).to_string());
         Ok(sites.iter().fold(digest, |digest, site| digest.text(&site.name)))
     }
+}
+
+/// All that sets a workload apart, for a digest.
+pub fn workload_identity(workload: &Workload, circuit: &Circuit) -> Result<Vec<Value>, Failure> {
+    let text =
+        |patterns: &[base::Pattern]| patterns.iter().map(ToString::to_string).collect::<Vec<_>>();
+    let recording = workload.recording.as_ref();
+    Ok(vec![
+        json!(workload.biases(circuit)?),
+        workload.reset.iter().map(|step| json!([step.cycles, step.hold])).collect(),
+        json!(recording.map(|recording| (recording.digest(), recording.after_reset()))),
+        json!([text(&workload.ignore), text(&workload.alarms), workload.detect_within]),
+        workload.valid.iter().map(|q| json!([q.outputs.to_string(), q.signal, q.level])).collect(),
+        workload.numbers.iter().map(|number| json!([number.bus, number.signed])).collect(),
+    ])
 }
 
 /// Takes over learnt inputs. The user's own rules and reset sequence win.

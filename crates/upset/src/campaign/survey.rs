@@ -46,6 +46,12 @@ pub struct Survey {
     pub numbers: Vec<String>,
     pub assumed_initial_values: usize,
     pub is_partial: bool,
+    /// The cycles after which the state was taken to be steady, if that was asked for.
+    #[serde(default)]
+    pub warm_up: Option<u64>,
+    /// The level of the intervals, if only a cut horizon makes the results approximate.
+    #[serde(default)]
+    pub open_ended: Option<probmodel::Confidence>,
     pub sites: Vec<SiteInfo>,
     pub results: Results,
 }
@@ -75,7 +81,12 @@ impl Survey {
         let results =
             if is_partial { done.partial_results(circuit, sites, options) } else { ended }?;
         file.iter_mut().for_each(|file| file.save(&done));
+        let is_steady = campaign.window == Some(super::Window::Steady);
+        let is_only_cut =
+            shortfall.is_some() && !is_steady && !is_partial && !circuit.is_approximate();
         Ok(Self {
+            warm_up: is_steady.then(|| results.window().start),
+            open_ended: is_only_cut.then_some(options.confidence),
             design: circuit.netlist().name().to_owned(),
             settings,
             workload: campaign.description.clone(),
@@ -97,6 +108,20 @@ impl Survey {
         let results =
             Results::join(parts.iter().map(|part| part.results.clone()).collect(), owners)?;
         Some(Self { sites, results, ..parts.into_iter().next()? })
+    }
+
+    /// A site's failure rate. Under `inf`, trials that are still latent count in its upper limit.
+    pub fn failure(&self, site: usize) -> probmodel::Estimate {
+        let result = self.results.site(site);
+        let Some(level) = self.open_ended else { return result.failure() };
+        let [failure, latent] = [Measure::Failure, Measure::Latent].map(|measure| {
+            probmodel::Estimate::binomial(result.count(measure), result.trials(), level)
+        });
+        seqcheck::Sampling::new(None, seqcheck::Horizon::Unbounded).rate(
+            failure,
+            latent,
+            result.trials(),
+        )
     }
 
     pub fn status(&self) -> Status {
@@ -188,6 +213,7 @@ impl Survey {
         let mut json = if self.settings.is_object() { self.settings.clone() } else { json!({}) };
         json["window"] = format!("{:?}", self.results.window()).into();
         json["horizon"] = self.results.horizon().into();
+        json["warm_up"] = self.warm_up.into();
         json["exhaustive"] = self.results.is_exhaustive().into();
         json["partial"] = self.is_partial.into();
         json["assumed_initial_values"] = self.assumed_initial_values.into();

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{inject, rank};
+use super::{inject, prove, rank};
 use crate::context::Context;
 use crate::farm::{self, Part, ShardFile};
 use crate::outcome::{Failure, Outcome};
@@ -24,6 +24,8 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
         args.files.iter().map(|path| ShardFile::read(path)).collect::<Result<_, _>>()?;
     match files[0].command.as_str() {
         rank::Ranking::COMMAND => farm::merge::<rank::Ranking>(files, context),
+        rank::ExactRanking::COMMAND => farm::merge::<rank::ExactRanking>(files, context),
+        prove::Proof::COMMAND => farm::merge::<prove::Proof>(files, context),
         inject::Injection::COMMAND => farm::merge::<inject::Injection>(files, context),
         other => {
             Err(files[0].problem(format!("this upset has no command `{other}` with shards")).into())

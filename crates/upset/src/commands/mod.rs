@@ -7,6 +7,7 @@ pub mod info;
 pub mod inject;
 pub mod manual;
 pub mod merge;
+pub mod prove;
 pub mod rank;
 
 use clap::Subcommand;
@@ -19,6 +20,7 @@ use crate::outcome::{Failure, Outcome};
 pub enum Command {
     Info(info::Args),
     Convert(convert::Args),
+    Prove(prove::Args),
     Fsm(fsm::Args),
     Rank(rank::Args),
     Inject(inject::Args),
@@ -32,6 +34,7 @@ impl Command {
     pub fn run(&self, context: &Context) -> Result<Outcome, Failure> {
         match self {
             Self::Info(args) => info::run(args, context),
+            Self::Prove(args) => prove::run(args, context),
             Self::Fsm(args) => fsm::run(args, context),
             Self::Convert(args) => convert::run(args, context),
             Self::Rank(args) => rank::run(args, context),

@@ -8,7 +8,8 @@ use serde_json::Value;
 
 use crate::folder::Folder;
 
-const RANK: &str = "rank uart.v --workload uart.toml --seed 5 --fit 3 --trials 600";
+const RANK: &str =
+    "rank uart.v --engine simulate --workload uart.toml --seed 5 --fit 3 --trials 600";
 /// The design of the stored files.
 const SHIFT: &str =
     "INPUT(d)\nINPUT(s)\nOUTPUT(y)\na = DFF(d)\nb = DFF(a)\nc = DFF(b)\ny = AND(c, s)\n";
@@ -77,7 +78,7 @@ fn units_done(folder: &Folder) -> u64 {
 #[test]
 fn runs_that_are_killed_lose_nothing() {
     let (folder, mut draws) = (examples(), Stream::new(11).draws());
-    let line = "rank uart.v --workload uart.toml --trials 300000 --format json";
+    let line = "rank uart.v --engine simulate --workload uart.toml --trials 300000 --format json";
     let resuming = format!("{line} --checkpoint saved");
     for signal in ["-INT", "-KILL", "-TERM", "-KILL", "-KILL"] {
         let before = units_done(&folder);

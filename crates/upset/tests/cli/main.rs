@@ -5,6 +5,7 @@ mod farm;
 mod folder;
 mod fsm;
 mod inject;
+mod prove;
 mod rank;
 mod usage;
 mod waveforms;

@@ -8,7 +8,7 @@ use super::ranking::Coverage;
 use crate::campaign::{GroupBy, SiteInfo};
 
 pub fn of(ranking: &Ranking) -> Page {
-    let (survey, order) = (&ranking.survey, ranking.survey.worst_first());
+    let (survey, order) = (&ranking.survey, ranking.worst_first());
     let coverage = ranking.coverage(&order);
     let mut page =
         Page::new(format!("Flip-flops of {}", survey.design), verdict(ranking, &order, &coverage));
@@ -46,10 +46,8 @@ pub fn of(ranking: &Ranking) -> Page {
         ]);
     }
     page.heading("What protection would win").table(table);
-    let rates: Vec<_> = order
-        .iter()
-        .map(|&site| (&survey.sites[site], survey.results.site(site).failure().value()))
-        .collect();
+    let rates: Vec<_> =
+        order.iter().map(|&site| (&survey.sites[site], ranking.ffr(site).value())).collect();
     page.html_only(|page| {
         plots(page, &rates);
         for by in [GroupBy::Register, GroupBy::Module]
@@ -97,7 +95,7 @@ fn flip_flops(ranking: &Ranking, order: &[usize]) -> Table {
         Table::new(columns.into_iter().map(str::to_owned).chain(survey.number_columns()));
     for &index in order {
         let (info, result) = (&survey.sites[index], survey.results.site(index));
-        let ffr = result.failure();
+        let ffr = ranking.ffr(index);
         let mut cells = vec![info.name.as_str().into(), ffr.into()];
         cells.extend(has_rates.then(|| info.fit.map(|raw| ffr.map(|ffr| raw * ffr)).into()));
         cells.extend(survey.has_alarms.then(|| result.rate(Measure::Detected).into()));

@@ -6,17 +6,21 @@ use report::Page;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::solved::Solved;
 use crate::campaign::{GroupBy, Survey};
 use crate::farm::Part;
 use crate::outcome::{Answer, Status};
 
 /// The shares of the flip-flops for which the coverage is given.
-const PROTECTED_PERCENTS: [usize; 4] = [20, 40, 60, 80];
+pub(super) const PROTECTED_PERCENTS: [usize; 4] = [20, 40, 60, 80];
 
 #[derive(Serialize, Deserialize)]
 pub struct Ranking {
     pub survey: Survey,
     pub group_by: Option<GroupBy>,
+    /// Rates that replace the sampled ones of their rows.
+    #[serde(default)]
+    pub exact: Solved,
 }
 
 /// What protecting the worst flip-flops would win.
@@ -42,6 +46,19 @@ pub struct Group<'a> {
 }
 
 impl Ranking {
+    pub fn ffr(&self, site: usize) -> Estimate {
+        self.exact.rate(site).map_or_else(|| self.survey.failure(site), |rate| rate.ffr)
+    }
+
+    pub fn worst_first(&self) -> Vec<usize> {
+        let mut order = self.survey.worst_first();
+        if self.exact.rates.iter().any(Option::is_some) {
+            let risk = |site| self.ffr(site).value() * self.survey.sites[site].fit.unwrap_or(1.0);
+            order.sort_by(|&a, &b| risk(b).total_cmp(&risk(a)));
+        }
+        order
+    }
+
     pub fn coverage(&self, order: &[usize]) -> Vec<Coverage> {
         let at = |percent: usize| {
             let (worst, rest) = order.split_at(order.len() * percent / 100);
@@ -117,10 +134,9 @@ impl Part for Ranking {
 
     fn join(parts: Vec<Self>) -> Option<Self> {
         let group_by = parts.first()?.group_by;
-        Some(Self {
-            survey: Survey::join(parts.into_iter().map(|part| part.survey).collect())?,
-            group_by,
-        })
+        let (surveys, exact) = parts.into_iter().map(|part| (part.survey, part.exact)).unzip();
+        let survey = Survey::join(surveys)?;
+        Some(Self { exact: Solved::join(exact, survey.sites.len())?, survey, group_by })
     }
 
     fn status(&self) -> Status {

@@ -1,0 +1,70 @@
+use std::io::{self, Write};
+
+use faultsim::Workload;
+use logic::Lit;
+use netlist::Circuit;
+
+use super::word;
+use crate::Error;
+use crate::machine::{Machine, Readers};
+use crate::prove::miter::miter;
+use crate::subject::Subject;
+
+/// The robustness of each flip-flop as a problem for a model checker.
+#[derive(Clone, Debug)]
+pub struct Miters {
+    machine: Machine,
+    input_names: Vec<String>,
+}
+
+impl Miters {
+    /// Prepares the miters of a circuit, with the workload's held inputs and observed outputs.
+    ///
+    /// # Errors
+    /// As [`prove`](crate::prove).
+    pub fn new(circuit: &Circuit, workload: &Workload) -> Result<Self, Error> {
+        let input_names = circuit.inputs().iter().map(|input| word(&input.name)).collect();
+        Ok(Self { machine: Subject::new(circuit, workload)?.machine, input_names })
+    }
+
+    /// Writes binary AIGER whose one output can become 1 exactly if the flip-flop is vulnerable.
+    /// The inputs are the circuit's, and then `$strike`, whose first 1 is the upset.
+    ///
+    /// # Errors
+    /// Those of `out`.
+    ///
+    /// # Panics
+    /// If the circuit has no such flip-flop.
+    pub fn write_aiger(&self, flip_flop: usize, out: &mut dyn Write) -> io::Result<()> {
+        let miter = miter(&self.machine, flip_flop, &Readers::new(&self.machine).spread(flip_flop));
+        // Bits that start at 1 are stored inverted, since not every checker reads initial values.
+        let code = |lit: Lit| {
+            let is_stored_inverted = miter.bit_of(lit.node()).is_some_and(|bit| miter.initial[bit]);
+            2 * lit.node() + usize::from(lit.is_inverted() != is_stored_inverted)
+        };
+        let (last, inputs, latches) = (miter.size() - 1, miter.inputs.len(), miter.state.len());
+        writeln!(out, "aig {last} {inputs} {latches} 1 {}", last - inputs - latches)?;
+        for (&next, &initial) in miter.next.iter().zip(&miter.initial) {
+            writeln!(out, "{}", code(next ^ initial))?;
+        }
+        writeln!(out, "{}", code(miter.outputs[0]))?;
+        for (node, a, b) in miter.gates() {
+            let (low, high) = (code(a).min(code(b)), code(a).max(code(b)));
+            write_number(2 * node - high, out)?;
+            write_number(high - low, out)?;
+        }
+        for (index, name) in self.input_names.iter().enumerate() {
+            writeln!(out, "i{index} {name}")?;
+        }
+        writeln!(out, "i{} $strike\no0 $failure", inputs - 1)
+    }
+}
+
+/// Seven bits in each byte, the lowest first.
+fn write_number(mut number: usize, out: &mut dyn Write) -> io::Result<()> {
+    while number >= 0x80 {
+        out.write_all(&[number as u8 | 0x80])?;
+        number >>= 7;
+    }
+    out.write_all(&[number as u8])
+}

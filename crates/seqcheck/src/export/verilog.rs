@@ -1,0 +1,176 @@
+//! A test bench drives two copies of `upset_subject`, which either of two files defines.
+
+use std::collections::HashMap;
+use std::io::{self, Write};
+
+use base::{Diagnostic, words};
+use logic::{Lit, Model, Node};
+use netlist::{Circuit, Edge, Net};
+
+use super::{IMPLICIT_CLOCK, word};
+use crate::Witness;
+
+/// The widths of `in` and `out`. Verilog has no empty vector.
+fn widths(circuit: &Circuit) -> (usize, usize) {
+    (circuit.inputs().len().max(1), circuit.outputs().len().max(1))
+}
+
+fn write_header(circuit: &Circuit, out: &mut dyn Write) -> io::Result<()> {
+    let (inputs, outputs) = widths(circuit);
+    let ports = format!("input [0:{}] in, output [0:{}] out", inputs - 1, outputs - 1);
+    writeln!(out, "module upset_subject (input clock, {ports});")
+}
+
+/// Writes a test bench that replays a witness on a fault-free and an upset copy of the circuit.
+/// It prints `PASS` if the witness's output then differs, and otherwise stops with `$fatal`.
+/// Compile it with the result of [`write_model`] or of [`write_wrapper`].
+///
+/// # Errors
+/// Those of `out`.
+pub fn write_test_bench(
+    circuit: &Circuit,
+    witness: &Witness,
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    let (inputs, outputs) = widths(circuit);
+    let (last_input, last_output, wrong) = (inputs - 1, outputs - 1, witness.output());
+    let flip_flop = word(&circuit.netlist().flip_flop_name(witness.flip_flop()));
+    let (output, upset_cycle) = (word(&circuit.outputs()[wrong].name), witness.upset_cycle());
+    write!(
+        out,
+        "// An upset of {flip_flop} in cycle {upset_cycle} makes {output} wrong in the last cycle.
+module upset_witness;
+  reg clock = 0;
+  reg [0:{last_input}] in;
+  wire [0:{last_output}] expected, seen;
+  reg differed;
+  upset_subject good (clock, in, expected);
+  upset_subject faulty (clock, in, seen);
+
+  task cycle(input [0:{last_input}] values, input strike);
+    begin
+      in = values;
+      #1 if (strike) faulty.upset({});
+      #4 differed = expected[{wrong}] ^ seen[{wrong}];
+      clock = 1;
+      #4 clock = 0;
+      #1;
+    end
+  endtask
+
+  initial begin
+    #1 good.start;
+    faulty.start;
+    #1;
+",
+        witness.flip_flop()
+    )?;
+    for (cycle, row) in (0..).zip(witness.inputs()) {
+        let bits: String = row.iter().map(|&bit| if bit { '1' } else { '0' }).collect();
+        writeln!(out, "    cycle({inputs}'b{bits:0>1}, {});", u8::from(cycle == upset_cycle))?;
+    }
+    writeln!(out, "    if (differed !== 1) $fatal(1, \"FAIL: the upset does not show\");")?;
+    writeln!(out, "    $display(\"PASS\");\n    $finish;\n  end\nendmodule")
+}
+
+/// Writes the circuit for test benches as plain logic, which needs no other file.
+///
+/// # Errors
+/// Those of `out`.
+pub fn write_model(circuit: &Circuit, out: &mut dyn Write) -> io::Result<()> {
+    let model = Model::new(circuit);
+    let value = |lit: Lit| format!("{}n{}", if lit.is_inverted() { "~" } else { "" }, lit.node());
+    write_header(circuit, out)?;
+    writeln!(out, "  wire n0 = 0;")?;
+    for (index, &input) in model.inputs.iter().enumerate() {
+        writeln!(out, "  wire {} = in[{index}];", value(input))?;
+    }
+    for (&bit, name) in model.state.iter().zip(circuit.flip_flop_names()) {
+        writeln!(out, "  reg {}; // the flip-flop {}", value(bit), word(&name))?;
+    }
+    for (index, node) in model.aig.nodes().iter().enumerate() {
+        if let Node::And(a, b) = *node {
+            writeln!(out, "  wire n{index} = {} & {};", value(a), value(b))?;
+        }
+    }
+    for (index, &output) in model.frame.outputs.iter().enumerate() {
+        writeln!(out, "  assign out[{index}] = {};", value(output))?;
+    }
+    for (&bit, &next) in model.state.iter().zip(&model.frame.next) {
+        writeln!(out, "  always @(posedge clock) {} <= {};", value(bit), value(next))?;
+    }
+    write_tasks(circuit, &model.state.iter().map(|&bit| value(bit)).collect::<Vec<_>>(), out)
+}
+
+/// Writes a wrapper through which test benches drive the design's own Verilog. It sets
+/// flip-flops by assigning to their names, so each must be a `reg` there.
+///
+/// # Errors
+/// Those of `out`, and [`io::ErrorKind::Unsupported`] if the circuit has black boxes.
+pub fn write_wrapper(circuit: &Circuit, out: &mut dyn Write) -> io::Result<()> {
+    if circuit.inputs().iter().chain(circuit.outputs()).any(|signal| !signal.is_port) {
+        let problem = Diagnostic::new("a wrapper cannot drive the pins of black boxes");
+        return Err(io::Error::new(io::ErrorKind::Unsupported, problem));
+    }
+    let netlist = circuit.netlist();
+    let mut terminals: HashMap<String, String> = HashMap::new();
+    for (bus, signals) in [("out", circuit.outputs()), ("in", circuit.inputs())] {
+        let bits = signals.iter().enumerate();
+        terminals.extend(bits.map(|(index, bit)| (bit.name.clone(), format!("{bus}[{index}]"))));
+    }
+    for (clock, edge) in circuit.clocks() {
+        let level = if edge == Edge::Rising { "clock" } else { "~clock" };
+        terminals.insert(clock.name.clone(), level.to_owned());
+    }
+    let mut connections = Vec::new();
+    if circuit.clocks().len() == 0 {
+        connections.push(format!(".{IMPLICIT_CLOCK}(clock)"));
+    }
+    for port in netlist.ports() {
+        let wire = netlist.wire(port.wire);
+        let terminal = |(position, _): (usize, &Net)| {
+            let name =
+                netlist.bit_name(netlist::WireBit { wire: port.wire, position: position as u32 });
+            terminals.get(&name).map_or("1'bz", String::as_str)
+        };
+        let bits: Vec<_> = wire.nets.iter().enumerate().rev().map(terminal).collect();
+        connections.push(format!(".{}({{{}}})", identifier(wire.name), bits.join(", ")));
+    }
+    write_header(circuit, out)?;
+    writeln!(
+        out,
+        "  {}dut (\n    {}\n  );",
+        identifier(netlist.name()),
+        connections.join(",\n    ")
+    )?;
+    let register = |name: &String| {
+        name.split('.').fold("dut".to_owned(), |path, part| format!("{path}.{}", indexed(part)))
+    };
+    write_tasks(circuit, &circuit.flip_flop_names().iter().map(register).collect::<Vec<_>>(), out)
+}
+
+fn write_tasks(circuit: &Circuit, registers: &[String], out: &mut dyn Write) -> io::Result<()> {
+    writeln!(out, "\n  task start;\n    begin")?;
+    for (register, value) in registers.iter().zip(circuit.initial_state()) {
+        writeln!(out, "      {register} = {};", u8::from(value))?;
+    }
+    writeln!(out, "    end\n  endtask\n\n  task upset(input integer index);\n    case (index)")?;
+    for (index, register) in registers.iter().enumerate() {
+        writeln!(out, "      {index}: {register} = ~{register};")?;
+    }
+    writeln!(out, "      default: ;\n    endcase\n  endtask\nendmodule")
+}
+
+/// Escaped, so that no name can be taken for anything else.
+fn identifier(name: &str) -> String {
+    format!("\\{} ", word(name))
+}
+
+/// A name such as `regs[3][7]`, with its indices left as indices.
+fn indexed(mut name: &str) -> String {
+    let mut indices = String::new();
+    while let Some((stem, index)) = words::split_index(name) {
+        (name, indices) = (stem, format!("[{index}]{indices}"));
+    }
+    identifier(name) + &indices
+}

@@ -1,0 +1,29 @@
+#![doc = include_str!("../README.md")]
+
+mod budget;
+mod error;
+mod exact;
+pub mod export;
+mod machine;
+mod options;
+mod prove;
+mod rank;
+mod sampling;
+mod sets;
+mod subject;
+
+pub use base::{Diagnostic, Progress};
+pub use error::Error;
+pub use faultsim::Workload;
+pub use options::{Engine, Horizon, Options, Window};
+pub use prove::{Method, ProveOptions, Verdict, Witness, prove};
+#[doc(hidden)]
+pub use rank::{ExactPart, exact_part};
+pub use rank::{FlipFlopRate, Ranking, StateFactors, rank, state_factors};
+#[doc(hidden)]
+pub use sampling::Sampling;
+pub use sets::{FlipFlopSets, SetOptions, StateSet, StateSets, Stop, state_sets};
+pub use {faultsim, netlist, probmodel};
+
+/// The steps of work that an exact engine takes at most, unless told otherwise.
+const WORK_LIMIT: u64 = 6_000_000_000;

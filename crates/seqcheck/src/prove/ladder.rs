@@ -1,0 +1,212 @@
+//! Shares the time among the methods. It knows nothing of a design but what has worked on it.
+
+use std::sync::Mutex;
+use std::time::Instant;
+
+use logic::Lit;
+use probmodel::Draws;
+
+use super::board::{Board, Fact, lock};
+use super::ic3::{self, Outcome};
+use super::miter::miter;
+use super::simulation::{Run, report, simulate};
+use super::stimulus::Style;
+use super::{Method, Verdict, bounded, confinement, invariants};
+
+/// Flip-flops that one turn of bounded search tries.
+const BOUNDED_BATCH: usize = 24;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Rung {
+    Short,
+    Bounded,
+    Induction,
+    Long,
+    Ic3,
+}
+
+/// Each rung, and its share of the time while none has success.
+const RUNGS: [(Rung, f64); 5] = [
+    (Rung::Short, 2.5),
+    (Rung::Bounded, 2.0),
+    (Rung::Induction, 1.0),
+    (Rung::Long, 3.5),
+    (Rung::Ic3, 1.0),
+];
+
+#[derive(Clone, Copy, Default)]
+struct Account {
+    seconds: f64,
+    turns: u64,
+    workers: usize,
+}
+
+pub(super) struct Ladder<'a> {
+    board: &'a Board<'a>,
+    accounts: Mutex<[Account; RUNGS.len()]>,
+    /// How often IC3 has been tried on each bit.
+    ic3_attempts: Mutex<Vec<u32>>,
+}
+
+impl<'a> Ladder<'a> {
+    pub fn new(board: &'a Board<'a>) -> Self {
+        let ic3_attempts = Mutex::new(vec![0; board.machine.state.len()]);
+        Self { board, accounts: Mutex::default(), ic3_attempts }
+    }
+
+    /// One worker's part, until all is decided or the time is up.
+    pub fn climb(&self, mut draws: Draws) {
+        self.clear_easy_ones(&mut draws);
+        while self.board.goes_on() {
+            let (index, turn) = self.take_turn();
+            let started = Instant::now();
+            let verdicts = match RUNGS[index].0 {
+                Rung::Short => self.short_run(&mut draws),
+                Rung::Bounded => self.bounded(turn, &mut draws),
+                Rung::Induction => self.induction(turn, &mut draws),
+                Rung::Long => self.long_run(turn, &mut draws),
+                Rung::Ic3 => self.ic3(),
+            };
+            let price = if verdicts == 0 { 1.0 } else { 0.25 };
+            let account = &mut lock(&self.accounts)[index];
+            account.seconds += price * started.elapsed().as_secs_f64();
+            account.workers -= 1;
+        }
+    }
+
+    /// The rung that is furthest behind its share, and how many turns it has had.
+    fn take_turn(&self) -> (usize, u64) {
+        let mut accounts = lock(&self.accounts);
+        let used =
+            |i: &usize| accounts[*i].seconds * (1 + accounts[*i].workers) as f64 / RUNGS[*i].1;
+        let is_free = |i: &usize| RUNGS[*i].0 != Rung::Induction || accounts[*i].workers == 0;
+        let behind = (0..RUNGS.len()).filter(is_free).min_by(|a, b| used(a).total_cmp(&used(b)));
+        let index = behind.unwrap_or(0);
+        accounts[index].workers += 1;
+        accounts[index].turns += 1;
+        (index, accounts[index].turns - 1)
+    }
+
+    /// Fair runs from reset. The short ones come first, since they give short witnesses.
+    fn clear_easy_ones(&self, draws: &mut Draws) {
+        for (cycles, patience) in [(8, 8), (32, 16), (128, 32)] {
+            let starts = vec![self.board.pool().reset()];
+            let run =
+                Run { starts, style: Style::FAIR, cycles, patience, method: Method::Simulation };
+            while self.board.goes_on() && simulate(self.board, &run, draws) > 0 {}
+        }
+    }
+
+    fn short_run(&self, draws: &mut Draws) -> usize {
+        let (starts, method) = match draws.below(8) {
+            0 => (vec![self.board.pool().reset()], Method::BiasedSimulation),
+            1..4 => (self.board.pool().fruitful_states(64, draws), Method::GuidedSimulation),
+            _ => (self.board.pool().rare_states(64, draws), Method::GuidedSimulation),
+        };
+        let style = match draws.below(8) {
+            0 => Style::FAIR,
+            1..3 => Style::holding(draws),
+            _ => Style::drifting(draws),
+        };
+        let (cycles, patience) = (64 << draws.below(4), 16 << draws.below(4));
+        let verdicts =
+            simulate(self.board, &Run { starts, style, cycles, patience, method }, draws);
+        verdicts + self.follow_up(verdicts, draws)
+    }
+
+    /// Holds most inputs for long enough that counters run out. Runs grow as time passes.
+    fn long_run(&self, turn: u64, draws: &mut Draws) -> usize {
+        let doublings = draws.below(4 + (turn / 4).min(3));
+        // A little past a power of two, so that what a counter sets off has time to show.
+        let cycles = 1100 << doublings;
+        let mut starts = self.board.pool().rare_states(44, draws);
+        starts.extend(self.board.pool().fruitful_states(16, draws));
+        starts.resize(64, self.board.pool().reset());
+        let patience = [64, 64, 512, cycles][draws.below(4) as usize];
+        let (style, method) = (Style::holding(draws), Method::GuidedSimulation);
+        let verdicts =
+            simulate(self.board, &Run { starts, style, cycles, patience, method }, draws);
+        verdicts + self.follow_up(verdicts, draws)
+    }
+
+    /// Stays near the latest failures while that pays: the way there is replayed already.
+    fn follow_up(&self, mut latest: usize, draws: &mut Draws) -> usize {
+        let mut verdicts = 0;
+        while latest > 0 && self.board.goes_on() {
+            latest = 0;
+            for style in [Style::holding(draws), Style::drifting(draws)] {
+                let starts = self.board.pool().fruitful_states(64, draws);
+                let method = Method::GuidedSimulation;
+                let run = Run { starts, style, cycles: 192, patience: 48, method };
+                latest += simulate(self.board, &run, draws);
+            }
+            verdicts += latest;
+        }
+        verdicts
+    }
+
+    fn bounded(&self, turn: u64, draws: &mut Draws) -> usize {
+        let mut bits = self.board.open_bits();
+        let first = draws.below(bits.len() as u64) as usize;
+        bits.rotate_left(first);
+        let (start, cycles) = match (turn, draws.below(3)) {
+            (0, _) => (self.board.pool().reset(), 6),
+            (1 | 8, _) => (self.board.pool().reset(), 12 + turn as usize),
+            (_, 0) => (self.board.pool().fruitful_states(1, draws).remove(0), 8),
+            _ => (self.board.pool().rare_states(1, draws).remove(0), 4 + draws.below(9) as usize),
+        };
+        // A start that serves one batch is given the next.
+        let search = |batch: &[usize]| bounded::search(self.board, &start, cycles, batch);
+        bits.chunks(BOUNDED_BATCH).map(search).take_while(|&verdicts| verdicts > 0).sum()
+    }
+
+    fn induction(&self, turn: u64, draws: &mut Draws) -> usize {
+        let board = self.board;
+        let known = board.facts().len();
+        let mut samples = board.pool().samples();
+        let implications = if turn == 0 { 0 } else { 2000 << turn.min(5) };
+        // The second guess knows what broke the first, and so finds its weaker relatives.
+        for _ in 0..2 {
+            let guesses = invariants::guess(board.machine, &samples, implications);
+            invariants::establish(board, guesses, &mut samples, draws);
+        }
+        let has_learnt = board.facts().len() > known;
+        if turn == 0 || has_learnt { confinement::prove_all(board) } else { 0 }
+    }
+
+    /// Tries the flip-flop that has had the fewest attempts, with four times its last budget.
+    fn ic3(&self) -> usize {
+        let board = self.board;
+        let (bit, mut calls) = {
+            let mut attempts = lock(&self.ic3_attempts);
+            let Some(bit) = board.open_bits().into_iter().min_by_key(|&bit| attempts[bit]) else {
+                return 0;
+            };
+            attempts[bit] += 1;
+            (bit, 250_u64 << (2 * attempts[bit].min(16)))
+        };
+        let miter = miter(board.machine, bit, &board.readers.spread(bit));
+        let copy = |lit: Lit| {
+            let place = miter.bit_holding(board.machine.bit_of(lit.node())?)?;
+            Some(miter.state[place] ^ lit.is_inverted())
+        };
+        let facts: Vec<Fact> =
+            board.facts().iter().filter_map(|&[a, b]| Some([copy(a)?, copy(b)?])).collect();
+        let mut go_on = || {
+            calls = calls.saturating_sub(1);
+            calls > 0 && board.has_time() && board.is_open(bit)
+        };
+        match ic3::check(&miter, &facts, &mut go_on) {
+            None => 0,
+            Some(Outcome::Safe) => board.decide(bit, Verdict::Robust(Method::Ic3)).into(),
+            Some(Outcome::Reached(rows)) => {
+                let strike = rows.iter().position(|row| row.last() == Some(&true));
+                let strike = strike.expect("there is no failure without an upset") as u64;
+                let rows: Vec<_> =
+                    rows.into_iter().map(|r| board.with_holds(r.into_iter())).collect();
+                let reset = board.pool().reset().trace;
+                report(board, bit, &reset.then_listed(&rows), reset.cycles + strike, Method::Ic3)
+            }
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! Looks for failures by simulation, and for rare states to look from.
+
+use std::sync::Arc;
+
+use probmodel::{Draws, Stream};
+
+use super::board::Board;
+use super::lanes::{COPIES, Lanes};
+use super::pool::transposed;
+use super::stimulus::{Stimulus, Style, everywhere, lanes_of};
+use super::trace::{Reached, Trace};
+use super::{Method, Witness};
+
+/// A replay of more new cycles than this ends a run: other failures are sought from its end.
+const COSTLY_REPLAY: u64 = 256;
+/// The cycles before a failure in which other flip-flops are upset too.
+const SHARED_CYCLES: u64 = 48;
+
+/// One simulation of 64 lanes.
+pub(super) struct Run {
+    pub starts: Vec<Reached>,
+    pub style: Style,
+    pub cycles: u64,
+    /// The cycles after which upsets that are still latent make way for new ones.
+    pub patience: u64,
+    pub method: Method,
+}
+
+/// The input sequence of each lane, built only as far as it is needed.
+struct Histories {
+    stimulus: Arc<Stimulus>,
+    /// A trace, and the cycles of the run that it includes.
+    lanes: Vec<(Arc<Trace>, u64)>,
+}
+
+impl Histories {
+    fn after(&mut self, lane: u32, cycles: u64) -> Arc<Trace> {
+        let (trace, known) = &mut self.lanes[lane as usize];
+        *trace = trace.then_drawn(&self.stimulus, lane, *known..cycles);
+        *known = cycles;
+        trace.clone()
+    }
+}
+
+/// Does a run, with upsets of undecided flip-flops all along. Returns the number of verdicts.
+pub(super) fn simulate(board: &Board, run: &Run, draws: &mut Draws) -> usize {
+    let mut lanes = Lanes::new(board.machine);
+    lanes.load(transposed(&run.starts.iter().map(|start| &start.state).collect::<Vec<_>>()));
+    let mut histories = histories(board, run, draws);
+    let mut watched = board.pool().watch();
+    let mut sightings = Vec::new();
+    let (mut open, mut verdicts) = (board.open_bits(), 0);
+    // The bit and the cycle of the upset in each faulty machine.
+    let mut upsets = [[(0, 0); 64]; COPIES];
+    let sample_cycle = draws.below(run.cycles);
+
+    for cycle in 0..run.cycles {
+        if cycle % run.patience == 0 {
+            lanes.repair();
+            open.retain(|&bit| board.is_open(bit));
+        }
+        if open.is_empty() || !board.has_time() {
+            break;
+        }
+        for (copy, latent) in lanes.latent().into_iter().enumerate() {
+            for lane in lanes_of(!latent) {
+                let bit = open[draws.below(open.len() as u64) as usize];
+                lanes.upset(bit, copy, lane);
+                upsets[copy][lane as usize] = (bit, cycle);
+            }
+        }
+        let wrong = lanes.step(histories.stimulus.words(cycle));
+
+        let mut saved: Option<(u32, Reached)> = None;
+        watched.retain(|&(key, lit)| {
+            let showing = lanes.word(lit);
+            if showing != 0 {
+                let reusable = saved.take().filter(|(lane, _)| showing >> lane & 1 == 1);
+                let (_, reached) = saved.insert(reusable.unwrap_or_else(|| {
+                    let lane = showing.trailing_zeros();
+                    let trace = histories.after(lane, cycle + 1);
+                    (lane, Reached { trace, state: lanes.state_in(lane).collect() })
+                }));
+                sightings.push((key, reached.clone()));
+            }
+            showing == 0
+        });
+        if cycle == sample_cycle {
+            board.pool().add_sample(lanes.state_words(), draws);
+        }
+
+        let mut was_costly = false;
+        for (copy, lane) in (0..COPIES).flat_map(|c| lanes_of(wrong[c]).map(move |lane| (c, lane)))
+        {
+            let (bit, upset) = upsets[copy][lane as usize];
+            if board.is_open(bit) && !was_costly {
+                let trace = histories.after(lane, cycle + 1);
+                was_costly = trace.unreplayed() > COSTLY_REPLAY;
+                verdicts +=
+                    report(board, bit, &trace, trace.cycles - 1 - (cycle - upset), run.method);
+            }
+        }
+        if was_costly {
+            break;
+        }
+    }
+    board.pool().record(sightings);
+    verdicts
+}
+
+/// Each lane's inputs vary those that led to its start, which tends to keep a mode going.
+fn histories(board: &Board, run: &Run, draws: &mut Draws) -> Histories {
+    let inputs = board.machine.inputs.len();
+    let mut last_row = |start: &Reached| {
+        start.trace.last_row().unwrap_or_else(|| (0..inputs).map(|_| draws.below(2) == 1).collect())
+    };
+    let base = transposed(&run.starts.iter().map(&mut last_row).collect::<Vec<_>>());
+    let stimulus = Stimulus::new(Stream::new(draws.word()), run.style, base, &board.subject.held);
+    let lanes = run.starts.iter().cycle().take(64).map(|start| (start.trace.clone(), 0)).collect();
+    Histories { stimulus: Arc::new(stimulus), lanes }
+}
+
+/// Confirms a failure and, unless it was an easy one, makes the most of it. Returns the number of
+/// verdicts.
+pub(super) fn report(
+    board: &Board,
+    bit: usize,
+    trace: &Arc<Trace>,
+    upset_cycle: u64,
+    method: Method,
+) -> usize {
+    match board.confirm(bit, trace, upset_cycle, method) {
+        None => 0,
+        Some(_) if method == Method::Simulation => 1,
+        Some(witness) => 1 + share(board, &witness, method),
+    }
+}
+
+/// Tries the end of a witness on the other flip-flops, and keeps its states for later searches.
+fn share(board: &Board, witness: &Witness, method: Method) -> usize {
+    let end = witness.cycles();
+    for cycle in [end, witness.upset_cycle().saturating_sub(2)] {
+        let (reached, _) = board.rewind(&witness.trace, cycle);
+        board.pool().add_fruitful(reached);
+    }
+    let (start, rows) = board.rewind(&witness.trace, end.saturating_sub(SHARED_CYCLES));
+    let earliest = start.trace.cycles.max(board.subject.preamble.len() as u64);
+    let mut moments = [1, 2, 4, 12, SHARED_CYCLES, end - witness.upset_cycle()]
+        .map(|before| end.saturating_sub(before).max(earliest))
+        .to_vec();
+    moments.sort_unstable();
+    moments.dedup();
+    let open = board.open_bits();
+    let trials: Vec<_> =
+        moments.iter().rev().flat_map(|&cycle| open.iter().map(move |&bit| (bit, cycle))).collect();
+
+    let (mut lanes, mut verdicts) = (Lanes::new(board.machine), 0);
+    for batch in trials.chunks(64 * COPIES).take_while(|_| board.has_time()) {
+        lanes.load(start.state.iter().map(|&bit| everywhere(bit)));
+        for (cycle, row) in (start.trace.cycles..).zip(&rows) {
+            for (slot, &(bit, _)) in batch.iter().enumerate().filter(|trial| trial.1.1 == cycle) {
+                lanes.upset(bit, slot / 64, slot as u32 % 64);
+            }
+            let wrong = lanes.step(row.iter().map(|&value| everywhere(value)));
+            for slot in
+                (0..COPIES).flat_map(|c| lanes_of(wrong[c]).map(move |l| 64 * c + l as usize))
+            {
+                let (bit, upset) = batch[slot];
+                if board.is_open(bit) {
+                    verdicts +=
+                        usize::from(board.confirm(bit, &witness.trace, upset, method).is_some());
+                }
+            }
+        }
+    }
+    verdicts
+}

@@ -1,0 +1,91 @@
+//! Random inputs for 64 runs at once, which can be drawn again for any cycle.
+
+use probmodel::{Draws, Stream};
+
+/// Each input of each run has a level that it keeps for a period. Some inputs stay at it, so
+/// that counters can run out, and the others stray from it now and then.
+#[derive(Debug)]
+pub(super) struct Stimulus {
+    stream: Stream,
+    /// For each input, the levels to start from.
+    base: Vec<u64>,
+    held: Vec<Option<bool>>,
+    style: Style,
+}
+
+/// Each rarity `r` stands for a probability of 2^-r.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Style {
+    /// The cycles after which levels are drawn anew.
+    period: u64,
+    /// Of a level that differs from the base.
+    change: u64,
+    /// Of an input that may stray.
+    loose: u64,
+    /// Of a cycle in which it does.
+    stray: u64,
+}
+
+impl Style {
+    /// Every input is a fair coin.
+    pub const FAIR: Self = Self { period: u64::MAX, change: 1, loose: 0, stray: 1 };
+
+    /// Extreme biases that drift.
+    pub fn drifting(draws: &mut Draws) -> Self {
+        Self {
+            period: 2 << draws.below(8),
+            change: 1 + draws.below(4),
+            loose: draws.below(3),
+            stray: 1 + draws.below(5),
+        }
+    }
+
+    /// Most inputs never change.
+    pub fn holding(draws: &mut Draws) -> Self {
+        Self {
+            period: u64::MAX,
+            change: [1, 1, 3, 5][draws.below(4) as usize],
+            loose: 1 + draws.below(5),
+            stray: [1, 1, 3, 7][draws.below(4) as usize],
+        }
+    }
+}
+
+impl Stimulus {
+    pub fn new(stream: Stream, style: Style, base: Vec<u64>, held: &[Option<bool>]) -> Self {
+        Self { stream, base, held: held.to_vec(), style }
+    }
+
+    /// Each input's values in the 64 runs.
+    pub fn words(&self, cycle: u64) -> impl Iterator<Item = u64> {
+        let period = self.stream.child(cycle / self.style.period);
+        let streams = [period.child(0), period.child(1), period.child(2).child(cycle)];
+        (0_u64..).zip(self.base.iter().zip(&self.held)).map(move |(input, (base, held))| {
+            let rare = |stream: Stream, rarity: u64| {
+                (0..rarity).fold(!0, |all, draw| all & stream.word(8 * input + draw))
+            };
+            let Style { change, loose, stray, .. } = self.style;
+            let changed =
+                rare(streams[0], change) ^ (rare(streams[1], loose) & rare(streams[2], stray));
+            held.map_or(base ^ changed, everywhere)
+        })
+    }
+}
+
+/// One value in all 64 lanes.
+pub(super) fn everywhere(value: bool) -> u64 {
+    u64::from(value).wrapping_neg()
+}
+
+pub(super) fn in_lane(word: u64, lane: u32) -> bool {
+    word >> lane & 1 == 1
+}
+
+/// The lanes in which a word is 1.
+pub(super) fn lanes_of(mut word: u64) -> impl Iterator<Item = u32> {
+    std::iter::from_fn(move || {
+        let lane = (word != 0).then(|| word.trailing_zeros())?;
+        word &= word - 1;
+        Some(lane)
+    })
+}

@@ -1,0 +1,109 @@
+//! `upset prove`.
+
+mod exports;
+mod result;
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use seqcheck::ProveOptions;
+
+use self::exports::ExportArgs;
+pub use self::result::Proof;
+use self::result::Row;
+use crate::campaign::{CampaignArgs, workload_identity};
+use crate::context::Context;
+use crate::design::DesignArgs;
+use crate::farm::{Digest, FarmArgs};
+use crate::outcome::{Failure, Outcome};
+use crate::values;
+use serde_json::{Map, json};
+
+/// Prove of each flip-flop that an upset can never reach an output, or show how it does
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  upset prove design.v --hold reset=0 --test-benches witnesses")]
+pub struct Args {
+    /// Wall time for the whole design, or for each shard; what is undecided by then is unknown
+    #[arg(long, value_name = "SECONDS", default_value_t = 60.0, value_parser = values::amount)]
+    time_limit: f64,
+    /// Pin an input, such as a reset or a scan enable
+    #[arg(long, value_name = "PORT=0|1", value_parser = values::hold)]
+    hold: Vec<(String, bool)>,
+    /// Outputs that do not count
+    #[arg(long, value_name = "PORTS")]
+    ignore: Vec<String>,
+    /// Take held inputs, the reset sequence and what counts as a failure from a file
+    #[arg(long, value_name = "FILE.toml")]
+    workload: Option<PathBuf>,
+    #[command(flatten)]
+    exports: ExportArgs,
+    #[command(flatten)]
+    design: DesignArgs,
+    #[command(flatten)]
+    farm: FarmArgs,
+}
+
+impl From<seqcheck::Error> for Failure {
+    fn from(error: seqcheck::Error) -> Self {
+        match error {
+            seqcheck::Error::Input(problem) => problem.into(),
+            seqcheck::Error::Limit(limit) => Self::limit(limit),
+            seqcheck::Error::Cancelled => base::Cancelled.into(),
+            other => base::Diagnostic::new(other.to_string()).into(),
+        }
+    }
+}
+
+pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
+    let started = Instant::now();
+    let circuit = args.design.circuit(context)?;
+    let mut options = ProveOptions::default();
+    let flags = CampaignArgs {
+        hold: args.hold.clone(),
+        ignore: args.ignore.clone(),
+        workload: args.workload.clone(),
+        ..CampaignArgs::default()
+    };
+    options.workload = flags.resolved(&circuit)?.1;
+    let biases = options.workload.biases(&circuit)?;
+    let held = (circuit.inputs().iter().zip(biases))
+        .filter(|(_, bias)| bias.get().fract() == 0.0)
+        .map(|(input, bias)| format!("{}={}", input.name, bias.get()))
+        .collect();
+    args.exports.prepare()?;
+
+    let mut digest = Digest::default();
+    if args.farm.is_split() {
+        let workload = workload_identity(&options.workload, &circuit)?;
+        let decisive = json!([workload, args.time_limit, context.seed, args.exports.kinds()]);
+        digest = digest.circuit(&circuit).text(&decisive.to_string());
+    }
+    args.farm.run(&digest, false, context, || {
+        let own = args.farm.own((0..circuit.flip_flop_count()).collect());
+        let limit = Duration::try_from_secs_f64(args.time_limit).unwrap_or(Duration::MAX);
+        options.time_limit = limit.saturating_sub(started.elapsed());
+        (options.seed, options.progress) = (context.seed, context.progress.clone());
+        options.flip_flops = Some(own.clone());
+        let verdicts = context.working("proving", || seqcheck::prove(&circuit, &options))?;
+        let seconds = started.elapsed().as_secs_f64();
+
+        let verdicts: Vec<_> = own.into_iter().zip(verdicts).collect();
+        let evidence = args.exports.write(&circuit, &options.workload, &verdicts, context)?;
+        let row =
+            |((index, verdict), keys): (&(usize, _), _)| Row::new(&circuit, *index, verdict, keys);
+        Ok(Proof {
+            design: circuit.netlist().name().to_owned(),
+            assumed_initial_values: circuit.assumed_initial_values(),
+            rows: verdicts.iter().zip(evidence).map(row).collect(),
+            held,
+            seconds,
+            settings: Map::from_iter([
+                ("design".into(), args.design.settings()),
+                ("time_limit".into(), args.time_limit.into()),
+                ("ignore".into(), json!(args.ignore)),
+                ("workload".into(), json!(args.workload.as_ref().map(|p| p.to_string_lossy()))),
+                ("input_order".into(), circuit.inputs().iter().map(|i| &*i.name).collect()),
+            ]),
+        })
+    })
+}
