@@ -5,19 +5,20 @@ use std::collections::BinaryHeap;
 
 use logic::{Aig, Lit, Solver};
 
-use super::board::Fact;
 use crate::machine::Machine;
 
 const CONFLICTS: u64 = 20_000;
 /// Literals in a row that could not be dropped, after which a cube is taken as it is.
 const FAILED_DROPS: usize = 6;
+/// Queries after which the solvers start afresh, without dead clauses and cones no longer asked about.
+const QUERIES_PER_SOLVER: u32 = 200;
 
 /// Literals of the state that all hold, in rising order.
-type Cube = Vec<Lit>;
+pub(super) type Cube = Vec<Lit>;
 
 pub(super) enum Outcome {
-    /// The output is never 1.
-    Safe,
+    /// The output is never 1, and no reachable state is in any of these cubes.
+    Safe(Vec<Cube>),
     /// It is 1 in the last cycle of these inputs.
     Reached(Vec<Vec<bool>>),
 }
@@ -37,6 +38,8 @@ struct Level {
 
 struct Ic3<'a> {
     machine: &'a Machine,
+    unreachable: &'a [Cube],
+    queries: u32,
     aig: Aig,
     solver: Solver,
     /// Knows only the transitions, and widens single states to cubes.
@@ -47,15 +50,17 @@ struct Ic3<'a> {
     go_on: &'a mut dyn FnMut() -> bool,
 }
 
-/// Decides whether a machine's one output can be 1, given `facts` about all reachable states.
+/// Decides whether a machine's one output can be 1, given cubes that are `unreachable`.
 /// `go_on` is asked before each SAT call; `None` means that it said no, or a call was too hard.
 pub(super) fn check(
     machine: &Machine,
-    facts: &[Fact],
+    unreachable: &[Cube],
     go_on: &mut dyn FnMut() -> bool,
 ) -> Option<Outcome> {
     let mut ic3 = Ic3 {
         machine,
+        unreachable,
+        queries: 0,
         aig: machine.aig.clone(),
         solver: Solver::default(),
         lifter: Solver::default(),
@@ -63,11 +68,8 @@ pub(super) fn check(
         activity: vec![0; machine.state.len()],
         go_on,
     };
-    facts.iter().for_each(|&[a, b]| ic3.solver.add_clause(&ic3.aig, &[!a, !b]));
     ic3.add_level();
-    for (&lit, &value) in machine.state.iter().zip(&machine.initial) {
-        ic3.solver.add_clause(&ic3.aig, &[!ic3.levels[0].switch, lit ^ !value]);
-    }
+    ic3.renew_solvers();
     loop {
         let top = ic3.levels.len() - 1;
         while ic3.solve(top, &machine.outputs)? {
@@ -77,13 +79,27 @@ pub(super) fn check(
             }
         }
         ic3.add_level();
-        if ic3.propagate()? {
-            return Some(Outcome::Safe);
+        if let Some(emptied) = ic3.propagate()? {
+            let invariant = ic3.levels.drain(emptied..).flat_map(|level| level.blocked);
+            return Some(Outcome::Safe(invariant.collect()));
         }
     }
 }
 
 impl Ic3<'_> {
+    fn renew_solvers(&mut self) {
+        (self.solver, self.lifter, self.queries) = (Solver::default(), Solver::default(), 0);
+        let mut add = |clause: &[Lit]| self.solver.add_clause(&self.aig, clause);
+        self.unreachable.iter().for_each(|cube| add(&unless(Lit::TRUE, cube)));
+        for (&lit, &value) in self.machine.state.iter().zip(&self.machine.initial) {
+            add(&[!self.levels[0].switch, lit ^ !value]);
+        }
+        self.levels.windows(2).for_each(|pair| add(&[!pair[0].switch, pair[1].switch]));
+        for level in &self.levels {
+            level.blocked.iter().for_each(|cube| add(&unless(level.switch, cube)));
+        }
+    }
+
     /// Each switch turns on the next, since a level's clauses hold at all earlier ones.
     fn add_level(&mut self) {
         let switch = self.aig.leaf();
@@ -120,6 +136,10 @@ impl Ic3<'_> {
     /// Whether `cube`, which is without the reset state, cannot be entered from outside at the
     /// level before. If so, returns a larger cube of which the same is true.
     fn inductive(&mut self, cube: &[Lit], level: usize) -> Option<Option<Cube>> {
+        self.queries += 1;
+        if self.queries == QUERIES_PER_SOLVER {
+            self.renew_solvers();
+        }
         let outside = self.aig.leaf();
         self.solver.add_clause(&self.aig, &unless(outside, cube));
         let later = self.later(cube);
@@ -221,8 +241,8 @@ impl Ic3<'_> {
         self.levels[level].blocked.push(cube);
     }
 
-    /// Moves cubes on to later levels. True if a level empties: the later ones are an invariant.
-    fn propagate(&mut self) -> Option<bool> {
+    /// Moves cubes on to later levels. Gives a level that empties: the later ones are an invariant.
+    fn propagate(&mut self) -> Option<Option<usize>> {
         for level in 1..self.levels.len() - 1 {
             for cube in self.levels[level].blocked.clone() {
                 if self.levels[level].blocked.contains(&cube)
@@ -232,10 +252,10 @@ impl Ic3<'_> {
                 }
             }
             if self.levels[level].blocked.is_empty() {
-                return Some(true);
+                return Some(Some(level));
             }
         }
-        Some(false)
+        Some(None)
     }
 }
 

@@ -6,8 +6,8 @@ use std::time::Instant;
 use logic::Lit;
 use probmodel::Draws;
 
-use super::board::{Board, Fact, lock};
-use super::ic3::{self, Outcome};
+use super::board::{Board, lock};
+use super::ic3::{self, Cube, Outcome};
 use super::miter::miter;
 use super::simulation::{Run, report, simulate};
 use super::stimulus::Style;
@@ -15,6 +15,8 @@ use super::{Method, Verdict, bounded, confinement, invariants};
 
 /// Flip-flops that one turn of bounded search tries.
 const BOUNDED_BATCH: usize = 24;
+/// IC3 takes flip-flops one by one, so its share grows as the open ones fall below this number.
+const FEW_OPEN: f64 = 150.0;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Rung {
@@ -46,12 +48,14 @@ pub(super) struct Ladder<'a> {
     accounts: Mutex<[Account; RUNGS.len()]>,
     /// How often IC3 has been tried on each bit.
     ic3_attempts: Mutex<Vec<u32>>,
+    /// Fault-free states that one proof by IC3 has ruled out, which shortens the next.
+    unreachable: Mutex<Vec<Cube>>,
 }
 
 impl<'a> Ladder<'a> {
     pub fn new(board: &'a Board<'a>) -> Self {
         let ic3_attempts = Mutex::new(vec![0; board.machine.state.len()]);
-        Self { board, accounts: Mutex::default(), ic3_attempts }
+        Self { board, accounts: Mutex::default(), ic3_attempts, unreachable: Mutex::default() }
     }
 
     /// One worker's part, until all is decided or the time is up.
@@ -76,9 +80,10 @@ impl<'a> Ladder<'a> {
 
     /// The rung that is furthest behind its share, and how many turns it has had.
     fn take_turn(&self) -> (usize, u64) {
+        let boost = (FEW_OPEN / self.board.open_bits().len().max(1) as f64).clamp(1.0, 25.0);
+        let share = |i: usize| RUNGS[i].1 * if RUNGS[i].0 == Rung::Ic3 { boost } else { 1.0 };
         let mut accounts = lock(&self.accounts);
-        let used =
-            |i: &usize| accounts[*i].seconds * (1 + accounts[*i].workers) as f64 / RUNGS[*i].1;
+        let used = |i: &usize| accounts[*i].seconds * (1 + accounts[*i].workers) as f64 / share(*i);
         let is_free = |i: &usize| RUNGS[*i].0 != Rung::Induction || accounts[*i].workers == 0;
         let behind = (0..RUNGS.len()).filter(is_free).min_by(|a, b| used(a).total_cmp(&used(b)));
         let index = behind.unwrap_or(0);
@@ -190,15 +195,27 @@ impl<'a> Ladder<'a> {
             let place = miter.bit_holding(board.machine.bit_of(lit.node())?)?;
             Some(miter.state[place] ^ lit.is_inverted())
         };
-        let facts: Vec<Fact> =
-            board.facts().iter().filter_map(|&[a, b]| Some([copy(a)?, copy(b)?])).collect();
+        let mut known: Vec<Cube> = board.facts().iter().map(|fact| fact.to_vec()).collect();
+        known.extend(lock(&self.unreachable).iter().cloned());
+        let known: Vec<Cube> =
+            known.iter().filter_map(|cube| cube.iter().map(|&lit| copy(lit)).collect()).collect();
         let mut go_on = || {
             calls = calls.saturating_sub(1);
             calls > 0 && board.has_time() && board.is_open(bit)
         };
-        match ic3::check(&miter, &facts, &mut go_on) {
+        match ic3::check(&miter, &known, &mut go_on) {
             None => 0,
-            Some(Outcome::Safe) => board.decide(bit, Verdict::Robust(Method::Ic3)).into(),
+            Some(Outcome::Safe(cubes)) => {
+                // The miter's state lists the fault-free bits first.
+                let fault_free = |lit: &Lit| {
+                    let place = miter.flip_flops[miter.bit_of(lit.node())?];
+                    Some(*board.machine.state.get(place)? ^ lit.is_inverted())
+                };
+                let shared =
+                    cubes.iter().filter_map(|c| c.iter().map(fault_free).collect::<Option<Cube>>());
+                lock(&self.unreachable).extend(shared);
+                board.decide(bit, Verdict::Robust(Method::Ic3)).into()
+            }
             Some(Outcome::Reached(rows)) => {
                 let strike = rows.iter().position(|row| row.last() == Some(&true));
                 let strike = strike.expect("there is no failure without an upset") as u64;

@@ -27,7 +27,7 @@ fn ic3_agrees_with_the_state_sets() {
         for (bit, &robust) in robust.iter().enumerate() {
             let miter = miter::miter(board.machine, bit, &board.readers.spread(bit));
             let outcome = ic3::check(&miter, &[], &mut || true).unwrap();
-            assert_eq!(matches!(outcome, Outcome::Safe), robust, "seed {seed}, bit {bit}");
+            assert_eq!(matches!(outcome, Outcome::Safe(_)), robust, "seed {seed}, bit {bit}");
             if let Outcome::Reached(rows) = outcome {
                 let upset = rows.iter().position(|row| row.last() == Some(&true)).unwrap() as u64;
                 let rows: Vec<_> =
