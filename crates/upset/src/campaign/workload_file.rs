@@ -69,6 +69,9 @@ struct Bus {
 /// The flags that a file stands for. Its holds are among the biases, so that a later line wins.
 pub fn read(path: &Path, circuit: &Circuit) -> Result<CampaignArgs, Diagnostic> {
     let reader = Reader { source: Source::read(path)?, circuit };
+    if reader.source.text().trim().is_empty() {
+        return Err(Diagnostic::new("the workload file is empty").in_file(path.display()));
+    }
     reader.check_version()?;
     let file: File = reader.parse()?;
     let beside = |name: PathBuf| path.parent().unwrap_or(Path::new("")).join(name);
