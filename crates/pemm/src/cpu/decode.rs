@@ -1,0 +1,74 @@
+//! Decodes RV32IM, and hands 16-bit encodings on.
+
+use super::compressed;
+use super::instruction::{Instruction, Op};
+
+/// The operation, rd, rs1, rs2 and the immediate.
+pub(super) type Fields = (Op, u32, u32, u32, u32);
+
+/// Decodes the instruction at `pc`. Of a compressed one, the upper half of `word` is ignored.
+pub fn decode(word: u32, pc: u32) -> Instruction {
+    let (length, word, fields) = if word & 3 == 3 {
+        (4, word, full_size(word, pc))
+    } else {
+        (2, word & 0xffff, compressed::expand(word & 0xffff))
+    };
+    let (op, rd, rs1, rs2, imm) = match fields {
+        Some((Op::Jal, _, _, _, 0)) => (Op::Spin, 0, 0, 0, 0),
+        Some(fields) => fields,
+        None => (Op::Illegal, 0, 0, 0, word),
+    };
+    Instruction { op, rd: rd as u8, rs1: rs1 as u8, rs2: rs2 as u8, length, imm }
+}
+
+/// Gathers an immediate: each piece is (lowest bit in `word`, width, lowest bit in the result).
+pub(super) fn gather(word: u32, pieces: &[(u32, u32, u32)]) -> u32 {
+    pieces.iter().fold(0, |imm, &(from, width, to)| imm | (word >> from & ((1 << width) - 1)) << to)
+}
+
+pub(super) fn sign_extend(value: u32, bits: u32) -> u32 {
+    ((value << (32 - bits)) as i32 >> (32 - bits)) as u32
+}
+
+fn full_size(word: u32, pc: u32) -> Option<Fields> {
+    use Op::*;
+    const BASIC: [Op; 8] = [Add, Sll, Slt, Sltu, Xor, Srl, Or, And];
+    const MULTIPLYING: [Op; 8] = [Mul, Mulh, Mulhsu, Mulhu, Div, Divu, Rem, Remu];
+    const LOADS: [Op; 8] = [Lb, Lh, Lw, Illegal, Lbu, Lhu, Illegal, Illegal];
+    const BRANCHES: [Op; 8] = [Beq, Bne, Illegal, Illegal, Blt, Bge, Bltu, Bgeu];
+
+    let (rd, rs1, rs2) = (word >> 7 & 31, word >> 15 & 31, word >> 20 & 31);
+    let (funct3, funct7) = ((word >> 12 & 7) as usize, word >> 25);
+    let imm = sign_extend(word >> 20, 12);
+    let fields = match (word & 0x7f, funct3, funct7) {
+        (0x37, ..) => (Add, rd, 0, 0, word & !0xfff),
+        (0x17, ..) => (Add, rd, 0, 0, pc.wrapping_add(word & !0xfff)),
+        (0x6f, ..) => {
+            let offset = gather(word, &[(21, 10, 1), (20, 1, 11), (12, 8, 12), (31, 1, 20)]);
+            (Jal, rd, 0, 0, sign_extend(offset, 21))
+        }
+        (0x67, 0, _) => (Jalr, rd, rs1, 0, imm),
+        (0x63, ..) => {
+            let offset = gather(word, &[(8, 4, 1), (25, 6, 5), (7, 1, 11), (31, 1, 12)]);
+            (BRANCHES[funct3], 0, rs1, rs2, sign_extend(offset, 13))
+        }
+        (0x03, ..) => (LOADS[funct3], rd, rs1, 0, imm),
+        (0x23, 0..=2, _) => ([Sb, Sh, Sw][funct3], 0, rs1, rs2, imm & !31 | rd),
+        (0x13, 1 | 5, 0) => (BASIC[funct3], rd, rs1, 0, rs2),
+        (0x13, 5, 0x20) => (Sra, rd, rs1, 0, rs2),
+        (0x13, 1 | 5, _) => return None,
+        (0x13, ..) => (BASIC[funct3], rd, rs1, 0, imm),
+        (0x33, _, 0) => (BASIC[funct3], rd, rs1, rs2, 0),
+        (0x33, _, 1) => (MULTIPLYING[funct3], rd, rs1, rs2, 0),
+        (0x33, 0, 0x20) => (Sub, rd, rs1, rs2, 0),
+        (0x33, 5, 0x20) => (Sra, rd, rs1, rs2, 0),
+        // With one hart and no cache, `fence` has nothing to do.
+        (0x0f, 0, _) => (Add, 0, 0, 0, 0),
+        // `fence.i` jumps to the next instruction, which empties the pipeline.
+        (0x0f, 1, _) => (Jal, 0, 0, 0, 4),
+        _ if word == 0x0000_0073 => (Ecall, 0, 0, 0, 0),
+        _ if word == 0x0010_0073 => (Ebreak, 0, 0, 0, 0),
+        _ => return None,
+    };
+    (fields.0 != Illegal).then_some(fields)
+}

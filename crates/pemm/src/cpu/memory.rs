@@ -1,0 +1,276 @@
+//! The address space, with a journal that takes it back to an earlier state.
+//!
+//! All regions lie end to end in one array. An *offset* is an index into that array, so side
+//! tables over memory are dense.
+
+use std::ops::Range;
+
+use base::Diagnostic;
+
+use super::program::{PAGE, Program};
+use super::setup::Setup;
+
+/// The bytes that the journal saves at once.
+pub const LINE: usize = 32;
+const STACK_BYTES: u32 = 256 << 20;
+const HEAP_BYTES: u32 = 256 << 20;
+
+#[derive(Clone, Copy, Debug)]
+struct Region {
+    start: u32,
+    length: u32,
+    offset: usize,
+    writable: bool,
+    executable: bool,
+}
+
+/// What a line held before it was first written.
+#[derive(Clone, Copy, Debug)]
+pub struct SavedLine {
+    pub line: u32,
+    pub bytes: [u8; LINE],
+}
+
+#[derive(Clone)]
+pub struct Memory {
+    /// The stack, the segments from the highest down, and the heap: the likeliest come first.
+    regions: Vec<Region>,
+    /// Ends in a spare line, so that every load can read four bytes.
+    bytes: Vec<u8>,
+    dirty: Vec<bool>,
+    journal: Vec<SavedLine>,
+    code_lines: Range<usize>,
+    /// Whether the program's decoded instructions still match memory.
+    pub code_intact: bool,
+}
+
+impl Memory {
+    pub fn new(program: &Program, setup: &Setup) -> Result<Self, Diagnostic> {
+        let (top, size) = (setup.stack_top, setup.stack_size);
+        if !(256..=STACK_BYTES.min(top)).contains(&size) {
+            return Err(Diagnostic::new(format!("a stack of {size} bytes is not possible"))
+                .with_help("give a size from 256 bytes to 256 MiB"));
+        }
+        let start = top - size;
+        let mut regions =
+            vec![Region { start, length: size, offset: 0, writable: true, executable: false }];
+        let mut bytes = vec![0; (size as usize).next_multiple_of(LINE)];
+        let (mut code_lines, mut heap_start) = (0..0, 0);
+        for segment in program.image.segments.iter().rev() {
+            let addresses = segment.addresses();
+            if addresses.start < top && start < addresses.end {
+                return Err(program
+                    .problem(format!("the program overlaps the stack, {start:#x} to {top:#x}"))
+                    .with_help("link it at another address, or lower `--stack-size`"));
+            }
+            if segment.start == program.code.start {
+                code_lines = bytes.len() / LINE..(bytes.len() + program.code.len()) / LINE;
+            }
+            heap_start = heap_start.max(addresses.end);
+            regions.push(Region {
+                start: segment.start,
+                length: segment.bytes.len() as u32,
+                offset: bytes.len(),
+                writable: segment.writable,
+                executable: segment.executable,
+            });
+            bytes.extend_from_slice(&segment.bytes);
+        }
+        regions.push(Region { start: heap_start, length: 0, offset: bytes.len(), ..regions[0] });
+        bytes.extend_from_slice(&[0; LINE]);
+        let dirty = vec![false; bytes.len() / LINE];
+        Ok(Self { regions, bytes, dirty, journal: Vec::new(), code_lines, code_intact: true })
+    }
+
+    /// The region that holds all of these bytes, and their offset.
+    #[inline(always)]
+    fn find(&self, address: u32, size: u32) -> Option<(&Region, usize)> {
+        self.regions.iter().find_map(|region| {
+            let within = address.wrapping_sub(region.start);
+            (u64::from(within) + u64::from(size) <= u64::from(region.length))
+                .then(|| (region, region.offset + within as usize))
+        })
+    }
+
+    #[inline(always)]
+    pub fn offset(&self, address: u32, size: u32) -> Option<usize> {
+        self.find(address, size).map(|(_, offset)| offset)
+    }
+
+    #[inline(always)]
+    pub fn writable_offset(&self, address: u32, size: u32) -> Option<usize> {
+        self.find(address, size).filter(|(region, _)| region.writable).map(|(_, offset)| offset)
+    }
+
+    /// Everything that is mapped, by offset.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    #[inline(always)]
+    pub fn word_at(&self, offset: usize) -> u32 {
+        let bytes = &self.bytes[offset..offset + 4];
+        u32::from_le_bytes([bytes[0], bytes[1], bytes[2], bytes[3]])
+    }
+
+    /// The value of 1, 2 or 4 bytes, if they are mapped.
+    #[inline(always)]
+    pub fn load(&self, address: u32, size: u32) -> Option<u32> {
+        match self.offset(address, size) {
+            Some(offset) => Some(self.word_at(offset) & low_bytes(size)),
+            None => self.load_across_regions(address, size),
+        }
+    }
+
+    #[cold]
+    fn load_across_regions(&self, address: u32, size: u32) -> Option<u32> {
+        (0..size).try_fold(0, |value, i| {
+            let offset = self.offset(address.wrapping_add(i), 1)?;
+            Some(value | u32::from(self.bytes[offset]) << (8 * i))
+        })
+    }
+
+    /// Stores 1, 2 or 4 bytes, if they are writable.
+    #[inline(always)]
+    pub fn store(&mut self, address: u32, size: u32, value: u32) -> Option<()> {
+        let bytes = value.to_le_bytes();
+        let Some(offset) = self.writable_offset(address, size) else {
+            return self.write(address, &bytes[..size as usize]);
+        };
+        self.touch(offset);
+        self.touch(offset + size as usize - 1);
+        match size {
+            1 => self.bytes[offset] = bytes[0],
+            2 => self.bytes[offset..offset + 2].copy_from_slice(&bytes[..2]),
+            _ => self.bytes[offset..offset + 4].copy_from_slice(&bytes),
+        }
+        Some(())
+    }
+
+    /// The offsets of a run of addresses, region by region, if all are mapped.
+    fn pieces(&self, mut address: u32, mut size: u32, writing: bool) -> Option<Vec<Range<usize>>> {
+        let mut pieces = Vec::new();
+        while size > 0 {
+            let (region, offset) = self.find(address, 1).filter(|(r, _)| r.writable || !writing)?;
+            let taken = size.min(region.length - (address - region.start));
+            pieces.push(offset..offset + taken as usize);
+            (address, size) = (address.wrapping_add(taken), size - taken);
+        }
+        Some(pieces)
+    }
+
+    pub fn read(&self, address: u32, size: u32) -> Option<Vec<u8>> {
+        let pieces = self.pieces(address, size, false)?;
+        Some(pieces.into_iter().flat_map(|piece| &self.bytes[piece]).copied().collect())
+    }
+
+    /// Writes all of the bytes, or none.
+    #[cold]
+    pub fn write(&mut self, address: u32, bytes: &[u8]) -> Option<()> {
+        let pieces = self.pieces(address, bytes.len() as u32, true)?;
+        for (offset, &byte) in pieces.into_iter().flatten().zip(bytes) {
+            self.touch(offset);
+            self.bytes[offset] = byte;
+        }
+        Some(())
+    }
+
+    /// Inverts a bit, counted from bit 0 of `address`, in read-only memory too.
+    pub fn flip(&mut self, address: u32, bit: u32) -> Option<()> {
+        let offset = self.offset(address.wrapping_add(bit / 8), 1)?;
+        self.touch(offset);
+        self.bytes[offset] ^= 1 << (bit % 8);
+        Some(())
+    }
+
+    /// The encoding of the instruction at `pc`, if that is executable.
+    pub fn fetch(&self, pc: u32) -> Option<u32> {
+        let half = |address| {
+            let (region, offset) = self.find(address, 2)?;
+            region.executable.then(|| self.word_at(offset) & 0xffff)
+        };
+        let low = half(pc)?;
+        if low & 3 == 3 { Some(low | half(pc.wrapping_add(2))? << 16) } else { Some(low) }
+    }
+
+    #[inline(always)]
+    fn touch(&mut self, offset: usize) {
+        if !self.dirty[offset / LINE] {
+            self.save(offset / LINE);
+        }
+    }
+
+    #[cold]
+    fn save(&mut self, line: usize) {
+        self.dirty[line] = true;
+        self.code_intact &= !self.code_lines.contains(&line);
+        self.journal.push(SavedLine { line: line as u32, bytes: self.line(line as u32) });
+    }
+
+    /// What a line holds; zeros if it is past the heap.
+    pub fn line(&self, line: u32) -> [u8; LINE] {
+        self.bytes.as_chunks().0.get(line as usize).copied().unwrap_or([0; LINE])
+    }
+
+    /// The lines that were written since the journal was last emptied.
+    pub fn journal(&self) -> &[SavedLine] {
+        &self.journal
+    }
+
+    /// Accepts all writes so far.
+    pub fn commit(&mut self) {
+        for saved in self.journal.drain(..) {
+            self.dirty[saved.line as usize] = false;
+        }
+    }
+
+    /// Undoes the writes since the last commit.
+    pub fn roll_back(&mut self) {
+        put_back(&mut self.bytes, &self.journal);
+        self.commit();
+    }
+
+    /// Undoes writes that were committed, given a copy of their journal.
+    pub fn restore(&mut self, journal: &[SavedLine]) {
+        put_back(&mut self.bytes, journal);
+    }
+
+    pub fn stack(&self) -> Range<u32> {
+        self.regions[0].start..self.regions[0].start + self.regions[0].length
+    }
+
+    pub fn heap(&self) -> Range<u32> {
+        let heap = &self.regions[self.regions.len() - 1];
+        heap.start..heap.start + heap.length
+    }
+
+    /// Maps the heap up to the page of `end`, if there is room. It never shrinks.
+    pub fn grow_heap(&mut self, end: u32) -> Option<()> {
+        let (heap, stack) = (self.heap(), self.stack());
+        let end = end.checked_next_multiple_of(PAGE)?;
+        let fits = end.checked_sub(heap.start)? <= HEAP_BYTES
+            && (end <= stack.start || heap.start >= stack.end);
+        fits.then(|| self.set_heap_end(end.max(heap.end)))
+    }
+
+    /// Lines that this unmaps must not be in the journal.
+    pub fn set_heap_end(&mut self, end: u32) {
+        let last = self.regions.len() - 1;
+        let heap = &mut self.regions[last];
+        heap.length = end - heap.start;
+        self.bytes.resize(heap.offset + heap.length as usize + LINE, 0);
+        self.dirty.resize(self.bytes.len() / LINE, false);
+    }
+}
+
+fn put_back(bytes: &mut [u8], journal: &[SavedLine]) {
+    for saved in journal {
+        bytes[saved.line as usize * LINE..][..LINE].copy_from_slice(&saved.bytes);
+    }
+}
+
+/// A mask of the lowest 1 to 4 bytes.
+#[inline(always)]
+pub fn low_bytes(size: u32) -> u32 {
+    u32::MAX >> (32 - 8 * size)
+}
