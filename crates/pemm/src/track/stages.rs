@@ -1,0 +1,277 @@
+//! What each stage of the pipeline does to tokens: the active operations of Algorithm 1.
+//!
+//! Everything here looks at the pipeline just before it runs the cycle.
+
+use super::follower::Follower;
+use super::journey::{Cause, Target};
+use super::model::{Effect, Form, Model, Operand};
+use super::nodes::{
+    self, EX_MEM_DATA, EX_MEM_RESULT, FIELDS, ID_EX, ID_EX_A, ID_EX_B, ID_EX_IMM, ID_EX_OPCODE,
+    ID_EX_PC, ID_EX_RD, ID_EX_RS1, ID_EX_RS2, IF_ID_INSTRUCTION, IF_ID_PC, MEM_WB_RESULT, PC,
+};
+use super::units::fields;
+use crate::cpu::instruction::{A0, A1, A2, A7, Class, Instruction, Op};
+use crate::cpu::pipeline::{Pipeline, Source};
+use crate::cpu::system::{BRK, EXIT, EXIT_GROUP, READ, WRITE};
+use crate::graph::Node;
+
+/// The nodes that the execute stage can read.
+const EXECUTE_INPUTS: u64 = ID_EX | 1 << EX_MEM_RESULT.0 | 1 << MEM_WB_RESULT.0;
+
+impl<M: Model> Follower<'_, M> {
+    pub(super) fn cycle(&mut self, pipeline: &Pipeline<'_>) {
+        self.log.cycle = pipeline.cycles;
+        if pipeline.mem_wb.instruction.op.class() == Class::System {
+            self.system_call(pipeline);
+            self.flush(pipeline, (PC.0..=IF_ID_INSTRUCTION.0).map(Node));
+        } else {
+            self.write_back(pipeline);
+            self.access_memory(pipeline);
+            let redirects = pipeline.execute().1.is_some();
+            // What follows a system call is flushed, and runs again afterwards.
+            if self.tracker.occupancy() & EXECUTE_INPUTS != 0
+                && pipeline.ex_mem.instruction.op.class() != Class::System
+            {
+                self.execute(pipeline, redirects);
+            }
+            if redirects {
+                self.flush(pipeline, [PC, IF_ID_PC, IF_ID_INSTRUCTION]);
+            } else if pipeline.stalls() {
+                self.stall();
+            } else {
+                self.decode(pipeline);
+                self.fetch(pipeline);
+            }
+        }
+        self.tracker.clock();
+    }
+
+    fn token(&self, node: Node) -> Option<M::Token> {
+        self.tracker.get(node).copied()
+    }
+
+    fn flush(&mut self, pipeline: &Pipeline<'_>, nodes: impl IntoIterator<Item = Node>) {
+        for node in nodes {
+            self.lose(&pipeline.id_ex, node, Cause::Flushed);
+            self.tracker.put(node, None);
+        }
+    }
+
+    fn stall(&mut self) {
+        for node in [IF_ID_PC, IF_ID_INSTRUCTION] {
+            if let Some(token) = self.token(node) {
+                self.tracker.drive(node, Some(token));
+                self.tracker.drive(ID_EX_PC, None);
+            }
+        }
+    }
+
+    fn fetch(&mut self, pipeline: &Pipeline<'_>) {
+        if let Some(token) = self.token(PC) {
+            self.tracker.drive(IF_ID_PC, Some(token));
+        }
+        if let Some(token) = self.read_memory(pipeline.machine.state.pc, 4) {
+            self.tracker.drive(IF_ID_INSTRUCTION, Some(token));
+        }
+    }
+
+    fn decode(&mut self, pipeline: &Pipeline<'_>) {
+        let slot = &pipeline.if_id;
+        for (register, node) in [(slot.instruction.rs1, ID_EX_A), (slot.instruction.rs2, ID_EX_B)] {
+            let just_written = register != 0 && register == pipeline.mem_wb.instruction.rd;
+            let source = if just_written { MEM_WB_RESULT } else { nodes::register(register) };
+            self.send(slot, node, self.token(source));
+        }
+        let Some(token) = self.token(IF_ID_INSTRUCTION) else { return };
+        let mut passed = 0.0;
+        if let Some(word) = pipeline.fetched_word() {
+            for (index, node) in FIELDS.into_iter().enumerate() {
+                let sub_token = self.model.decode(word, &token, |word| fields(word, slot.pc)[index]);
+                passed += self.send(slot, node, sub_token);
+            }
+        }
+        self.log.lose(slot, Cause::Unused, self.model.probability(&token) - passed);
+    }
+
+    /// An operand as it leaves the forwarding multiplexer.
+    fn forward(
+        &mut self,
+        pipeline: &Pipeline<'_>,
+        (register, decoded): (u8, u32),
+        [node, field]: [Node; 2],
+    ) -> (u32, Option<M::Token>) {
+        let (source, value) = pipeline.forward(register, decoded);
+        let sources = [node, EX_MEM_RESULT, MEM_WB_RESULT].map(|node| self.tracker.get(node));
+        let mut token =
+            if register == 0 { sources[0].copied() } else { self.model.select(sources, source) };
+        if source != Source::Decoded && token.is_none() {
+            self.lose(&pipeline.id_ex, node, Cause::Bypassed);
+        }
+        if let Some(wrong_register) = self.token(field) {
+            token = self.model.look_up(register.into(), &wrong_register, token, |other| {
+                Some(pipeline.forward(other as u8, pipeline.machine.register(other as u8)).1)
+            });
+        }
+        (value, token)
+    }
+
+    fn compute(
+        &mut self,
+        (op, form): (Op, Form),
+        a: &(u32, Option<M::Token>),
+        b: &(u32, Option<M::Token>),
+    ) -> Option<M::Token> {
+        if a.1.is_none() && b.1.is_none() {
+            return None;
+        }
+        let [a, b] = [a, b].map(|(value, token)| Operand { value: *value, token: token.as_ref() });
+        self.model.compute(op, form, a, b)
+    }
+
+    fn execute(&mut self, pipeline: &Pipeline<'_>, redirects: bool) {
+        let slot = &pipeline.id_ex;
+        let Instruction { op, rs1, rs2, imm, .. } = slot.instruction;
+        for node in [ID_EX_PC, ID_EX_OPCODE, ID_EX_RD] {
+            self.reach(slot, Effect::Instruction, self.token(node), true);
+        }
+        let a = self.forward(pipeline, (rs1, slot.first), [ID_EX_A, ID_EX_RS1]);
+        let b = self.forward(pipeline, (rs2, slot.second), [ID_EX_B, ID_EX_RS2]);
+        let imm = (imm, self.token(ID_EX_IMM));
+        let entering = [&a, &b, &imm].map(|x| self.chance(x.1.as_ref())).into_iter().fold(0.0, f64::max);
+        if entering == 0.0 {
+            return;
+        }
+        let adder = (Op::Add, Form::Dedicated);
+        let leaving = match op.class() {
+            Class::Compute => {
+                let constant = rs2 == 0 && b.1.is_none() && imm.1.is_none();
+                let second = match imm {
+                    (0, None) => b,
+                    _ => (b.0.wrapping_add(imm.0), self.compute(adder, &b, &imm)),
+                };
+                let form = if constant { Form::Immediate } else { Form::Registers };
+                let result = self.compute((op, form), &a, &second);
+                self.send(slot, EX_MEM_RESULT, result)
+            }
+            Class::Load | Class::Store => {
+                let address = self.compute(adder, &a, &imm);
+                let data = b.1.filter(|_| op.class() == Class::Store);
+                self.send(slot, EX_MEM_RESULT, address).max(self.send(slot, EX_MEM_DATA, data))
+            }
+            Class::Jump if op == Op::Jalr => {
+                let target = self.compute((op, Form::Dedicated), &a, &imm);
+                self.reach(slot, Effect::Branch, target, true)
+            }
+            Class::Jump => self.reach(slot, Effect::Branch, imm.1, true),
+            Class::Branch => {
+                let decision = self.compute((op, Form::Registers), &a, &b);
+                let turned = self.reach(slot, Effect::Branch, decision, true);
+                turned + self.reach(slot, Effect::Branch, imm.1.filter(|_| redirects), true)
+            }
+            Class::System => 0.0,
+        };
+        let cause = if slot.is_bubble() { Cause::Unused } else { Cause::Logic };
+        self.log.lose(slot, cause, entering - leaving);
+    }
+
+    fn access_memory(&mut self, pipeline: &Pipeline<'_>) {
+        let slot = &pipeline.ex_mem;
+        let (op, address) = (slot.instruction.op, slot.first);
+        if op.class() != Class::Store {
+            self.lose(slot, EX_MEM_DATA, Cause::Unused);
+        }
+        let result = match op.class() {
+            Class::Load => self.load(pipeline),
+            Class::Store => {
+                self.reach(slot, Effect::Address, self.token(EX_MEM_RESULT), true);
+                let data = self.token(EX_MEM_DATA);
+                let stored = data.and_then(|t| self.model.extract(&t, low_bytes(op.size()), 0));
+                let [offered, new, old] = [data, stored, self.read_memory(address, op.size())]
+                    .map(|token| self.chance(token.as_ref()));
+                self.log.lose(slot, Cause::Logic, offered - new);
+                self.log.lose(slot, Cause::Overwritten, old - new);
+                if new > 0.0 {
+                    self.log.hop(slot, Target::Memory(address), new);
+                }
+                self.write_memory(address, op.size(), stored);
+                None
+            }
+            // The tracker itself passes a result on, with low priority.
+            _ => return,
+        };
+        if self.send(slot, MEM_WB_RESULT, result) == 0.0 {
+            self.tracker.drive(MEM_WB_RESULT, None);
+        }
+    }
+
+    fn load(&mut self, pipeline: &Pipeline<'_>) -> Option<M::Token> {
+        let (slot, memory) = (&pipeline.ex_mem, &pipeline.machine.memory);
+        let (op, address, size) = (slot.instruction.op, slot.first, slot.instruction.op.size());
+        let mut token = self.read_memory(address, size);
+        if let Some(wrong) = self.token(EX_MEM_RESULT) {
+            self.reach(slot, Effect::Address, Some(wrong), false);
+            token = self.model.look_up(address, &wrong, token, |other| memory.load(other, size));
+            token = token.and_then(|token| self.model.extract(&token, low_bytes(size), 0));
+        }
+        let token = token?;
+        if !matches!(op, Op::Lb | Op::Lh) {
+            return Some(token);
+        }
+        let loaded = Operand { value: memory.load(address, size)?, token: Some(&token) };
+        self.model.compute(op, Form::Dedicated, loaded, Operand::clean(0))
+    }
+
+    fn write_back(&mut self, pipeline: &Pipeline<'_>) {
+        let slot = &pipeline.mem_wb;
+        if slot.instruction.rd == 0 {
+            return self.lose(slot, MEM_WB_RESULT, Cause::Unused);
+        }
+        let register = nodes::register(slot.instruction.rd);
+        if self.send(slot, register, self.token(MEM_WB_RESULT)) == 0.0
+            && self.tracker.get(register).is_some()
+        {
+            self.lose(slot, register, Cause::Overwritten);
+            self.tracker.drive(register, None);
+        }
+    }
+
+    fn system_call(&mut self, pipeline: &Pipeline<'_>) {
+        let (slot, machine) = (&pipeline.mem_wb, &pipeline.machine);
+        let [call, buffer, length] = [A7, A1, A2].map(|index| machine.register(index));
+        let arguments: &[u8] = match call {
+            READ | WRITE => &[A7, A0, A1, A2],
+            BRK => &[A7, A0],
+            _ => &[A7],
+        };
+        for &index in arguments {
+            self.reach(slot, Effect::Instruction, self.token(nodes::register(index)), true);
+        }
+        if call == EXIT || call == EXIT_GROUP {
+            let status = self.token(nodes::register(A0));
+            let low_byte = status.and_then(|token| self.model.extract(&token, 0xff, 0));
+            self.reach(slot, Effect::Status, low_byte, false);
+            return;
+        }
+        self.tracker.drive(nodes::register(A0), None);
+        let length = match call {
+            READ => machine.readable(length),
+            WRITE => length,
+            _ => return,
+        };
+        if machine.memory.read(buffer, length).is_none() {
+            return;
+        }
+        let (mut address, end) = (buffer, buffer + length);
+        while address < end {
+            let size = (4 - address % 4).min(end - address);
+            let token = self.read_memory(address, size);
+            if call == WRITE {
+                self.reach(slot, Effect::Output, token, false);
+            } else {
+                self.log.lose(slot, Cause::Overwritten, self.chance(token.as_ref()));
+                self.write_memory(address, size, None);
+            }
+            address += size;
+        }
+    }
+}

@@ -1,0 +1,151 @@
+//! The mode that uses the actual operands.
+//!
+//! A token holds, for each bit that may have been the inverted one, how the value then differs.
+//! So errors that meet again cancel or add up just as they really do.
+
+use std::array::from_fn;
+
+use super::model::{Effect, Form, Model, Operand};
+use crate::cpu::instruction::Op;
+use crate::cpu::pipeline::Source;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Differences {
+    by_case: [u32; 32],
+    /// A bit for each case whose difference is not 0.
+    wrong: u32,
+}
+
+const CLEAN: Differences = Differences { by_case: [0; 32], wrong: 0 };
+/// Read from a table, the bits let the loops over cases be vectorised.
+pub const BITS: [u32; 32] = {
+    let (mut bits, mut index) = ([0; 32], 0);
+    while index < 32 {
+        bits[index] = 1 << index;
+        index += 1;
+    }
+    bits
+};
+
+impl Differences {
+    #[inline(always)]
+    fn new(by_case: [u32; 32]) -> Option<Self> {
+        let wrong = (0..32).fold(0, |all, i| all | if by_case[i] == 0 { 0 } else { BITS[i] });
+        (wrong != 0).then_some(Self { by_case, wrong })
+    }
+}
+
+/// Each field has a bit for each case.
+#[derive(Default)]
+pub struct Values {
+    cases: u32,
+    on_path: u32,
+    reached: [u32; 5],
+}
+
+impl Values {
+    fn share(&self, cases: u32) -> f64 {
+        f64::from(cases.count_ones()) / f64::from(self.cases.count_ones())
+    }
+
+    /// Clears the cases that have left the path.
+    #[inline(always)]
+    fn followed(&self, by_case: [u32; 32]) -> Option<Differences> {
+        Differences::new(from_fn(|i| if self.on_path & BITS[i] == 0 { 0 } else { by_case[i] }))
+    }
+}
+
+impl Model for Values {
+    type Token = Differences;
+
+    fn seed(&mut self, bits: u32) -> Differences {
+        (self.cases, self.on_path) = (bits, bits);
+        Differences { by_case: BITS.map(|bit| bit & bits), wrong: bits }
+    }
+
+    fn probability(&self, token: &Differences) -> f64 {
+        self.share(token.wrong & self.on_path)
+    }
+
+    fn residue(&self, token: &Differences, mask: u32) -> f64 {
+        self.extract(token, mask, 0).map_or(0.0, |part| self.share(part.wrong))
+    }
+
+    fn select(&self, sources: [Option<&Differences>; 3], chosen: Source) -> Option<Differences> {
+        sources[chosen as usize].copied()
+    }
+
+    fn compute(
+        &mut self,
+        op: Op,
+        _: Form,
+        a: Operand<'_, Differences>,
+        b: Operand<'_, Differences>,
+    ) -> Option<Differences> {
+        let (in_a, in_b) = (&a.token.unwrap_or(&CLEAN).by_case, &b.token.unwrap_or(&CLEAN).by_case);
+        let right = op.apply(a.value, b.value);
+        let case = |op: Op, i: usize| op.apply(a.value ^ in_a[i], b.value ^ in_b[i]) ^ right;
+        macro_rules! specialised {
+            ($($name:ident)*) => {
+                match op {
+                    $(Op::$name => from_fn(|i| case(Op::$name, i)),)*
+                    _ => from_fn(|i| case(op, i)),
+                }
+            };
+        }
+        self.followed(specialised!(Add Sub And Or Xor Sll Srl Sra Slt Mul Beq Bne Lbu))
+    }
+
+    fn decode(
+        &mut self,
+        word: u32,
+        token: &Differences,
+        field: impl Fn(u32) -> u32,
+    ) -> Option<Differences> {
+        self.look_up(word, token, None, |word| Some(field(word)))
+    }
+
+    fn look_up(
+        &mut self,
+        index: u32,
+        token: &Differences,
+        own: Option<Differences>,
+        entry: impl Fn(u32) -> Option<u32>,
+    ) -> Option<Differences> {
+        let right = entry(index)?;
+        let mut by_case = own.unwrap_or(CLEAN).by_case;
+        let wrong = token.wrong & self.on_path;
+        for case in (0..32).filter(|&case| wrong & BITS[case] != 0) {
+            match entry(index ^ token.by_case[case]) {
+                Some(value) => by_case[case] = value ^ right,
+                None => self.on_path &= !BITS[case],
+            }
+        }
+        self.followed(by_case)
+    }
+
+    fn extract(&self, token: &Differences, mask: u32, shift: i32) -> Option<Differences> {
+        let (up, down) = (8 * shift.max(0), 8 * (-shift).max(0));
+        Differences::new(token.by_case.map(|difference| (difference & mask) << up >> down))
+    }
+
+    fn join(&self, first: &Differences, second: &Differences) -> Differences {
+        let by_case = from_fn(|i| first.by_case[i] | second.by_case[i]);
+        Differences { by_case, wrong: first.wrong | second.wrong }
+    }
+
+    fn reach(&mut self, effect: Effect, token: &Differences, diverges: bool) {
+        self.reached[effect as usize] |= token.wrong & self.on_path;
+        if diverges {
+            self.on_path &= !token.wrong;
+        }
+    }
+
+    fn reached(&self, effect: Effect) -> f64 {
+        self.share(self.reached[effect as usize])
+    }
+
+    fn has_diverged(&self) -> bool {
+        self.on_path == 0
+    }
+}

@@ -1,0 +1,115 @@
+//! Wakes a follower only in the cycles that touch one of its tokens.
+
+use super::follower::Follower;
+use super::model::Model;
+use crate::cpu::instruction::Class;
+use crate::cpu::pipeline::Pipeline;
+use crate::cpu::place::{Place, Upset};
+use crate::cpu::run::Driver;
+use crate::cpu::stop::Stop;
+
+/// The followers of one run: as many as a set has bits.
+pub const FOLLOWERS: usize = 64;
+/// Words of memory share this many sets, which can only wake a follower for nothing.
+const WORD_SETS: usize = 1 << 14;
+
+/// Each `u64` is a set of followers.
+pub struct Watch<'a, M: Model> {
+    pub followers: Vec<Follower<'a, M>>,
+    live: u64,
+    /// Those with a token in the pipeline.
+    in_flight: u64,
+    /// Those with a token in code, which any fetch may read.
+    in_code: u64,
+    by_register: [u64; 32],
+    by_word: Box<[u64; WORD_SETS]>,
+}
+
+fn word_set(address: u32) -> usize {
+    (address as usize / 4) % WORD_SETS
+}
+
+impl<'a, M: Model> Watch<'a, M> {
+    pub fn new(followers: Vec<Follower<'a, M>>) -> Self {
+        let by_word = Box::new([0; WORD_SETS]);
+        Self { followers, live: 0, in_flight: 0, in_code: 0, by_register: [0; 32], by_word }
+    }
+
+    #[inline(always)]
+    fn touched(&self, pipeline: &Pipeline<'_>) -> u64 {
+        let (decoding, retiring) = (&pipeline.if_id.instruction, &pipeline.mem_wb.instruction);
+        let register = |index: u8| self.by_register[usize::from(index & 31)];
+        let words = |address: u32| {
+            self.by_word[word_set(address)] | self.by_word[word_set(address.wrapping_add(3))]
+        };
+        let only_if = |condition: bool, set: u64| set & u64::from(condition).wrapping_neg();
+        let accesses = matches!(pipeline.ex_mem.instruction.op.class(), Class::Load | Class::Store);
+        let mut touched = self.in_flight
+            | register(decoding.rs1)
+            | register(decoding.rs2)
+            | register(retiring.rd)
+            | only_if(accesses, words(pipeline.ex_mem.first))
+            | only_if(retiring.op.class() == Class::System, u64::MAX);
+        if self.in_code != 0 {
+            touched |= self.in_code & words(pipeline.machine.state.pc);
+        }
+        touched & self.live
+    }
+
+    #[inline(never)]
+    fn wake(&mut self, pipeline: &Pipeline<'_>, mut touched: u64) {
+        while touched != 0 {
+            let index = touched.trailing_zeros() as usize;
+            touched &= touched - 1;
+            let before = self.followers[index].tracker.occupancy();
+            self.followers[index].cycle(pipeline);
+            self.update(pipeline, index, before);
+        }
+    }
+
+    /// Brings the sets up to date with a follower, whose occupancy was `before`.
+    fn update(&mut self, pipeline: &Pipeline<'_>, index: usize, before: u64) {
+        let (follower, member) = (&mut self.followers[index], 1 << index);
+        let now = follower.tracker.occupancy();
+        let mut changed = (before ^ now) as u32;
+        while changed != 0 {
+            self.by_register[changed.trailing_zeros() as usize] ^= member;
+            changed &= changed - 1;
+        }
+        self.in_flight = self.in_flight & !member | u64::from(now >> 32 != 0) << index;
+        for word in follower.new_cells.drain(..) {
+            self.by_word[word_set(word)] |= member;
+            if self.in_code & member == 0 && pipeline.machine.memory.fetch(word).is_some() {
+                self.in_code |= member;
+            }
+        }
+        if follower.is_done() {
+            self.live &= !member;
+        }
+    }
+}
+
+impl<M: Model> Driver for Watch<'_, M> {
+    fn strike(&mut self, pipeline: &mut Pipeline<'_>, index: usize, upset: &Upset) -> Option<()> {
+        if let Place::Memory(address) = upset.place {
+            for bit in upset.each_bit() {
+                pipeline.machine.memory.offset(address.wrapping_add(bit / 8), 1)?;
+            }
+        }
+        self.live |= 1 << index;
+        self.followers[index].strike(upset);
+        self.update(pipeline, index, 0);
+        Some(())
+    }
+
+    fn run_to(&mut self, pipeline: &mut Pipeline<'_>, cycles: u64) -> Result<(), Stop> {
+        while self.live != 0 && pipeline.cycles < cycles {
+            let touched = self.touched(pipeline);
+            if touched != 0 {
+                self.wake(pipeline, touched);
+            }
+            pipeline.cycle()?;
+        }
+        pipeline.run_to(cycles)
+    }
+}
