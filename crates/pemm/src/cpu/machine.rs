@@ -27,7 +27,7 @@ pub struct Mark {
     pub state: State,
     pub written: [usize; 2],
     pub heap_end: u32,
-    code_intact: bool,
+    pub code_intact: bool,
 }
 
 #[derive(Clone)]

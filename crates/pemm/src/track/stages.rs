@@ -11,6 +11,7 @@ use super::nodes::{
 };
 use super::units::fields;
 use crate::cpu::instruction::{A0, A1, A2, A7, Class, Instruction, Op};
+use crate::cpu::memory::low_bytes;
 use crate::cpu::pipeline::{Pipeline, Source};
 use crate::cpu::system::{BRK, EXIT, EXIT_GROUP, READ, WRITE};
 use crate::graph::Node;

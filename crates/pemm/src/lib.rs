@@ -1,0 +1,31 @@
+#![doc = include_str!("../README.md")]
+
+mod algebra;
+mod cpu;
+mod error;
+pub mod graph;
+mod profile;
+#[doc(hidden)]
+pub mod testing;
+mod track;
+
+pub use algebra::block::{Block, Granularity};
+pub use algebra::characterisation::{
+    Characterisation, CharacteriseOptions, Key, Passes, characterise,
+};
+pub use algebra::matrix::Matrix;
+pub use base::{Diagnostic, Progress};
+#[doc(hidden)]
+pub use cpu::instruction::ABI_NAMES;
+pub use cpu::place::{Latch, Place, Upset};
+pub use cpu::program::{Program, Symbol};
+#[doc(hidden)]
+pub use cpu::run::trace;
+pub use cpu::run::{Run, RunOptions, run};
+pub use cpu::setup::{Input, Setup};
+pub use error::Error;
+pub use probmodel::{Confidence, Estimate};
+pub use profile::results::{Entry, Outcomes, Profile};
+pub use profile::{Engine, Options, profile};
+pub use track::journey::{Fate, Hop, Journey, Masking, Residue};
+pub use track::{Mode, TrackOptions, Tracking, track};

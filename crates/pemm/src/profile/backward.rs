@@ -1,0 +1,205 @@
+//! Takes the table of critical values back over one instruction, and memory with it.
+//!
+//! This is the paper's masking turned round. Rather than push one error forwards through each
+//! block, it asks of each block which errors at its inputs would give a harmful one at its output.
+
+use super::critical::Critical;
+use super::table::Table;
+use crate::cpu::instruction::{A0, A1, A2, A7, Class, Instruction, Op};
+use crate::cpu::machine::Machine;
+use crate::cpu::memory::{Memory, low_bytes};
+use crate::cpu::system::{BRK, READ, WRITE, bytes_moved};
+
+/// An instruction that ran.
+#[derive(Clone, Copy)]
+pub struct Step {
+    pub pc: u32,
+    pub instruction: Instruction,
+    /// The values of rs1 and rs2; for a system call, of a7 and a1.
+    a: u32,
+    b: u32,
+    /// For a store, what it overwrote; for a system call, a0 afterwards.
+    extra: u32,
+}
+
+/// A stretch of the run, with all that it takes to undo its writes to memory.
+#[derive(Default)]
+pub struct Recording {
+    pub steps: Vec<Step>,
+    /// What each `read` call overwrote.
+    buffers: Vec<Vec<u8>>,
+}
+
+impl Recording {
+    /// Runs up to an instruction, or to the end of the program.
+    pub fn record(&mut self, machine: &mut Machine<'_>, until: u64) {
+        while machine.state.retired < until {
+            let (instruction, pc) = (machine.fetch(), machine.state.pc);
+            let (a, b) = (machine.register(instruction.rs1), machine.register(instruction.rs2));
+            let mut step = Step { pc, instruction, a, b, extra: 0 };
+            if instruction.op.class() == Class::Store {
+                let address = a.wrapping_add(instruction.imm);
+                step.extra = machine.memory.load(address, instruction.op.size()).unwrap_or(0);
+            } else if instruction.op == Op::Ecall {
+                (step.a, step.b) = (machine.register(A7), machine.register(A1));
+                if step.a == READ {
+                    let length = machine.readable(machine.register(A2));
+                    self.buffers.push(machine.memory.read(step.b, length).unwrap_or_default());
+                }
+            }
+            // Only the last instruction of the run stops it.
+            let _ = machine.execute(instruction);
+            if instruction.op == Op::Ecall {
+                step.extra = machine.register(A0);
+            }
+            self.steps.push(step);
+        }
+    }
+
+    /// Undoes the last step. Returns it, and the number of harmful bits in its result.
+    #[inline]
+    pub fn undo(&mut self, table: &mut Table<'_>, memory: &mut Memory) -> Option<(Step, u32)> {
+        let step = self.steps.pop()?;
+        let Instruction { op, rd, rs1, imm, length, .. } = step.instruction;
+        table.time -= 1;
+        let (result, failing) = table.written(rd);
+        match op.class() {
+            Class::Compute if result == Critical::NONE => {}
+            Class::Compute => operands(table, &step, imm, result),
+            // A branch that goes the other way is taken to be harmful.
+            Class::Branch if imm != u32::from(length) => operands(table, &step, 0, Critical::ALL),
+            Class::Jump if op == Op::Jalr => {
+                let target = op.apply(step.a, imm);
+                table.read(rs1, step.a, Critical::of(step.a, |a| Op::Jalr.apply(a, imm) != target));
+            }
+            Class::Branch | Class::Jump => {}
+            Class::Load => load(table, memory, &step, result),
+            Class::Store => store(table, memory, &step),
+            Class::System => self.system_call(table, memory, &step),
+        }
+        Some((step, failing))
+    }
+
+    fn system_call(&mut self, table: &mut Table<'_>, memory: &mut Memory, step: &Step) {
+        let (call, buffer) = (step.a, step.b);
+        table.written(A0);
+        let arguments: &[u8] = match call {
+            READ | WRITE => &[A7, A0, A1, A2],
+            BRK => &[A7, A0],
+            _ => {
+                table.read(A0, step.extra, Critical::bits(0xff));
+                &[A7]
+            }
+        };
+        // Where every change is harmful, the value makes no difference.
+        arguments.iter().for_each(|&index| table.read(index, 0, Critical::ALL));
+        if call == READ || call == WRITE {
+            let critical = if call == WRITE { Critical::ALL } else { Critical::NONE };
+            let bytes = memory.read(buffer, bytes_moved(step.extra)).unwrap_or_default();
+            for (byte, address) in bytes.into_iter().zip(buffer..) {
+                table.set_memory(memory, (address, 1), byte.into(), critical);
+            }
+        }
+        if call == READ {
+            memory.write(buffer, &self.buffers.pop().unwrap_or_default());
+        }
+    }
+}
+
+/// The registers of a computation or branch, whose second operand is rs2 plus `constant`.
+#[inline]
+fn operands(table: &mut Table<'_>, step: &Step, constant: u32, result: Critical) {
+    let Instruction { op, rs1, rs2, .. } = step.instruction;
+    macro_rules! specialised {
+        ($($name:ident)*) => {
+            match op {
+                Op::Add | Op::Sub if rs1 != rs2 => {
+                    table.read(rs1, step.a, result);
+                    table.read(rs2, step.b, if op == Op::Sub { result.negated() } else { result });
+                }
+                Op::Xor if rs1 != rs2 && result == Critical::ALL => {
+                    table.read(rs1, step.a, result);
+                    table.read(rs2, step.b, result);
+                }
+                $(Op::$name => try_changes(table, step, constant, result, |a, b| Op::$name.apply(a, b)),)*
+                _ => try_changes(table, step, constant, result, |a, b| op.apply(a, b)),
+            }
+        };
+    }
+    specialised!(And Or Xor Sll Srl Sra Slt Sltu Mul Beq Bne Blt Bge Bltu Bgeu);
+}
+
+#[inline(always)]
+fn try_changes(
+    table: &mut Table<'_>,
+    step: &Step,
+    constant: u32,
+    result: Critical,
+    compute: impl Fn(u32, u32) -> u32,
+) {
+    let Instruction { rs1, rs2, .. } = step.instruction;
+    let second = step.b.wrapping_add(constant);
+    let right = compute(step.a, second);
+    let harmful = |a, b| result.harmed_by(right, compute(a, b));
+    if rs1 == rs2 {
+        if table.register(rs1) != Critical::ALL {
+            table.read(rs1, step.a, Critical::of(step.a, |both| harmful(both, both)));
+        }
+        return;
+    }
+    if table.register(rs1) != Critical::ALL {
+        table.read(rs1, step.a, Critical::of(step.a, |a| harmful(a, second)));
+    }
+    if table.register(rs2) != Critical::ALL {
+        table.read(rs2, step.b, Critical::of(step.b, |b| harmful(step.a, b)));
+    }
+}
+
+/// A wrong address traps, or loads whatever is there.
+fn load(table: &mut Table<'_>, memory: &Memory, step: &Step, result: Critical) {
+    let Instruction { op, rs1, imm, .. } = step.instruction;
+    let (address, size) = (step.a.wrapping_add(imm), op.size());
+    let value = memory.load(address, size).unwrap_or(0);
+    let right = op.apply(value, 0);
+    let harmful = |other: u32| result.harmed_by(right, op.apply(other, 0));
+
+    let old = table.memory(memory, address, size);
+    let new = if size == 4 {
+        old | result
+    } else {
+        let (mask, beyond) = (low_bytes(size), Critical::bits(!low_bytes(size)));
+        let Critical { up, down } = (old | beyond).extended(value, harmful);
+        Critical { up: up & mask, down: down & mask }
+    };
+    if new != old {
+        table.set_memory(memory, (address, size), value, new);
+    }
+    let base = (table.register(rs1))
+        .extended(step.a, |base| memory.load(base.wrapping_add(imm), size).is_none_or(harmful));
+    table.read(rs1, step.a, base);
+}
+
+/// A wrong address traps, or leaves the old value in place and destroys another.
+fn store(table: &mut Table<'_>, memory: &mut Memory, step: &Step) {
+    let Instruction { op, rs1, rs2, imm, .. } = step.instruction;
+    let (address, size) = (step.a.wrapping_add(imm), op.size());
+    let value = step.b & low_bytes(size);
+    let stored = table.memory(memory, address, size);
+    let base = if stored.harmed_by(value, step.extra) {
+        Critical::ALL
+    } else {
+        table.register(rs1).extended(step.a, |base| {
+            let other = base.wrapping_add(imm);
+            memory.writable_offset(other, size).is_none_or(|offset| {
+                let victim = memory.word_at(offset) & low_bytes(size);
+                table.memory(memory, other, size).harmed_by(victim, value)
+            })
+        })
+    };
+    table.read(rs1, step.a, base);
+    table.read(rs2, step.b, stored);
+    if stored != Critical::NONE {
+        table.set_memory(memory, (address, size), value, Critical::NONE);
+    }
+    memory.store(address, size, step.extra);
+}

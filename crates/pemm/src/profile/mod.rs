@@ -1,0 +1,92 @@
+//! The vulnerability of every register, variable, function and instruction of a program.
+
+mod backward;
+mod critical;
+mod inject;
+mod predict;
+mod probes;
+mod reference;
+pub(crate) mod results;
+mod table;
+
+use base::{Diagnostic, Progress};
+use probmodel::{Confidence, DEFAULT_SEED};
+
+use self::reference::Reference;
+use self::results::Profile;
+use crate::{Error, Program, Setup};
+
+const MAX_TRIALS: u64 = 1_000_000;
+const MAX_PROBES: u64 = 4096;
+
+/// How vulnerabilities are found.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// `Predict`.
+    #[default]
+    Auto,
+    /// Works backwards through the run, with the actual operands. Approximate.
+    Predict,
+    /// Inverts bits for real. Statistical, and hundreds of times slower.
+    Inject,
+}
+
+/// How to [`profile`] a program.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The program's input, stack and time.
+    pub setup: Setup,
+    /// The engine.
+    pub engine: Engine,
+    /// Injections into each register: 9,604 by default, for ±1%, and at most a million.
+    pub trials: u64,
+    /// Injections into each variable: 385 by default, for ±5%. With 0, variables are left out.
+    pub variable_trials: u64,
+    /// The moments at which prediction follows real errors for a short way, to correct its
+    /// registers: 192 by default, and at most 4,096. With 0, the backward pass stands alone.
+    pub probes: u64,
+    /// The seed of injections and probes.
+    pub seed: u64,
+    /// The confidence of intervals.
+    pub confidence: Confidence,
+    /// Reports progress, and cancels the call.
+    pub progress: Progress,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            setup: Setup::default(),
+            engine: Engine::Auto,
+            trials: 9604,
+            variable_trials: 385,
+            probes: 192,
+            seed: DEFAULT_SEED,
+            confidence: Confidence::default(),
+            progress: Progress::new(),
+        }
+    }
+}
+
+/// Finds which registers, variables, functions and instructions are vulnerable.
+///
+/// An upset *fails* if it changes the program's output or exit status, makes it trap, or more
+/// than doubles the number of instructions.
+///
+/// # Errors
+/// If the program traps or does not end without any upset, or an option is out of range.
+pub fn profile(program: &Program, options: &Options) -> Result<Profile, Error> {
+    if options.trials == 0 || options.trials.max(options.variable_trials) > MAX_TRIALS {
+        return Err(Diagnostic::new(format!("trials must be from 1 to {MAX_TRIALS}")).into());
+    }
+    if options.probes > MAX_PROBES {
+        return Err(Diagnostic::new(format!("probes must be from 0 to {MAX_PROBES}")).into());
+    }
+    let reference = Reference::new(program, options)?;
+    match options.engine {
+        Engine::Auto | Engine::Predict => predict::predict(&reference, options),
+        Engine::Inject => inject::inject(&reference, options),
+    }
+}
