@@ -1,0 +1,6 @@
+//! One test program, so that it is linked once.
+
+mod algebra;
+mod processor;
+mod profile;
+mod tracking;
