@@ -2,6 +2,7 @@
 
 mod bench;
 mod cores;
+mod cpu;
 mod crosscheck;
 mod data;
 mod fsm;
@@ -22,6 +23,7 @@ enum Task {
     Crosscheck(crosscheck::Args),
     Bench(bench::Args),
     Reproduce(reproduce::Args),
+    Programs(cpu::examples::Args),
 }
 
 fn main() -> ExitCode {
@@ -30,6 +32,7 @@ fn main() -> ExitCode {
         Task::Crosscheck(args) => crosscheck::run(&args),
         Task::Bench(args) => bench::run(&args),
         Task::Reproduce(args) => reproduce::run(&args),
+        Task::Programs(args) => cpu::examples::rebuild(&args),
     };
     result.map_or_else(
         |error| {

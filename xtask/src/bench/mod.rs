@@ -2,6 +2,7 @@
 
 mod fsm;
 mod inject;
+mod cpu;
 mod measure;
 mod rank;
 mod read;
@@ -23,6 +24,7 @@ const BENCHMARKS: &[(&str, Run)] = &[
     ("fsm", fsm::run),
     ("exact", seqcheck::exact),
     ("prove", seqcheck::prove),
+    ("cpu", cpu::run),
     ("kernels", kernels),
     // One line for each benchmark.
 ];

@@ -6,6 +6,7 @@ mod formats;
 mod fsm;
 mod icarus;
 mod prove;
+mod cpu;
 mod rank;
 mod release;
 mod slurm;
@@ -49,6 +50,9 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("seqcheck", "engines", exact::other_engines),
     ("seqcheck", "abc", prove::abc),
     ("seqcheck", "icarus", prove::icarus),
+    ("cpu", "qemu", cpu::qemu),
+    ("cpu", "profile", cpu::profile),
+    ("cpu", "other-builds", cpu::other_builds),
     // One line for each check.
 ];
 

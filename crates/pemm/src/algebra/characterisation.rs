@@ -31,6 +31,11 @@ impl Key {
         Self(masks.into_iter().collect())
     }
 
+    /// The number of inputs that it speaks of.
+    pub fn inputs(&self) -> usize {
+        self.0.len()
+    }
+
     pub(crate) fn lanes(&self, block: &Block) -> Result<Vec<Lane>, Diagnostic> {
         let mut lanes = Lane::all(&block.inputs[..block.data_inputs], Granularity::Byte);
         lanes.retain(|lane| self.0.get(lane.port).is_some_and(|m| m >> (lane.low / 8) & 1 == 1));

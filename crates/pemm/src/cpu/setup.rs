@@ -12,7 +12,8 @@ pub struct Input(Arc<LazyLock<Vec<u8>, Deferred>>);
 impl Input {
     /// Input that is fetched once, and only if the program reads.
     pub fn deferred(fetch: impl FnOnce() -> Vec<u8> + Send + 'static) -> Self {
-        Self(Arc::new(LazyLock::new(Box::new(fetch))))
+        let fetch: Deferred = Box::new(fetch);
+        Self(Arc::new(LazyLock::new(fetch)))
     }
 
     pub(crate) fn bytes(&self) -> &[u8] {

@@ -3,6 +3,7 @@
 pub mod convert;
 pub mod example;
 pub mod fsm;
+pub mod cpu;
 pub mod info;
 pub mod inject;
 pub mod manual;
@@ -28,6 +29,7 @@ pub enum Command {
     Example(example::Args),
     Completions(manual::CompletionsArgs),
     Man(manual::ManArgs),
+    Cpu(cpu::Args),
 }
 
 impl Command {
@@ -43,6 +45,7 @@ impl Command {
             Self::Example(args) => example::run(args, context),
             Self::Completions(args) => manual::completions(args),
             Self::Man(_) => manual::man(),
+            Self::Cpu(args) => cpu::run(args, context),
         }
     }
 }

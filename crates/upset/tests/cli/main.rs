@@ -2,6 +2,7 @@
 
 mod designs;
 mod farm;
+mod cpu;
 mod folder;
 mod fsm;
 mod inject;

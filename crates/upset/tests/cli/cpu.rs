@@ -1,0 +1,71 @@
+use pemm::testing::Assembler;
+
+use crate::folder::Folder;
+
+fn with_example(name: &str) -> Folder {
+    let folder = Folder::with(&[]);
+    let examples = concat!(env!("CARGO_MANIFEST_DIR"), "/../../benchmarks-data/programs");
+    std::fs::copy(format!("{examples}/{name}.elf"), folder.path("p.elf")).unwrap();
+    folder
+}
+
+#[test]
+fn run_gives_the_programs_output_and_status() {
+    let folder = with_example("crc");
+    // As zlib computes it.
+    assert_eq!(folder.text("cpu run p.elf"), "0db48d27\n");
+    assert_ne!(folder.exits(1, "cpu run p.elf --fault rounds+8:0@0").stdout, b"0db48d27\n");
+    folder.refuses("cpu run p.elf --fault a0@5", "needs a bit");
+    folder.exits(3, "cpu run p.elf --max-instructions 100");
+}
+
+#[test]
+fn run_refuses_what_it_cannot_run() {
+    let folder = Folder::with(&[("p.c", "int main(void) { return 0; }\n")]);
+    folder.refuses("cpu run p.c", "-march=rv32imc");
+    std::fs::write(folder.path("p.elf"), Assembler::default().call(57).elf()).unwrap();
+    for command in ["run", "profile", "track --token a0@0 --"] {
+        folder.refuses(&format!("cpu {command} p.elf"), "system call 57");
+    }
+}
+
+#[test]
+fn profile_lists_everything_with_both_engines() {
+    let folder = with_example("crc");
+    for (flags, kind) in [("", "approximate"), ("--engine inject --trials 20", "statistical")] {
+        let json = folder.json(&format!("cpu profile p.elf {flags} --report p.html"));
+        let registers = json["registers"].as_array().unwrap();
+        assert_eq!((registers.len(), registers[30]["name"].as_str()), (31, Some("x31")));
+        assert_eq!(registers[3]["vulnerability"]["value"], 0.0);
+        assert_eq!(registers[0]["vulnerability"]["kind"], kind);
+        for (list, name) in [("variables", "table"), ("functions", "crc32")] {
+            assert!(json[list].as_array().unwrap().iter().any(|entry| entry["name"] == name));
+        }
+        assert!(std::fs::read_to_string(folder.path("p.html")).unwrap().contains("make_table"));
+    }
+}
+
+#[test]
+fn a_wrong_pixel_reaches_its_nine_neighbours() {
+    let folder = with_example("median");
+    let json = folder.json(
+        "cpu track p.elf --token input+330@0 --mode helper --image output:32x32 --picture p.png",
+    );
+    let pixels = json["images"][0]["affected"].as_array().unwrap();
+    let places: Vec<_> = pixels.iter().map(|p| ["x", "y"].map(|k| p[k].as_u64().unwrap())).collect();
+    assert_eq!(places, (9..12).flat_map(|y| (9..12).map(move |x| [x, y])).collect::<Vec<_>>());
+    assert!(std::fs::read(folder.path("p.png")).unwrap().starts_with(b"\x89PNG"));
+    folder.refuses("cpu track p.elf --token inptu@0", "`inptu`");
+    folder.refuses("cpu track p.elf --token input@0 --image output:64x64", "smaller");
+}
+
+#[test]
+fn matrices_are_saved_and_loaded() {
+    let folder = Folder::with(&[("and.bench", "INPUT(a)\nINPUT(b)\nOUTPUT(y)\ny = AND(a, b)\n")]);
+    let measured = folder.json("cpu characterise and.bench --key 11 -o and.json");
+    assert_eq!(measured["blocks"][0]["columns"][0]["any"]["value"], 0.5);
+    assert_eq!(folder.json("cpu characterise --load and.json")["blocks"], measured["blocks"]);
+    assert!(folder.text("cpu characterise --block or --key 22 --format csv").contains("0.71875"));
+    folder.refuses("cpu characterise --load and.bench", "not saved matrices");
+    folder.refuses("cpu characterise --block or --key 15", "does not fit");
+}

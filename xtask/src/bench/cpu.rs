@@ -1,0 +1,61 @@
+//! The pipeline, tracking beside the plain pipeline, and prediction beside injection.
+
+use anyhow::Result;
+use pemm::{Mode, Options, Program};
+
+use super::Bench;
+use crate::cpu::accuracy::{self, Agreement};
+use crate::cpu::examples::{self, NAMES};
+use crate::cpu::timing::{LongRun, timed};
+use crate::programs;
+
+pub fn run(bench: &Bench) -> Result<()> {
+    tracking(bench)?;
+    long_profile(bench)?;
+    prediction(bench)
+}
+
+fn tracking(bench: &Bench) -> Result<()> {
+    let cases = [(0, Mode::Values), (20, Mode::Values), (20, Mode::Helper)];
+    let mut rows = Vec::new();
+    for name in NAMES {
+        let long = LongRun::new(name, 20_000_000)?;
+        let seconds = long.seconds(&cases, bench.runs)?;
+        let mut row = vec![name.to_owned(), format!("{:.0}", long.cycles as f64 / seconds[0] / 1e6)];
+        row.extend(seconds[1..].iter().map(|s| format!("{:+.0}%", 100.0 * (s / seconds[0] - 1.0))));
+        rows.push(row);
+    }
+    bench.table(&["program", "M cycles/s", "no token", "20 tokens", "20 tokens, helper mode"], rows);
+    Ok(())
+}
+
+fn long_profile(bench: &Bench) -> Result<()> {
+    let file = bench.folder.join("long.elf");
+    std::fs::write(&file, examples::lengthened("rijndael", 100_000_000)?)?;
+    let usage = Bench::once(programs::upset()?.args(["cpu", "profile"]).arg(&file))?;
+    let (seconds, megabytes) = (usage.wall, usage.megabytes);
+    println!("A profile of 100 M instructions of rijndael: {seconds:.1} s, {megabytes:.0} MB.\n");
+    Ok(())
+}
+
+fn prediction(bench: &Bench) -> Result<()> {
+    let mut rows = Vec::new();
+    for name in NAMES {
+        let program = Program::read(examples::path(name))?;
+        let (injected, slow) = timed(|| accuracy::injected(&program, 9604));
+        let (predicted, fast) = timed(|| accuracy::registers(&program, &Options::default()));
+        let mut unprobed = Options::default();
+        unprobed.probes = 0;
+        let injected = injected?;
+        let plain = Agreement::between(&accuracy::registers(&program, &unprobed)?, &injected);
+        let full = Agreement::between(&predicted?, &injected);
+        let mut row = vec![name.to_owned(), format!("{slow:.1}"), format!("{fast:.3}")];
+        row.push(format!("{:.0}", slow / fast));
+        let figures = [full.mean_error, full.worst_error, full.rank_correlation, plain.mean_error];
+        row.extend(figures.map(|figure| format!("{figure:.3}")));
+        rows.push(row);
+    }
+    let errors = ["mean error", "worst error", "rank correlation", "mean error, no probes"];
+    bench.table(&[["program", "inject, s", "predict, s", "ratio"], errors].concat(), rows);
+    Ok(())
+}

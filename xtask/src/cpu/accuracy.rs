@@ -1,0 +1,46 @@
+//! How close a predicted profile is to injection.
+
+use anyhow::Result;
+use pemm::{Engine, Options, Program};
+
+/// Over the 31 registers.
+pub struct Agreement {
+    pub mean_error: f64,
+    pub worst_error: f64,
+    /// Spearman's.
+    pub rank_correlation: f64,
+}
+
+impl Agreement {
+    pub fn between(predicted: &[f64], injected: &[f64]) -> Self {
+        let errors = || predicted.iter().zip(injected).map(|(a, b)| (a - b).abs());
+        let (a, b) = (centred_ranks(predicted), centred_ranks(injected));
+        let product = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+        Self {
+            mean_error: errors().sum::<f64>() / predicted.len() as f64,
+            worst_error: errors().fold(0.0, f64::max),
+            rank_correlation: product(&a, &b) / (product(&a, &a) * product(&b, &b)).sqrt(),
+        }
+    }
+}
+
+/// Equal values share their mean rank.
+fn centred_ranks(values: &[f64]) -> Vec<f64> {
+    let rank = |value: &f64| {
+        let below = values.iter().filter(|other| *other < value).count() as f64;
+        let above = values.iter().filter(|other| *other > value).count() as f64;
+        (below - above) / 2.0
+    };
+    values.iter().map(rank).collect()
+}
+
+pub fn injected(program: &Program, trials: u64) -> Result<Vec<f64>> {
+    let mut options = Options::default();
+    (options.engine, options.trials, options.variable_trials) = (Engine::Inject, trials, 0);
+    registers(program, &options)
+}
+
+pub fn registers(program: &Program, options: &Options) -> Result<Vec<f64>> {
+    let profile = pemm::profile(program, options)?;
+    Ok(profile.registers.iter().map(|register| register.vulnerability.value()).collect())
+}

@@ -1,0 +1,60 @@
+//! `cargo xtask programs`, and the example programs that it builds.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+use pemm::{Program, RunOptions};
+
+use crate::{places, programs};
+
+/// The paper's six come first.
+pub const NAMES: [&str; 8] =
+    ["cordic", "crc", "idct", "rijndael", "sobel", "viterbi", "median", "instructions"];
+
+const FLAGS: &str = "-march=rv32imc -mabi=ilp32 -ffreestanding -nostdlib -static -Wl,--no-relax \
+    -fno-tree-loop-distribute-patterns -std=gnu11 -Wall -Wextra -Werror";
+/// In runtime.h, this stands before the number of rounds.
+const ROUNDS_TAG: &[u8] = b"ROUNDS=\0";
+
+/// Rebuild the example programs in benchmarks-data/programs (needs gcc-riscv64-unknown-elf)
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn rebuild(_: &Args) -> Result<()> {
+    for name in NAMES {
+        compile(&source(name), "-O2", &path(name))?;
+        let run = pemm::run(&Program::read(path(name))?, &RunOptions::default())?;
+        ensure!(run.status? == 0, "{name} fails its own check");
+        println!("{name}: {} instructions in {} cycles", run.instructions, run.cycles);
+    }
+    Ok(())
+}
+
+pub fn compile(source: &Path, level: &str, to: &Path) -> Result<()> {
+    let mut compiler = Command::new("riscv64-unknown-elf-gcc");
+    compiler.args(FLAGS.split_whitespace()).arg(level).arg(source).arg("-o").arg(to);
+    programs::stdout(compiler.arg("-lgcc")).map(drop)
+}
+
+pub fn source(name: &str) -> PathBuf {
+    path(name).with_extension("c")
+}
+
+pub fn path(name: &str) -> PathBuf {
+    places::root().join(format!("benchmarks-data/programs/{name}.elf"))
+}
+
+/// An example's file, set to repeat its work for at least this many instructions.
+pub fn lengthened(name: &str, instructions: u64) -> Result<Vec<u8>> {
+    let file = std::fs::read(path(name))?;
+    let tag = file.windows(ROUNDS_TAG.len()).position(|bytes| bytes == ROUNDS_TAG);
+    let count = tag.context("the program has no count of rounds")? + ROUNDS_TAG.len();
+    let with_rounds =
+        |rounds: u32| [&file[..count], &rounds.to_le_bytes()[..], &file[count + 4..]].concat();
+    let length = |rounds: u32| -> Result<u64> {
+        let program = Program::from_elf(name, &with_rounds(rounds))?;
+        Ok(pemm::run(&program, &RunOptions::default())?.instructions)
+    };
+    Ok(with_rounds(instructions.div_ceil(length(2)? - length(1)?).try_into()?))
+}

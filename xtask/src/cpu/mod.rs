@@ -1,0 +1,5 @@
+//! What the cross-checks, benchmarks and reproduction of pemm share.
+
+pub mod accuracy;
+pub mod examples;
+pub mod timing;
