@@ -31,7 +31,14 @@ impl Assembler {
         self.word(funct >> 3 << 25 | rs2 << 20 | rs1 << 15 | (funct & 7) << 12 | rd << 7 | 0x33)
     }
 
-    fn with_immediate(&mut self, opcode: u32, funct3: u32, rd: u32, rs1: u32, imm: i32) -> &mut Self {
+    fn with_immediate(
+        &mut self,
+        opcode: u32,
+        funct3: u32,
+        rd: u32,
+        rs1: u32,
+        imm: i32,
+    ) -> &mut Self {
         self.word((imm as u32) << 20 | rs1 << 15 | funct3 << 12 | rd << 7 | opcode)
     }
 
@@ -63,7 +70,12 @@ impl Assembler {
         if value < 2048 {
             return self.op_imm(0, rd, 0, value as i32);
         }
-        self.word(value.wrapping_add(0x800) & !0xfff | rd << 7 | 0x37).op_imm(0, rd, rd, value as i32)
+        self.word(value.wrapping_add(0x800) & !0xfff | rd << 7 | 0x37).op_imm(
+            0,
+            rd,
+            rd,
+            value as i32,
+        )
     }
 
     /// A system call, in two instructions.
@@ -184,7 +196,12 @@ fn random_jump(program: &mut Assembler, draws: &mut Draws, skipped: u32) {
                 2 => program.word((skipped + 4) << 20 | first << 7 | 0x6f),
                 // auipc t0, then jalr to an odd address, whose lowest bit is dropped
                 3 => program.word(0x297).with_immediate(0x67, 0, first, 5, skipped as i32 + 9),
-                _ => program.branch([0, 1, 4, 5, 6, 7][pick as usize], first, second, skipped as i32 + 4),
+                _ => program.branch(
+                    [0, 1, 4, 5, 6, 7][pick as usize],
+                    first,
+                    second,
+                    skipped as i32 + 4,
+                ),
             };
             return;
         }

@@ -4,6 +4,7 @@
 
 mod finding;
 mod index;
+mod pemm;
 mod relyfsm;
 mod seqcheck;
 mod study;
@@ -23,6 +24,7 @@ type Run = fn(&mut Study) -> Result<()>;
 const PAPERS: &[(&str, &str, Run)] = &[
     ("relyfsm", "Reliability Analysis for Unreliable FSM Computations", relyfsm::run),
     ("seqcheck", "Application Specified Soft-Error Failure Rate Analysis", seqcheck::run),
+    ("pemm", "Fast, Approximate Error Prediction for Unreliable Embedded Processors", pemm::run),
     // One line for each paper.
 ];
 

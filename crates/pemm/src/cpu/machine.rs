@@ -164,9 +164,8 @@ impl<'p> Machine<'p> {
 
     /// Whether all that was written since `mark` is what `expected` has there.
     pub fn output_follows(&self, expected: &[Vec<u8>; 2], mark: &Mark) -> bool {
-        (0..2).all(|i| {
-            expected[i][mark.written[i]..].starts_with(&self.output[i][mark.written[i]..])
-        })
+        (0..2)
+            .all(|i| expected[i][mark.written[i]..].starts_with(&self.output[i][mark.written[i]..]))
     }
 }
 

@@ -35,7 +35,8 @@ pub fn predict(reference: &Reference<'_>, options: &Options) -> Result<Profile, 
         rayon::join(|| probe(reference, options), || forward_pass(reference, options));
     let (probes, (mut machine, mut chunks)) = (probes?, passed?);
     let mut verdicts = Verdicts::new(&probes);
-    let mut table = Table::new(&reference.variables, reference.memory_bytes, reference.instructions);
+    let mut table =
+        Table::new(&reference.variables, reference.memory_bytes, reference.instructions);
     let mut sums = FxHashMap::<u32, Sums>::default();
     let mut recording = Recording::default();
     while let Some((mark, journal)) = chunks.pop() {
@@ -60,9 +61,8 @@ pub fn predict(reference: &Reference<'_>, options: &Options) -> Result<Profile, 
         let correction = f64::from(verdicts.corrections[index]) / options.probes.max(1) as f64;
         Finding::Predicted(table.register_exposure[index] as f64 / (32.0 * moments) + correction)
     });
-    let variables = (table.variable_exposure.iter().zip(&reference.variables)).map(|(&sum, v)| {
-        Finding::Predicted(sum as f64 / (8.0 * f64::from(v.size) * moments))
-    });
+    let variables = (table.variable_exposure.iter().zip(&reference.variables))
+        .map(|(&sum, v)| Finding::Predicted(sum as f64 / (8.0 * f64::from(v.size) * moments)));
     let findings = Findings {
         engine: Engine::Predict,
         registers: registers.collect(),

@@ -167,7 +167,8 @@ impl<'a, 'p> Stretch<'a, 'p> {
             return None;
         }
         let mut left = Differences::default();
-        for (index, (&right, &wrong)) in (0..).zip(self.end.registers.iter().zip(&state.registers)) {
+        for (index, (&right, &wrong)) in (0..).zip(self.end.registers.iter().zip(&state.registers))
+        {
             if right != wrong {
                 left.registers.push((index, right, wrong));
             }

@@ -37,7 +37,9 @@ impl<'p> Reference<'p> {
         };
         let status = stop.status(program, machine.state.pc)?;
         let mut variables = program.variables().to_vec();
-        for (name, range) in [("(stack)", machine.memory.stack()), ("(heap)", machine.memory.heap())] {
+        for (name, range) in
+            [("(stack)", machine.memory.stack()), ("(heap)", machine.memory.heap())]
+        {
             if !range.is_empty() {
                 let size = range.end - range.start;
                 variables.push(Symbol { name: name.into(), address: range.start, size });

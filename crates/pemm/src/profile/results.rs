@@ -116,14 +116,23 @@ impl Findings {
                 }
             };
             let (share, result_vulnerability) = (Estimate::approximate(0.0), None);
-            Some(Entry { name, address, exposure, vulnerability, share, outcomes, result_vulnerability })
+            Some(Entry {
+                name,
+                address,
+                exposure,
+                vulnerability,
+                share,
+                outcomes,
+                result_vulnerability,
+            })
         };
         let registers = (self.registers.iter().zip(1..))
             .map(|(&finding, index)| entry(format!("x{index}"), None, 4, finding));
         let variables = (self.variables.iter().zip(&reference.variables))
             .map(|(&found, v)| entry(v.name.clone(), Some(v.address), v.size.into(), found));
         let code = self.sites.iter().map(|(&pc, site)| {
-            let plain = entry(site.instruction.to_string(), Some(pc), site.executions, site.finding)?;
+            let plain =
+                entry(site.instruction.to_string(), Some(pc), site.executions, site.finding)?;
             Some(Entry { result_vulnerability: site.result.map(Estimate::approximate), ..plain })
         });
         let symbols = reference.start.program.functions();

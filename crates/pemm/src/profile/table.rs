@@ -58,7 +58,8 @@ impl<'a> Table<'a> {
     /// and in how many bits.
     #[inline]
     pub fn written(&mut self, index: u8) -> (Critical, u32) {
-        let result = (self.registers[usize::from(index & 31)], self.failing[usize::from(index & 31)]);
+        let result =
+            (self.registers[usize::from(index & 31)], self.failing[usize::from(index & 31)]);
         self.set_register(index, Critical::NONE, 0);
         result
     }
@@ -107,7 +108,8 @@ impl<'a> Table<'a> {
         for byte in 0..size {
             let address = address.wrapping_add(byte);
             let Some(offset) = memory.offset(address, 1) else { continue };
-            let [up, down, value] = [critical.up, critical.down, value].map(|w| (w >> (8 * byte)) as u8);
+            let [up, down, value] =
+                [critical.up, critical.down, value].map(|w| (w >> (8 * byte)) as u8);
             let failing = |up: u8, down: u8| i64::from((up & !value | down & value).count_ones());
             let change = failing(up, down) - failing(self.up[offset], self.down[offset]);
             (self.up[offset], self.down[offset]) = (up, down);

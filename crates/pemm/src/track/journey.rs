@@ -157,7 +157,8 @@ impl<'p> Log<'p> {
             Target::Memory(address) => self.program.describe(address),
             Target::Effect(effect) => format!("wrong {effect:?}").to_lowercase(),
         };
-        let (instruction, probability) = (text(slot.instruction), Estimate::approximate(probability));
+        let (instruction, probability) =
+            (text(slot.instruction), Estimate::approximate(probability));
         self.path.push(Hop { cycle: self.cycle, address: slot.pc, instruction, to, probability });
     }
 

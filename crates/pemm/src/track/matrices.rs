@@ -59,9 +59,8 @@ impl<const N: usize> Lanes<N> {
 
     /// The keys of Table I that stand for this operand, as masks of bytes with their weights.
     fn keys(&self) -> impl Iterator<Item = (u8, f32)> + use<N> {
-        let bytes: [f32; 4] = from_fn(|byte| {
-            self.lanes[byte * N / 4..][..N / 4].iter().sum::<f32>().min(self.any)
-        });
+        let bytes: [f32; 4] =
+            from_fn(|byte| self.lanes[byte * N / 4..][..N / 4].iter().sum::<f32>().min(self.any));
         let total = bytes.iter().sum::<f32>().max(f32::MIN_POSITIVE);
         let keys = if total < SEVERAL_BYTES * self.any {
             from_fn(|byte| (1 << byte, bytes[byte] / total))
@@ -84,15 +83,21 @@ pub struct Library<const N: usize> {
 impl<const N: usize> Library<N> {
     pub fn new(track: &TrackOptions) -> RefCell<Self> {
         let (granularity, seed) = (track.granularity, track.seed);
-        let options =
-            CharacteriseOptions { granularity, seed, progress: Progress::new(), ..Default::default() };
+        let options = CharacteriseOptions {
+            granularity,
+            seed,
+            progress: Progress::new(),
+            ..Default::default()
+        };
         RefCell::new(Self { options, matrices: FxHashMap::default(), keyed: FxHashMap::default() })
     }
 
     fn matrix(&mut self, unit: Unit, port: usize) -> &[Lanes<N>; N] {
         let width = Lanes::<N>::WIDTH as u32;
         self.matrices.entry((unit, port)).or_insert_with(|| {
-            from_fn(|i| measured(unit, &[Lane { port, low: i as u32 * width, width }], &self.options))
+            from_fn(|i| {
+                measured(unit, &[Lane { port, low: i as u32 * width, width }], &self.options)
+            })
         })
     }
 
@@ -104,7 +109,11 @@ impl<const N: usize> Library<N> {
     }
 }
 
-fn measured<const N: usize>(unit: Unit, faulty: &[Lane], options: &CharacteriseOptions) -> Lanes<N> {
+fn measured<const N: usize>(
+    unit: Unit,
+    faulty: &[Lane],
+    options: &CharacteriseOptions,
+) -> Lanes<N> {
     let passes = measure(&unit.block(), faulty, options).expect("nobody holds this handle");
     let lanes = from_fn(|lane| passes.lanes.get(lane).map_or(0.0, |p| p.value() as f32));
     Lanes { any: passes.any.value() as f32, lanes }

@@ -87,7 +87,8 @@ impl<M: Model> Follower<'_, M> {
         let mut passed = 0.0;
         if let Some(word) = pipeline.fetched_word() {
             for (index, node) in FIELDS.into_iter().enumerate() {
-                let sub_token = self.model.decode(word, &token, |word| fields(word, slot.pc)[index]);
+                let sub_token =
+                    self.model.decode(word, &token, |word| fields(word, slot.pc)[index]);
                 passed += self.send(slot, node, sub_token);
             }
         }
@@ -138,7 +139,8 @@ impl<M: Model> Follower<'_, M> {
         let a = self.forward(pipeline, (rs1, slot.first), [ID_EX_A, ID_EX_RS1]);
         let b = self.forward(pipeline, (rs2, slot.second), [ID_EX_B, ID_EX_RS2]);
         let imm = (imm, self.token(ID_EX_IMM));
-        let entering = [&a, &b, &imm].map(|x| self.chance(x.1.as_ref())).into_iter().fold(0.0, f64::max);
+        let entering =
+            [&a, &b, &imm].map(|x| self.chance(x.1.as_ref())).into_iter().fold(0.0, f64::max);
         if entering == 0.0 {
             return;
         }

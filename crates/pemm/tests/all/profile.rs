@@ -51,8 +51,8 @@ fn injection_tells_the_outcomes_apart() {
 fn prediction_is_close_to_injection_on_random_programs() {
     for seed in 0..3 {
         let program = random_program(seed, 600, true).program();
-        let [predicted, injected] =
-            [Engine::Predict, Engine::Inject].map(|engine| profile(&program, engine, 600).registers);
+        let [predicted, injected] = [Engine::Predict, Engine::Inject]
+            .map(|engine| profile(&program, engine, 600).registers);
         let errors = (predicted.iter().zip(&injected))
             .map(|(a, b)| (a.vulnerability.value() - b.vulnerability.value()).abs());
         let mean = errors.sum::<f64>() / 31.0;

@@ -1,9 +1,9 @@
 //! The commands. Each has a module with its flags, as `Args`, and a `run`.
 
 pub mod convert;
+pub mod cpu;
 pub mod example;
 pub mod fsm;
-pub mod cpu;
 pub mod info;
 pub mod inject;
 pub mod manual;

@@ -14,7 +14,10 @@ fn run_gives_the_programs_output_and_status() {
     let folder = with_example("crc");
     // As zlib computes it.
     assert_eq!(folder.text("cpu run p.elf"), "0db48d27\n");
-    assert_ne!(folder.exits(1, "cpu run p.elf --fault rounds+8:0@0").stdout, b"0db48d27\n");
+    assert_eq!(folder.text("cpu run p.elf --fault rounds+8:0@0"), "00000000\n");
+    std::fs::write(folder.path("7.elf"), Assembler::default().constant(10, 7).call(93).elf())
+        .unwrap();
+    folder.exits(7, "cpu run 7.elf");
     folder.refuses("cpu run p.elf --fault a0@5", "needs a bit");
     folder.exits(3, "cpu run p.elf --max-instructions 100");
 }
@@ -52,7 +55,8 @@ fn a_wrong_pixel_reaches_its_nine_neighbours() {
         "cpu track p.elf --token input+330@0 --mode helper --image output:32x32 --picture p.png",
     );
     let pixels = json["images"][0]["affected"].as_array().unwrap();
-    let places: Vec<_> = pixels.iter().map(|p| ["x", "y"].map(|k| p[k].as_u64().unwrap())).collect();
+    let places: Vec<_> =
+        pixels.iter().map(|p| ["x", "y"].map(|k| p[k].as_u64().unwrap())).collect();
     assert_eq!(places, (9..12).flat_map(|y| (9..12).map(move |x| [x, y])).collect::<Vec<_>>());
     assert!(std::fs::read(folder.path("p.png")).unwrap().starts_with(b"\x89PNG"));
     folder.refuses("cpu track p.elf --token inptu@0", "`inptu`");

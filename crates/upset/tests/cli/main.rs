@@ -1,8 +1,8 @@
 //! The command, run as users run it. One test program, so that it is linked once.
 
+mod cpu;
 mod designs;
 mod farm;
-mod cpu;
 mod folder;
 mod fsm;
 mod inject;

@@ -141,7 +141,12 @@ impl Answer for Measured {
             for (name, Passes { lanes, any, .. }) in rows(block) {
                 let outputs = block.outputs().iter().map(String::as_str).zip(lanes);
                 for (output, &passes) in outputs.chain([("any", any)]) {
-                    entries.row([block.block().into(), (&name).into(), output.into(), passes.into()]);
+                    entries.row([
+                        block.block().into(),
+                        (&name).into(),
+                        output.into(),
+                        passes.into(),
+                    ]);
                 }
             }
             let mut through: Vec<_> = block.columns().map(|(_, passes)| passes.any).collect();

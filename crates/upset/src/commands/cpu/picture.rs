@@ -25,7 +25,8 @@ impl Picture {
     /// Finds `PLACE:WIDTHxHEIGHT[xCHANNELS]`, with one byte for each channel.
     pub fn new(text: &str, program: &Program, tracking: &Tracking) -> Result<Self, Diagnostic> {
         let bad = |why: &str| {
-            let help = "write SYMBOL:WIDTHxHEIGHT for grey bytes, and add x3 for RGB or x4 for RGBA";
+            let help =
+                "write SYMBOL:WIDTHxHEIGHT for grey bytes, and add x3 for RGB or x4 for RGBA";
             Diagnostic::new(why).quoting(text).with_help(help)
         };
         let (name, size) = text.rsplit_once(':').ok_or_else(|| bad("the size is missing"))?;
@@ -62,7 +63,8 @@ impl Picture {
 
     /// The column, row and probability of each pixel that may be wrong.
     pub fn affected(&self) -> impl Iterator<Item = (u32, u32, f64)> {
-        let wrong = (0_u32..).zip(&self.probabilities).filter(|(_, probability)| **probability > 0.0);
+        let wrong =
+            (0_u32..).zip(&self.probabilities).filter(|(_, probability)| **probability > 0.0);
         wrong.map(|(pixel, &probability)| (pixel % self.width, pixel / self.width, probability))
     }
 

@@ -63,7 +63,8 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
         let warning = format!("even without an upset, the program exits with {}", profile.status);
         context.warn(&Diagnostic::new(warning).in_file(program.name()));
     }
-    let mut settings = json!({ "program": args.program.settings(), "engine": word(profile.engine) });
+    let mut settings =
+        json!({ "program": args.program.settings(), "engine": word(profile.engine) });
     if profile.engine == Engine::Inject {
         settings["trials"] = options.trials.into();
         settings["variable_trials"] = options.variable_trials.into();
@@ -160,7 +161,10 @@ impl Profiled {
         if kind == Kind::Register {
             let bars = Bars::new("Vulnerability of each register", Axis::linear("vulnerability"));
             return self.entries(kind).iter().fold(bars, |bars, entry| {
-                bars.bar(format!("{} {}", entry.name, self.location(kind, entry)), entry.vulnerability)
+                bars.bar(
+                    format!("{} {}", entry.name, self.location(kind, entry)),
+                    entry.vulnerability,
+                )
             });
         }
         let title = format!("Failures by {}", word(kind));
@@ -234,7 +238,9 @@ impl Answer for Profiled {
         let mut json = self.settings.clone();
         json["instructions"] = self.profile.instructions.into();
         json["exit_status"] = self.profile.status.into();
-        for (kind, key) in Kind::ALL.into_iter().zip(["registers", "variables", "functions", "code"]) {
+        for (kind, key) in
+            Kind::ALL.into_iter().zip(["registers", "variables", "functions", "code"])
+        {
             json[key] = self.list(kind);
         }
         json

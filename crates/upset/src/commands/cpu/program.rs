@@ -83,7 +83,8 @@ fn read_all(source: impl Read) -> io::Result<Vec<u8>> {
 
 fn size(text: &str) -> Result<u32, &'static str> {
     let text = text.trim().to_ascii_lowercase();
-    let (digits, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let (digits, unit) =
+        text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
     let unit = match unit.trim() {
         "" | "b" => Some(1),
         "k" | "kb" | "kib" => Some(1 << 10),

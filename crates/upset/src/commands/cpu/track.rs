@@ -144,7 +144,9 @@ impl Tracked {
             left.row([residue.place.name(&self.program).into(), residue.probability.into()]);
         }
         let moves = format!("path ({} of {} moves)", path.len(), journey.hops);
-        for (title, table) in [(&*moves, path), ("what masks it", masks), ("where it ends up", left)] {
+        for (title, table) in
+            [(&*moves, path), ("what masks it", masks), ("where it ends up", left)]
+        {
             if !table.is_empty() {
                 page.heading(format!("{name}: {title}")).table(table);
             }
@@ -165,7 +167,8 @@ impl Tracked {
             })
         });
         let residues = journey.residues.iter().map(|residue| {
-            let address = if let Place::Memory(address) = residue.place { Some(address) } else { None };
+            let address =
+                if let Place::Memory(address) = residue.place { Some(address) } else { None };
             json!({
                 "place": residue.place.name(&self.program), "address": address,
                 "probability": residue.probability,
@@ -221,7 +224,8 @@ impl Answer for Tracked {
 
     fn json(&self) -> Value {
         let images = self.pictures.iter().map(|picture| {
-            let pixel = |(x, y, p)| json!({ "x": x, "y": y, "probability": Estimate::approximate(p) });
+            let pixel =
+                |(x, y, p)| json!({ "x": x, "y": y, "probability": Estimate::approximate(p) });
             json!({
                 "name": picture.name, "width": picture.width, "height": picture.height,
                 "affected": picture.affected().map(pixel).collect::<Value>(),
