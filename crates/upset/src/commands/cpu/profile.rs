@@ -145,11 +145,11 @@ impl Profiled {
         for &kind in kinds {
             for entry in self.ranked(kind) {
                 let mut row = Vec::<Cell>::new();
-                row.extend((kinds.len() > 1).then(|| word(kind).into()));
-                row.extend([(&entry.name).into(), self.location(kind, entry).into()]);
-                row.extend((kinds != [Kind::Register]).then(|| entry.exposure.into()));
+                row.extend((kinds.len() > 1).then(|| Cell::from(word(kind))));
+                row.extend([Cell::from(&entry.name), self.location(kind, entry).into()]);
+                row.extend((kinds != [Kind::Register]).then(|| Cell::from(entry.exposure)));
                 row.extend([entry.vulnerability.into(), Cell::Percent(entry.share.value())]);
-                row.extend(has_results.then(|| entry.result_vulnerability.into()));
+                row.extend(has_results.then(|| Cell::from(entry.result_vulnerability)));
                 row.extend(entry.outcomes.into_iter().flat_map(counts).map(Cell::from));
                 table.row(row);
             }
