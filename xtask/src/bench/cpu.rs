@@ -21,11 +21,13 @@ fn tracking(bench: &Bench) -> Result<()> {
     for name in NAMES {
         let long = LongRun::new(name, 20_000_000)?;
         let seconds = long.seconds(&cases, bench.runs)?;
-        let mut row = vec![name.to_owned(), format!("{:.0}", long.cycles as f64 / seconds[0] / 1e6)];
+        let mut row =
+            vec![name.to_owned(), format!("{:.0}", long.cycles as f64 / seconds[0] / 1e6)];
         row.extend(seconds[1..].iter().map(|s| format!("{:+.0}%", 100.0 * (s / seconds[0] - 1.0))));
         rows.push(row);
     }
-    bench.table(&["program", "M cycles/s", "no token", "20 tokens", "20 tokens, helper mode"], rows);
+    bench
+        .table(&["program", "M cycles/s", "no token", "20 tokens", "20 tokens, helper mode"], rows);
     Ok(())
 }
 

@@ -1,8 +1,8 @@
 //! `cargo xtask bench`: timings beside their baselines, as Markdown for docs/performance.md.
 
+mod cpu;
 mod fsm;
 mod inject;
-mod cpu;
 mod measure;
 mod rank;
 mod read;

@@ -27,7 +27,9 @@ pub fn qemu(check: &Check) -> Result<String> {
         files.push((name.to_owned(), std::fs::read(examples::path(name))?));
     }
     let streams = if check.full { 500 } else { 30 };
-    files.extend((0..streams).map(|seed| (format!("seed {seed}"), random_program(seed, 2000, true).elf())));
+    files.extend(
+        (0..streams).map(|seed| (format!("seed {seed}"), random_program(seed, 2000, true).elf())),
+    );
     let mut instructions = 0;
     for (name, file) in &files {
         instructions += compare_with_qemu(file, &check.folder).with_context(|| name.clone())?;
@@ -50,13 +52,14 @@ fn compare_with_qemu(file: &[u8], folder: &Path) -> Result<usize> {
     std::fs::set_permissions(&path, Permissions::from_mode(0o755))?;
     std::fs::write(&input, INPUT)?;
     // The variable has this name since QEMU 8.1, and that one before.
-    let theirs = (Command::new("qemu-riscv32").env("QEMU_ONE_INSN_PER_TB", "1").env("QEMU_SINGLESTEP", "1"))
-        .args(["-d", "cpu,nochain", "-D"])
-        .args([&log, &path])
-        .stdin(File::open(&input)?)
-        .stderr(Stdio::inherit())
-        .output()
-        .context("cannot run `qemu-riscv32`; .ci/run lists the packages to install")?;
+    let theirs =
+        (Command::new("qemu-riscv32").env("QEMU_ONE_INSN_PER_TB", "1").env("QEMU_SINGLESTEP", "1"))
+            .args(["-d", "cpu,nochain", "-D"])
+            .args([&log, &path])
+            .stdin(File::open(&input)?)
+            .stderr(Stdio::inherit())
+            .output()
+            .context("cannot run `qemu-riscv32`; .ci/run lists the packages to install")?;
     let states = read_trace(&log)?;
 
     let mut setup = Setup::default();
@@ -65,9 +68,13 @@ fn compare_with_qemu(file: &[u8], folder: &Path) -> Result<usize> {
     let program = Program::from_elf("program.elf", file)?;
     for pipelined in [true, false] {
         let mut ours = Vec::new();
-        let run = pemm::trace(&program, &setup, pipelined, |pc, registers| ours.push((pc, *registers)))?;
+        let run =
+            pemm::trace(&program, &setup, pipelined, |pc, registers| ours.push((pc, *registers)))?;
         for (index, (ours, theirs)) in ours.iter().zip(&states).enumerate() {
-            ensure!(ours == theirs, "before instruction {index}: {ours:x?}, but QEMU has {theirs:x?}");
+            ensure!(
+                ours == theirs,
+                "before instruction {index}: {ours:x?}, but QEMU has {theirs:x?}"
+            );
         }
         ensure!(ours.len() == states.len(), "{} instructions, not {}", ours.len(), states.len());
         ensure!(run.stdout == theirs.stdout, "the output differs");

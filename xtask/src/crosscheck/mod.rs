@@ -1,12 +1,12 @@
 //! `cargo xtask crosscheck`: comparisons with things that we did not write.
 
 mod cores;
+mod cpu;
 mod exact;
 mod formats;
 mod fsm;
 mod icarus;
 mod prove;
-mod cpu;
 mod rank;
 mod release;
 mod slurm;

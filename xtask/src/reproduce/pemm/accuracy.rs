@@ -41,7 +41,8 @@ impl TestBench {
         for (word, bit) in (0..words).flat_map(|word| (0..32).map(move |bit| (word, bit))) {
             options.faults = vec![self.upset(word, 1 << bit)];
             let wrong = pemm::run(&self.program, &options)?;
-            let [a, b] = [&right, &wrong].map(|run| run.memory(self.results + RESULT_BYTES * word, RESULT_BYTES));
+            let [a, b] = [&right, &wrong]
+                .map(|run| run.memory(self.results + RESULT_BYTES * word, RESULT_BYTES));
             let (a, b) = a.zip(b).context("the results are not mapped")?;
             for (share, (a, b)) in shares.iter_mut().zip(a.iter().zip(&b)) {
                 *share += f64::from(u8::from(a != b)) / f64::from(32 * words);
@@ -81,7 +82,8 @@ pub fn modes(page: &mut Page) -> Result<Finding> {
 
     let names = || MODES.iter().map(|mode| mode.0).chain(["injected"]);
     let mut table = Table::new(["result", "byte"].into_iter().chain(names()));
-    let mut bars = Bars::new("The lowest byte of each result", Axis::linear("error probability")).series(names());
+    let mut bars = Bars::new("The lowest byte of each result", Axis::linear("error probability"))
+        .series(names());
     for (index, result) in RESULTS.split_whitespace().enumerate() {
         for byte in 0..4 {
             let values = series.iter().map(|values| Cell::from(values[4 * index + byte]));
@@ -91,7 +93,10 @@ pub fn modes(page: &mut Page) -> Result<Finding> {
     }
     page.plot(bars).table(table);
     let listed: Vec<_> = names().zip(&errors).map(|(name, e)| format!("{name} {e:.4}")).collect();
-    let seen = format!("On our pipeline, the mean error against 2,048 real faults is: {}.", listed.join(", "));
+    let seen = format!(
+        "On our pipeline, the mean error against 2,048 real faults is: {}.",
+        listed.join(", ")
+    );
     Ok(Finding::stand_in(seen)
         .require(errors.is_sorted_by(|a, b| a > b), "each mode is closer than the one before")
         .with("mean_errors", errors))
@@ -105,7 +110,9 @@ pub fn speed(page: &mut Page) -> Result<Finding> {
     let mut table = Table::new(["method", "seconds", "speed_up", "printed_seconds"]);
     table.row(["injection".into(), slow.into(), 1.0.into(), 187.0.into()]);
     let mut ratios = Vec::new();
-    for (name, mode, printed) in [("helper", Mode::Helper, Some(0.015)), ("values", Mode::Values, None)] {
+    for (name, mode, printed) in
+        [("helper", Mode::Helper, Some(0.015)), ("values", Mode::Values, None)]
+    {
         let (predicted, fast) = timed(|| bench.predicted(32, mode));
         predicted?;
         table.row([name.into(), fast.into(), (slow / fast).into(), printed.into()]);

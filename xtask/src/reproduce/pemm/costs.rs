@@ -38,7 +38,8 @@ pub fn preparation(page: &mut Page) -> Result<Finding> {
         (options.exact, options.margin) = (false, 0.0031);
         let (done, seconds) = timed(|| {
             blocks.iter().try_for_each(|block| {
-                options.keys = single_bytes.clone().filter(|_| keyed && block.inputs() == 2).collect();
+                options.keys =
+                    single_bytes.clone().filter(|_| keyed && block.inputs() == 2).collect();
                 pemm::characterise(block, &options).map(drop)
             })
         });
@@ -50,7 +51,8 @@ pub fn preparation(page: &mut Page) -> Result<Finding> {
         "Printed times are parsing and characterisation together. We parse nothing, and helper \
          signals choose among the same matrices, so our last row adds the keyed tables instead.",
     );
-    let seen = format!("Our processor's blocks take {times:.2?} s; as printed, finer ones take longer.");
+    let seen =
+        format!("Our processor's blocks take {times:.2?} s; as printed, finer ones take longer.");
     Ok(Finding::stand_in(seen).with("seconds", times))
 }
 
@@ -85,13 +87,17 @@ pub fn modes(page: &mut Page, scale: Scale) -> Result<Finding> {
     let mut bars = Bars::new("Run time with 20 tokens", Axis::linear("seconds")).series(names);
     let mut totals = [0.0; 4];
     for name in &NAMES[..PRINTED.len()] {
-        let seconds = long_run(name, scale)?.seconds(&MODES.map(|m| (20, m.1)), scale.pick(1, 3, 9))?;
+        let seconds =
+            long_run(name, scale)?.seconds(&MODES.map(|m| (20, m.1)), scale.pick(1, 3, 9))?;
         let tracked = || seconds[1..].iter().copied();
         totals.iter_mut().zip(tracked()).for_each(|(total, seconds)| *total += seconds);
         table.row([Cell::from(*name)].into_iter().chain(tracked().map(Cell::from)));
         bars = bars.group(*name, tracked());
     }
     page.plot(bars).table(table);
-    let seen = format!("On our pipeline and programs, the modes {} take {totals:.2?} s in all.", names.join(", "));
+    let seen = format!(
+        "On our pipeline and programs, the modes {} take {totals:.2?} s in all.",
+        names.join(", ")
+    );
     Ok(Finding::stand_in(seen).with("seconds", totals.to_vec()))
 }

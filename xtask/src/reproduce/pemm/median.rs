@@ -20,7 +20,9 @@ pub fn run(page: &mut Page) -> Result<Finding> {
     let tokens = STRUCK.map(|(x, y)| Upset::parse(&format!("input+{}@0", y * SIDE + x), &program));
     let tokens = tokens.into_iter().collect::<Result<Vec<_>, _>>()?;
     let mut predicted = Vec::<Pixels>::new();
-    for (caption, mode) in [("with helper signals", Mode::Helper), ("with actual values", Mode::Values)] {
+    for (caption, mode) in
+        [("with helper signals", Mode::Helper), ("with actual values", Mode::Values)]
+    {
         let mut options = TrackOptions::default();
         options.mode = mode;
         let tracking = pemm::track(&program, &tokens, &options)?;
@@ -36,7 +38,9 @@ pub fn run(page: &mut Page) -> Result<Finding> {
     let real = really_changed(&program, &tokens)?;
 
     let mut table = Table::new(["method", "pixels"]);
-    for (method, pixels) in [("helper", &predicted[0]), ("values", &predicted[1]), ("injection", &real)] {
+    for (method, pixels) in
+        [("helper", &predicted[0]), ("values", &predicted[1]), ("injection", &real)]
+    {
         table.row([method.into(), pixels.len().into()]);
     }
     page.table(table);
