@@ -113,8 +113,8 @@ impl Assembler {
 pub fn random_program(seed: u64, length: usize, branches: bool) -> Assembler {
     const CORNERS: [u32; 6] = [0, 1, u32::MAX, 1 << 31, i32::MAX as u32, 31];
     let mut draws = Stream::new(seed).draws();
-    let mut program = Assembler::default();
-    program.data = (0..1024).map(|_| draws.word() as u8).collect();
+    let data = (0..1024).map(|_| draws.word() as u8).collect();
+    let mut program = Assembler { data, ..Assembler::default() };
     for register in 1..32 {
         let value = CORNERS.get(draws.below(18) as usize).copied().unwrap_or(draws.word() as u32);
         program.constant(register, if register == 2 || register == 8 { DATA + 256 } else { value });
@@ -157,7 +157,10 @@ fn random_instruction(program: &mut Assembler, draws: &mut Draws) {
         6 => program.word(draws.word() as u32 & !0xfff | rd << 7 | 0x17 | (funct3 & 1) << 5),
         7 => program.load([0, 1, 2, 4, 5][funct3 as usize % 5], rd, 8, imm >> 7),
         8 => program.store(funct3 % 3, rs2, 8, imm >> 7),
-        _ => return program.code.extend(random_compressed(draws).to_le_bytes()),
+        _ => {
+            program.code.extend(random_compressed(draws).to_le_bytes());
+            program
+        }
     };
 }
 

@@ -1,8 +1,14 @@
 //! Pictures of the pixels that errors reach.
 
+use std::io::Write;
+
 use base::Diagnostic;
+use flate2::write::ZlibEncoder;
+use flate2::{Compression, Crc};
 use pemm::{Place, Program, Tracking, Upset};
 
+/// The end of a PNG header: depth, colour type, compression, filter method and interlacing.
+const EIGHT_BIT_RGB: [u8; 5] = [8, 2, 0, 0, 0];
 /// Small pictures are enlarged to about this many pixels across.
 const SHOWN_SIDE: u32 = 320;
 const MAX_SIDE: u32 = 8192;
@@ -72,15 +78,17 @@ impl Picture {
     pub fn png(&self) -> Vec<u8> {
         let scale = (SHOWN_SIDE / self.width.max(self.height)).max(1);
         let (width, height) = (self.width * scale, self.height * scale);
-        let pixels = (0..height).flat_map(|y| (0..width).map(move |x| (x / scale, y / scale)));
-        let data: Vec<u8> =
-            pixels.flat_map(|(x, y)| self.colour((y * self.width + x) as usize)).collect();
-        let mut file = Vec::new();
-        let mut encoder = png::Encoder::new(&mut file, width, height);
-        encoder.set_color(png::ColorType::Rgb);
-        (encoder.write_header().and_then(|mut writer| writer.write_image_data(&data)))
-            .expect("the data has the size of the image");
-        file
+        let mut rows = ZlibEncoder::new(Vec::new(), Compression::default());
+        for y in 0..height {
+            let pixels = (0..width).map(|x| (y / scale * self.width + x / scale) as usize);
+            // A row begins with its filter, and 0 is none.
+            let row: Vec<u8> = [0].into_iter().chain(pixels.flat_map(|p| self.colour(p))).collect();
+            rows.write_all(&row).expect("a vector takes any bytes");
+        }
+        let header = [&width.to_be_bytes()[..], &height.to_be_bytes(), &EIGHT_BIT_RGB].concat();
+        let rows = rows.finish().expect("a vector takes any bytes");
+        let chunks = [chunk(b"IHDR", &header), chunk(b"IDAT", &rows), chunk(b"IEND", &[])];
+        [b"\x89PNG\r\n\x1a\n".to_vec(), chunks.concat()].concat()
     }
 
     fn colour(&self, pixel: usize) -> [u8; 3] {
@@ -91,4 +99,11 @@ impl Picture {
             (f64::from(level) * (1.0 - tint) + MARK[channel] * tint) as u8
         })
     }
+}
+
+fn chunk(kind: &[u8; 4], data: &[u8]) -> Vec<u8> {
+    let mut crc = Crc::new();
+    crc.update(kind);
+    crc.update(data);
+    [&(data.len() as u32).to_be_bytes(), kind, data, &crc.sum().to_be_bytes()].concat()
 }
