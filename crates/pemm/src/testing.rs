@@ -211,3 +211,12 @@ fn random_jump(program: &mut Assembler, draws: &mut Draws, skipped: u32) {
     };
     program.code.extend((half as u16).to_le_bytes());
 }
+
+/// Copies its input to its output, with all four system calls.
+pub fn echo() -> Assembler {
+    let mut code = Assembler::default();
+    code.call(214).op_imm(0, 11, 10, 0).op_imm(0, 10, 10, 100).call(214);
+    code.constant(10, 0).constant(12, 100).call(63);
+    code.op_imm(0, 12, 10, 0).constant(10, 1).call(64).call(93);
+    code
+}

@@ -28,6 +28,11 @@ pub fn rebuild(_: &Args) -> Result<()> {
         ensure!(run.status? == 0, "{name} fails its own check");
         println!("{name}: {} instructions in {} cycles", run.instructions, run.cycles);
     }
+    // `upset example` needs its copies inside its own crate.
+    for copy in std::fs::read_dir(places::root().join("crates/upset/designs/programs"))? {
+        let copy = copy?;
+        std::fs::copy(path("crc").with_file_name(copy.file_name()), copy.path())?;
+    }
     Ok(())
 }
 

@@ -7,7 +7,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
-use pemm::testing::{Assembler, random_program};
+use pemm::testing::{echo, random_program};
 use pemm::{Options, Program, Setup};
 
 use super::Check;
@@ -35,15 +35,6 @@ pub fn qemu(check: &Check) -> Result<String> {
         instructions += compare_with_qemu(file, &check.folder).with_context(|| name.clone())?;
     }
     Ok(format!("{instructions} instructions of {} programs match, pipelined and not", files.len()))
-}
-
-/// Uses all four system calls.
-fn echo() -> Assembler {
-    let mut code = Assembler::default();
-    code.call(214).op_imm(0, 11, 10, 0).op_imm(0, 10, 10, 100).call(214);
-    code.constant(10, 0).constant(12, 100).call(63);
-    code.op_imm(0, 12, 10, 0).constant(10, 1).call(64).call(93);
-    code
 }
 
 fn compare_with_qemu(file: &[u8], folder: &Path) -> Result<usize> {

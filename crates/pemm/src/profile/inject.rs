@@ -11,9 +11,10 @@ use probmodel::Stream;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
+use super::part::{Finding, Findings, Site};
 use super::reference::{Reference, advance};
-use super::results::{Finding, Findings, Outcomes, Profile, Site};
-use super::{Engine, Options};
+use super::results::Outcomes;
+use super::{MAX_TRIALS_IN_ALL, Options, Turn};
 use crate::Error;
 use crate::cpu::machine::{Machine, Mark, Usage};
 use crate::cpu::memory::{LINE, Memory};
@@ -22,7 +23,6 @@ use crate::cpu::stop::Stop;
 const LANDMARKS: u64 = 8192;
 const MIN_SPACING: u64 = 32;
 const REGISTERS: usize = 31;
-const MAX_TRIALS_IN_ALL: u64 = 40_000_000;
 
 struct Trial {
     instruction: u64,
@@ -50,15 +50,14 @@ struct Campaign<'a, 'p> {
     landmarks: Vec<Landmark>,
 }
 
-pub fn inject(reference: &Reference<'_>, options: &Options) -> Result<Profile, Error> {
-    let trials = draw_trials(reference, options)?;
+pub fn inject(reference: &Reference<'_>, options: &Options, turn: Turn) -> Result<Findings, Error> {
+    let trials: Vec<_> = turn.of(draw_trials(reference, options)?.into_iter()).collect();
     let campaign = Campaign::new(reference);
     options.progress.start(trials.len() as u64);
-    // Early trials take longer, so each worker gets some from everywhere.
-    let workers = rayon::current_num_threads();
-    let tallies = (0..workers)
+    let count = rayon::current_num_threads();
+    let tallies = (0..count)
         .into_par_iter()
-        .map(|first| campaign.work(trials.iter().skip(first).step_by(workers), options))
+        .map(|index| campaign.work(Turn { index, count }.of(trials.iter()), options))
         .collect::<Result<Vec<_>, _>>()?;
 
     let sum = |list: fn(&Tallies) -> &FxHashMap<u32, Outcomes>, key: u32| {
@@ -73,8 +72,7 @@ pub fn inject(reference: &Reference<'_>, options: &Options) -> Result<Profile, E
     for (&pc, site) in &mut sites {
         site.finding = sum(|t| &t.by_pc, pc);
     }
-    let findings = Findings { engine: Engine::Inject, registers, variables, sites };
-    Ok(findings.into_profile(reference, options.confidence))
+    Ok(Findings { registers, variables, sites })
 }
 
 /// All trials, in the order of the run.

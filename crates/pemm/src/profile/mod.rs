@@ -3,6 +3,7 @@
 mod backward;
 mod critical;
 mod inject;
+pub(crate) mod part;
 mod predict;
 mod probes;
 mod reference;
@@ -12,11 +13,13 @@ mod table;
 use base::{Diagnostic, Progress};
 use probmodel::{Confidence, DEFAULT_SEED};
 
+use self::part::ProfilePart;
 use self::reference::Reference;
 use self::results::Profile;
 use crate::{Error, Program, Setup};
 
 const MAX_TRIALS: u64 = 1_000_000;
+const MAX_TRIALS_IN_ALL: u64 = 40_000_000;
 const MAX_PROBES: u64 = 4096;
 
 /// How vulnerabilities are found.
@@ -78,6 +81,23 @@ impl Default for Options {
 /// # Errors
 /// If the program traps or does not end without any upset, or an option is out of range.
 pub fn profile(program: &Program, options: &Options) -> Result<Profile, Error> {
+    Ok(profile_part(program, options, 0, 1)?.profile())
+}
+
+/// Does part `index` of `count` of a [`profile`], counting from 0, so that several machines can
+/// share the injections or probes. Each part of a prediction repeats the backward pass.
+///
+/// # Errors
+/// As [`profile`], and if there is no such part.
+pub fn profile_part(
+    program: &Program,
+    options: &Options,
+    index: usize,
+    count: usize,
+) -> Result<ProfilePart, Error> {
+    if index >= count {
+        return Err(Diagnostic::new(format!("there is no part {index} of {count}")).into());
+    }
     if options.trials == 0 || options.trials.max(options.variable_trials) > MAX_TRIALS {
         return Err(Diagnostic::new(format!("trials must be from 1 to {MAX_TRIALS}")).into());
     }
@@ -85,8 +105,23 @@ pub fn profile(program: &Program, options: &Options) -> Result<Profile, Error> {
         return Err(Diagnostic::new(format!("probes must be from 0 to {MAX_PROBES}")).into());
     }
     let reference = Reference::new(program, options)?;
-    match options.engine {
-        Engine::Auto | Engine::Predict => predict::predict(&reference, options),
-        Engine::Inject => inject::inject(&reference, options),
+    let turn = Turn { index, count };
+    let findings = match options.engine {
+        Engine::Auto | Engine::Predict => predict::predict(&reference, options, turn)?,
+        Engine::Inject => inject::inject(&reference, options, turn)?,
+    };
+    Ok(findings.into_part(&reference, options))
+}
+
+/// Early trials take longer than late ones, so those who share them take turns.
+#[derive(Clone, Copy)]
+struct Turn {
+    index: usize,
+    count: usize,
+}
+
+impl Turn {
+    fn of<I: Iterator>(self, items: I) -> impl Iterator<Item = I::Item> {
+        items.skip(self.index).step_by(self.count)
     }
 }

@@ -7,11 +7,11 @@ use base::Diagnostic;
 use rustc_hash::FxHashMap;
 
 use super::backward::Recording;
+use super::part::{Finding, Findings, Site};
 use super::probes::{Probe, probe};
 use super::reference::Reference;
-use super::results::{Finding, Findings, Profile, Site};
 use super::table::Table;
-use super::{Engine, Options};
+use super::{Options, Turn};
 use crate::Error;
 use crate::cpu::instruction::Instruction;
 use crate::cpu::machine::{Machine, Mark};
@@ -29,10 +29,14 @@ struct Sums {
     failing_in_result: u64,
 }
 
-pub fn predict(reference: &Reference<'_>, options: &Options) -> Result<Profile, Error> {
+pub fn predict(
+    reference: &Reference<'_>,
+    options: &Options,
+    turn: Turn,
+) -> Result<Findings, Error> {
     options.progress.start(reference.instructions);
     let (probes, passed) =
-        rayon::join(|| probe(reference, options), || forward_pass(reference, options));
+        rayon::join(|| probe(reference, options, turn), || forward_pass(reference, options));
     let (probes, (mut machine, mut chunks)) = (probes?, passed?);
     let mut verdicts = Verdicts::new(&probes);
     let mut table =
@@ -58,18 +62,17 @@ pub fn predict(reference: &Reference<'_>, options: &Options) -> Result<Profile, 
 
     let moments = reference.instructions as f64;
     let registers = (1..32).map(|index| {
-        let correction = f64::from(verdicts.corrections[index]) / options.probes.max(1) as f64;
-        Finding::Predicted(table.register_exposure[index] as f64 / (32.0 * moments) + correction)
+        let probability = table.register_exposure[index] as f64 / (32.0 * moments);
+        Finding::Predicted(probability.min(1.0), verdicts.corrections[index])
     });
-    let variables = (table.variable_exposure.iter().zip(&reference.variables))
-        .map(|(&sum, v)| Finding::Predicted(sum as f64 / (8.0 * f64::from(v.size) * moments)));
-    let findings = Findings {
-        engine: Engine::Predict,
+    let variables = (table.variable_exposure.iter().zip(&reference.variables)).map(|(&sum, v)| {
+        Finding::Predicted((sum as f64 / (8.0 * f64::from(v.size) * moments)).min(1.0), 0)
+    });
+    Ok(Findings {
         registers: registers.collect(),
         variables: variables.collect(),
         sites: sums.into_iter().map(|(pc, sums)| (pc, sums.site())).collect(),
-    };
-    Ok(findings.into_profile(reference, options.confidence))
+    })
 }
 
 impl Sums {
@@ -78,7 +81,7 @@ impl Sums {
         Site {
             instruction: self.instruction,
             executions: self.executions,
-            finding: Finding::Predicted(self.failing as f64 / (31.0 * bits)),
+            finding: Finding::Predicted(self.failing as f64 / (31.0 * bits), 0),
             result: (self.instruction.rd != 0).then(|| self.failing_in_result as f64 / bits),
         }
     }

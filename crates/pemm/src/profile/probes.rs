@@ -10,9 +10,9 @@ use probmodel::Stream;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::Options;
 use super::reference::{Reference, advance};
 use super::table::Table;
+use super::{Options, Turn};
 use crate::Error;
 use crate::cpu::machine::{Machine, Mark, State, Usage};
 use crate::cpu::memory::LINE;
@@ -56,11 +56,15 @@ impl Probe {
 }
 
 /// The probes of all registers, at one random moment in each equal part of the run.
-pub fn probe(reference: &Reference<'_>, options: &Options) -> Result<Vec<Probe>, Error> {
-    let workers = rayon::current_num_threads().min(8) as u64;
-    let work = |worker: u64| -> Result<Vec<Probe>, Error> {
+pub fn probe(
+    reference: &Reference<'_>,
+    options: &Options,
+    turn: Turn,
+) -> Result<Vec<Probe>, Error> {
+    let workers = rayon::current_num_threads().min(8).min(options.probes as usize);
+    let work = |worker: usize| -> Result<Vec<Probe>, Error> {
         let (mut machine, mut probes) = (reference.start.clone(), Vec::new());
-        for part in (worker..options.probes).step_by(workers as usize) {
+        for part in turn.of(0..options.probes).skip(worker).step_by(workers) {
             options.progress.check()?;
             let mut draws = Stream::new(options.seed).child(1 << 32).child(part).draws();
             let length = reference.instructions;
@@ -76,7 +80,7 @@ pub fn probe(reference: &Reference<'_>, options: &Options) -> Result<Vec<Probe>,
         }
         Ok(probes)
     };
-    let found = (0..workers.min(options.probes)).into_par_iter().map(work);
+    let found = (0..workers).into_par_iter().map(work);
     Ok(found.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
 }
 

@@ -1,13 +1,9 @@
 //! What both engines find.
 
-use std::collections::BTreeMap;
-
-use probmodel::{Confidence, Estimate};
+use probmodel::Estimate;
+use serde::{Deserialize, Serialize};
 
 use super::Engine;
-use super::reference::Reference;
-use crate::cpu::instruction::Instruction;
-use crate::cpu::program::covering;
 
 /// The result of [`profile`](crate::profile).
 #[derive(Clone, Debug, PartialEq)]
@@ -39,6 +35,8 @@ pub struct Entry {
     pub name: String,
     /// Its address, if it has one.
     pub address: Option<u32>,
+    /// For an instruction, its address as `function+offset`.
+    pub location: Option<String>,
     /// How much of it is exposed: the bytes of storage, or the instructions that ran in code.
     pub exposure: u64,
     /// The probability that an upset fails.
@@ -53,7 +51,7 @@ pub struct Entry {
 }
 
 /// The number of injections that ended in each way.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Outcomes {
     /// The output and exit status were right.
@@ -72,115 +70,14 @@ impl Outcomes {
         self.masked + self.wrong_output + self.trap + self.hang
     }
 
+    pub(super) fn counts(&self) -> [u64; 4] {
+        [self.masked, self.wrong_output, self.trap, self.hang]
+    }
+
     pub(super) fn add(&mut self, other: &Self) {
         self.masked += other.masked;
         self.wrong_output += other.wrong_output;
         self.trap += other.trap;
         self.hang += other.hang;
     }
-}
-
-/// What is known about the upsets in some place.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Finding {
-    Predicted(f64),
-    Injected(Outcomes),
-}
-
-/// An instruction that ran.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Site {
-    pub instruction: Instruction,
-    pub executions: u64,
-    pub finding: Finding,
-    pub result: Option<f64>,
-}
-
-pub(super) struct Findings {
-    pub engine: Engine,
-    pub registers: Vec<Finding>,
-    /// In the order of the reference's variables.
-    pub variables: Vec<Finding>,
-    pub sites: BTreeMap<u32, Site>,
-}
-
-impl Findings {
-    pub fn into_profile(self, reference: &Reference<'_>, confidence: Confidence) -> Profile {
-        let entry = |name: String, address, exposure, finding| {
-            let (vulnerability, outcomes) = match finding {
-                Finding::Predicted(p) => (Estimate::approximate(p.clamp(0.0, 1.0)), None),
-                Finding::Injected(outcomes) if outcomes.trials() == 0 => return None,
-                Finding::Injected(all) => {
-                    let failures = all.trials() - all.masked;
-                    (Estimate::binomial(failures, all.trials(), confidence), Some(all))
-                }
-            };
-            let (share, result_vulnerability) = (Estimate::approximate(0.0), None);
-            Some(Entry {
-                name,
-                address,
-                exposure,
-                vulnerability,
-                share,
-                outcomes,
-                result_vulnerability,
-            })
-        };
-        let registers = (self.registers.iter().zip(1..))
-            .map(|(&finding, index)| entry(format!("x{index}"), None, 4, finding));
-        let variables = (self.variables.iter().zip(&reference.variables))
-            .map(|(&found, v)| entry(v.name.clone(), Some(v.address), v.size.into(), found));
-        let code = self.sites.iter().map(|(&pc, site)| {
-            let plain =
-                entry(site.instruction.to_string(), Some(pc), site.executions, site.finding)?;
-            Some(Entry { result_vulnerability: site.result.map(Estimate::approximate), ..plain })
-        });
-        let symbols = reference.start.program.functions();
-        let mut by_function = BTreeMap::<Option<usize>, (u64, Finding)>::new();
-        for (&pc, site) in &self.sites {
-            let new = (site.executions, site.finding);
-            let sum = by_function.entry(covering(symbols, pc));
-            sum.and_modify(|sum| *sum = pooled(*sum, new)).or_insert(new);
-        }
-        let functions = by_function.into_iter().map(|(index, (executions, finding))| {
-            let symbol = index.map(|index| &symbols[index]);
-            let name = symbol.map_or("(no symbol)", |symbol| &symbol.name);
-            entry(name.into(), symbol.map(|symbol| symbol.address), executions, finding)
-        });
-        Profile {
-            engine: self.engine,
-            instructions: reference.instructions,
-            status: reference.status,
-            registers: with_shares(registers),
-            variables: with_shares(variables),
-            functions: with_shares(functions),
-            code: with_shares(code),
-        }
-    }
-}
-
-/// Two findings as one, each with the instructions that it covers.
-fn pooled(a: (u64, Finding), b: (u64, Finding)) -> (u64, Finding) {
-    let executions = a.0 + b.0;
-    let finding = match (a.1, b.1) {
-        (Finding::Predicted(p), Finding::Predicted(q)) => {
-            Finding::Predicted((p * a.0 as f64 + q * b.0 as f64) / executions as f64)
-        }
-        (Finding::Injected(mut sum), Finding::Injected(more)) => {
-            sum.add(&more);
-            Finding::Injected(sum)
-        }
-        _ => unreachable!("one engine makes all findings"),
-    };
-    (executions, finding)
-}
-
-fn with_shares(entries: impl Iterator<Item = Option<Entry>>) -> Vec<Entry> {
-    let mut entries: Vec<_> = entries.flatten().collect();
-    let risk = |entry: &Entry| entry.exposure as f64 * entry.vulnerability.value();
-    let total = entries.iter().map(risk).sum::<f64>().max(f64::MIN_POSITIVE);
-    for entry in &mut entries {
-        entry.share = Estimate::approximate(risk(entry) / total);
-    }
-    entries
 }

@@ -39,8 +39,10 @@ fn actual_values_agree_with_real_faults() {
             let differs = real.stdout != right.stdout;
             let case = (seed, journey.upset);
             assert_eq!(journey.wrong_output.value() == 1.0, differs, "{case:?}");
+            // A fault may strike after the output was written, so this looks at memory.
+            let [a, b] = [&real, &right].map(|run| run.memory(DATA, 1152).unwrap());
             assert_eq!(journey.wrong_status.value() == 1.0, real.status.unwrap() != 0, "{case:?}");
-            for (address, (a, b)) in (DATA..).zip(real.stdout.iter().zip(&right.stdout)) {
+            for (address, (a, b)) in (DATA..).zip(a.iter().zip(&b)) {
                 assert_eq!(journey.byte_probability(address) == 1.0, a != b, "{case:?}");
             }
             compared += 1;

@@ -55,6 +55,18 @@ const EXAMPLES: &[Example] = &[
         first_command: "upset inject tmr.v --fault stuck-at --fit 0.01",
         files: bundled!("safety": "tmr.v"),
     },
+    Example {
+        name: "crc",
+        about: "a RISC-V program that computes a CRC-32, with its source",
+        first_command: "upset cpu profile crc.elf",
+        files: bundled!("programs": "crc.elf", "crc.c", "runtime.h"),
+    },
+    Example {
+        name: "median",
+        about: "a RISC-V program that filters an image, with its source",
+        first_command: "upset cpu track median.elf --token input+330@0 --image output:32x32",
+        files: bundled!("programs": "median.elf", "median.c", "image.h", "runtime.h"),
+    },
 ];
 
 pub fn run(args: &Args, _: &Context) -> Result<Outcome, Failure> {

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{inject, prove, rank};
+use super::{cpu, inject, prove, rank};
 use crate::context::Context;
 use crate::farm::{self, Part, ShardFile};
 use crate::outcome::{Failure, Outcome};
@@ -27,6 +27,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
         rank::ExactRanking::COMMAND => farm::merge::<rank::ExactRanking>(files, context),
         prove::Proof::COMMAND => farm::merge::<prove::Proof>(files, context),
         inject::Injection::COMMAND => farm::merge::<inject::Injection>(files, context),
+        cpu::profile::Profiled::COMMAND => farm::merge::<cpu::profile::Profiled>(files, context),
         other => {
             Err(files[0].problem(format!("this upset has no command `{other}` with shards")).into())
         }

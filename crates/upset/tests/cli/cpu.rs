@@ -2,10 +2,11 @@ use pemm::testing::Assembler;
 
 use crate::folder::Folder;
 
+const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../benchmarks-data/programs");
+
 fn with_example(name: &str) -> Folder {
     let folder = Folder::with(&[]);
-    let examples = concat!(env!("CARGO_MANIFEST_DIR"), "/../../benchmarks-data/programs");
-    std::fs::copy(format!("{examples}/{name}.elf"), folder.path("p.elf")).unwrap();
+    std::fs::copy(format!("{EXAMPLES}/{name}.elf"), folder.path("p.elf")).unwrap();
     folder
 }
 
@@ -72,4 +73,62 @@ fn matrices_are_saved_and_loaded() {
     assert!(folder.text("cpu characterise --block or --key 22 --format csv").contains("0.71875"));
     folder.refuses("cpu characterise --load and.bench", "not saved matrices");
     folder.refuses("cpu characterise --block or --key 15", "does not fit");
+}
+
+#[test]
+fn merged_shards_are_the_unsharded_profile() {
+    let folder = with_example("crc");
+    let save =
+        |name: &str, line: &str| std::fs::write(folder.path(name), folder.text(line)).unwrap();
+    for flags in ["--probes 2", "--seed 3", "--engine inject --trials 20 --seed 3"] {
+        let line = format!("cpu profile p.elf {flags}");
+        for index in ["1", "2", "3"] {
+            save(index, &format!("{line} --shard {index}/3"));
+        }
+        assert_eq!(folder.json("merge 3 1 2"), folder.json(&line), "{line}");
+        assert_eq!(folder.text("merge 3 1 2"), folder.text(&line), "{line}");
+    }
+    save("other", "cpu profile p.elf --engine inject --trials 20 --seed 3 --input 1 --shard 3/3");
+    folder.refuses("merge 1 2 other", "other: shard 3/3 is foreign");
+    let shard = std::fs::read_to_string(folder.path("1")).unwrap();
+    std::fs::write(folder.path("1"), shard.replace("\"x31\"", "\"x99\"")).unwrap();
+    folder.refuses("merge 1 2 3", "damaged");
+}
+
+#[test]
+fn a_shard_takes_its_input_from_a_file() {
+    let folder = Folder::with(&[("empty", "")]);
+    std::fs::write(folder.path("p.elf"), pemm::testing::echo().elf()).unwrap();
+    folder.refuses("cpu profile p.elf --shard 1/2", "--input FILE");
+    folder.text("cpu profile p.elf --shard 1/2 --input empty");
+}
+
+#[test]
+fn the_bundled_programs_are_the_benchmarks() {
+    let folder = Folder::with(&[]);
+    for name in ["crc", "median"] {
+        for file in folder.json(&format!("example {name}"))["files"].as_array().unwrap() {
+            let file = file.as_str().unwrap();
+            let original = std::fs::read(format!("{EXAMPLES}/{file}")).unwrap();
+            assert!(std::fs::read(folder.path(file)).unwrap() == original, "{file} differs");
+        }
+    }
+}
+
+/// These files were written by the first release. They must never be regenerated.
+#[test]
+fn stored_shards_of_version_1_still_open() {
+    let folder = Folder::with(&[
+        ("injected", include_str!("stored/cpu-inject-shard-1of1-v1.json")),
+        ("predicted", include_str!("stored/cpu-predict-shard-1of1-v1.json")),
+    ]);
+    for name in ["injected", "predicted"] {
+        let stored: serde_json::Value =
+            serde_json::from_slice(&std::fs::read(folder.path(name)).unwrap()).unwrap();
+        let merged = folder.json(&format!("merge {name}"));
+        assert_eq!(merged["registers"].as_array().unwrap().len(), 31);
+        for list in ["registers", "variables", "functions", "code"] {
+            assert_eq!(merged[list], stored[list], "{name}: {list}");
+        }
+    }
 }

@@ -3,7 +3,8 @@
 mod characterise;
 mod execute;
 pub mod picture;
-mod profile;
+pub mod profile;
+mod profile_view;
 mod program;
 mod track;
 
@@ -26,7 +27,7 @@ enum Command {
     Profile(profile::Args),
     Track(track::Args),
     #[command(alias = "characterize")]
-    Characterise(characterise::Args),
+    Characterise(Box<characterise::Args>),
 }
 
 pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {

@@ -2,18 +2,17 @@
 
 use base::Diagnostic;
 use clap::ValueEnum;
-use pemm::{ABI_NAMES, Engine, Entry, Options, Outcomes, Profile, Program};
-use report::{Axis, Bars, Cell, Page, Table, format};
-use serde_json::{Value, json};
+use pemm::{Engine, Options, ProfilePart};
+use report::Page;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
 
+use super::profile_view::ProfileView;
 use super::program::ProgramArgs;
-use super::{hexadecimal, word};
+use super::word;
 use crate::context::Context;
+use crate::farm::{FarmArgs, Part};
 use crate::outcome::{Answer, Failure, Outcome};
-
-/// The bars of a plot of variables or functions.
-const BARS: usize = 15;
-const OUTCOMES: [&str; 4] = ["masked", "wrong_output", "trap", "hang"];
 
 /// Rank the registers, variables, functions and instructions of a program by vulnerability
 #[derive(Debug, clap::Args)]
@@ -34,6 +33,8 @@ pub struct Args {
     /// Moments at which prediction follows real errors a short way, to correct its registers
     #[arg(long, value_name = "N", default_value_t = Options::default().probes)]
     probes: u64,
+    #[command(flatten)]
+    farm: FarmArgs,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -44,7 +45,7 @@ enum EngineName {
 }
 
 pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
-    let program = args.program.read()?;
+    let (program, input, digest) = args.program.read_all()?;
     let mut options = Options::default();
     options.engine = match args.engine {
         EngineName::Predict => Engine::Predict,
@@ -55,194 +56,54 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     (options.trials, options.probes) = (args.trials, args.probes);
     (options.seed, options.confidence) = (context.seed, context.confidence);
     options.progress = context.progress.clone();
-    let profile = args.program.with_setup(|setup| {
-        options.setup = setup;
-        context.working("profiling", || pemm::profile(&program, &options))
-    })?;
-    if profile.status != 0 {
-        let warning = format!("even without an upset, the program exits with {}", profile.status);
-        context.warn(&Diagnostic::new(warning).in_file(program.name()));
-    }
-    let mut settings =
-        json!({ "program": args.program.settings(), "engine": word(profile.engine) });
-    if profile.engine == Engine::Inject {
-        settings["trials"] = options.trials.into();
-        settings["variable_trials"] = options.variable_trials.into();
+
+    let mut settings = Map::from_iter([("engine".into(), word(options.engine).into())]);
+    if options.engine == Engine::Inject {
+        settings.insert("trials".into(), options.trials.into());
+        settings.insert("variable_trials".into(), options.variable_trials.into());
     } else {
-        settings["probes"] = options.probes.into();
+        settings.insert("probes".into(), options.probes.into());
     }
-    Ok(Outcome::of(Profiled { program, profile, settings }))
-}
-
-struct Profiled {
-    program: Program,
-    profile: Profile,
-    settings: Value,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Kind {
-    Register,
-    Variable,
-    Function,
-    Instruction,
-}
-
-impl Kind {
-    const ALL: [Self; 4] = [Self::Register, Self::Variable, Self::Function, Self::Instruction];
-
-    /// What an entry's exposure counts.
-    fn exposure(self) -> &'static str {
-        if matches!(self, Self::Register | Self::Variable) { "bytes" } else { "executed" }
-    }
-}
-
-fn counts(outcomes: Outcomes) -> [u64; 4] {
-    [outcomes.masked, outcomes.wrong_output, outcomes.trap, outcomes.hang]
-}
-
-impl Profiled {
-    fn entries(&self, kind: Kind) -> &[Entry] {
-        match kind {
-            Kind::Register => &self.profile.registers,
-            Kind::Variable => &self.profile.variables,
-            Kind::Function => &self.profile.functions,
-            Kind::Instruction => &self.profile.code,
+    let digest = digest.text(&json!([settings, options.seed, options.confidence]).to_string());
+    settings.insert("program".into(), args.program.settings());
+    let (index, count) = args.farm.shard.map_or((0, 1), |shard| (shard.index - 1, shard.count));
+    args.farm.run(&digest, false, context, || {
+        let counts = args.program.with_input(input, args.farm.is_split(), |setup| {
+            options.setup = setup;
+            context.working("profiling", || pemm::profile_part(&program, &options, index, count))
+        })?;
+        let status = counts.profile().status;
+        if status != 0 {
+            let warning = format!("even without an upset, the program exits with {status}");
+            context.warn(&Diagnostic::new(warning).in_file(program.name()));
         }
-    }
+        Ok(Profiled { name: program.name().into(), settings, counts })
+    })
+}
 
-    /// The greatest share of failures first.
-    fn ranked(&self, kind: Kind) -> Vec<&Entry> {
-        let mut entries: Vec<_> = self.entries(kind).iter().collect();
-        entries.sort_by(|a, b| b.share.value().total_cmp(&a.share.value()));
-        entries
-    }
-
-    /// A register's other name, or where something is.
-    fn location(&self, kind: Kind, entry: &Entry) -> String {
-        match (kind, entry.address) {
-            (Kind::Register, _) => {
-                entry.name[1..].parse::<usize>().map_or("", |index| ABI_NAMES[index]).into()
-            }
-            (Kind::Instruction, Some(address)) => self.program.describe(address),
-            (_, address) => address.map(hexadecimal).unwrap_or_default(),
-        }
-    }
-
-    /// With several kinds, it has a column that tells them apart.
-    fn table(&self, kinds: &[Kind]) -> Table {
-        let injected = self.profile.engine == Engine::Inject;
-        let has_results = !injected && kinds.contains(&Kind::Instruction);
-        let mut columns = match kinds {
-            [Kind::Register] => vec!["name", "abi_name"],
-            [kind] => vec!["name", "at", kind.exposure()],
-            _ => vec!["kind", "name", "at", "exposure"],
-        };
-        columns.extend(["vulnerability", "share"]);
-        columns.extend(has_results.then_some("result_vulnerability"));
-        columns.extend(OUTCOMES.into_iter().filter(|_| injected));
-        let mut table = Table::new(columns);
-        for &kind in kinds {
-            for entry in self.ranked(kind) {
-                let mut row = Vec::<Cell>::new();
-                row.extend((kinds.len() > 1).then(|| Cell::from(word(kind))));
-                row.extend([Cell::from(&entry.name), self.location(kind, entry).into()]);
-                row.extend((kinds != [Kind::Register]).then(|| Cell::from(entry.exposure)));
-                row.extend([entry.vulnerability.into(), Cell::Percent(entry.share.value())]);
-                row.extend(has_results.then(|| Cell::from(entry.result_vulnerability)));
-                row.extend(entry.outcomes.into_iter().flat_map(counts).map(Cell::from));
-                table.row(row);
-            }
-        }
-        table
-    }
-
-    fn plot(&self, kind: Kind) -> Bars {
-        if kind == Kind::Register {
-            let bars = Bars::new("Vulnerability of each register", Axis::linear("vulnerability"));
-            return self.entries(kind).iter().fold(bars, |bars, entry| {
-                bars.bar(
-                    format!("{} {}", entry.name, self.location(kind, entry)),
-                    entry.vulnerability,
-                )
-            });
-        }
-        let title = format!("Failures by {}", word(kind));
-        let bars = Bars::new(title, Axis::linear("share of failures").percent());
-        let worst = self.ranked(kind).into_iter().take(BARS);
-        worst.fold(bars, |bars, entry| bars.bar(&entry.name, entry.share.value()))
-    }
-
-    fn list(&self, kind: Kind) -> Value {
-        let entries = match kind {
-            Kind::Register => self.entries(kind).iter().collect(),
-            _ => self.ranked(kind),
-        };
-        let object = |entry: &Entry| {
-            let mut object = json!({
-                "name": entry.name, "vulnerability": entry.vulnerability, "share": entry.share,
-            });
-            if kind == Kind::Register {
-                object["abi_name"] = self.location(kind, entry).into();
-            } else {
-                object["address"] = entry.address.into();
-                object[kind.exposure()] = entry.exposure.into();
-            }
-            if kind == Kind::Instruction {
-                object["at"] = self.location(kind, entry).into();
-                object["result_vulnerability"] = json!(entry.result_vulnerability);
-            }
-            if let Some(outcomes) = entry.outcomes {
-                object["trials"] = outcomes.trials().into();
-                let named = OUTCOMES.into_iter().zip(counts(outcomes));
-                object["outcomes"] = named.collect();
-            }
-            object
-        };
-        entries.into_iter().map(object).collect()
-    }
+#[derive(Serialize, Deserialize)]
+pub struct Profiled {
+    name: String,
+    settings: Map<String, Value>,
+    counts: ProfilePart,
 }
 
 impl Answer for Profiled {
     fn page(&self) -> Page {
-        let Profile { engine, instructions, registers, .. } = &self.profile;
-        let mean = registers.iter().map(|r| r.vulnerability.value()).sum::<f64>() / 31.0;
-        let worst = self.ranked(Kind::Register)[0];
-        let verdict = format!(
-            "About {} of upsets in a register make the run fail; {} ({}) is the most vulnerable.",
-            format::percent(mean),
-            worst.name,
-            self.location(Kind::Register, worst),
-        );
-        let mut page = Page::new(format!("Vulnerability of {}", self.program.name()), verdict);
-        page.fact("instructions", *instructions).fact("engine", word(engine));
-        page.csv_table(self.table(&Kind::ALL));
-        for (kind, heading) in Kind::ALL.into_iter().zip(["Registers", "Variables", "Functions"]) {
-            if !self.entries(kind).is_empty() {
-                page.heading(heading).plot(self.plot(kind)).table(self.table(&[kind]));
-            }
-        }
-        page.heading("Instructions").table(self.table(&[Kind::Instruction]));
-        page.note(
-            "Vulnerability is the probability that inverting a random bit at a random moment \
-             changes the output or exit status, traps, or more than doubles the run. For code, the \
-             bit is in any register while that code runs. Shares weigh it by size or time.",
-        );
-        if *engine != Engine::Inject {
-            page.note("Predictions are approximate; --engine inject measures them.");
-        }
-        page
+        ProfileView(self.counts.profile()).page(&self.name)
     }
 
     fn json(&self) -> Value {
-        let mut json = self.settings.clone();
-        json["instructions"] = self.profile.instructions.into();
-        json["exit_status"] = self.profile.status.into();
-        for (kind, key) in
-            Kind::ALL.into_iter().zip(["registers", "variables", "functions", "code"])
-        {
-            json[key] = self.list(kind);
-        }
-        json
+        ProfileView(self.counts.profile()).json(self.settings.clone().into())
+    }
+}
+
+impl Part for Profiled {
+    const COMMAND: &'static str = "cpu profile";
+
+    fn join(parts: Vec<Self>) -> Option<Self> {
+        let (name, settings) = parts.first().map(|p| (p.name.clone(), p.settings.clone()))?;
+        let counts = ProfilePart::join(parts.into_iter().map(|part| part.counts))?;
+        Some(Self { name, settings, counts })
     }
 }

@@ -8,6 +8,7 @@ use base::{Diagnostic, limits};
 use pemm::{Input, Program, Setup, Upset};
 use serde_json::{Value, json};
 
+use crate::farm::Digest;
 use crate::outcome::Failure;
 
 #[derive(Debug, clap::Args)]
@@ -31,26 +32,53 @@ impl ProgramArgs {
         Program::read(&self.file)
     }
 
+    /// The program and the contents of `--input`, and a digest of all that decides their run.
+    /// Each file is read once, since it may be a pipe.
+    pub fn read_all(&self) -> Result<(Program, Option<Vec<u8>>, Digest), Diagnostic> {
+        let (file, input) = (base::files::read(&self.file)?, self.read_input()?);
+        let program = Program::from_elf(self.file.display().to_string(), &file)?;
+        let digest = (Digest::default().bytes(&file).bytes(input.as_deref().unwrap_or_default()))
+            .text(&format!("{} {}", self.stack_size, self.max_instructions));
+        Ok((program, input, digest))
+    }
+
+    /// The program gets the bytes as they are, even if they are gzipped.
+    fn read_input(&self) -> Result<Option<Vec<u8>>, Diagnostic> {
+        let read = |path: &PathBuf| {
+            (std::fs::File::open(path).and_then(read_whole))
+                .map_err(|error| base::files::cannot_read(path, &error))
+        };
+        self.input.as_ref().map(read).transpose()
+    }
+
     /// Does `work`, and fails if the program's input could not be read meanwhile.
     pub fn with_setup<T>(
         &self,
         work: impl FnOnce(Setup) -> Result<T, pemm::Error>,
     ) -> Result<T, Failure> {
+        self.with_input(self.read_input()?, false, work)
+    }
+
+    /// The same with `--input` already read. Shards cannot share a standard input.
+    pub fn with_input<T>(
+        &self,
+        input: Option<Vec<u8>>,
+        is_shard: bool,
+        work: impl FnOnce(Setup) -> Result<T, pemm::Error>,
+    ) -> Result<T, Failure> {
         let mut setup = Setup::default();
         (setup.stack_size, setup.max_instructions) = (self.stack_size, self.max_instructions);
         let unreadable = Arc::new(OnceLock::new());
-        setup.input = match &self.input {
-            // The program gets the bytes as they are, even if they are gzipped.
-            Some(path) => (std::fs::File::open(path).and_then(read_all))
-                .map_err(|error| base::files::cannot_read(path, &error))?
-                .into(),
-            None => {
-                let unreadable = Arc::clone(&unreadable);
-                Input::deferred(move || {
-                    read_all(io::stdin()).map_err(|error| unreadable.set(error)).unwrap_or_default()
-                })
-            }
+        let problem = Arc::clone(&unreadable);
+        let from_stdin = move || {
+            let bytes = if is_shard {
+                Err(io::Error::other("a shard needs it as `--input FILE`"))
+            } else {
+                read_whole(io::stdin())
+            };
+            bytes.map_err(|error| problem.set(error)).unwrap_or_default()
         };
+        setup.input = input.map_or_else(|| Input::deferred(from_stdin), Input::from);
         let result = work(setup);
         match unreadable.get() {
             Some(error) => Err(Diagnostic::new(format!("cannot read the input: {error}")).into()),
@@ -73,7 +101,7 @@ pub fn upsets(texts: &[String], program: &Program) -> Result<Vec<Upset>, Diagnos
     texts.iter().map(|text| Upset::parse(text, program)).collect()
 }
 
-fn read_all(source: impl Read) -> io::Result<Vec<u8>> {
+fn read_whole(source: impl Read) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     if source.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes)? as u64 > limits::FILE_BYTES {
         return Err(io::Error::other("it has more than 1 GiB"));
