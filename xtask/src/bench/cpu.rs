@@ -9,6 +9,9 @@ use crate::cpu::examples::{self, NAMES};
 use crate::cpu::timing::{LongRun, timed};
 use crate::programs;
 
+/// Injection takes time in proportion to its trials, so these stand for the 9,604 of ±1%.
+const TRIALS: u64 = 1000;
+
 pub fn run(bench: &Bench) -> Result<()> {
     tracking(bench)?;
     long_profile(bench)?;
@@ -19,7 +22,7 @@ fn tracking(bench: &Bench) -> Result<()> {
     let cases = [(0, Mode::Values), (20, Mode::Values), (20, Mode::Helper)];
     let mut rows = Vec::new();
     for name in NAMES {
-        let long = LongRun::new(name, 20_000_000)?;
+        let long = LongRun::new(name, 5_000_000)?;
         let seconds = long.seconds(&cases, bench.runs)?;
         let mut row =
             vec![name.to_owned(), format!("{:.0}", long.cycles as f64 / seconds[0] / 1e6)];
@@ -44,7 +47,8 @@ fn prediction(bench: &Bench) -> Result<()> {
     let mut rows = Vec::new();
     for name in NAMES {
         let program = Program::read(examples::path(name))?;
-        let (injected, slow) = timed(|| accuracy::injected(&program, 9604));
+        let (injected, slow) = timed(|| accuracy::injected(&program, TRIALS));
+        let slow = slow * Options::default().trials as f64 / TRIALS as f64;
         let (predicted, fast) = timed(|| accuracy::registers(&program, &Options::default()));
         let mut unprobed = Options::default();
         unprobed.probes = 0;

@@ -132,9 +132,9 @@ impl<'a> Verdicts<'a> {
     fn judge(&mut self, table: &Table<'_>) {
         while let Some((_, is_end, probe)) = self.pending.pop_if(|event| event.0 == table.time) {
             self.corrections[usize::from(probe.register)] += if is_end {
-                i32::from(probe.fails_at_end(table))
+                probe.weight * i32::from(probe.fails_at_end(table))
             } else {
-                -i32::from(probe.fails_at_start(table))
+                -probe.weight * i32::from(probe.fails_at_start(table))
             };
         }
     }

@@ -5,6 +5,9 @@
 //! and has the table judge whatever is still wrong at the end of it. The mean difference between
 //! that verdict and the table's own, at the start, is added to the register's prediction. Where
 //! the table is right the two always agree, so probes add no noise.
+//!
+//! Some errors outlast a short stretch and still do no harm. So a few moments get a long probe
+//! too, and what that adds to the short one stands for all the moments that get none.
 
 use probmodel::Stream;
 use rayon::prelude::*;
@@ -21,6 +24,9 @@ use crate::cpu::memory::LINE;
 const PART_OF_RUN: u64 = 32;
 const SHORTEST: u64 = 64;
 const LONGEST: u64 = 1 << 16;
+/// One moment in this many gets long probes, of at most so many instructions.
+const LONG_EVERY: u64 = 8;
+const LONG_LENGTH: u64 = 1 << 19;
 /// An error that has spread to more words than this is taken to be harmful.
 const MAX_WRONG_WORDS: usize = 2048;
 
@@ -28,6 +34,8 @@ pub struct Probe {
     pub register: u8,
     pub start: u64,
     pub end: u64,
+    /// How many times its verdicts count.
+    pub weight: i32,
     /// The register's right and wrong value at the start.
     change: [u32; 2],
     /// `None` if the run has failed.
@@ -42,6 +50,10 @@ struct Differences {
 }
 
 impl Probe {
+    fn has_vanished(&self) -> bool {
+        self.left.as_ref().is_some_and(|left| left.registers.is_empty() && left.words.is_empty())
+    }
+
     pub fn fails_at_start(&self, table: &Table<'_>) -> bool {
         table.register(self.register).harmed_by(self.change[0], self.change[1])
     }
@@ -62,20 +74,30 @@ pub fn probe(
     turn: Turn,
 ) -> Result<Vec<Probe>, Error> {
     let workers = rayon::current_num_threads().min(8).min(options.probes as usize);
+    let stream = Stream::new(options.seed).child(1 << 32);
+    let first_long = stream.draws().below(LONG_EVERY);
+    let short_length = (reference.instructions / PART_OF_RUN).clamp(SHORTEST, LONGEST);
     let work = |worker: usize| -> Result<Vec<Probe>, Error> {
         let (mut machine, mut probes) = (reference.start.clone(), Vec::new());
         for part in turn.of(0..options.probes).skip(worker).step_by(workers) {
             options.progress.check()?;
-            let mut draws = Stream::new(options.seed).child(1 << 32).child(part).draws();
+            let mut draws = stream.child(part).draws();
             let length = reference.instructions;
             advance(&mut machine, (part * length + draws.below(length)) / options.probes);
-            let stretch = Stretch::new(reference, &mut machine);
+            let short = Stretch::new(reference, &mut machine, short_length);
+            let long = (part % LONG_EVERY == first_long)
+                .then(|| Stretch::new(reference, &mut machine, LONG_LENGTH));
             for register in 1..32 {
-                let bit = draws.below(32);
-                // Nothing can be learnt about a register that the stretch does not read.
-                if stretch.read >> register & 1 == 1 {
-                    probes.push(stretch.probe(&mut machine, register, 1 << bit));
+                let flip = 1 << draws.below(32);
+                let mut near = short.probe(&mut machine, register, flip);
+                let far =
+                    (long.as_ref().filter(|_| !near.as_ref().is_some_and(Probe::has_vanished)))
+                        .and_then(|long| long.probe(&mut machine, register, flip));
+                if let Some(far) = far {
+                    near.iter_mut().for_each(|near| near.weight -= LONG_EVERY as i32);
+                    probes.push(Probe { weight: LONG_EVERY as i32, ..far });
                 }
+                probes.extend(near);
             }
         }
         Ok(probes)
@@ -98,8 +120,7 @@ struct Stretch<'a, 'p> {
 }
 
 impl<'a, 'p> Stretch<'a, 'p> {
-    fn new(reference: &'a Reference<'p>, machine: &mut Machine<'_>) -> Self {
-        let length = (reference.instructions / PART_OF_RUN).clamp(SHORTEST, LONGEST);
+    fn new(reference: &'a Reference<'p>, machine: &mut Machine<'_>, length: u64) -> Self {
         let (start, mut usage) = (machine.mark(), Usage::default());
         // The stretch ends before the last instruction, at the latest.
         let end = (start.state.retired + length).min(reference.instructions - 1);
@@ -109,7 +130,7 @@ impl<'a, 'p> Stretch<'a, 'p> {
             reference,
             start,
             end: machine.state,
-            slack: length / 4,
+            slack: (end - start.state.retired).max(SHORTEST) / 4,
             read: usage.read_first,
             written: machine.written(),
             lines: memory.journal().iter().map(|old| (old.line, memory.line(old.line))).collect(),
@@ -118,7 +139,11 @@ impl<'a, 'p> Stretch<'a, 'p> {
         stretch
     }
 
-    fn probe(&self, machine: &mut Machine<'_>, register: u8, flip: u32) -> Probe {
+    /// `None` if the stretch does not read the register, so that nothing can be learnt.
+    fn probe(&self, machine: &mut Machine<'_>, register: u8, flip: u32) -> Option<Probe> {
+        if self.read >> register & 1 == 0 {
+            return None;
+        }
         let right = machine.register(register);
         let restart = |machine: &mut Machine<'_>| {
             machine.rewind(&self.start);
@@ -134,7 +159,7 @@ impl<'a, 'p> Stretch<'a, 'p> {
         });
         machine.rewind(&self.start);
         let (start, end) = (self.start.state.retired, self.end.retired);
-        Probe { register, start, end, change: [right, right ^ flip], left }
+        Some(Probe { register, start, end, weight: 1, change: [right, right ^ flip], left })
     }
 
     /// The moment of a faulty run that corresponds to the end of the stretch. If it took other
