@@ -1,3 +1,4 @@
+use crate::circuit::tables::Table;
 use crate::{CellId, Circuit, Control, FlipFlop, Net, SetReset, Step};
 
 /// Where [`Simulator::step_with`] lets a value be changed.
@@ -47,7 +48,7 @@ impl<'a> Simulator<'a> {
     /// # Panics
     /// If there is not one value for each of the circuit's inputs.
     pub fn step(&mut self, inputs: &[bool]) -> Vec<bool> {
-        self.step_with(inputs, |_, value| value)
+        self.run_cycle(inputs, self.circuit.tables(), |_, value| value)
     }
 
     /// As [`step`](Self::step), but every value passes through `tamper`.
@@ -56,13 +57,27 @@ impl<'a> Simulator<'a> {
         inputs: &[bool],
         tamper: impl Fn(Place, bool) -> bool,
     ) -> Vec<bool> {
+        self.run_cycle(inputs, &[], tamper)
+    }
+
+    /// A step that has one of `tables` is looked up, and does not pass through `tamper`.
+    fn run_cycle(
+        &mut self,
+        inputs: &[bool],
+        tables: &[Option<Table>],
+        tamper: impl Fn(Place, bool) -> bool,
+    ) -> Vec<bool> {
         let (circuit, netlist) = (self.circuit, self.circuit.netlist());
         assert_eq!(inputs.len(), circuit.inputs().len(), "one value for each input");
         for (input, &value) in circuit.inputs().iter().zip(inputs) {
             self.values[input.net.index()] = tamper(Place::Net(input.net), value);
         }
         let mut levels = Vec::new();
-        for &step in circuit.order() {
+        for (index, &step) in circuit.order().iter().enumerate() {
+            if let Some(Some(table)) = tables.get(index) {
+                self.values[table.output.index()] = table.look_up(&self.values);
+                continue;
+            }
             let read = |cell, net: Net| tamper(Place::Pin(cell, net), self.value(net));
             let (net, value) = match step {
                 Step::Gate(id) => {
@@ -111,4 +126,28 @@ fn stored(flip_flop: &FlipFlop, ticks: bool, read: impl Fn(Net) -> bool) -> Opti
     forced(flip_flop.synchronous, &read)
         .filter(|_| enabled || !flip_flop.synchronous_needs_enable)
         .or_else(|| enabled.then(|| read(flip_flop.d)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{Shape, random_circuit};
+
+    #[test]
+    fn tables_give_what_the_gates_do() {
+        for seed in 0..50 {
+            let circuit = random_circuit(
+                seed,
+                Shape { inputs: 4, flip_flops: 5, gates: 40, outputs: 3, controls: true },
+            );
+            let (mut looked_up, mut plain) = (Simulator::new(&circuit), Simulator::new(&circuit));
+            for cycle in 0..32 {
+                let inputs: Vec<_> = (0..circuit.inputs().len())
+                    .map(|input| (cycle * 11) >> input & 1 == 1)
+                    .collect();
+                assert_eq!(looked_up.step(&inputs), plain.step_with(&inputs, |_, level| level));
+                assert_eq!((&looked_up.values, &looked_up.state), (&plain.values, &plain.state));
+            }
+        }
+    }
 }

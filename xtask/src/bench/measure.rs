@@ -10,6 +10,7 @@ use wait4::Wait4;
 /// What a benchmark is given.
 pub struct Bench {
     pub runs: usize,
+    pub prove_seconds: u32,
     /// An empty folder, removed afterwards.
     pub folder: PathBuf,
 }

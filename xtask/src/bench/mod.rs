@@ -37,6 +37,9 @@ pub struct Args {
     /// How often to run each command; the median is shown
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..))]
     runs: u16,
+    /// The time limit for each circuit of the benchmark `prove`
+    #[arg(long, default_value_t = 120)]
+    prove_seconds: u32,
 }
 
 pub fn run(args: &Args) -> Result<()> {
@@ -48,7 +51,7 @@ pub fn run(args: &Args) -> Result<()> {
         if args.names.is_empty() || args.names.iter().any(|asked| asked == name) {
             let folder = tempfile::tempdir()?;
             println!("## {name}\n");
-            benchmark(&Bench { runs: args.runs.into(), folder: folder.path().to_owned() })?;
+            benchmark(&Bench { runs: args.runs.into(), prove_seconds: args.prove_seconds, folder: folder.path().to_owned() })?;
         }
     }
     Ok(())

@@ -41,13 +41,13 @@ pub fn exact(bench: &Bench) -> Result<()> {
     Ok(())
 }
 
-/// One short run of each, since most use all their time.
+/// One run of each, since most use all their time.
 pub fn prove(bench: &Bench) -> Result<()> {
     let mut rows = Vec::new();
     for (suite, circuits) in PROVED {
         for circuit in circuits {
             let file = places::suite(&format!("{suite}/{circuit}.bench"))?;
-            let result = programs::upset_json("prove", file, "--time-limit 5 --threads 2")?;
+            let result = programs::upset_json("prove", file, &format!("--time-limit {} --threads 2", bench.prove_seconds))?;
             let counts =
                 ["robust", "vulnerable", "unknown"].map(|key| result[key].as_u64().unwrap_or(0));
             let decided =

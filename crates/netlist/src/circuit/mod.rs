@@ -3,6 +3,9 @@
 mod clock_tree;
 mod clocking;
 mod resets;
+pub(crate) mod tables;
+
+use std::sync::OnceLock;
 
 use base::{Diagnostic, words};
 
@@ -54,6 +57,7 @@ pub struct Circuit {
     clocks: Vec<(Signal, Edge)>,
     clock_gates: Vec<Box<[Control]>>,
     order: Vec<Step>,
+    tables: OnceLock<Vec<Option<tables::Table>>>,
     warnings: Vec<Diagnostic>,
     is_approximate: bool,
 }
@@ -87,6 +91,7 @@ impl Circuit {
         warnings.extend(black_box_warning(&netlist));
         Ok(Self {
             order: settling_order(&netlist)?,
+            tables: OnceLock::new(),
             netlist,
             inputs,
             outputs,
@@ -160,6 +165,10 @@ impl Circuit {
     /// The steps of a cycle, each after those whose nets it reads.
     pub fn order(&self) -> &[Step] {
         &self.order
+    }
+
+    pub(crate) fn tables(&self) -> &[Option<tables::Table>] {
+        self.tables.get_or_init(|| tables::Table::all(self))
     }
 
     /// What the user should know about how the design was read and understood.
