@@ -12,6 +12,8 @@ mod pattern;
 mod progress;
 mod source;
 #[doc(hidden)]
+pub mod table;
+#[doc(hidden)]
 pub mod words;
 
 pub use diagnostic::Diagnostic;

@@ -15,5 +15,6 @@ pub mod farm;
 #[doc(hidden)]
 pub mod outcome;
 mod output;
+mod plan_file;
 #[doc(hidden)]
 pub mod values;

@@ -60,6 +60,7 @@ pub struct Circuit {
     tables: OnceLock<Vec<Option<tables::Table>>>,
     warnings: Vec<Diagnostic>,
     is_approximate: bool,
+    converted_latches: usize,
 }
 
 impl Circuit {
@@ -81,6 +82,7 @@ impl Circuit {
     ) -> Result<Self, Diagnostic> {
         refuse_unsupported(&netlist)?;
         let (mut inputs, outputs) = boundary(&netlist);
+        let latches = netlist.latches.len();
         let clocking = clocking::resolve(&mut netlist, &inputs, &outputs, options)?;
         let edge_of = |net| clocking.roots.iter().find(|root| root.net == net).map(|r| r.edge);
         let clocks = inputs.iter().filter_map(|s| Some((s.clone(), edge_of(s.net)?))).collect();
@@ -92,6 +94,7 @@ impl Circuit {
         Ok(Self {
             order: settling_order(&netlist)?,
             tables: OnceLock::new(),
+            converted_latches: latches - netlist.latches.len(),
             netlist,
             inputs,
             outputs,
@@ -179,6 +182,11 @@ impl Circuit {
     /// Whether `single_clock` was needed, so that this only approximates the design.
     pub fn is_approximate(&self) -> bool {
         self.is_approximate
+    }
+
+    /// The number of latches that `single_clock` turned into flip-flops.
+    pub fn converted_latches(&self) -> usize {
+        self.converted_latches
     }
 }
 

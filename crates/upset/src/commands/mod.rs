@@ -1,15 +1,18 @@
 //! The commands. Each has a module with its flags, as `Args`, and a `run`.
 
+pub mod alloc;
 pub mod convert;
 pub mod cpu;
 pub mod example;
 pub mod fsm;
+pub mod harden;
 pub mod info;
 pub mod inject;
 pub mod manual;
 pub mod merge;
 pub mod prove;
 pub mod rank;
+pub mod verify;
 
 use clap::Subcommand;
 
@@ -19,6 +22,9 @@ use crate::outcome::{Failure, Outcome};
 #[derive(Debug, Subcommand)]
 #[allow(clippy::large_enum_variant, reason = "there is one value in a process")]
 pub enum Command {
+    Harden(harden::Args),
+    Verify(verify::Args),
+    Alloc(alloc::Args),
     Info(info::Args),
     Convert(convert::Args),
     Prove(prove::Args),
@@ -35,6 +41,9 @@ pub enum Command {
 impl Command {
     pub fn run(&self, context: &Context) -> Result<Outcome, Failure> {
         match self {
+            Self::Harden(args) => harden::run(args, context),
+            Self::Verify(args) => verify::run(args, context),
+            Self::Alloc(args) => alloc::run(args, context),
             Self::Info(args) => info::run(args, context),
             Self::Prove(args) => prove::run(args, context),
             Self::Fsm(args) => fsm::run(args, context),

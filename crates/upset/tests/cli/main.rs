@@ -5,6 +5,7 @@ mod designs;
 mod farm;
 mod folder;
 mod fsm;
+mod harden;
 mod inject;
 mod prove;
 mod rank;

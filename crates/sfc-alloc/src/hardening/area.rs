@@ -1,0 +1,43 @@
+//! Areas: the library's where it gives them, else gate equivalents (transistors over four).
+
+use netlist::{FlipFlop, Function, Netlist};
+
+const FLIP_FLOP: f64 = 6.0;
+const MUX: f64 = 3.0;
+const LATCH: f64 = 3.0;
+const SET_OR_RESET: f64 = 1.0;
+
+/// In two-input NAND gates.
+pub(super) fn of_gate(function: Function, inputs: usize) -> f64 {
+    let inverting = inputs as f64 / 2.0;
+    match function {
+        Function::Constant(_) => 0.0,
+        Function::Not | Function::Nand | Function::Nor => inverting,
+        Function::Xor | Function::Xnor => 2.5 * (inputs as f64 - 1.0),
+        Function::Mux => MUX,
+        Function::Cover(cover) => {
+            cover.cubes().map(|cube| cube.iter().flatten().count()).sum::<usize>() as f64 / 2.0
+                + 0.5
+        }
+        _ => inverting + 0.5,
+    }
+}
+
+/// In two-input NAND gates.
+pub(super) fn of_flip_flop(flip_flop: &FlipFlop) -> f64 {
+    let forcing = [flip_flop.synchronous, flip_flop.asynchronous];
+    let controls: usize = forcing.iter().map(|both| both.by_rising_priority().count()).sum();
+    FLIP_FLOP + flip_flop.enable.map_or(0.0, |_| MUX) + controls as f64 * SET_OR_RESET
+}
+
+/// The area of each cell. `nand` is the area of a gate equivalent.
+pub(crate) fn cell_areas(netlist: &Netlist, nand: f64) -> Vec<f64> {
+    let mut equivalents = vec![0.0; netlist.cells().len()];
+    for (_, gate) in netlist.gates() {
+        equivalents[gate.cell.index()] += of_gate(gate.function, gate.inputs.len());
+    }
+    netlist.flip_flops().iter().for_each(|f| equivalents[f.cell().index()] += of_flip_flop(f));
+    netlist.latches().iter().for_each(|latch| equivalents[latch.cell().index()] += LATCH);
+    let cells = netlist.cells().zip(equivalents);
+    cells.map(|((_, cell), own)| cell.cell_type.area.unwrap_or(own * nand)).collect()
+}

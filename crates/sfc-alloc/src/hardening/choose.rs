@@ -1,0 +1,250 @@
+//! From a risk for each flip-flop to a plan.
+
+use base::words;
+use netlist::Circuit;
+use rustc_hash::FxHashMap;
+
+use super::rebuild::Rebuild;
+use super::regions::Regions;
+use super::{Options, Plan, Treatment, insert};
+use crate::error::check_amount;
+use crate::{Choice, Component, Diagnostic, Error, Problem, Redundancy, Voter};
+
+/// What to aim for. Each is a fraction: 0.3 for 30%.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Goal {
+    /// The most coverage within this extra area, voters included.
+    Budget(f64),
+    /// The most coverage with this share of the flip-flops, rounded down.
+    Protect(f64),
+    /// The least area that removes this share of the risk.
+    Coverage(f64),
+}
+
+/// A plan, and what it promises.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Selection {
+    /// The plan.
+    pub plan: Plan,
+    /// The share of each flip-flop's risk that remains: 1 if it is left alone.
+    pub residuals: Vec<f64>,
+    /// The (overhead, coverage) of the best plans, from the cheapest to the safest.
+    pub front: Vec<(f64, f64)>,
+    /// Whether no plan at this cost has more coverage.
+    pub optimal: bool,
+    /// At most so much more coverage is possible at this cost.
+    pub gap: f64,
+    /// What the user should know.
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// A treatment for flip-flops that are decided together.
+#[derive(Clone, Copy)]
+struct Offer {
+    treatment: Treatment,
+    area: f64,
+    residual: f64,
+}
+
+struct Candidate {
+    members: Vec<usize>,
+    /// Doing nothing comes first.
+    offers: Vec<Offer>,
+}
+
+/// Chooses what to harden. `risks` has a failure rate, or any other weight, for each flip-flop.
+///
+/// # Errors
+/// A pattern matches nothing, or the goal is out of reach; the message says what is possible.
+pub fn choose(
+    circuit: &Circuit,
+    risks: &[f64],
+    goal: Goal,
+    options: &Options,
+) -> Result<Selection, Error> {
+    if risks.len() != circuit.flip_flop_count() {
+        return Err(Error::input("give one risk for each flip-flop"));
+    }
+    risks.iter().try_for_each(|&risk| check_amount(risk, || "a risk".into()))?;
+    let mut plan = Plan::uniform(circuit, Treatment::None);
+    plan.modules = modules(circuit, options)?;
+    let fixed =
+        if plan.modules.is_empty() { 0.0 } else { insert(circuit, &plan, options)?.overhead };
+    let mut scratch = Rebuild::new(circuit, options, options.hardened_cell.is_some())?;
+    let regions = Regions::new(&scratch, &plan.modules)?;
+    let copied: Vec<bool> =
+        circuit.netlist().flip_flops().iter().map(|f| regions.contains(f.cell())).collect();
+    let mut warnings = Vec::new();
+    let candidates = candidates(&mut scratch, &copied, &mut warnings)?;
+
+    let area = scratch.areas.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+    let total = risks.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+    let by_area = problem(&candidates, risks, |_, offer| offer.area);
+    let front: Vec<(f64, f64)> = (crate::front(&by_area)?.into_iter())
+        .map(|(cost, risk)| (fixed + cost / area, 1.0 - risk / total))
+        .collect();
+    let solver = crate::Options { progress: options.progress.clone(), ..Default::default() };
+    let allocation = match goal {
+        Goal::Budget(budget) if budget < fixed => {
+            let cause =
+                format!("the copies of modules alone need {:.1}%", (fixed * 1e3).ceil() / 10.0);
+            return Err(Error::input(format!("the budget is too small: {cause}")));
+        }
+        Goal::Budget(budget) => crate::allocate(&by_area, (budget - fixed) * area, &solver)?,
+        Goal::Protect(share @ 0.0..=1.0) => {
+            let wanted = (share * risks.len() as f64 * (1.0 + 1e-12)) as usize;
+            let left = wanted.saturating_sub(copied.iter().filter(|&&is| is).count());
+            by_count(&candidates, risks, left, &solver)?
+        }
+        Goal::Coverage(share @ 0.0..=1.0) => {
+            let most = front[front.len() - 1].1;
+            if share > most {
+                let most = (most * 1e4).floor() / 100.0;
+                return Err(Error::input(format!("the most coverage within reach is {most}%")));
+            }
+            crate::cheapest(&by_area, (1.0 - share) * total, &solver)?
+        }
+        _ => return Err(Error::input("a share of the flip-flops or the risk is 0 to 100%")),
+    };
+
+    let mut residuals: Vec<f64> = copied.iter().map(|&is| f64::from(!is)).collect();
+    for (candidate, &choice) in candidates.iter().zip(&allocation.choices) {
+        for &member in &candidate.members {
+            plan.flip_flops[member] = candidate.offers[choice].treatment;
+            residuals[member] = candidate.offers[choice].residual;
+        }
+    }
+    let (optimal, gap) = (allocation.optimal, allocation.gap / total);
+    Ok(Selection { plan, residuals, front, optimal, gap, warnings })
+}
+
+fn problem(
+    candidates: &[Candidate],
+    risks: &[f64],
+    cost: impl Fn(&Candidate, &Offer) -> f64,
+) -> Problem {
+    let component = |candidate: &Candidate| {
+        let risk: f64 = candidate.members.iter().map(|&member| risks[member]).sum();
+        let choice = |offer: &Offer| Choice::new("", cost(candidate, offer), risk * offer.residual);
+        Component::new("", candidate.offers.iter().map(choice).collect())
+    };
+    Problem::new(candidates.iter().map(component).collect())
+}
+
+/// With no price on area, a hardened cell would never win: so it is used wherever it suits.
+fn by_count(
+    candidates: &[Candidate],
+    risks: &[f64],
+    count: usize,
+    solver: &crate::Options,
+) -> Result<crate::Allocation, Error> {
+    let size = |candidate: &Candidate, offer: &Offer| match offer.treatment {
+        Treatment::None => 0.0,
+        _ => candidate.members.len() as f64,
+    };
+    let mut problem = problem(candidates, risks, size);
+    problem.components.iter_mut().for_each(|component| component.choices.truncate(2));
+    let mut allocation = crate::allocate(&problem, count as f64, solver)?;
+    // The count is a promise, so flip-flops with no risk make it up.
+    for (component, choice) in problem.components.iter().zip(&mut allocation.choices) {
+        if let ([_, hardened], 0) = (&component.choices[..], *choice)
+            && allocation.cost + hardened.cost <= count as f64
+        {
+            (*choice, allocation.cost) = (1, allocation.cost + hardened.cost);
+        }
+    }
+    Ok(allocation)
+}
+
+fn modules(
+    circuit: &Circuit,
+    options: &Options,
+) -> Result<Vec<(netlist::ScopeId, Redundancy)>, Error> {
+    let netlist = circuit.netlist();
+    let mut modules = Vec::new();
+    for (pattern, copies) in &options.modules {
+        let redundancy = Redundancy::modular(*copies, Voter::default())?;
+        let before = modules.len();
+        let mut is_covered = Vec::new();
+        for (id, scope) in netlist.scopes() {
+            let within = scope.parent.is_some_and(|parent| is_covered[parent.index()]);
+            let matches = pattern.matches(scope.parent.map_or(&scope.module, |_| &scope.path));
+            is_covered.push(within || matches);
+            modules.extend((matches && !within).then_some((id, redundancy)));
+        }
+        if modules.len() == before {
+            let paths = netlist.scopes().skip(1).map(|(_, scope)| scope.path.as_str());
+            let known = words::some_names([netlist.name()].into_iter().chain(paths));
+            let problem = Diagnostic::new(format!("no instance matches `{pattern}`"));
+            return Err(problem.with_help(format!("there are {known}")).into());
+        }
+    }
+    Ok(modules)
+}
+
+/// Prices each treatment by building it, so that the budget holds for what is really inserted.
+fn candidates(
+    scratch: &mut Rebuild,
+    copied: &[bool],
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Vec<Candidate>, Error> {
+    let (circuit, options) = (scratch.circuit, scratch.options);
+    let names = circuit.flip_flop_names();
+    for pattern in &options.exclude {
+        let mut matched = (0..names.len()).filter(|&i| pattern.matches(&names[i])).peekable();
+        if matched.peek().is_none() {
+            return Err(Error::input(format!("no flip-flop matches `{pattern}`, to be excluded")));
+        }
+        if let Some(index) = matched.find(|&index| copied[index]) {
+            let name = &names[index];
+            return Err(Error::input(format!("`{name}` is excluded, but its module is copied")));
+        }
+    }
+    let cell = options.hardened_cell.iter().map(|cell| (Treatment::Cell, cell.residual.get()));
+    let treatments: Vec<(Treatment, f64)> = cell.chain([(Treatment::Tmr, 0.0)]).collect();
+    let mut candidates: Vec<Candidate> = Vec::new();
+    let mut registers: FxHashMap<&str, usize> = FxHashMap::default();
+    let mut refusals = vec![(0, None); treatments.len()];
+    for (index, name) in names.iter().enumerate().filter(|&(index, _)| !copied[index]) {
+        options.progress.check()?;
+        let mut offers = vec![Offer { treatment: Treatment::None, area: 0.0, residual: 1.0 }];
+        let is_excluded = options.exclude.iter().any(|pattern| pattern.matches(name));
+        let open = treatments.iter().zip(&mut refusals).filter(|_| !is_excluded);
+        for (&(treatment, residual), (count, cause)) in open {
+            match price(scratch, index, treatment) {
+                Ok(area) => offers.push(Offer { treatment, area, residual }),
+                Err(error) => (*count, *cause) = (*count + 1, cause.take().or(Some(error))),
+            }
+        }
+        let register = words::split_index(name).filter(|_| options.whole_registers && !is_excluded);
+        let at = register.map(|(stem, _)| *registers.entry(stem).or_insert(candidates.len()));
+        match at.and_then(|at| candidates.get_mut(at)) {
+            None => candidates.push(Candidate { members: vec![index], offers }),
+            Some(candidate) => {
+                candidate.members.push(index);
+                candidate.offers.retain_mut(|all| {
+                    let own = offers.iter().find(|own| own.treatment == all.treatment);
+                    own.map(|own| all.area += own.area).is_some()
+                });
+            }
+        }
+    }
+    for (count, cause) in refusals {
+        if let Some(Error::Input(cause)) = cause {
+            let count = words::count(count, "flip-flop", "flip-flops");
+            warnings.push(cause.with_help(format!("that choice is closed to {count}")));
+        }
+    }
+    Ok(candidates)
+}
+
+fn price(scratch: &mut Rebuild, index: usize, treatment: Treatment) -> Result<f64, Error> {
+    let cell = scratch.source.flip_flops()[index].cell();
+    // Logic that several could share is charged to each, since each may be the only one chosen.
+    scratch.clock_gates.exposed.clear();
+    scratch.area = 0.0;
+    scratch.harden_cell(cell, &|other| if other == index { treatment } else { Treatment::None })?;
+    Ok((scratch.area - scratch.areas[cell.index()]).max(0.0))
+}

@@ -1,0 +1,131 @@
+//! Chooses what to harden in a circuit, and builds the hardened netlist.
+
+mod area;
+mod choose;
+mod flip_flops;
+mod kit;
+mod rebuild;
+mod regions;
+
+use netlist::{CellId, Circuit, Library, Netlist, ScopeId};
+use serde::{Deserialize, Serialize};
+
+pub(crate) use self::area::cell_areas;
+pub use self::choose::{Goal, Selection, choose};
+use self::rebuild::Rebuild;
+pub(crate) use self::regions::subtree;
+use crate::{Diagnostic, Error, Pattern, Probability, Progress, Redundancy};
+
+/// What is done to one flip-flop.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Treatment {
+    /// Nothing of its own. It may be in a module that is copied.
+    #[default]
+    None,
+    /// Three replicas and a voter, whose value they take again whenever they hold.
+    Tmr,
+    /// The [`HardenedCell`] takes its place.
+    Cell,
+}
+
+/// What to insert.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Plan {
+    /// For each flip-flop.
+    pub flip_flops: Vec<Treatment>,
+    /// Instances to copy with all their logic, and to vote on where signals leave. A fraction
+    /// applies to the cells that were written first.
+    pub modules: Vec<(ScopeId, Redundancy)>,
+}
+
+impl Plan {
+    /// The same treatment for every flip-flop, and no copies of modules.
+    pub fn uniform(circuit: &Circuit, treatment: Treatment) -> Self {
+        Self { flip_flops: vec![treatment; circuit.flip_flop_count()], modules: Vec::new() }
+    }
+}
+
+/// A library flip-flop that resists upsets by itself, such as BISER.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct HardenedCell {
+    /// Its name in the library.
+    pub name: String,
+    /// Its upset rate, over that of a plain flip-flop.
+    pub residual: Probability,
+    /// Its extra area, over that of the flip-flop that it replaces. By default the library says.
+    pub cost: Option<f64>,
+}
+
+impl HardenedCell {
+    /// A cell whose area the library gives.
+    pub fn new(name: impl Into<String>, residual: Probability) -> Self {
+        Self { name: name.into(), residual, cost: None }
+    }
+}
+
+/// What may be used, and on what.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// The cells to build voters from, and their areas.
+    pub library: Option<Library>,
+    /// A cell of that library to offer beside triplication.
+    pub hardened_cell: Option<HardenedCell>,
+    /// Flip-flops that [`choose`] leaves alone, such as synchronisers.
+    pub exclude: Vec<Pattern>,
+    /// Makes [`choose`] treat all bits of a register alike.
+    pub whole_registers: bool,
+    /// Instances that [`choose`] copies in any case, each with the number of copies.
+    pub modules: Vec<(Pattern, u32)>,
+    /// Cancels.
+    pub progress: Progress,
+}
+
+/// A hardened design.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Hardened {
+    /// It has the ports, names and start values of the original.
+    pub netlist: Netlist,
+    /// The cells that synthesis must not merge, for [`netlist::WriteOptions::keep`].
+    pub keep: Vec<CellId>,
+    /// The extra area, as a fraction of the original.
+    pub overhead: f64,
+    /// What the user should know.
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// Builds the design that a plan describes.
+///
+/// # Errors
+/// The plan does not suit the circuit, or asks for something that cannot be built.
+pub fn insert(circuit: &Circuit, plan: &Plan, options: &Options) -> Result<Hardened, Error> {
+    let netlist = circuit.netlist();
+    if plan.flip_flops.len() != circuit.flip_flop_count() {
+        return Err(Error::input("the plan needs one treatment for each flip-flop"));
+    }
+    let mut rebuild = Rebuild::new(circuit, options, plan.flip_flops.contains(&Treatment::Cell))?;
+    let regions = regions::Regions::new(&rebuild, &plan.modules)?;
+    for (id, _) in netlist.cells() {
+        options.progress.check()?;
+        let stored = &rebuild.contents[id.index()].flip_flops;
+        let treated = stored.iter().find(|&&index| plan.flip_flops[index] != Treatment::None);
+        match (treated, regions.contains(id)) {
+            (None, false) => rebuild.copy_cell(id, "", &|net| net),
+            (None, true) => {}
+            (Some(_), false) => rebuild.harden_cell(id, &|index| plan.flip_flops[index])?,
+            (Some(&index), true) => {
+                let name = netlist.flip_flop_name(index);
+                return Err(Error::input(format!(
+                    "`{name}` is in a module that is copied already"
+                )));
+            }
+        }
+    }
+    regions.build(&mut rebuild);
+    rebuild.finish()
+}

@@ -1,0 +1,138 @@
+//! Copies of whole modules, with a voter on each net that leaves.
+
+use netlist::{CellId, Net, Netlist, ScopeId, Step};
+use rustc_hash::FxHashMap;
+
+use super::rebuild::Rebuild;
+use crate::{Error, Redundancy, replica_names};
+
+/// Whether each scope is `root` or lies within it.
+pub(crate) fn subtree(netlist: &Netlist, root: ScopeId) -> Vec<bool> {
+    let mut inside = Vec::new();
+    for (id, scope) in netlist.scopes() {
+        inside.push(id == root || scope.parent.is_some_and(|parent| inside[parent.index()]));
+    }
+    inside
+}
+
+/// Cells that are copied together.
+struct Region {
+    scope: ScopeId,
+    copies: usize,
+    cells: Vec<CellId>,
+}
+
+pub(super) struct Regions {
+    regions: Vec<Region>,
+    /// For each cell.
+    owners: Vec<Option<usize>>,
+}
+
+impl Regions {
+    pub(super) fn new(rebuild: &Rebuild, modules: &[(ScopeId, Redundancy)]) -> Result<Self, Error> {
+        let source = rebuild.source;
+        let mut all = Self { regions: Vec::new(), owners: vec![None; source.cells().len()] };
+        if modules.is_empty() {
+            return Ok(all);
+        }
+        let is_clock = clock_path(rebuild);
+        // A voter in the clock's path would make edges of its own.
+        let can_be_copied = |id: CellId| {
+            !source.cell(id).cell_type.is_opaque()
+                && !rebuild.driven_by(id).iter().any(|net| is_clock[net.index()])
+        };
+        for &(scope, redundancy) in modules {
+            if scope.index() >= source.scopes().len() {
+                return Err(Error::input("the plan names a module of another design"));
+            }
+            let inside = subtree(source, scope);
+            let cells = source.cells().filter(|(_, cell)| inside[cell.scope.index()]);
+            let cells: Vec<CellId> =
+                cells.map(|(id, _)| id).filter(|&id| can_be_copied(id)).collect();
+            if cells.iter().any(|cell| all.contains(*cell)) {
+                let path = &source.scope(scope).path;
+                return Err(Error::input(format!(
+                    "`{path}` overlaps another module that is copied"
+                )));
+            }
+            let (more, rest) =
+                cells.split_at((redundancy.fraction() * cells.len() as f64).round() as usize);
+            let copies = redundancy.copies() as usize;
+            for (cells, copies) in [(more, copies + 2), (rest, copies)] {
+                if copies > 1 && !cells.is_empty() {
+                    cells
+                        .iter()
+                        .for_each(|cell| all.owners[cell.index()] = Some(all.regions.len()));
+                    all.regions.push(Region { scope, copies, cells: cells.to_vec() });
+                }
+            }
+        }
+        Ok(all)
+    }
+
+    pub(super) fn contains(&self, cell: CellId) -> bool {
+        self.owners[cell.index()].is_some()
+    }
+
+    pub(super) fn build(&self, rebuild: &mut Rebuild) {
+        if self.regions.is_empty() {
+            return;
+        }
+        let leaves = self.leaving_nets(rebuild);
+        for (number, region) in self.regions.iter().enumerate() {
+            let driven: Vec<Net> =
+                region.cells.iter().flat_map(|&c| rebuild.driven_by(c)).collect();
+            let mut copies: Vec<FxHashMap<Net, Net>> = Vec::new();
+            for copy in 0..region.copies {
+                let nets: FxHashMap<Net, Net> =
+                    driven.iter().map(|&net| (net, rebuild.builder.net())).collect();
+                let suffix = replica_names::copy_suffix(number, copy);
+                for &cell in &region.cells {
+                    rebuild.copy_cell(cell, &suffix, &|net| nets.get(&net).copied().unwrap_or(net));
+                }
+                copies.push(nets);
+            }
+            rebuild.builder.enter(region.scope);
+            for net in driven.into_iter().filter(|net| leaves[net.index()]) {
+                rebuild.vote(&copies.iter().map(|copy| copy[&net]).collect::<Vec<_>>(), net);
+            }
+        }
+    }
+
+    /// Whether each net is read outside the region that drives it.
+    fn leaving_nets(&self, rebuild: &Rebuild) -> Vec<bool> {
+        let source = rebuild.source;
+        let mut drivers = vec![None; source.net_count()];
+        for (cell, _) in source.cells() {
+            for net in rebuild.driven_by(cell) {
+                drivers[net.index()] = self.owners[cell.index()];
+            }
+        }
+        let mut leaves = vec![false; source.net_count()];
+        rebuild.circuit.outputs().iter().for_each(|output| leaves[output.net.index()] = true);
+        for (cell, _) in source.cells() {
+            for net in rebuild.inputs_of(cell) {
+                leaves[net.index()] |= drivers[net.index()] != self.owners[cell.index()];
+            }
+        }
+        leaves
+    }
+}
+
+/// Whether each net follows a clock, or the latch of a clock gate.
+fn clock_path(rebuild: &Rebuild) -> Vec<bool> {
+    let source = rebuild.source;
+    let mut is_clock = vec![false; source.net_count()];
+    rebuild.circuit.clocks().for_each(|(signal, _)| is_clock[signal.net.index()] = true);
+    source.latches().iter().for_each(|latch| is_clock[latch.q.index()] = true);
+    for &step in rebuild.circuit.order() {
+        // A library flip-flop may invert its own clock, and is no part of the path for that.
+        if let Step::Gate(id) = step
+            && let gate = source.gate(id)
+            && rebuild.contents[gate.cell.index()].flip_flops.is_empty()
+        {
+            is_clock[gate.output.index()] = gate.inputs.iter().any(|net| is_clock[net.index()]);
+        }
+    }
+    is_clock
+}

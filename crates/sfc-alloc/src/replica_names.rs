@@ -1,0 +1,29 @@
+//! The names of replicas: `pc[3]__tmr0` is a flip-flop's, and `sum__copy2_0` is a net of copy 0 of
+//! region 2. Verification takes them as hints and proves the rest.
+
+const REPLICA: &str = "__tmr";
+const COPY: &str = "__copy";
+
+pub(crate) fn replica_suffix(replica: usize) -> String {
+    format!("{REPLICA}{replica}")
+}
+
+pub(crate) fn copy_suffix(region: usize, copy: usize) -> String {
+    format!("{COPY}{region}_{copy}")
+}
+
+fn split<'a>(name: &'a str, tag: &str) -> Option<(&'a str, &'a str)> {
+    let (stem, number) = name.rsplit_once(tag)?;
+    let is_number = number.bytes().all(|byte| byte.is_ascii_digit() || byte == b'_');
+    (is_number && !number.is_empty()).then(|| (stem, number.trim_end_matches('_')))
+}
+
+/// The name in the original design, if this is the name of a replica or a copy.
+pub(crate) fn original_of(name: &str) -> Option<&str> {
+    split(name, REPLICA).or(split(name, COPY)).map(|(stem, _)| stem)
+}
+
+/// What the names in one copy of one region have in common.
+pub(crate) fn copy_of(name: &str) -> Option<&str> {
+    split(name, COPY).map(|(_, copy)| copy)
+}

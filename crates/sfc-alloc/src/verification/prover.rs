@@ -1,0 +1,136 @@
+//! A graph whose nodes carry simulation signatures, so that SAT is asked only what is likely true.
+
+use logic::{Aig, Lit, Node, Solver};
+use probmodel::{Draws, Stream};
+use rustc_hash::FxHashMap;
+
+const WORDS: usize = 8;
+/// Merging inner nodes only saves work, so it may take little.
+const MERGE_CONFLICTS: u64 = 200;
+/// A solver that has met much of the graph is slow on questions about a corner of it.
+const QUESTIONS_FOR_A_SOLVER: u32 = 32;
+
+type Signature = [u64; WORDS];
+
+/// 64 random bits: fair for half of the rounds, else mostly 0 or mostly 1, to reach rare values.
+pub(super) fn varied_word(draws: &mut Draws, round: usize) -> u64 {
+    let fair = draws.word();
+    match round % 4 {
+        2 => fair & draws.word() & draws.word(),
+        3 => fair | draws.word() | draws.word(),
+        _ => fair,
+    }
+}
+
+pub(super) struct Prover {
+    aig: Aig,
+    signatures: Vec<Signature>,
+    /// What each node was proved to be: itself, or an earlier literal.
+    merged: Vec<Lit>,
+    by_signature: FxHashMap<Signature, Lit>,
+    solver: Solver,
+    questions: u32,
+    draws: Draws,
+}
+
+impl Prover {
+    pub(super) fn new(seed: u64) -> Self {
+        Self {
+            aig: Aig::default(),
+            signatures: vec![[0; WORDS]],
+            merged: vec![Lit::FALSE],
+            by_signature: FxHashMap::default(),
+            solver: Solver::default(),
+            questions: 0,
+            draws: Stream::new(seed).draws(),
+        }
+    }
+
+    pub(super) fn size(&self) -> usize {
+        self.signatures.len()
+    }
+
+    pub(super) fn leaf(&mut self) -> Lit {
+        self.signatures.push(std::array::from_fn(|round| varied_word(&mut self.draws, round)));
+        let leaf = self.aig.leaf();
+        self.merged.push(leaf);
+        self.by_signature.insert(self.signature(self.normal(leaf)), self.normal(leaf));
+        leaf
+    }
+
+    fn signature(&self, lit: Lit) -> Signature {
+        self.signatures[lit.node()].map(|word| if lit.is_inverted() { !word } else { word })
+    }
+
+    /// The polarity whose signature starts with 0.
+    fn normal(&self, lit: Lit) -> Lit {
+        lit ^ (self.signature(lit)[0] & 1 == 1)
+    }
+
+    /// `a` and `b`. With `sweep`, a new node gives way to an older one that is proved equal.
+    pub(super) fn and(&mut self, a: Lit, b: Lit, sweep: bool) -> Lit {
+        let lit = self.aig.and(a, b);
+        if lit.node() == self.size() {
+            let (a, b) = (self.signature(a), self.signature(b));
+            self.signatures.push(std::array::from_fn(|word| a[word] & b[word]));
+            self.merged.push(lit);
+            let normal = self.normal(lit);
+            let signature = self.signature(normal);
+            // Nodes that are seldom 1 all look alike.
+            if signature.iter().map(|word| word.count_ones()).sum::<u32>() > 1 {
+                let twin = *self.by_signature.entry(signature).or_insert(normal);
+                if sweep && twin != normal {
+                    if self.solve(twin, normal, MERGE_CONFLICTS) == Some(false) {
+                        self.merged[lit.node()] = twin ^ normal.is_inverted();
+                    } else {
+                        self.by_signature.insert(signature, normal);
+                    }
+                }
+            }
+        }
+        self.merged[lit.node()] ^ lit.is_inverted()
+    }
+
+    /// Copies the ANDs of `source`, whose leaves `map` holds already. Those from `sweep_from` on
+    /// are swept.
+    pub(super) fn copy(&mut self, source: &Aig, map: &mut [Lit], sweep_from: usize) {
+        for (index, node) in source.nodes().iter().enumerate() {
+            if let Node::And(a, b) = *node {
+                map[index] = self.and(mapped(map, a), mapped(map, b), index >= sweep_from);
+            }
+        }
+    }
+
+    /// Whether two literals can differ, or `None` after so many conflicts.
+    pub(super) fn can_differ(&mut self, a: Lit, b: Lit, conflicts: u64) -> Option<bool> {
+        if self.signature(a) != self.signature(b) {
+            return Some(true);
+        }
+        self.solve(a, b, conflicts)
+    }
+
+    /// The same by SAT alone, so that [`value`](Self::value) then shows how they differ.
+    pub(super) fn solve(&mut self, a: Lit, b: Lit, conflicts: u64) -> Option<bool> {
+        if a == b {
+            return Some(false);
+        }
+        self.questions += 1;
+        if self.questions.is_multiple_of(QUESTIONS_FOR_A_SOLVER) {
+            self.solver = Solver::default();
+        }
+        match self.solver.solve(&self.aig, &[a, !b], conflicts)? {
+            true => Some(true),
+            false => self.solver.solve(&self.aig, &[!a, b], conflicts),
+        }
+    }
+
+    /// A literal's value in the last difference, unless it plays no part.
+    pub(super) fn value(&self, lit: Lit) -> Option<bool> {
+        self.solver.value(lit)
+    }
+}
+
+/// A literal of one graph in another, given the literal of each node.
+pub(super) fn mapped(map: &[Lit], lit: Lit) -> Lit {
+    map[lit.node()] ^ lit.is_inverted()
+}
