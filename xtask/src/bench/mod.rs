@@ -2,6 +2,7 @@
 
 mod cpu;
 mod fsm;
+mod harden;
 mod inject;
 mod measure;
 mod rank;
@@ -26,6 +27,8 @@ const BENCHMARKS: &[(&str, Run)] = &[
     ("prove", seqcheck::prove),
     ("cpu", cpu::run),
     ("kernels", kernels),
+    ("harden", harden::flow),
+    ("alloc", harden::alloc),
     // One line for each benchmark.
 ];
 

@@ -5,6 +5,7 @@ mod cpu;
 mod exact;
 mod formats;
 mod fsm;
+mod harden;
 mod icarus;
 mod prove;
 mod rank;
@@ -53,6 +54,12 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("cpu", "qemu", cpu::qemu),
     ("cpu", "profile", cpu::profile),
     ("cpu", "other-builds", cpu::other_builds),
+    ("harden", "abc", harden::abc),
+    ("harden", "yosys", harden::yosys),
+    ("harden", "library", harden::library),
+    ("harden", "icarus", harden::icarus),
+    ("harden", "coverage", harden::coverage),
+    ("harden", "picorv32", harden::picorv32),
     // One line for each check.
 ];
 

@@ -7,6 +7,7 @@ mod index;
 mod pemm;
 mod relyfsm;
 mod seqcheck;
+mod sfc_alloc;
 mod study;
 
 use std::path::PathBuf;
@@ -25,6 +26,7 @@ const PAPERS: &[(&str, &str, Run)] = &[
     ("relyfsm", "Reliability Analysis for Unreliable FSM Computations", relyfsm::run),
     ("seqcheck", "Application Specified Soft-Error Failure Rate Analysis", seqcheck::run),
     ("pemm", "Fast, Approximate Error Prediction for Unreliable Embedded Processors", pemm::run),
+    ("sfc-alloc", "Selectively Fortifying Reconfigurable Computing Device", sfc_alloc::run),
     // One line for each paper.
 ];
 
