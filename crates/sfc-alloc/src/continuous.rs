@@ -178,7 +178,10 @@ fn linear_step(
     let ratio = |(unit, &x): (&Unit, &Variable)| {
         (solution.value(x) * extra / unit.area).clamp(0.0, unit.useful_ratio())
     };
-    Ok(units.iter().zip(&shares).map(ratio).collect())
+    let ratios: Vec<f64> = units.iter().zip(&shares).map(ratio).collect();
+    // The solver may overspend by its tolerance, and iteration would take that for a gain.
+    let scale = (budget / overhead(units, &ratios)).min(1.0);
+    Ok(ratios.into_iter().map(|ratio| ratio * scale).collect())
 }
 
 fn iterate(units: &[Unit], budget: f64, mut ratios: Vec<f64>) -> Result<Vec<f64>, Error> {
@@ -213,6 +216,15 @@ mod tests {
             assert!(ratios.iter().zip([2.0, 1.0, 0.0]).all(|(w, best)| (w - best).abs() < 1e-4));
         }
         assert!((solve(Method::Linearised).ratios[0] - 3.0).abs() < 1e-9);
+    }
+
+    #[test]
+    fn iteration_does_not_spend_the_solvers_tolerance() {
+        let line = |(area, phi): (f64, f64)| unit(area, phi, 1.0 - phi, phi / 6.0);
+        let units = [(58960.0, 0.13), (79842.0, 0.1), (47823.0, 0.23), (8966.0, 0.43)].map(line);
+        for budget in [0.3, 1.0, 2.3] {
+            assert!(allocate(&units, budget, Method::Iterated).unwrap().overhead <= budget + 1e-14);
+        }
     }
 
     #[test]

@@ -50,6 +50,7 @@ impl OutputArgs {
             for warning in context.warnings() {
                 page.warning(warning);
             }
+            page.heading("Command").preformatted(command_line());
             files::write(path, |out| out.write_all(page.to_html().as_bytes()))?;
         }
         printed
@@ -77,6 +78,19 @@ impl OutputArgs {
         terminal.more_rows_hint = "--rows N or --format csv shows them".to_owned();
         terminal
     }
+}
+
+/// This run's command, as a shell would take it.
+fn command_line() -> String {
+    let is_plain = |c: char| c.is_alphanumeric() || "%+,-./:=@_".contains(c);
+    std::env::args_os().skip(1).fold("upset".to_owned(), |line, word| {
+        let word = word.to_string_lossy();
+        if !word.is_empty() && word.chars().all(is_plain) {
+            format!("{line} {word}")
+        } else {
+            format!("{line} '{}'", word.replace('\'', r"'\''"))
+        }
+    })
 }
 
 /// An answer's JSON, with the keys that all commands share.

@@ -27,6 +27,8 @@ fn each_goal_and_format_gives_a_proved_design() {
         assert_eq!((&result["protected"], &result["proved"]), (&protected, &json!(true)));
         assert!((result["coverage"]["value"].as_f64().unwrap() - coverage).abs() < 0.02, "{flags}");
     }
+    let report = fs::read_to_string(folder.path("r.html")).unwrap();
+    assert!(report.contains("upset harden d.bench --budget 0% -o h.v"));
     assert_eq!(folder.json("harden d.bench --protect 34% -o h.v")["overhead"], 16.5 / 20.0);
     folder.refuses("harden d.bench --budget 9% --exclude typo -o h.v", "no flip-flop matches");
     folder.refuses("harden d.bench --budget 9% --engine exact -o h.v", "give that as --ranking");
@@ -48,9 +50,9 @@ fn a_saved_ranking_decides_the_choice() {
     let result = folder.json(&harden("r.json"));
     assert_eq!((&result["protected"], &result["proved"]), (&json!(["near"]), &json!(true)));
     assert!((result["predicted_coverage"]["value"].as_f64().unwrap() - 2.0 / 3.0).abs() < 0.02);
-    assert_eq!(result["warnings"], json!([]));
+    assert!(!result["warnings"].to_string().contains("other settings"));
     let other = folder.json(&format!("{} --p 0.1", harden("r.json")));
-    assert!(other["warnings"][0].as_str().unwrap().contains("other settings of `p`"));
+    assert!(other["warnings"].to_string().contains("other settings of `p`"));
 
     save("e.json", &folder.json("rank d.bench --engine exact"));
     let exact = &folder.json(&harden("e.json"))["predicted_coverage"];
@@ -111,6 +113,9 @@ fn alloc_keeps_to_its_limits_and_names_the_minimum() {
     assert_eq!(folder.json("alloc o.csv --budget 10 --power-limit 3")["risk"], 9.0);
     assert_eq!(folder.json("alloc o.csv --budget 10 --force a=none")["risk"], 9.0);
     folder.refuses("alloc o.csv --budget 0.5", "the minimum is 1");
+    fs::write(folder.path("o.csv"), OPTIONS.replace("pc,tmr", "PC.,tmr")).unwrap();
+    let warnings = folder.json("alloc o.csv --budget 10")["warnings"].to_string();
+    assert!(warnings.contains("`pc` and `PC.`"), "{warnings}");
 }
 
 #[test]

@@ -36,6 +36,7 @@ pub fn run(
     context: &Context,
 ) -> Result<Outcome, Failure> {
     let mut problem = read(source, args.power_limit.is_some())?;
+    look_alikes(&problem).inspect(|doubt| context.warn(doubt));
     problem.constraints.extend(args.power_limit.map(Constraint::Power));
     for text in &args.force {
         let forced = forced(&problem, text)?;
@@ -112,6 +113,17 @@ fn read(source: &Source, needs_power: bool) -> Result<Problem, Diagnostic> {
         problem.constraints.push(Constraint::Group(members));
     }
     Ok(problem)
+}
+
+/// A slip in a name splits a component in two, and both halves are then paid for.
+fn look_alikes(problem: &Problem) -> Option<Diagnostic> {
+    let plain = |name: &str| name.trim_end_matches('.').to_lowercase();
+    let lone = problem.components.iter().filter(|component| component.choices.len() == 1);
+    let lone: HashMap<String, &str> = lone.map(|c| (plain(&c.name), c.name.as_str())).collect();
+    problem.components.iter().find_map(|Component { name, .. }| {
+        let twin = lone.get(&plain(name)).filter(|&twin| twin != name)?;
+        Some(Diagnostic::new(format!("`{name}` and `{twin}` are taken as different components")))
+    })
 }
 
 /// Names may hold `=` themselves, so the text is matched and not split.
