@@ -54,7 +54,11 @@ pub fn run(args: &Args) -> Result<()> {
         if args.names.is_empty() || args.names.iter().any(|asked| asked == name) {
             let folder = tempfile::tempdir()?;
             println!("## {name}\n");
-            benchmark(&Bench { runs: args.runs.into(), prove_seconds: args.prove_seconds, folder: folder.path().to_owned() })?;
+            benchmark(&Bench {
+                runs: args.runs.into(),
+                prove_seconds: args.prove_seconds,
+                folder: folder.path().to_owned(),
+            })?;
         }
     }
     Ok(())

@@ -47,7 +47,11 @@ pub fn prove(bench: &Bench) -> Result<()> {
     for (suite, circuits) in PROVED {
         for circuit in circuits {
             let file = places::suite(&format!("{suite}/{circuit}.bench"))?;
-            let result = programs::upset_json("prove", file, &format!("--time-limit {} --threads 2", bench.prove_seconds))?;
+            let result = programs::upset_json(
+                "prove",
+                file,
+                &format!("--time-limit {} --threads 2", bench.prove_seconds),
+            )?;
             let counts =
                 ["robust", "vulnerable", "unknown"].map(|key| result[key].as_u64().unwrap_or(0));
             let decided =

@@ -77,7 +77,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     let before = measure(&original, &fresh, "measuring the original")?;
     before.warn_of_doubts(context);
     fresh.window = Some(before.results.window());
-    carry_over(&mut fresh.workload, args, &original, &written)?;
+    carry_over(&mut fresh.workload, args, &campaign, &original, &written)?;
     let after = measure(&written, &fresh, "measuring the result")?;
 
     let nothing = Estimate::approximate(0.0);
@@ -106,12 +106,18 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
 fn carry_over(
     workload: &mut Workload,
     args: &Args,
+    campaign: &Campaign,
     original: &Circuit,
     written: &Circuit,
 ) -> Result<(), Failure> {
     if workload.recording.is_some() {
         // A recording holds states too, so the waveform is replayed on the new design.
-        *workload = args.campaign.options(written, &Context::default())?.workload;
+        let mut replay = args.campaign.clone();
+        if written.clocks().len() == 0 {
+            // In .bench the clock is a plain input, so it must be named.
+            replay.vcd_clock = campaign.settings["waveform"]["clock"].as_str().map(Into::into);
+        }
+        *workload = replay.options(written, &Context::default())?.workload;
         return Ok(());
     }
     // In BLIF and .bench a reset is plain logic, and would no longer be held.
