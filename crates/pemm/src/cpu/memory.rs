@@ -118,6 +118,8 @@ impl Memory {
     pub fn load(&self, address: u32, size: u32) -> Option<u32> {
         match self.offset(address, size) {
             Some(offset) => Some(self.word_at(offset) & low_bytes(size)),
+            // Regions meet only where pages do.
+            None if address & (size - 1) == 0 => None,
             None => self.load_across_regions(address, size),
         }
     }

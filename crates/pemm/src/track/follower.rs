@@ -17,6 +17,8 @@ pub struct Follower<'a, M: Model> {
     pub(super) log: Log<'a>,
     /// The words that gained a token, until the caller takes note.
     pub(super) new_cells: Vec<u32>,
+    /// Whether one of them was ever executable, so that fetches must be looked at.
+    pub(super) is_in_code: bool,
 }
 
 /// The aligned words that an access covers: for each, its address, the mask of the bytes in it,
@@ -99,7 +101,7 @@ impl<M: Model> Follower<'_, M> {
             }
             let kept = old.and_then(|old| self.model.extract(old, !mask, 0));
             let from = if shift < 0 { mask << (-8 * shift) } else { mask >> (8 * shift) };
-            let new = token.and_then(|token| self.model.extract(&token, from, shift));
+            let new = token.as_ref().and_then(|token| self.model.extract(token, from, shift));
             if new.is_some() {
                 self.new_cells.push(word);
             }

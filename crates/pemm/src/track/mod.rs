@@ -128,6 +128,7 @@ fn follow<M: Model>(
             tracker: Tracker::new(&graph),
             log: Log::new(program, options.path_limit),
             new_cells: Vec::new(),
+            is_in_code: false,
         });
         let mut watch = Watch::new(followers.collect());
         let mut pipeline = Pipeline::new(Machine::new(program, &options.setup)?);

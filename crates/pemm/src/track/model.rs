@@ -39,7 +39,7 @@ pub enum Effect {
 
 /// The arithmetic of one token's descendants. `None` is a clean value.
 pub trait Model {
-    type Token: Copy;
+    type Token: Clone;
 
     /// The first token: one of these bits is inverted.
     fn seed(&mut self, bits: u32) -> Self::Token;

@@ -48,7 +48,7 @@ impl<M: Model> Follower<'_, M> {
     }
 
     fn token(&self, node: Node) -> Option<M::Token> {
-        self.tracker.get(node).copied()
+        self.tracker.get(node).cloned()
     }
 
     fn flush(&mut self, pipeline: &Pipeline<'_>, nodes: impl IntoIterator<Item = Node>) {
@@ -71,7 +71,9 @@ impl<M: Model> Follower<'_, M> {
         if let Some(token) = self.token(PC) {
             self.tracker.drive(IF_ID_PC, Some(token));
         }
-        if let Some(token) = self.read_memory(pipeline.machine.state.pc, 4) {
+        if self.is_in_code
+            && let Some(token) = self.read_memory(pipeline.machine.state.pc, 4)
+        {
             self.tracker.drive(IF_ID_INSTRUCTION, Some(token));
         }
     }
@@ -105,7 +107,7 @@ impl<M: Model> Follower<'_, M> {
         let (source, value) = pipeline.forward(register, decoded);
         let sources = [node, EX_MEM_RESULT, MEM_WB_RESULT].map(|node| self.tracker.get(node));
         let mut token =
-            if register == 0 { sources[0].copied() } else { self.model.select(sources, source) };
+            if register == 0 { sources[0].cloned() } else { self.model.select(sources, source) };
         if source != Source::Decoded && token.is_none() {
             self.lose(&pipeline.id_ex, node, Cause::Bypassed);
         }
@@ -188,8 +190,9 @@ impl<M: Model> Follower<'_, M> {
             Class::Store => {
                 self.reach(slot, Effect::Address, self.token(EX_MEM_RESULT), true);
                 let data = self.token(EX_MEM_DATA);
-                let stored = data.and_then(|t| self.model.extract(&t, low_bytes(op.size()), 0));
-                let [offered, new, old] = [data, stored, self.read_memory(address, op.size())]
+                let stored =
+                    data.as_ref().and_then(|t| self.model.extract(t, low_bytes(op.size()), 0));
+                let [offered, new, old] = [&data, &stored, &self.read_memory(address, op.size())]
                     .map(|token| self.chance(token.as_ref()));
                 self.log.lose(slot, Cause::Logic, offered - new);
                 self.log.lose(slot, Cause::Overwritten, old - new);
@@ -212,7 +215,7 @@ impl<M: Model> Follower<'_, M> {
         let (op, address, size) = (slot.instruction.op, slot.first, slot.instruction.op.size());
         let mut token = self.read_memory(address, size);
         if let Some(wrong) = self.token(EX_MEM_RESULT) {
-            self.reach(slot, Effect::Address, Some(wrong), false);
+            self.reach(slot, Effect::Address, Some(wrong.clone()), false);
             token = self.model.look_up(address, &wrong, token, |other| memory.load(other, size));
             token = token.and_then(|token| self.model.extract(&token, low_bytes(size), 0));
         }

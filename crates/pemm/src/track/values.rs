@@ -4,19 +4,21 @@
 //! So errors that meet again cancel or add up just as they really do.
 
 use std::array::from_fn;
+use std::rc::Rc;
 
 use super::model::{Effect, Form, Model, Operand};
 use crate::cpu::instruction::Op;
 use crate::cpu::pipeline::Source;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Differences {
-    by_case: [u32; 32],
+    /// Shared, since a token is moved far more often than it is changed.
+    by_case: Rc<[u32; 32]>,
     /// A bit for each case whose difference is not 0.
     wrong: u32,
 }
 
-const CLEAN: Differences = Differences { by_case: [0; 32], wrong: 0 };
+const CLEAN: [u32; 32] = [0; 32];
 /// Read from a table, the bits let the loops over cases be vectorised.
 pub const BITS: [u32; 32] = {
     let (mut bits, mut index) = ([0; 32], 0);
@@ -31,7 +33,7 @@ impl Differences {
     #[inline(always)]
     fn new(by_case: [u32; 32]) -> Option<Self> {
         let wrong = (0..32).fold(0, |all, i| all | if by_case[i] == 0 { 0 } else { BITS[i] });
-        (wrong != 0).then_some(Self { by_case, wrong })
+        (wrong != 0).then(|| Self { by_case: Rc::new(by_case), wrong })
     }
 }
 
@@ -60,7 +62,7 @@ impl Model for Values {
 
     fn seed(&mut self, bits: u32) -> Differences {
         (self.cases, self.on_path) = (bits, bits);
-        Differences { by_case: BITS.map(|bit| bit & bits), wrong: bits }
+        Differences { by_case: Rc::new(BITS.map(|bit| bit & bits)), wrong: bits }
     }
 
     fn probability(&self, token: &Differences) -> f64 {
@@ -72,7 +74,7 @@ impl Model for Values {
     }
 
     fn select(&self, sources: [Option<&Differences>; 3], chosen: Source) -> Option<Differences> {
-        sources[chosen as usize].copied()
+        sources[chosen as usize].cloned()
     }
 
     fn compute(
@@ -82,7 +84,7 @@ impl Model for Values {
         a: Operand<'_, Differences>,
         b: Operand<'_, Differences>,
     ) -> Option<Differences> {
-        let (in_a, in_b) = (&a.token.unwrap_or(&CLEAN).by_case, &b.token.unwrap_or(&CLEAN).by_case);
+        let [in_a, in_b] = [a.token, b.token].map(|token| token.map_or(&CLEAN, |t| &*t.by_case));
         let right = op.apply(a.value, b.value);
         let case = |op: Op, i: usize| op.apply(a.value ^ in_a[i], b.value ^ in_b[i]) ^ right;
         macro_rules! specialised {
@@ -113,7 +115,7 @@ impl Model for Values {
         entry: impl Fn(u32) -> Option<u32>,
     ) -> Option<Differences> {
         let right = entry(index)?;
-        let mut by_case = own.unwrap_or(CLEAN).by_case;
+        let mut by_case = own.map_or(CLEAN, |own| *own.by_case);
         let wrong = token.wrong & self.on_path;
         for case in (0..32).filter(|&case| wrong & BITS[case] != 0) {
             match entry(index ^ token.by_case[case]) {
@@ -130,7 +132,7 @@ impl Model for Values {
     }
 
     fn join(&self, first: &Differences, second: &Differences) -> Differences {
-        let by_case = from_fn(|i| first.by_case[i] | second.by_case[i]);
+        let by_case = Rc::new(from_fn(|i| first.by_case[i] | second.by_case[i]));
         Differences { by_case, wrong: first.wrong | second.wrong }
     }
 

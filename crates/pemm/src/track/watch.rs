@@ -81,6 +81,7 @@ impl<'a, M: Model> Watch<'a, M> {
             self.by_word[word_set(word)] |= member;
             if self.in_code & member == 0 && pipeline.machine.memory.fetch(word).is_some() {
                 self.in_code |= member;
+                follower.is_in_code = true;
             }
         }
         if follower.is_done() {
