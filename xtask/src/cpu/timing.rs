@@ -15,9 +15,23 @@ pub const MODES: [(&str, Mode); 4] = [
     ("values", Mode::Values),
 ];
 
+/// The work's CPU seconds, which other processes hardly disturb; without Linux, its wall time.
 pub fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
-    let start = Instant::now();
-    (work(), start.elapsed().as_secs_f64())
+    let (start, before) = (Instant::now(), cpu_seconds());
+    let result = work();
+    let spent = cpu_seconds().zip(before).map(|(after, before)| after - before);
+    (result, spent.filter(|&spent| spent > 0.0).unwrap_or(start.elapsed().as_secs_f64()))
+}
+
+/// Of all our threads.
+fn cpu_seconds() -> Option<f64> {
+    // This brings the running thread's count up to date.
+    std::thread::yield_now();
+    let of_thread = |task: std::io::Result<std::fs::DirEntry>| {
+        let counts = std::fs::read_to_string(task.ok()?.path().join("schedstat")).ok()?;
+        Some(counts.split(' ').next()?.parse::<f64>().ok()? / 1e9)
+    };
+    std::fs::read_dir("/proc/self/task").ok()?.map(of_thread).sum()
 }
 
 /// An example that repeats its work.

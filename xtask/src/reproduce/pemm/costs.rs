@@ -19,7 +19,7 @@ const PRINTED: [[f64; 4]; 6] = [
 ];
 
 fn long_run(name: &str, scale: Scale) -> Result<LongRun> {
-    LongRun::new(name, scale.pick(300_000, 10_000_000, 50_000_000))
+    LongRun::new(name, scale.pick(300_000, 5_000_000, 50_000_000))
 }
 
 pub fn preparation(page: &mut Page) -> Result<Finding> {
