@@ -1,0 +1,121 @@
+//! Straight-line code of two-input operations, and its evaluation on lanes.
+
+mod compiler;
+mod words;
+
+pub use compiler::{Bit, Compiler};
+pub use words::Word;
+
+use crate::lanes::{Lanes, vectorised};
+
+/// The slots before the inputs hold the constants 0 and 1.
+pub const FIRST_INPUT: usize = 2;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Operator {
+    And,
+    /// `a & !b`.
+    AndNot,
+    Or,
+    Xor,
+}
+
+/// Reads two slots and writes one.
+#[derive(Clone, Copy, Debug)]
+pub struct Op {
+    pub operator: Operator,
+    pub a: u32,
+    pub b: u32,
+    pub out: u32,
+}
+
+impl Op {
+    #[inline(always)]
+    pub fn run(self, slots: &mut [Lanes]) {
+        let (a, b) = (slots[self.a as usize], slots[self.b as usize]);
+        slots[self.out as usize] = match self.operator {
+            Operator::And => a & b,
+            Operator::AndNot => a & !b,
+            Operator::Or => a | b,
+            Operator::Xor => a ^ b,
+        };
+    }
+}
+
+pub fn run(ops: &[Op], slots: &mut [Lanes]) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for op in ops {
+                op.run(slots);
+            }
+        },
+    );
+}
+
+#[derive(Clone, Debug)]
+pub struct Program {
+    pub inputs: usize,
+    pub ops: Vec<Op>,
+    pub slots: usize,
+    /// Groups of slots, each a number with its lowest bit first.
+    pub outputs: Vec<Vec<u32>>,
+}
+
+impl Program {
+    /// Working space, with the constants in place.
+    pub fn new_slots(&self) -> Vec<Lanes> {
+        let mut slots = vec![Lanes::ZEROS; self.slots];
+        slots[1] = Lanes::ONES;
+        slots
+    }
+
+    pub fn inputs_mut<'a>(&self, slots: &'a mut [Lanes]) -> &'a mut [Lanes] {
+        &mut slots[FIRST_INPUT..FIRST_INPUT + self.inputs]
+    }
+
+    pub fn run(&self, slots: &mut [Lanes]) {
+        run(&self.ops, slots);
+    }
+
+    pub fn output(&self, group: usize, slots: &[Lanes]) -> Vec<Lanes> {
+        self.outputs[group].iter().map(|&slot| slots[slot as usize]).collect()
+    }
+
+    /// Drops what no output needs, and reuses slots so that they stay in the first-level cache.
+    /// The inputs keep their values.
+    pub fn compact(self) -> Self {
+        let fixed = FIRST_INPUT + self.inputs;
+        let mut readers = vec![0_u32; self.slots];
+        self.outputs.iter().flatten().for_each(|&slot| readers[slot as usize] += 1);
+        for op in self.ops.iter().rev() {
+            if readers[op.out as usize] > 0 {
+                readers[op.a as usize] += 1;
+                readers[op.b as usize] += 1;
+            }
+        }
+        let mut moved: Vec<u32> = (0..self.slots as u32).collect();
+        let (mut ops, mut free, mut slots) = (Vec::new(), Vec::new(), fixed);
+        for op in &self.ops {
+            if readers[op.out as usize] == 0 {
+                continue;
+            }
+            let [a, b] = [op.a as usize, op.b as usize].map(|slot| {
+                readers[slot] -= 1;
+                if readers[slot] == 0 && slot >= fixed {
+                    free.push(moved[slot]);
+                }
+                moved[slot]
+            });
+            let out = free.pop().unwrap_or_else(|| {
+                slots += 1;
+                slots as u32 - 1
+            });
+            moved[op.out as usize] = out;
+            ops.push(Op { operator: op.operator, a, b, out });
+        }
+        let mut outputs = self.outputs;
+        outputs.iter_mut().flatten().for_each(|slot| *slot = moved[*slot as usize]);
+        Self { inputs: self.inputs, ops, slots, outputs }
+    }
+}

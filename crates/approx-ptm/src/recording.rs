@@ -1,0 +1,184 @@
+//! Operands that were recorded from an application.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use base::{Diagnostic, Source};
+
+use crate::ports::OperandInputs;
+
+/// Rows of `a`, `b` and, for an adder that has one, the carry-in.
+#[derive(Clone, Debug)]
+pub struct Recording {
+    source: Option<Arc<Source>>,
+    /// Each with its line.
+    rows: Vec<(u32, [Number; 3])>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Number {
+    is_negative: bool,
+    magnitude: u128,
+    /// Hexadecimal and binary give the bits, and so the sign bit too.
+    is_pattern: bool,
+}
+
+impl Number {
+    fn parse(text: &str) -> Option<Self> {
+        let digits = text.strip_prefix('-').unwrap_or(text);
+        let (radix, rest) = match digits.split_at_checked(2) {
+            Some(("0x" | "0X", rest)) => (16, rest),
+            Some(("0b" | "0B", rest)) => (2, rest),
+            _ => (10, digits),
+        };
+        let magnitude = u128::from_str_radix(rest, radix).ok()?;
+        let is_negative = digits.len() < text.len() && magnitude > 0;
+        Some(Self { is_negative, magnitude, is_pattern: radix != 10 && !is_negative })
+    }
+
+    fn fits(self, width: usize, signed: bool) -> bool {
+        let needed = (128 - self.bits_before_sign().leading_zeros()) as usize;
+        (signed || !self.is_negative) && needed + usize::from(signed && !self.is_pattern) <= width
+    }
+
+    /// In two's complement, a negative number is the inverse of this.
+    fn bits_before_sign(self) -> u128 {
+        self.magnitude - u128::from(self.is_negative)
+    }
+
+    fn bit(self, position: usize) -> bool {
+        (position < 128 && (self.bits_before_sign() >> position) & 1 == 1) != self.is_negative
+    }
+}
+
+impl Recording {
+    /// From `(a, b, carry-in)` in memory.
+    pub fn new(rows: impl IntoIterator<Item = (i128, i128, bool)>) -> Self {
+        let number = |value: i128| Number {
+            is_negative: value < 0,
+            magnitude: value.unsigned_abs(),
+            is_pattern: false,
+        };
+        let rows = rows.into_iter().map(|(a, b, carry)| [a, b, carry.into()].map(number));
+        Self { source: None, rows: (1..).zip(rows).collect() }
+    }
+
+    /// Reads rows of whole numbers: decimal, `0x…` or `0b…`, apart by commas, semicolons or
+    /// blanks. A header may put the columns `a`, `b` and `cin` in any order. `#` starts a comment.
+    ///
+    /// # Errors
+    /// Names the line that is not such a row.
+    pub fn read(path: &Path) -> Result<Self, Diagnostic> {
+        Self::parse(Source::read(path)?)
+    }
+
+    fn parse(source: Source) -> Result<Self, Diagnostic> {
+        let (mut rows, mut columns) = (Vec::new(), Vec::new());
+        for (line, text) in (1..).zip(source.text().lines()) {
+            let cells = cells(text);
+            if cells.is_empty() || text.starts_with("sep=") {
+                continue;
+            }
+            let refuse = |cause: &str| {
+                source.problem(line, cause).with_help("each row is a, b and, if any, the carry-in")
+            };
+            if columns.is_empty() {
+                let header = header(&cells);
+                columns = header.clone().unwrap_or_else(|| (0..cells.len().clamp(2, 3)).collect());
+                if header.is_some() {
+                    continue;
+                }
+            }
+            if cells.len() != columns.len() {
+                return Err(refuse(&format!("this row does not have {} numbers", columns.len())));
+            }
+            let mut row = [Number::default(); 3];
+            for (&column, cell) in columns.iter().zip(cells) {
+                row[column] = Number::parse(cell).ok_or_else(|| {
+                    refuse(&format!("`{cell}` is not a whole number, nor is this a header `a,b`"))
+                })?;
+            }
+            rows.push((line, row));
+        }
+        Ok(Self { source: Some(Arc::new(source)), rows })
+    }
+
+    /// The level of each of the circuit's inputs in each row.
+    pub(crate) fn levels(
+        &self,
+        operands: &OperandInputs,
+        inputs: usize,
+        signed: bool,
+    ) -> Result<Vec<Vec<bool>>, Diagnostic> {
+        let problem = |line: u32, cause: String| match &self.source {
+            Some(source) => source.problem(line, cause),
+            None => Diagnostic::new(format!("row {line}: {cause}")),
+        };
+        if self.rows.is_empty() {
+            return Err(problem(0, "the recording has no operands".to_owned()));
+        }
+        if operands.groups().iter().map(|group| group.len()).sum::<usize>() < inputs {
+            return Err(Diagnostic::new("a recording cannot drive inputs that are not operands"));
+        }
+        let roles = [("a", signed), ("b", signed), ("the carry-in", false)];
+        let row_levels = |(line, row): &(u32, [Number; 3])| {
+            let mut levels = vec![false; inputs];
+            for ((number, bits), (name, signed)) in row.iter().zip(operands.groups()).zip(roles) {
+                if !number.fits(bits.len(), signed) {
+                    let (width, kind) = (bits.len(), if signed { "signed" } else { "unsigned" });
+                    return Err(problem(*line, format!("{name} does not fit {width} {kind} bits")));
+                }
+                bits.iter().enumerate().for_each(|(at, &input)| levels[input] = number.bit(at));
+            }
+            Ok(levels)
+        };
+        self.rows.iter().map(row_levels).collect()
+    }
+}
+
+fn cells(line: &str) -> Vec<&str> {
+    let text = line.split('#').next().unwrap_or_default().trim();
+    // One separator for the line, so that `1,5;2,5` is not read as four numbers.
+    let cells: Vec<_> = match [';', '\t', ','].into_iter().find(|&mark| text.contains(mark)) {
+        Some(mark) => text.trim_end_matches(mark).split_terminator(mark).collect(),
+        None => text.split_whitespace().collect(),
+    };
+    cells.into_iter().map(|cell| cell.trim().trim_matches('"')).collect()
+}
+
+/// What each column holds, if the cells name `a` and `b`, and nothing twice.
+fn header(cells: &[&str]) -> Option<Vec<usize>> {
+    let column = |cell: &&str| match cell.to_lowercase().as_str() {
+        "a" => Some(0),
+        "b" => Some(1),
+        "c" | "cin" | "carry_in" => Some(2),
+        _ => None,
+    };
+    let columns: Vec<usize> = cells.iter().map(column).collect::<Option<_>>()?;
+    (0..columns.len().max(2)).all(|wanted| columns.contains(&wanted)).then_some(columns)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(text: &str, signed: bool) -> Result<Vec<Vec<bool>>, Diagnostic> {
+        let operands = OperandInputs { a: vec![0, 1], b: vec![2, 3], carry_in: None };
+        Recording::parse(Source::new("x.csv", text))?.levels(&operands, 4, signed)
+    }
+
+    #[test]
+    fn the_same_row_in_every_form() {
+        for text in ["-2,1", "B;A\n1;-2;\n", "# note\n0x2 0b01\n\n", "\"a\",\"b\"\n\"-2\", +1"] {
+            assert_eq!(read(text, true).unwrap(), [[false, true, true, false]], "{text}");
+        }
+    }
+
+    #[test]
+    fn a_bad_row_is_named() {
+        for row in ["4,0", "-1,0", "1", "1,,1", "1.5,1", "1,5;2,5", "1,1,1"] {
+            assert_eq!(read(&format!("0,0\n{row}"), false).unwrap_err().line(), Some(2), "{row}");
+        }
+        assert!(read("2,0", true).is_err() && read("a,b", false).is_err());
+    }
+}

@@ -1,0 +1,149 @@
+use base::Diagnostic;
+use probmodel::{Estimate, Probability};
+
+use crate::Engine;
+use crate::problem::Problem;
+use crate::reliability::Sweep;
+
+/// What [`analyse`](crate::analyse) found.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Analysis {
+    /// The bits of the first operand, lowest first. There are none if no operands were found.
+    pub a: Vec<String>,
+    /// The bits of the second operand.
+    pub b: Vec<String>,
+    /// The carry-in.
+    pub carry_in: Option<String>,
+    /// The bits of the result.
+    pub result: Vec<String>,
+    /// The errors without faults, unless the circuit is its own reference.
+    pub metrics: Option<Metrics>,
+    /// The fault sites. Behavioural arithmetic has none.
+    pub sites: Vec<Site>,
+    /// One entry for each fault probability.
+    pub reliability: Vec<Reliability>,
+    /// Reasons to doubt the result.
+    pub warnings: Vec<Diagnostic>,
+    pub(crate) sweep: Option<Sweep>,
+}
+
+impl Analysis {
+    pub(crate) fn of(problem: &Problem) -> Self {
+        let name = |&input: &usize| problem.circuit.inputs()[input].name.clone();
+        let operands = problem.operands.clone().unwrap_or_default();
+        let has_sites = problem.behavioural_cell().is_none();
+        Self {
+            a: operands.a.iter().map(name).collect(),
+            b: operands.b.iter().map(name).collect(),
+            carry_in: operands.carry_in.as_ref().map(name),
+            result: problem.result_names.clone(),
+            metrics: None,
+            sites: if has_sites { problem.network.sites.clone() } else { Vec::new() },
+            reliability: Vec::new(),
+            warnings: Vec::new(),
+            sweep: None,
+        }
+    }
+
+    /// Certain bounds at any other fault probability, for almost no work. There are none unless
+    /// single faults were swept, which [`Engine::Auto`] does if it can list the operands.
+    pub fn bounds_at(&self, p: Probability) -> Option<Reliability> {
+        self.sweep.as_ref().map(|sweep| sweep.bounds(p))
+    }
+}
+
+/// Statistics of the error e = |AV − V|.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Metrics {
+    /// The mean of e.
+    pub mae: Estimate,
+    /// The largest e. From samples, it is bounded from below by the largest seen.
+    pub wce: Estimate,
+    /// An input that reaches the value of `wce`, in the order of the circuit's inputs.
+    pub worst_input: Vec<bool>,
+    /// The probability that e is not 0.
+    pub error_probability: Estimate,
+    /// The mean of e².
+    pub mse: Estimate,
+    /// The mean of e / |V|, where V is not 0.
+    pub mre: Estimate,
+    /// How they were found.
+    pub method: MetricsMethod,
+    /// Where the errors are.
+    pub profile: Profile,
+}
+
+/// How [`Metrics`] were found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum MetricsMethod {
+    /// Every input was simulated.
+    Exhaustive,
+    /// By binary decision diagrams, but for the MRE, which is sampled.
+    Bdd,
+    /// From random inputs.
+    Sampled,
+}
+
+/// The errors in detail, for plots.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Profile {
+    /// Each value of AV − V, in rising order, with its probability.
+    pub distribution: Vec<(f64, f64)>,
+    /// The lowest value of the first operand in each row of `mean_errors`.
+    pub a_from: Vec<f64>,
+    /// The lowest value of the second operand in each column.
+    pub b_from: Vec<f64>,
+    /// The mean of e in up to 32 × 32 ranges of the operands; NaN where there was no input.
+    pub mean_errors: Vec<Vec<f64>>,
+    /// Whether this comes from 65,536 random inputs, and not from all.
+    pub is_sampled: bool,
+}
+
+/// The reliability at one fault probability (Eq. 12).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Reliability {
+    /// The fault probability.
+    pub p: Probability,
+    /// The probability of an acceptable result (Eq. 13).
+    pub method1: Estimate,
+    /// An acceptable result weighs its distance from V over the largest that is acceptable, or 1
+    /// if that is 0 (Eq. 14).
+    pub method2: Estimate,
+    /// The same with the weights reversed: 1 at V, and 0 at the end of the range.
+    pub method2_reversed: Estimate,
+    /// One minus `method1`, which keeps its digits however small it is.
+    pub failure: Estimate,
+    /// The engine that answered. [`Engine::Bounds`] is statistical where the rest was sampled.
+    pub engine: Engine,
+}
+
+impl Reliability {
+    /// From what each of the three measures lacks to 1.
+    pub(crate) fn from_losses(p: Probability, losses: [Estimate; 3], engine: Engine) -> Self {
+        let losses = losses.map(|loss| loss.map(|loss| loss.clamp(0.0, 1.0)));
+        let [method1, method2, method2_reversed] = losses.map(|loss| loss.map(|loss| 1.0 - loss));
+        Self { p, method1, method2, method2_reversed, failure: losses[0], engine }
+    }
+}
+
+/// A gate output that can fail.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Site {
+    /// The instance and pin, else the net.
+    pub name: String,
+    /// The library cell or module, else the gate's function, such as `xor`.
+    pub cell_type: String,
+    /// Its share of the cell's area, if the library gives one.
+    pub area: Option<f64>,
+    /// Its own fault probability, if its type has one.
+    pub probability: Option<Probability>,
+    /// The probability that a fault here, and nowhere else, makes an acceptable result
+    /// unacceptable. It is computed with the reliability.
+    pub criticality: Option<Estimate>,
+}
