@@ -1,0 +1,96 @@
+//! The errors of the fault-free circuit.
+
+mod profile;
+mod simulated;
+mod symbolic;
+
+use base::Diagnostic;
+
+use crate::lanes::power_of_two;
+use crate::problem::{FaultFree, Problem, Purpose};
+use crate::program::Program;
+use crate::{Analysis, Error, Metrics, MetricsMethod, Reference};
+
+/// Up to so many input bits, listing them takes under a second, and gives an exact MRE too.
+const QUICKLY_LISTED: usize = 26;
+const MOST_LISTED: usize = 32;
+/// Beside diagrams that take milliseconds, the MRE gets this part of the samples.
+const MRE_SAMPLE_DIVISOR: u64 = 8;
+/// A misread sign or bit order gives a mean error of a fifth of the range or more.
+const SUSPICIOUS_SHARE: f64 = 0.1;
+
+/// The outputs of [`error_program`]: |AV − V|, |V|, and whether the vector takes part.
+const ERROR: usize = 0;
+const MAGNITUDE: usize = 1;
+const COUNTS: usize = 2;
+
+fn error_program(problem: &Problem, with_magnitude: bool) -> Program {
+    let FaultFree { mut compiler, result, accurate, counts } = problem.fault_free();
+    let difference = compiler.subtract(&result, &accurate);
+    let (error, magnitude) = (compiler.magnitude(&difference), compiler.magnitude(&accurate));
+    let magnitude = if with_magnitude { magnitude.unsigned_bits() } else { &[] };
+    compiler.finish(&[error.unsigned_bits(), magnitude, &[counts]]).compact()
+}
+
+pub fn add_to(analysis: &mut Analysis, problem: &Problem) -> Result<(), Error> {
+    let (found, method) = measure(problem)?;
+    analysis.warnings.extend(doubt(problem, found.mae.value()));
+    let Statistics { mae, wce, worst_input, error_probability, mse, mre } = found;
+    let profile = profile::of(problem);
+    analysis.metrics =
+        Some(Metrics { mae, wce, worst_input, error_probability, mse, mre, method, profile });
+    Ok(())
+}
+
+struct Statistics {
+    mae: probmodel::Estimate,
+    wce: probmodel::Estimate,
+    worst_input: Vec<bool>,
+    error_probability: probmodel::Estimate,
+    mse: probmodel::Estimate,
+    mre: probmodel::Estimate,
+}
+
+fn measure(problem: &Problem) -> Result<(Statistics, MetricsMethod), Error> {
+    let (distribution, samples) = (&problem.distribution, problem.options.samples);
+    let sample = |samples| {
+        simulated::measure(problem, &distribution.sampled(samples, problem.stream(Purpose::Metrics)))
+    };
+    let listed = distribution.listed(MOST_LISTED);
+    let is_quick = listed.as_ref().is_some_and(|all| all.count() <= power_of_two(QUICKLY_LISTED));
+    // The diagrams of a product are exponential in any order.
+    if !is_quick
+        && !matches!(problem.options.reference, Reference::Multiply)
+        && let Some(mut found) = symbolic::measure(problem)?
+    {
+        if found.wce.value() > 0.0 {
+            found.mre = sample(samples / MRE_SAMPLE_DIVISOR)?.mre;
+        }
+        return Ok((found, MetricsMethod::Bdd));
+    }
+    Ok(match listed {
+        Some(vectors) => (simulated::measure(problem, &vectors)?, MetricsMethod::Exhaustive),
+        None => (sample(samples)?, MetricsMethod::Sampled),
+    })
+}
+
+fn doubt(problem: &Problem, mae: f64) -> Option<Diagnostic> {
+    let (have, need) = (problem.network.outputs.len(), problem.accurate_width());
+    let share = mae / power_of_two(problem.widest_value());
+    let overflows = have < need && !problem.options.skip_overflow;
+    if share > SUSPICIOUS_SHARE {
+        let cause = format!(
+            "the mean error is {:.0}% of the result's range: the bit order or --signed is probably \
+             wrong",
+            100.0 * share
+        );
+        let toggle = if problem.options.signed { "without" } else { "with" };
+        let also = if overflows { ", with --skip-overflow" } else { "" };
+        let help = format!("check --function, and try {toggle} --signed{also} or --reverse-bits");
+        return Some(Diagnostic::new(cause).with_help(help));
+    }
+    overflows.then(|| {
+        let cause = format!("the result has {have} bits, and the accurate value can need {need}");
+        Diagnostic::new(cause).with_help("overflow counts as error; --skip-overflow leaves it out")
+    })
+}

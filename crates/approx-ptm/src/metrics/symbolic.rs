@@ -1,0 +1,141 @@
+//! Exact metrics of wide adders, from a decision diagram for each bit e_i of the error:
+//! MAE = Σ 2^i P(e_i), and MSE = Σ 2^(i+j) P(e_i and e_j).
+
+use logic::{Bdd, BddSpace, Decision};
+use probmodel::Estimate;
+
+use super::{COUNTS, ERROR, Statistics, error_program};
+use crate::lanes::power_of_two;
+use crate::problem::Problem;
+use crate::program::{FIRST_INPUT, Operator};
+use crate::vectors::Distribution;
+use crate::{Error, Progress};
+
+const MOST_NODES: usize = 200_000;
+/// The nodes of all diagrams together: a few seconds.
+const MOST_WORK: usize = 40_000_000;
+/// Terms under this share of a sum are lost in its rounding, even by the thousand.
+const NEGLIGIBLE: f64 = 1e-19;
+
+struct Diagrams<'a> {
+    space: BddSpace,
+    /// The input that each variable stands for.
+    order: Vec<usize>,
+    /// By input.
+    biases: Vec<f64>,
+    work_left: usize,
+    progress: &'a Progress,
+}
+
+/// `None` if the diagrams grow too large. The MRE is left at 0.
+pub fn measure(problem: &Problem) -> Result<Option<Statistics>, Error> {
+    let Distribution::Independent(biases) = &problem.distribution else { return Ok(None) };
+    let Some(space) = BddSpace::new(biases.len(), MOST_NODES) else { return Ok(None) };
+    let progress = &problem.options.progress;
+    let biases = biases.iter().map(|bias| bias.get()).collect();
+    let order = interleaved(problem);
+    let found = Diagrams { space, order, biases, work_left: MOST_WORK, progress }.measure(problem);
+    progress.check()?;
+    Ok(found)
+}
+
+/// The operands' bits by falling weight, side by side: then a sum's diagrams are linear.
+fn interleaved(problem: &Problem) -> Vec<usize> {
+    let mut ranks = vec![usize::MAX; problem.network.inputs];
+    if let Some(operands) = &problem.operands {
+        for bits in operands.groups() {
+            bits.iter().enumerate().for_each(|(position, &input)| ranks[input] = position);
+        }
+    }
+    let mut order: Vec<usize> = (0..ranks.len()).collect();
+    order.sort_by_key(|&input| std::cmp::Reverse(ranks[input]));
+    order
+}
+
+impl Diagrams<'_> {
+    fn apply(&mut self, operator: Operator, a: &Bdd, b: &Bdd) -> Option<Bdd> {
+        let result = match operator {
+            Operator::And => self.space.and((a, false), (b, false)),
+            Operator::AndNot => self.space.and((a, false), (b, true)),
+            Operator::Or => self.space.or(a, b),
+            Operator::Xor => self.space.xor(a, b),
+        }?;
+        self.work_left = self.work_left.checked_sub(a.size() + b.size() + result.size())?;
+        self.progress.check().ok().map(|()| result)
+    }
+
+    /// The bits of the error, which are 0 where a vector does not count, and where it does count.
+    fn build(&mut self, problem: &Problem) -> Option<(Vec<Bdd>, Bdd)> {
+        let program = error_program(problem, false);
+        let mut slots = vec![self.space.constant(false); program.slots];
+        slots[1] = self.space.constant(true);
+        for (variable, &input) in self.order.iter().enumerate() {
+            let bias = self.biases[input];
+            slots[FIRST_INPUT + input] = match 0.0 < bias && bias < 1.0 {
+                true => self.space.literal(variable, true),
+                false => self.space.constant(bias == 1.0),
+            };
+        }
+        for op in &program.ops {
+            slots[op.out as usize] =
+                self.apply(op.operator, &slots[op.a as usize], &slots[op.b as usize])?;
+        }
+        let counts = &slots[program.outputs[COUNTS][0] as usize];
+        let bits = program.outputs[ERROR].iter();
+        let bits = bits.map(|&slot| self.apply(Operator::And, &slots[slot as usize], counts));
+        Some((bits.collect::<Option<_>>()?, counts.clone()))
+    }
+
+    fn measure(&mut self, problem: &Problem) -> Option<Statistics> {
+        let (bits, counts) = self.build(problem)?;
+        let weight = Some(self.probability(&counts)).filter(|&weight| weight > 0.0)?;
+        let ones: Vec<f64> = bits.iter().map(|bit| self.probability(bit)).collect();
+        let absolute: f64 = ones.iter().enumerate().map(|(i, p)| power_of_two(i) * p).sum();
+        let mut squared: f64 = ones.iter().enumerate().map(|(i, p)| power_of_two(2 * i) * p).sum();
+        let (mut wrong, mut worst_inputs, mut worst) = (self.space.constant(false), counts, 0.0);
+        for (i, bit) in bits.iter().enumerate().rev().filter(|(_, bit)| !bit.is_false()) {
+            wrong = self.apply(Operator::Or, &wrong, bit)?;
+            let narrowed = self.apply(Operator::And, &worst_inputs, bit)?;
+            if !narrowed.is_false() {
+                (worst_inputs, worst) = (narrowed, worst + power_of_two(i));
+            }
+            for (j, other) in bits[..i].iter().enumerate() {
+                let factor = power_of_two(i + j + 1);
+                if factor * ones[i].min(ones[j]) > NEGLIGIBLE * squared {
+                    let both = self.apply(Operator::And, bit, other)?;
+                    squared += factor * self.probability(&both);
+                }
+            }
+        }
+        Some(Statistics {
+            mae: Estimate::exact(absolute / weight),
+            wce: Estimate::exact(worst),
+            worst_input: self.example(&worst_inputs),
+            error_probability: Estimate::exact(self.probability(&wrong) / weight),
+            mse: Estimate::exact(squared / weight),
+            mre: Estimate::exact(0.0),
+        })
+    }
+
+    fn probability(&self, function: &Bdd) -> f64 {
+        let mut below = vec![0.0, f64::from(!function.is_false())];
+        for Decision { variable, branches: [low, high] } in function.decisions() {
+            let bias = self.biases[self.order[variable]];
+            below.push((1.0 - bias) * below[low] + bias * below[high]);
+        }
+        below[below.len() - 1]
+    }
+
+    /// An input that satisfies a function which is not false.
+    fn example(&self, function: &Bdd) -> Vec<bool> {
+        let mut levels: Vec<_> = self.biases.iter().map(|&bias| bias == 1.0).collect();
+        let decisions: Vec<_> = function.decisions().collect();
+        let mut next = decisions.last();
+        while let Some(&Decision { variable, branches }) = next {
+            let level = branches[0] == 0;
+            levels[self.order[variable]] = level;
+            next = branches[usize::from(level)].checked_sub(2).map(|index| &decisions[index]);
+        }
+        levels
+    }
+}
