@@ -1,5 +1,6 @@
 //! Development tasks, run as `cargo xtask TASK`.
 
+mod approx;
 mod bench;
 mod cores;
 mod cpu;

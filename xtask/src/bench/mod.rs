@@ -4,6 +4,7 @@ mod cpu;
 mod fsm;
 mod harden;
 mod inject;
+mod approx;
 mod measure;
 mod rank;
 mod read;
@@ -26,6 +27,7 @@ const BENCHMARKS: &[(&str, Run)] = &[
     ("exact", seqcheck::exact),
     ("prove", seqcheck::prove),
     ("cpu", cpu::run),
+    ("approx", approx::run),
     ("kernels", kernels),
     ("harden", harden::flow),
     ("alloc", harden::alloc),

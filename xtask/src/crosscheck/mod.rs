@@ -8,6 +8,7 @@ mod fsm;
 mod harden;
 mod icarus;
 mod prove;
+mod approx;
 mod rank;
 mod release;
 mod slurm;
@@ -60,6 +61,10 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("harden", "icarus", harden::icarus),
     ("harden", "coverage", harden::coverage),
     ("harden", "picorv32", harden::picorv32),
+    ("approx", "library", approx::library),
+    ("golden", "approx-small", approx::small_circuits),
+    ("golden", "approx-reliability", approx::reliability),
+    ("golden", "approx-metrics", approx::metrics),
     // One line for each check.
 ];
 

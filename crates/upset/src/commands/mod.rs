@@ -6,6 +6,8 @@ pub mod cpu;
 pub mod example;
 pub mod fsm;
 pub mod harden;
+pub mod approx;
+pub mod generate;
 pub mod info;
 pub mod inject;
 pub mod manual;
@@ -36,6 +38,8 @@ pub enum Command {
     Completions(manual::CompletionsArgs),
     Man(manual::ManArgs),
     Cpu(cpu::Args),
+    Approx(approx::Args),
+    Generate(generate::Args),
 }
 
 impl Command {
@@ -55,6 +59,8 @@ impl Command {
             Self::Completions(args) => manual::completions(args),
             Self::Man(_) => manual::man(),
             Self::Cpu(args) => cpu::run(args, context),
+            Self::Approx(args) => approx::run(args, context),
+            Self::Generate(args) => generate::run(args, context),
         }
     }
 }

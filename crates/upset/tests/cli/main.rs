@@ -3,6 +3,7 @@
 mod cpu;
 mod designs;
 mod farm;
+mod approx;
 mod folder;
 mod fsm;
 mod harden;

@@ -1,0 +1,118 @@
+use approx_ptm::generate::{FullAdder, lower_or_adder, ripple_adder, truncated_multiplier};
+use approx_ptm::{Metrics, MetricsMethod, Operands, Options, Recording, Reference, analyse};
+use netlist::{Circuit, Netlist, Simulator};
+use probmodel::{Confidence, InputModel};
+
+use crate::brute_force::{self, Case};
+use crate::{assert_exact, assert_holds, circuit, p};
+
+fn metrics(circuit: &Circuit, options: &Options) -> Metrics {
+    analyse(circuit, options).unwrap().metrics.unwrap()
+}
+
+#[test]
+fn the_cells_have_their_published_truth_tables() {
+    let tables = [
+        ("01010101", "00101011"),
+        ("01000001", "00010111"),
+        ("01000001", "00110111"),
+        ("11101000", "00010111"),
+        ("01101001", "01010101"),
+        ("11101000", "00010111"),
+    ];
+    for (&cell, (sum, carry)) in FullAdder::APPROXIMATE.iter().zip(tables) {
+        let adder = circuit(ripple_adder(1, cell, 1, true));
+        for row in 0..8 {
+            let found = Simulator::new(&adder).step(&[4, 2, 1].map(|bit| row & bit != 0));
+            assert_eq!(found, [sum, carry].map(|table| table.as_bytes()[row] == b'1'), "{cell:?}");
+        }
+    }
+}
+
+#[test]
+fn listed_metrics_are_those_of_brute_force() {
+    let subjects = [
+        (circuit(ripple_adder(5, FullAdder::Ama1, 3, true)), Reference::Add),
+        (circuit(truncated_multiplier(6, 4)), Reference::Multiply),
+    ];
+    let biased = InputModel::uniform(p(0.3)).hold("a1", true);
+    for (subject, reference) in subjects {
+        for variant in 0..8 {
+            let mut options = Options::new(reference.clone());
+            options.signed = variant & 1 != 0;
+            // Nothing overflows, but V then comes from logic instead of the processor.
+            options.skip_overflow = variant & 2 != 0;
+            if variant & 4 != 0 {
+                options.operands = Operands::Random(biased.clone());
+            }
+            let (found, cases) = (metrics(&subject, &options), brute_force::cases(&subject, &options));
+            let error = |case: &Case| (case.fault_free - case.accurate).abs() as f64;
+            let mean = |of: &dyn Fn(&Case) -> f64| cases.iter().map(|c| c.weight * of(c)).sum::<f64>();
+            assert_exact(found.mae, mean(&error));
+            assert_exact(found.mse, mean(&|case| error(case).powi(2)));
+            assert_exact(found.error_probability, mean(&|case| f64::from(error(case) > 0.0)));
+            assert_exact(found.wce, cases.iter().map(error).fold(0.0, f64::max));
+            assert_exact(found.wce, error(&brute_force::case(&subject, &options, found.worst_input)));
+            let relative = |c: &Case| if c.accurate == 0 { 0.0 } else { error(c) / c.accurate.abs() as f64 };
+            assert_exact(found.mre, mean(&relative) / mean(&|case| f64::from(case.accurate != 0)));
+            let plotted = found.profile.distribution.iter().map(|(error, share)| error.abs() * share);
+            assert_exact(found.mae, plotted.sum());
+        }
+    }
+}
+
+/// With k approximate bits: MAE = 3·2^k/16 − 1/8, MSE = 4^k/16, and the error probability is
+/// 1 − (3/4)^k.
+#[test]
+fn a_wide_lower_or_adder_has_its_closed_forms() {
+    let found = metrics(&circuit(lower_or_adder(70, 20)), &Options::new(Reference::Add));
+    let range = 2_f64.powi(20);
+    assert_eq!(found.method, MetricsMethod::Bdd);
+    assert_exact(found.mae, 3.0 * range / 16.0 - 0.125);
+    assert_exact(found.mse, range * range / 16.0);
+    assert_exact(found.error_probability, 1.0 - 0.75_f64.powi(20));
+    assert_exact(found.wce, range / 2.0);
+}
+
+#[test]
+fn diagrams_agree_with_a_listing_under_bias_and_give_a_worst_input() {
+    let mut options = Options::new(Reference::Add);
+    options.operands = Operands::Random(InputModel::uniform(p(0.7)).hold("b0", true));
+    let [narrow, wide] = [5, 20].map(|bits| circuit(ripple_adder(bits, FullAdder::Axa1, 4, true)));
+    let (listed, found) = (metrics(&narrow, &options), metrics(&wide, &options));
+    assert_eq!(found.method, MetricsMethod::Bdd);
+    assert_exact(found.mae, listed.mae.value());
+    assert_exact(found.mse, listed.mse.value());
+    let worst = brute_force::case(&wide, &options, found.worst_input);
+    assert_exact(listed.wce, (worst.fault_free - worst.accurate).abs() as f64);
+}
+
+/// Column c has c + 1 partial products, each 1 a quarter of the time.
+#[test]
+fn a_wide_multiplier_is_sampled() {
+    let mut options = Options::new(Reference::Multiply);
+    (options.samples, options.confidence) = (1 << 15, Confidence::new(0.9999).unwrap());
+    let found = metrics(&circuit(truncated_multiplier(20, 8)), &options);
+    let all_dropped: f64 = (0..8).map(|column| f64::from((column + 1) << column)).sum();
+    assert_eq!(found.method, MetricsMethod::Sampled);
+    assert_holds(found.mae, all_dropped / 4.0);
+    assert_holds(found.wce, all_dropped);
+}
+
+#[test]
+fn a_recording_and_a_reference_circuit() {
+    let mut options = Options::new(Reference::Circuit(Box::new(circuit(lower_or_adder(4, 0)))));
+    options.operands = Operands::Recorded(Recording::new([(1, 1, false), (4, 8, false), (1, 1, false)]));
+    assert_exact(metrics(&circuit(lower_or_adder(4, 2)), &options).mae, 2.0 / 3.0);
+}
+
+#[test]
+fn overflow_can_be_left_out_and_ports_can_be_named() {
+    let text = "INPUT(x)\nINPUT(y)\nINPUT(mode)\nOUTPUT(s)\ns = XOR(x, y)\n";
+    let (adder, mut options) = (circuit(Netlist::from_bench(text)), Options::new(Reference::Add));
+    assert!(analyse(&adder, &options).unwrap_err().to_string().contains("ambiguous"));
+    (options.ports.a, options.ports.b) = (vec!["x".into()], vec!["y".into()]);
+    assert_exact(metrics(&adder, &options).mae, 0.5);
+    options.skip_overflow = true;
+    assert_exact(metrics(&adder, &options).mae, 0.0);
+}
