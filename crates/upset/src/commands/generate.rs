@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use approx_ptm::generate::{self, FullAdder};
 use base::Diagnostic;
 use clap::ValueEnum;
-use netlist::WriteOptions;
 use report::Page;
 use serde_json::json;
 
@@ -64,7 +63,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
         (Kind::TruncatedMultiplier, None, false) => generate::truncated_multiplier(bits, approximate),
         _ => Err(Diagnostic::new("--cell and --carry-in are for a ripple-adder")),
     }?;
-    let losses = netlist::write(&netlist, &args.output, &WriteOptions::default())?;
+    let losses = netlist::write(&netlist, &args.output)?;
     losses.iter().for_each(|loss| context.warn(loss));
     let (name, file, gates) = (netlist.name(), args.output.to_string_lossy(), netlist.gate_count());
     let mut page = Page::new(name, format!("The circuit was written to {file}."));

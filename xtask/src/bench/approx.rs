@@ -1,0 +1,50 @@
+//! `upset approx` beside the paper's method, and the error metrics of wide circuits.
+
+use anyhow::Result;
+
+use super::Bench;
+use crate::{approx, places, programs};
+
+pub fn run(bench: &Bench) -> Result<()> {
+    let mut rows = Vec::new();
+    for (name, ..) in approx::TABLE_3 {
+        let file = approx::table_3_file(name)?;
+        let command = |flags| approx::command(&file, &format!("--p 0.001 --p 0.0001 {flags}"));
+        let usage = bench.measure([
+            &mut command("")?,
+            &mut command("--sites fa5")?,
+            &mut command("--engine iterative")?,
+            &mut command("--engine correlated")?,
+        ])?;
+        let seconds = usage.map(|usage| format!("{:.3}", usage.cpu));
+        rows.push([name.to_owned()].into_iter().chain(seconds).collect());
+    }
+    bench.table(&["circuit", "auto, CPU s", "auto with fa5", "iterative", "correlated"], rows);
+
+    let mut files = Vec::new();
+    for name in ["mul12u_2BX", "add16u_07T", "mul16u_60G"] {
+        files.push(places::suite(&format!("evoapprox/{name}.v"))?);
+    }
+    for (name, line) in [
+        ("mul12_truncated_4", "truncated-multiplier --bits 12 --approximate 4"),
+        ("mul16_truncated_4", "truncated-multiplier --bits 16 --approximate 4"),
+        ("add128_loa_32", "lower-or-adder --bits 128 --approximate 32"),
+        ("add128_loa_64", "lower-or-adder --bits 128 --approximate 64"),
+    ] {
+        let file = bench.folder.join(format!("{name}.bench"));
+        programs::stdout(programs::upset()?.arg("generate").args(line.split(' ')).arg("-o").arg(&file))?;
+        files.push(file);
+    }
+    let mut rows = Vec::new();
+    for file in files {
+        let name = file.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        let mut command = approx::command(&file, "")?;
+        let usage = match name.starts_with("mul16") {
+            true => Bench::once(&mut command)?,
+            false => bench.measure([&mut command])?[0],
+        };
+        rows.push(vec![name, format!("{:.3}", usage.cpu), format!("{:.0}", usage.megabytes)]);
+    }
+    bench.table(&["circuit", "metrics, CPU s", "MB"], rows);
+    Ok(())
+}
