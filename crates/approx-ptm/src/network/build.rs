@@ -117,7 +117,9 @@ impl Network {
             }
             next += 1;
         }
-        if inner.len() == 1 {
+        // One gate, perhaps with inverters, stays as it is: two pins on one net remain two pins.
+        let combines = |&&signal: &&Signal| self.gate(signal).is_some_and(|g| g.inputs.len() > 1);
+        if inner.iter().filter(combines).count() <= 1 {
             return;
         }
         inner.sort_unstable();
