@@ -1,7 +1,7 @@
 //! From a netlist to a network: this decides what a fault site is, and what it is called.
 
 use base::Diagnostic;
-use netlist::{CellClass, Circuit, Direction, Driver, Function, Net, Netlist, ScopeId, Step};
+use netlist::{CellClass, Circuit, Direction, Function, Net, Netlist, ScopeId, Step};
 use rustc_hash::FxHashMap;
 
 use super::full_adders::{self, FullAdder};
@@ -25,10 +25,9 @@ impl Network {
         for (index, input) in circuit.inputs().iter().enumerate() {
             signals[input.net.index()] = FIRST_INPUT + index;
         }
-        let is_site = fault_sites(netlist);
         let adders = match policy {
             SitePolicy::Cell => FxHashMap::default(),
-            SitePolicy::FiveGateAdders => full_adders::find(circuit, &is_site),
+            SitePolicy::FiveGateAdders => full_adders::find(circuit),
         };
         for &step in circuit.order() {
             let Step::Gate(id) = step else { continue };
@@ -44,7 +43,7 @@ impl Network {
                 return Err(netlist.problem_at(gate.cell, "this kind of gate cannot be analysed"));
             };
             signals[gate.output.index()] = signal;
-            if is_site[id.index()] {
+            if !gate.is_inner {
                 network.absorb_inner_gates(signal);
                 network.make_site(signal, site_of(netlist, gate));
             }
@@ -150,26 +149,6 @@ impl Network {
         let propagated = add(X & Y, [differ, c], carry, ".propagate");
         signals[carry.output.index()] = add(X | Y, [generated, propagated], carry, "");
     }
-}
-
-/// Whether each gate is the output of a cell. An assignment is a cell: EvoApproxLib defines its
-/// cells by assignments, and they must count as they do when a library defines them.
-fn fault_sites(netlist: &Netlist) -> Vec<bool> {
-    let mut is_read_outside = vec![false; netlist.net_count()];
-    for (_, gate) in netlist.gates() {
-        for &net in gate.inputs {
-            if let Driver::Gate(driver) = netlist.driver(net) {
-                is_read_outside[net.index()] |= netlist.gate(driver).cell != gate.cell;
-            }
-        }
-    }
-    let is_site = |gate: netlist::Gate| {
-        let is_subexpression = netlist.cell(gate.cell).cell_type.class == CellClass::Expression
-            && netlist.net_wire(gate.output).is_none()
-            && !is_read_outside[gate.output.index()];
-        !gate.is_inner && !is_subexpression
-    };
-    netlist.gates().map(|(_, gate)| is_site(gate)).collect()
 }
 
 fn site_of(netlist: &Netlist, gate: netlist::Gate) -> Site {

@@ -18,7 +18,7 @@ enum Owner {
 }
 
 /// Each full adder, under both of its output gates.
-pub fn find(circuit: &Circuit, is_site: &[bool]) -> FxHashMap<GateId, FullAdder> {
+pub fn find(circuit: &Circuit) -> FxHashMap<GateId, FullAdder> {
     let netlist = circuit.netlist();
     let mut contents: FxHashMap<Owner, Vec<GateId>> = FxHashMap::default();
     for &step in circuit.order() {
@@ -38,7 +38,7 @@ pub fn find(circuit: &Circuit, is_site: &[bool]) -> FxHashMap<GateId, FullAdder>
     }
     let adders = contents.iter().filter_map(|(owner, gates)| {
         let mut outputs = gates.clone();
-        outputs.retain(|gate| is_site[gate.index()]);
+        outputs.retain(|&gate| !netlist.gate(gate).is_inner);
         outputs.sort_unstable();
         let [first, second]: [GateId; 2] = outputs.try_into().ok()?;
         let is_input = |net: &Net| gates.iter().all(|&gate| netlist.gate(gate).output != *net);
