@@ -138,7 +138,8 @@ impl<'a> Problem<'a> {
 
 /// The refusal when `skip_overflow` leaves no weight to divide by.
 pub fn nothing_counts() -> Error {
-    let problem = Diagnostic::new("the accurate value fits the result for none of the inputs tried");
+    let problem =
+        Diagnostic::new("the accurate value fits the result for none of the inputs tried");
     problem.with_help("leave out --skip-overflow").into()
 }
 
@@ -187,7 +188,8 @@ fn reference(
     require_combinational(other)?;
     // The user's names are those of the approximate circuit, and may not be the reference's.
     let unnamed = Ports { reverse_bits: options.ports.reverse_bits, ..Ports::default() };
-    let result = ports::result(other, &options.ports).or_else(|_| ports::result(other, &unnamed))?;
+    let result =
+        ports::result(other, &options.ports).or_else(|_| ports::result(other, &unnamed))?;
     let nets: Vec<_> = result.iter().map(|bit| bit.1).collect();
     let network = Network::new(other, &nets, SitePolicy::Cell)?;
 

@@ -23,7 +23,11 @@ pub enum Vectors<'a> {
     Listed(Box<Listing>),
     /// Each different row, with how often it occurs.
     Recorded(Vec<(&'a [bool], f64)>),
-    Sampled { distribution: &'a Distribution, stream: Stream, blocks: u64 },
+    Sampled {
+        distribution: &'a Distribution,
+        stream: Stream,
+        blocks: u64,
+    },
 }
 
 /// Every vector that can occur. Weights are scaled so that uniform ones are 1, and sums exact.

@@ -32,7 +32,9 @@ pub fn run(bench: &Bench) -> Result<()> {
         ("add128_loa_64", "lower-or-adder --bits 128 --approximate 64"),
     ] {
         let file = bench.folder.join(format!("{name}.bench"));
-        programs::stdout(programs::upset()?.arg("generate").args(line.split(' ')).arg("-o").arg(&file))?;
+        programs::stdout(
+            programs::upset()?.arg("generate").args(line.split(' ')).arg("-o").arg(&file),
+        )?;
         files.push(file);
     }
     let mut rows = Vec::new();

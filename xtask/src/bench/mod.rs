@@ -1,10 +1,10 @@
 //! `cargo xtask bench`: timings beside their baselines, as Markdown for docs/performance.md.
 
+mod approx;
 mod cpu;
 mod fsm;
 mod harden;
 mod inject;
-mod approx;
 mod measure;
 mod rank;
 mod read;

@@ -24,7 +24,8 @@ fn number(value: &Value) -> Result<f64> {
 
 /// The worst-case errors in the files' headers, and the refusals that the library's files call for.
 pub fn library(_: &Check) -> Result<String> {
-    let circuits = ["add8_070", "add8u_6P8", "add8se_8CG", "mul7u_042", "mul8x4u_167", "mul8s_1L2L"];
+    let circuits =
+        ["add8_070", "add8u_6P8", "add8se_8CG", "mul7u_042", "mul8x4u_167", "mul8s_1L2L"];
     for name in circuits {
         let file = places::suite(&format!("evoapprox/{name}.v"))?;
         let text = std::fs::read_to_string(&file)?;
@@ -37,7 +38,9 @@ pub fn library(_: &Check) -> Result<String> {
         let misread = run(&file, if is_signed { "" } else { "--signed" })?;
         ensure!(misread["warnings"].to_string().contains("probably"), "{name}: no warning");
     }
-    for (name, flags, words) in [("add8_002", "", "PDKGEN"), ("mul12u_2JV", "--p 0.001", "behavioural")] {
+    for (name, flags, words) in
+        [("add8_002", "", "PDKGEN"), ("mul12u_2JV", "--p 0.001", "behavioural")]
+    {
         let file = places::suite(&format!("evoapprox/{name}.v"))?;
         let output = approx::command(&file, flags)?.output()?;
         let said = String::from_utf8_lossy(&output.stderr);
@@ -93,7 +96,8 @@ pub fn reliability(_: &Check) -> Result<String> {
             widest = widest.max(meets(&auto["reliability"][index], row)?);
             for method in METHODS {
                 let value = |found: &Value| number(&found["reliability"][index][method]["value"]);
-                let (ours, theirs) = (value(&iterative)?, row[&format!("iterative_{method}")].parse::<f64>()?);
+                let (ours, theirs) =
+                    (value(&iterative)?, row[&format!("iterative_{method}")].parse::<f64>()?);
                 ensure!((ours - theirs).abs() < 1e-10, "{place}: iterative {ours}, not {theirs}");
                 let truth: f64 = row[&format!("{method}_low")].parse()?;
                 let errors = [ours, value(&correlated)?].map(|value| (value / truth - 1.0).abs());
@@ -131,7 +135,11 @@ pub fn metrics(check: &Check) -> Result<String> {
             }
             let (ours, theirs) = (&found["metrics"][key], row[column].parse::<f64>()?);
             let agrees = (scale * number(&ours["value"])? - theirs).abs() <= 1e-9 * theirs;
-            ensure!(agrees && ours["kind"] == "exact", "{} {key}: {ours}, not {theirs}", row["file"]);
+            ensure!(
+                agrees && ours["kind"] == "exact",
+                "{} {key}: {ours}, not {theirs}",
+                row["file"]
+            );
         }
     }
     Ok(format!("the metrics of {} circuits agree", rows.len()))

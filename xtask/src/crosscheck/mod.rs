@@ -1,5 +1,6 @@
 //! `cargo xtask crosscheck`: comparisons with things that we did not write.
 
+mod approx;
 mod cores;
 mod cpu;
 mod exact;
@@ -8,7 +9,6 @@ mod fsm;
 mod harden;
 mod icarus;
 mod prove;
-mod approx;
 mod rank;
 mod release;
 mod slurm;

@@ -94,9 +94,13 @@ fn library(page: &mut Page, scale: Scale) -> Result<Finding> {
     let (mut worst, mut impossible, mut is_closer) = ([0.0_f64; 2], 0, true);
     for (name, nodes, printed) in approx::TABLE_3.into_iter().step_by(scale.pick(5, 1, 1)) {
         let circuit = Circuit::new(netlist::read(&[approx::table_3_file(name)?], &reading)?)?;
-        let mut options =
-            Options::new(if name.starts_with("mul") { Reference::Multiply } else { Reference::Add });
-        options.fault_probabilities = RATES.into_iter().map(Probability::new).collect::<Result<_, _>>()?;
+        let mut options = Options::new(if name.starts_with("mul") {
+            Reference::Multiply
+        } else {
+            Reference::Add
+        });
+        options.fault_probabilities =
+            RATES.into_iter().map(Probability::new).collect::<Result<_, _>>()?;
         let by = |engine| timed(&circuit, &options, engine);
         let ((auto, ms), iterative) = (by(Engine::Auto)?, by(Engine::Iterative)?.0);
         let correlated = by(Engine::Correlated)?.0;
@@ -107,7 +111,8 @@ fn library(page: &mut Page, scale: Scale) -> Result<Finding> {
             worst = [worst[0].max(offs[0]), worst[1].max(offs[1])];
             impossible += usize::from(!is_possible);
             is_closer &= offs[1] < offs[0];
-            let values = [auto[at].method1, auto[at].method2, iterative[at].method1, iterative[at].method2];
+            let values =
+                [auto[at].method1, auto[at].method2, iterative[at].method1, iterative[at].method2];
             let cells = [Cell::from(name), p.into()].into_iter().chain(values.map(Cell::from));
             let cells = cells.chain(printed[at].map(Cell::from)).chain(offs.map(Cell::Percent));
             table.row(cells.chain([is_possible.into(), ms.into()]));
@@ -165,10 +170,11 @@ fn coefficient_range(page: &mut Page) -> Result<Finding> {
         table.row([Cell::from(*q)].into_iter().chain(limits.map(Cell::from)));
     }
     let curve = |limit: usize| ranges.iter().map(move |(q, limits)| (*q, limits[limit]));
-    let chart = Chart::new("The range of C(i=1, j=1)", Axis::linear("P(i=1) = P(j=1)"), Axis::linear("C"))
-        .band("can be reached", ranges.iter().map(|(q, limits)| (*q, limits[2], limits[3])))
-        .dashed("printed upper limit", curve(1))
-        .dashed("printed lower limit", curve(0));
+    let chart =
+        Chart::new("The range of C(i=1, j=1)", Axis::linear("P(i=1) = P(j=1)"), Axis::linear("C"))
+            .band("can be reached", ranges.iter().map(|(q, limits)| (*q, limits[2], limits[3])))
+            .dashed("printed upper limit", curve(1))
+            .dashed("printed lower limit", curve(0));
     page.table(table).plot(chart);
     let is_inside = ranges.iter().all(|(_, at)| at[0] <= at[2] + 1e-12 && at[3] <= at[1]);
     let exceeds_one = ranges.iter().any(|(_, limits)| limits[3] > 1.0);

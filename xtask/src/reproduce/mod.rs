@@ -2,6 +2,7 @@
 //!
 //! A paper is a function that hands each of its tables and figures to [`Study::item`].
 
+mod approx_ptm;
 mod finding;
 mod index;
 mod pemm;
@@ -27,6 +28,11 @@ const PAPERS: &[(&str, &str, Run)] = &[
     ("seqcheck", "Application Specified Soft-Error Failure Rate Analysis", seqcheck::run),
     ("pemm", "Fast, Approximate Error Prediction for Unreliable Embedded Processors", pemm::run),
     ("sfc-alloc", "Selectively Fortifying Reconfigurable Computing Device", sfc_alloc::run),
+    (
+        "approx-ptm",
+        "Accurate Reliability Analysis Methods for Approximate Computing Circuits",
+        approx_ptm::run,
+    ),
     // One line for each paper.
 ];
 

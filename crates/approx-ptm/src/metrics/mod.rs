@@ -54,7 +54,10 @@ struct Statistics {
 fn measure(problem: &Problem) -> Result<(Statistics, MetricsMethod), Error> {
     let (distribution, samples) = (&problem.distribution, problem.options.samples);
     let sample = |samples| {
-        simulated::measure(problem, &distribution.sampled(samples, problem.stream(Purpose::Metrics)))
+        simulated::measure(
+            problem,
+            &distribution.sampled(samples, problem.stream(Purpose::Metrics)),
+        )
     };
     let listed = distribution.listed(MOST_LISTED);
     let is_quick = listed.as_ref().is_some_and(|all| all.count() <= power_of_two(QUICKLY_LISTED));

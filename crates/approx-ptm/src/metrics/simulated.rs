@@ -55,7 +55,8 @@ fn tally(errors: &Values, magnitudes: &Values, weights: &Values) -> (Sums, f64) 
             let (mut sums, mut worst) = ([[0.0; SIDE]; 6], [-1.0_f64; SIDE]);
             for first in (0..LANES / SIDE).map(|group| group * SIDE) {
                 for (side, lane) in (first..first + SIDE).enumerate() {
-                    let (error, magnitude, weight) = (errors[lane], magnitudes[lane], weights[lane]);
+                    let (error, magnitude, weight) =
+                        (errors[lane], magnitudes[lane], weights[lane]);
                     let nonzero = if magnitude > 0.0 { weight } else { 0.0 };
                     let divisor = if magnitude > 1.0 { magnitude } else { 1.0 };
                     let seen = if weight > 0.0 { error } else { -1.0 };
@@ -109,7 +110,8 @@ impl<'a> Arithmetic<'a> {
     fn compare(&self, inputs: &[Lanes], results: &mut Values) -> Values {
         let [a, b, carry] = [0, 1, 2].map(|group| {
             let bits = self.operands.groups()[group];
-            let value = bits.iter().rev().fold(0, |high, &at| 2 * high + i64::from(inputs[at].get(0)));
+            let value =
+                bits.iter().rev().fold(0, |high, &at| 2 * high + i64::from(inputs[at].get(0)));
             let is_negative = self.signed && group < 2 && value >> (bits.len() - 1) == 1;
             (value - (i64::from(is_negative) << bits.len())) as f64
         });

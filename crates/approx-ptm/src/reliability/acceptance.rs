@@ -101,7 +101,8 @@ impl Acceptance {
             while matches!(&low[..], [.., below, top] if below == top) {
                 low.pop();
             }
-            let widest = low.len().max(span.len()).max(self.result_width + usize::from(!self.signed));
+            let widest =
+                low.len().max(span.len()).max(self.result_width + usize::from(!self.signed));
             low.resize(widest + 1, low[low.len() - 1]);
             Range { low, span, applies: flags[0], falls: flags[1], signed: self.signed }
         };

@@ -123,7 +123,8 @@ impl Sweep {
             if rest == 0.0 {
                 return Estimate::exact(low);
             }
-            let guess = largest().map(|term| term.1[measure]).sum::<f64>() / largest().count() as f64;
+            let guess =
+                largest().map(|term| term.1[measure]).sum::<f64>() / largest().count() as f64;
             Estimate::bounded(low + rest * guess, low, low + rest)
         });
         Reliability::from_losses(p, losses, Engine::Bounds)

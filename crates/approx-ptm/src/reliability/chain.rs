@@ -88,7 +88,8 @@ impl<'a> Chain<'a> {
 /// The losses of each vector, given a link for each bit of the result, lowest first.
 pub fn losses(faulty: &Faulty, row: &VectorRow, links: &[Link]) -> [Row; 3] {
     if faulty.acceptance.tolerance == Tolerance::AllRight {
-        let any_wrong = |word: usize| links.iter().fold(0.0, |any, l| any + (1.0 - any) * l[0][word]);
+        let any_wrong =
+            |word: usize| links.iter().fold(0.0, |any, l| any + (1.0 - any) * l[0][word]);
         return [array::from_fn(any_wrong); 3];
     }
     let mut fault_free = [u64::from(faulty.problem.options.signed) << (links.len() - 1); WORDS];

@@ -10,10 +10,10 @@ use std::array;
 use probmodel::Probability;
 use rustc_hash::FxHashMap;
 
+use super::chain;
 use super::fan_out::FromFan;
 use super::faulty::Faulty;
 use super::per_vector::{self, VectorRow};
-use super::chain;
 use crate::Error;
 use crate::lanes::{Row, WORDS, vectorised};
 use crate::program::{Op, Operator};
@@ -138,7 +138,8 @@ impl Task {
                 let (i, j, ij) = (values[i], values[j], values[ij]);
                 values[l] = array::from_fn(|at| {
                     let [by_i, by_j, by_both] = sensitivity(op.operator, level_i[at], level_j[at]);
-                    let wrong = by_i * (i[at] - ij[at]) + by_j * (j[at] - ij[at]) + by_both * ij[at];
+                    let wrong =
+                        by_i * (i[at] - ij[at]) + by_j * (j[at] - ij[at]) + by_both * ij[at];
                     wrong + rates[l] * (1.0 - 2.0 * wrong)
                 });
             }

@@ -28,7 +28,8 @@ impl FromFan {
         }
         for (output, inputs) in gates {
             for input in inputs {
-                (0..words).for_each(|word| bits[output * words + word] |= bits[input * words + word]);
+                (0..words)
+                    .for_each(|word| bits[output * words + word] |= bits[input * words + word]);
             }
         }
         Self { words, bits }
@@ -57,8 +58,12 @@ pub fn fan_out_sets(circuit: &Circuit) -> Vec<(String, Vec<String>)> {
     let sets = FromFan::search(netlist.net_count(), &gates, outputs, |_| true);
     let names: Vec<_> = netlist.nets().map(|net| netlist.net_name(net)).collect();
     let named = |line: usize| {
-        let is_source = |&stem: &usize| stem != line && (sets.of(line)[stem / 64] >> (stem % 64)) & 1 == 1;
-        (names[line].clone(), (0..names.len()).filter(is_source).map(|s| names[s].clone()).collect())
+        let is_source =
+            |&stem: &usize| stem != line && (sets.of(line)[stem / 64] >> (stem % 64)) & 1 == 1;
+        (
+            names[line].clone(),
+            (0..names.len()).filter(is_source).map(|s| names[s].clone()).collect(),
+        )
     };
     gates.iter().map(|gate| named(gate.0)).collect()
 }

@@ -43,7 +43,8 @@ const MOST_SWEEP_WORK: f64 = 2e11;
 pub fn apply_cell_probabilities(sites: &mut [Site], options: &Options) -> Result<(), Diagnostic> {
     for (text, probability) in &options.cell_probabilities {
         let (pattern, mut found) = (Pattern::new(text.to_lowercase()), false);
-        for site in sites.iter_mut().filter(|site| pattern.matches(&site.cell_type.to_lowercase())) {
+        for site in sites.iter_mut().filter(|site| pattern.matches(&site.cell_type.to_lowercase()))
+        {
             (site.probability, found) = (Some(*probability), true);
         }
         if !found {

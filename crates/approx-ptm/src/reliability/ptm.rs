@@ -63,7 +63,8 @@ impl<'a> Plan<'a> {
     pub fn new(problem: &'a Problem) -> Option<Self> {
         per_vector::has_short_values(problem).then_some(())?;
         let network = &problem.network;
-        let orders = [network.order_by_output(), (network.first_gate()..network.signals()).collect()];
+        let orders =
+            [network.order_by_output(), (network.first_gate()..network.signals()).collect()];
         let entries = |cuts: &Vec<Vec<Signal>>| cuts.iter().map(|c| 1 << c.len()).sum::<usize>();
         let cuts = orders.iter().filter_map(|order| cuts(network, order)).min_by_key(entries)?;
         let (mut before, mut steps): (&[Signal], _) = (&[], Vec::new());
@@ -71,7 +72,8 @@ impl<'a> Plan<'a> {
             let (&output, passing) = cut.split_last()?;
             let gate = network.gate(output)?;
             let (after, pins) = (selector(before, passing), selector(before, &gate.inputs));
-            let moves = (0..1 << before.len()).map(|state| (after(state) as u32, pins(state) as u8));
+            let moves =
+                (0..1 << before.len()).map(|state| (after(state) as u32, pins(state) as u8));
             steps.push(Step { gate, moves: moves.collect(), states_after: 1 << cut.len() });
             before = cut;
         }
@@ -104,7 +106,9 @@ impl<'a> Plan<'a> {
                 std::mem::swap(now, next);
             }
             let mut fault_free = [0.0; WORDS];
-            for ((&signal, &slot), value) in network.outputs.iter().zip(faulty.result()).zip(&values) {
+            for ((&signal, &slot), value) in
+                network.outputs.iter().zip(faulty.result()).zip(&values)
+            {
                 if network.gate(signal).is_some() {
                     let levels = row.levels(slot as usize);
                     fault_free = array::from_fn(|word| fault_free[word] + levels[word] * value);

@@ -61,7 +61,8 @@ impl FaultSets {
 /// The losses of independent trials. `round` chooses the random streams.
 fn sample(faulty: &Faulty, sets: &FaultSets, samples: u64, round: u64) -> Result<Losses, Error> {
     let (problem, ops) = (faulty.problem, &faulty.program.ops);
-    let vectors = problem.distribution.sampled(samples, problem.stream(Purpose::Operands).child(round));
+    let vectors =
+        problem.distribution.sampled(samples, problem.stream(Purpose::Operands).child(round));
     let faults = problem.stream(Purpose::Faults).child(round);
     let parts = vectors.in_parts(&problem.options.progress, |blocks| {
         let mut slots = faulty.program.new_slots();
@@ -119,7 +120,8 @@ fn until_narrow(
 pub fn tail(faulty: &Faulty, sweep: &Sweep, p: Probability) -> Result<Reliability, Error> {
     let (known, sets) = (sweep.known(p), FaultSets::new(faulty, p, sweep.order + 1));
     until_narrow(faulty, |samples, round| {
-        let rest = estimates(sample(faulty, &sets, samples, round)?, faulty.problem.options.confidence);
+        let rest =
+            estimates(sample(faulty, &sets, samples, round)?, faulty.problem.options.confidence);
         let losses = [0, 1, 2].map(|at| rest[at].map(|loss| known[at] + sets.probability * loss));
         Ok(Reliability::from_losses(p, losses, Engine::Bounds))
     })
@@ -141,7 +143,8 @@ pub fn with_a_fault(faulty: &Faulty, p: Probability) -> Result<Reliability, Erro
                 let loss = estimates(with, confidence)[at].map(|loss| share * loss);
                 return if share == 0.0 { Estimate::exact(0.0) } else { loss };
             }
-            let [with, without] = [with, without].map(|l| estimates(l, confidence.shared_among(2))[at]);
+            let [with, without] =
+                [with, without].map(|l| estimates(l, confidence.shared_among(2))[at]);
             let mix = |part: fn(&Estimate) -> Option<f64>| {
                 share * part(&with).unwrap_or(0.0) + (1.0 - share) * part(&without).unwrap_or(0.0)
             };

@@ -12,14 +12,16 @@ pub struct Case {
 
 /// The number on the signals named `stem0`, `stem1`….
 fn number<'a>(bits: impl Iterator<Item = (&'a String, bool)>, stem: &str, signed: bool) -> i64 {
-    let bits = bits.filter_map(|(name, level)| Some((name.strip_prefix(stem)?.parse().ok()?, level)));
+    let bits =
+        bits.filter_map(|(name, level)| Some((name.strip_prefix(stem)?.parse().ok()?, level)));
     let bits: Vec<(usize, bool)> = bits.collect();
     let worth = |at: usize| if signed && at + 1 == bits.len() { -(1 << at) } else { 1_i64 << at };
     bits.iter().filter(|bit| bit.1).map(|bit| worth(bit.0)).sum()
 }
 
 fn result(circuit: &Circuit, levels: &[bool], inverted: &[Net], signed: bool) -> i64 {
-    let tamper = |place, level| level != matches!(place, Place::Net(net) if inverted.contains(&net));
+    let tamper =
+        |place, level| level != matches!(place, Place::Net(net) if inverted.contains(&net));
     let outputs = Simulator::new(circuit).step_with(levels, tamper);
     number(circuit.outputs().iter().map(|output| &output.name).zip(outputs), "s", signed)
 }
@@ -28,11 +30,13 @@ pub fn case(circuit: &Circuit, options: &Options, levels: Vec<bool>) -> Case {
     let names: Vec<_> = circuit.inputs().iter().map(|input| &input.name).collect();
     let Operands::Random(model) = &options.operands else { panic!("not random operands") };
     let biases = model.resolve(&names).unwrap();
-    let chances = biases.iter().zip(&levels).map(|(p, &one)| if one { p.get() } else { 1.0 - p.get() });
+    let chances =
+        biases.iter().zip(&levels).map(|(p, &one)| if one { p.get() } else { 1.0 - p.get() });
     let named = || names.iter().copied().zip(levels.iter().copied());
     let [a, b] = ["a", "b"].map(|stem| number(named(), stem, options.signed));
     let carry = i64::from(named().any(|(name, level)| name == "cin" && level));
-    let accurate = if matches!(options.reference, Reference::Multiply) { a * b } else { a + b + carry };
+    let accurate =
+        if matches!(options.reference, Reference::Multiply) { a * b } else { a + b + carry };
     let fault_free = result(circuit, &levels, &[], options.signed);
     Case { weight: chances.product(), levels, accurate, fault_free }
 }
@@ -45,7 +49,11 @@ pub fn cases(circuit: &Circuit, options: &Options) -> Vec<Case> {
 }
 
 /// Method 1, Method 2 and Method 2 reversed, with the fault probability of each kind of gate.
-pub fn reliability(circuit: &Circuit, options: &Options, rate: impl Fn(Function) -> f64) -> [f64; 3] {
+pub fn reliability(
+    circuit: &Circuit,
+    options: &Options,
+    rate: impl Fn(Function) -> f64,
+) -> [f64; 3] {
     let gates = circuit.netlist().gates();
     let sites: Vec<_> = gates.map(|(_, gate)| (gate.output, rate(gate.function))).collect();
     let mut sums = [0.0; 3];

@@ -45,17 +45,24 @@ fn listed_metrics_are_those_of_brute_force() {
             if variant & 4 != 0 {
                 options.operands = Operands::Random(biased.clone());
             }
-            let (found, cases) = (metrics(&subject, &options), brute_force::cases(&subject, &options));
+            let (found, cases) =
+                (metrics(&subject, &options), brute_force::cases(&subject, &options));
             let error = |case: &Case| (case.fault_free - case.accurate).abs() as f64;
-            let mean = |of: &dyn Fn(&Case) -> f64| cases.iter().map(|c| c.weight * of(c)).sum::<f64>();
+            let mean =
+                |of: &dyn Fn(&Case) -> f64| cases.iter().map(|c| c.weight * of(c)).sum::<f64>();
             assert_exact(found.mae, mean(&error));
             assert_exact(found.mse, mean(&|case| error(case).powi(2)));
             assert_exact(found.error_probability, mean(&|case| f64::from(error(case) > 0.0)));
             assert_exact(found.wce, cases.iter().map(error).fold(0.0, f64::max));
-            assert_exact(found.wce, error(&brute_force::case(&subject, &options, found.worst_input)));
-            let relative = |c: &Case| if c.accurate == 0 { 0.0 } else { error(c) / c.accurate.abs() as f64 };
+            assert_exact(
+                found.wce,
+                error(&brute_force::case(&subject, &options, found.worst_input)),
+            );
+            let relative =
+                |c: &Case| if c.accurate == 0 { 0.0 } else { error(c) / c.accurate.abs() as f64 };
             assert_exact(found.mre, mean(&relative) / mean(&|case| f64::from(case.accurate != 0)));
-            let plotted = found.profile.distribution.iter().map(|(error, share)| error.abs() * share);
+            let plotted =
+                found.profile.distribution.iter().map(|(error, share)| error.abs() * share);
             assert_exact(found.mae, plotted.sum());
         }
     }
@@ -102,7 +109,8 @@ fn a_wide_multiplier_is_sampled() {
 #[test]
 fn a_recording_and_a_reference_circuit() {
     let mut options = Options::new(Reference::Circuit(Box::new(circuit(lower_or_adder(4, 0)))));
-    options.operands = Operands::Recorded(Recording::new([(1, 1, false), (4, 8, false), (1, 1, false)]));
+    options.operands =
+        Operands::Recorded(Recording::new([(1, 1, false), (4, 8, false), (1, 1, false)]));
     assert_exact(metrics(&circuit(lower_or_adder(4, 2)), &options).mae, 2.0 / 3.0);
 }
 

@@ -43,7 +43,8 @@ fn every_engine_with_a_guarantee_agrees_with_brute_force() {
                 options.operands = Operands::Random(InputModel::uniform(p(0.3)).hold("b0", true));
                 options.cell_probabilities = vec![("and".into(), p(0.005))];
             }
-            let rate = |gate: Function| if gate == Function::And && !is_plain { 0.005 } else { 0.02 };
+            let rate =
+                |gate: Function| if gate == Function::And && !is_plain { 0.005 } else { 0.02 };
             let truth = brute_force::reliability(&subject, &options, rate);
             for engine in [Engine::Ptm, Engine::Bounds, Engine::Simulate] {
                 let found = measures(by(engine, &subject, &options));
@@ -83,7 +84,8 @@ fn without_fan_out_the_approximations_are_exact() {
 
 #[test]
 fn correlation_brings_the_approximation_closer() {
-    let (subject, options) = (circuit(truncated_multiplier(4, 2)), options(Reference::Multiply, 1e-3));
+    let (subject, options) =
+        (circuit(truncated_multiplier(4, 2)), options(Reference::Multiply, 1e-3));
     let [exact, iterative, correlated] = [Engine::Ptm, Engine::Iterative, Engine::Correlated]
         .map(|engine| by(engine, &subject, &options).method1.value());
     assert!((correlated - exact).abs() < (iterative - exact).abs());
@@ -105,7 +107,10 @@ fn a_small_failure_probability_keeps_its_digits_even_with_sampled_operands() {
         assert!((found.value() / failure(1e-15) - 1.0).abs() < 1e-9, "{found:?}");
     }
     let (chain, failure) = parity(60);
-    assert_holds(by(Engine::Auto, &chain, &options(Reference::Itself, 0.02)).failure, failure(0.02));
+    assert_holds(
+        by(Engine::Auto, &chain, &options(Reference::Itself, 0.02)).failure,
+        failure(0.02),
+    );
 }
 
 #[test]

@@ -58,9 +58,13 @@ fn cell(text: &str) -> Result<FullAdder, &'static str> {
 pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     let &Args { bits, approximate, carry_in, .. } = args;
     let netlist = match (args.kind, args.cell, carry_in) {
-        (Kind::RippleAdder, Some(cell), _) => generate::ripple_adder(bits, cell, approximate, carry_in),
+        (Kind::RippleAdder, Some(cell), _) => {
+            generate::ripple_adder(bits, cell, approximate, carry_in)
+        }
         (Kind::LowerOrAdder, None, false) => generate::lower_or_adder(bits, approximate),
-        (Kind::TruncatedMultiplier, None, false) => generate::truncated_multiplier(bits, approximate),
+        (Kind::TruncatedMultiplier, None, false) => {
+            generate::truncated_multiplier(bits, approximate)
+        }
         _ => Err(Diagnostic::new("--cell and --carry-in are for a ripple-adder")),
     }?;
     let losses = netlist::write(&netlist, &args.output)?;

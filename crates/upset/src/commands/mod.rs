@@ -1,12 +1,12 @@
 //! The commands. Each has a module with its flags, as `Args`, and a `run`.
 
 pub mod alloc;
+pub mod approx;
 pub mod convert;
 pub mod cpu;
 pub mod example;
 pub mod fsm;
 pub mod harden;
-pub mod approx;
 pub mod generate;
 pub mod info;
 pub mod inject;

@@ -1,9 +1,9 @@
 //! The command, run as users run it. One test program, so that it is linked once.
 
+mod approx;
 mod cpu;
 mod designs;
 mod farm;
-mod approx;
 mod folder;
 mod fsm;
 mod harden;

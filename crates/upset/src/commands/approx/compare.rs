@@ -18,7 +18,11 @@ fn sizes(subjects: &[Subject]) -> (&'static str, Vec<f64>) {
         let is_behavioural =
             netlist.cells().any(|(_, cell)| cell.cell_type.class == CellClass::Behavioural);
         // Such a circuit has no fault sites, so the gates that stand for it are the only measure.
-        if is_behavioural { netlist.gate_count() as f64 } else { subject.analysis.sites.len() as f64 }
+        if is_behavioural {
+            netlist.gate_count() as f64
+        } else {
+            subject.analysis.sites.len() as f64
+        }
     };
     match subjects.iter().map(area).collect() {
         Some(areas) => ("area", areas),
@@ -55,7 +59,8 @@ pub fn table(subjects: &[Subject], full: bool) -> Table {
         columns.extend(&["mae", "wce", "error_probability", "mse", "mre"][..metric_columns]);
     }
     if !first.reliability.is_empty() {
-        columns.extend(&["failure", "p", "method1", "method2", "method2_reversed"][..fault_columns]);
+        columns
+            .extend(&["failure", "p", "method1", "method2", "method2_reversed"][..fault_columns]);
     }
     let mut table = Table::new(columns);
     let mut order: Vec<usize> = (0..subjects.len()).collect();

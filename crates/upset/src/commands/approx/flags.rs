@@ -160,7 +160,9 @@ impl Args {
             (None, None) => {
                 let help = "give --function add, --function mul or --reference CIRCUIT; for any \
                             other circuit, --tolerance all-right with --p";
-                return Err(Diagnostic::new("the accurate result is unknown").with_help(help).into());
+                return Err(Diagnostic::new("the accurate result is unknown")
+                    .with_help(help)
+                    .into());
             }
         })
     }
@@ -182,7 +184,9 @@ impl Args {
             None => {
                 let held = self.hold.iter().map(|(port, level)| (port.clone(), (*level).into()));
                 let rules = self.bias.iter().cloned().chain(held);
-                Operands::Random(rules.fold(InputModel::default(), |all, (port, p)| all.bias(port, p)))
+                Operands::Random(
+                    rules.fold(InputModel::default(), |all, (port, p)| all.bias(port, p)),
+                )
             }
         };
         options.skip_overflow = self.skip_overflow;
@@ -213,7 +217,8 @@ impl Args {
 
     pub fn settings(&self, context: &Context) -> Value {
         let text = |file: &PathBuf| file.to_string_lossy().into_owned();
-        let design = crate::design::DesignArgs { files: self.files.clone(), reading: self.reading.clone() };
+        let design =
+            crate::design::DesignArgs { files: self.files.clone(), reading: self.reading.clone() };
         let tolerance = match self.tolerance {
             Tolerance::Symmetric => json!("symmetric"),
             Tolerance::AllRight => json!("all-right"),

@@ -87,7 +87,8 @@ fn add_reliability(page: &mut Page, analysis: &Analysis, options: &Options) {
     page.heading("With faults");
     add_model(page, options);
     page.fact("fault sites", analysis.sites.len());
-    let mut table = Table::new(["p", "failure", "method1", "method2", "reversed", "kind", "engine"]);
+    let mut table =
+        Table::new(["p", "failure", "method1", "method2", "reversed", "kind", "engine"]);
     for found in &analysis.reliability {
         table.row([
             found.p.get().into(),

@@ -30,8 +30,10 @@ pub fn add_errors(page: &mut Page, profile: &Profile) {
 }
 
 pub fn reliability(analysis: &Analysis) -> Chart {
-    let rates = || (-48..=-8).filter_map(|i| Probability::new(10_f64.powf(f64::from(i) / 8.0)).ok());
-    let limits = |found: &Reliability| Some((found.p.get(), found.method1.low()?, found.method1.high()?));
+    let rates =
+        || (-48..=-8).filter_map(|i| Probability::new(10_f64.powf(f64::from(i) / 8.0)).ok());
+    let limits =
+        |found: &Reliability| Some((found.p.get(), found.method1.low()?, found.method1.high()?));
     let mut curve: Vec<_> = rates().filter_map(|p| analysis.bounds_at(p)).collect();
     curve.retain(|found| limits(found).is_some_and(|(_, low, high)| high - low <= WIDEST_BAND));
     let x = Axis::log("fault probability p");
