@@ -10,19 +10,16 @@ pub fn run(bench: &Bench) -> Result<()> {
     for (name, ..) in approx::TABLE_3 {
         let file = approx::table_3_file(name)?;
         let command = |flags| approx::command(&file, &format!("--p 0.001 --p 0.0001 {flags}"));
-        let usage = bench.measure([
-            &mut command("")?,
-            &mut command("--sites fa5")?,
-            &mut command("--engine iterative")?,
-            &mut command("--engine correlated")?,
-        ])?;
-        let seconds = usage.map(|usage| format!("{:.3}", usage.cpu));
-        rows.push([name.to_owned()].into_iter().chain(seconds).collect());
+        let mut row = vec![name.to_owned()];
+        for flags in ["", "--sites fa5", "--engine iterative", "--engine correlated"] {
+            row.push(format!("{:.3}", Bench::once(&mut command(flags)?)?.cpu));
+        }
+        rows.push(row);
     }
     bench.table(&["circuit", "auto, CPU s", "auto with fa5", "iterative", "correlated"], rows);
 
     let mut files = Vec::new();
-    for name in ["mul12u_2BX", "add16u_07T", "mul16u_60G"] {
+    for name in ["mul12u_2BX", "add16u_07T"] {
         files.push(places::suite(&format!("evoapprox/{name}.v"))?);
     }
     for (name, line) in [
