@@ -1,6 +1,5 @@
 //! One bit of 1,024 input vectors at a time. A number is a slice of such planes, lowest first.
 
-use std::array;
 use std::ops::{BitAnd, BitOr, BitXor, Not};
 
 pub const WORDS: usize = 16;
@@ -82,7 +81,11 @@ impl Lanes {
     /// The bits of a row, as 0.0 and 1.0.
     #[inline(always)]
     pub fn row(&self, row: usize) -> Row {
-        array::from_fn(|word| small_to_float((self.0[word] >> row) & 1))
+        let mut levels = [0.0; WORDS];
+        for (level, word) in levels.iter_mut().zip(&self.0) {
+            *level = small_to_float((word >> row) & 1);
+        }
+        levels
     }
 
     /// The sum of the weights of the lanes that are set.
@@ -186,6 +189,6 @@ mod tests {
         let number = |lane: usize| probmodel::Stream::new(1).word(lane as u64) as i64 >> 24;
         let planes: Vec<_> =
             (0..40).map(|bit| Lanes::from_fn(|lane| (number(lane) >> bit) & 1 == 1)).collect();
-        assert_eq!(short_values(&planes, true), array::from_fn(|lane| number(lane) as f64));
+        assert_eq!(short_values(&planes, true), std::array::from_fn(|lane| number(lane) as f64));
     }
 }

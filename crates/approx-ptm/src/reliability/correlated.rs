@@ -25,7 +25,7 @@ const MOST_PAIRS: usize = 500_000;
 /// The least and the greatest probability of both of two events. Internal.
 #[inline(always)]
 pub fn frechet_bounds(a: f64, b: f64) -> (f64, f64) {
-    ((a + b - 1.0).max(0.0), a.min(b))
+    (greater(a + b - 1.0, 0.0), lesser(a, b))
 }
 
 /// Values are numbered: the error probability of each slot, then the joint ones of pairs.
@@ -36,6 +36,13 @@ enum Task {
     Independent { pair: usize, l: usize, h: usize },
     /// The pair of a gate's output l and a line h, from the pairs among its inputs i, j, and h.
     Through { pair: usize, op: Op, h: usize, ij: usize, ih: usize, jh: usize },
+}
+
+#[derive(Default)]
+struct Scratch {
+    values: Vec<Row>,
+    /// By the slot of a gate's output. Its own task sets it, before any pair needs it.
+    sensitivities: Vec<[Row; 3]>,
 }
 
 /// Algorithm 3. Which pairs are needed depends on the structure alone, so the trace back is made
@@ -107,62 +114,90 @@ fn plan<'a>(faulty: &'a Faulty, rates: &[f64]) -> Option<(Plan<'a>, Vec<usize>)>
     Some((plan, neighbours))
 }
 
+/// Unlike `f64::min`, which looks for NaN, this is one vector instruction.
+#[inline(always)]
+fn lesser(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+#[inline(always)]
+fn greater(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
 /// 1 if a gate's output is wrong when only i is, when only j is, and when both are; else 0.
 #[inline(always)]
-fn sensitivity(operator: Operator, i: f64, j: f64) -> [f64; 3] {
-    let (i_passes, j_passes) = match operator {
-        Operator::Xor => return [1.0, 1.0, 0.0],
-        Operator::And => (j, i),
-        Operator::AndNot => (1.0 - j, i),
-        Operator::Or => (1.0 - j, 1.0 - i),
+fn sensitivity(op: Op, row: &VectorRow) -> [Row; 3] {
+    // The level of each input at which the other passes.
+    let (i_opens, j_opens) = match op.operator {
+        Operator::Xor => return [[1.0; WORDS], [1.0; WORDS], [0.0; WORDS]],
+        Operator::And => (1.0, 1.0),
+        Operator::AndNot => (1.0, 0.0),
+        Operator::Or => (0.0, 0.0),
     };
-    [i_passes, j_passes, f64::from(i_passes == j_passes)]
+    let (i, j) = (row.levels(op.a as usize), row.levels(op.b as usize));
+    let [mut by_i, mut by_j, mut by_both] = [[0.0; WORDS]; 3];
+    for at in 0..WORDS {
+        by_i[at] = 1.0 - (j[at] - j_opens).abs();
+        by_j[at] = 1.0 - (i[at] - i_opens).abs();
+        by_both[at] = 1.0 - (by_i[at] - by_j[at]).abs();
+    }
+    [by_i, by_j, by_both]
 }
 
 /// P(x, y, z) = P_x P_y P_z C_xy C_xz C_yz, as in Eq. 7, but no more than any pair of them.
 #[inline(always)]
 fn all_three([xy, xz, yz]: [f64; 3], marginals: f64) -> f64 {
-    (xy * xz * yz / marginals.max(f64::MIN_POSITIVE)).min(xy).min(xz).min(yz)
+    let product = xy * xz * yz / greater(marginals, f64::MIN_POSITIVE);
+    lesser(lesser(product, xy), lesser(xz, yz))
 }
 
 impl Task {
     #[inline(always)]
-    fn run(&self, values: &mut [Row], rates: &[f64], row: &VectorRow) {
+    fn run(&self, scratch: &mut Scratch, rates: &[f64], row: &VectorRow) {
+        let Scratch { values, sensitivities } = scratch;
+        let mut found = [0.0; WORDS];
         match *self {
             Self::Independent { pair, l, h } => {
-                values[pair] = array::from_fn(|at| values[l][at] * values[h][at]);
+                let (l, h) = (&values[l], &values[h]);
+                for at in 0..WORDS {
+                    found[at] = l[at] * h[at];
+                }
+                values[pair] = found;
             }
             Self::Gate { op, ij } => {
-                let [i, j, l] = [op.a, op.b, op.out].map(|slot| slot as usize);
-                let (level_i, level_j) = (row.levels(i), row.levels(j));
-                let (i, j, ij) = (values[i], values[j], values[ij]);
-                values[l] = array::from_fn(|at| {
-                    let [by_i, by_j, by_both] = sensitivity(op.operator, level_i[at], level_j[at]);
-                    let wrong =
-                        by_i * (i[at] - ij[at]) + by_j * (j[at] - ij[at]) + by_both * ij[at];
-                    wrong + rates[l] * (1.0 - 2.0 * wrong)
-                });
+                let (l, rate) = (op.out as usize, rates[op.out as usize]);
+                sensitivities[l] = sensitivity(op, row);
+                let [by_i, by_j, by_both] = &sensitivities[l];
+                let (i, j, ij) = (&values[op.a as usize], &values[op.b as usize], &values[ij]);
+                for at in 0..WORDS {
+                    let wrong = by_i[at] * (i[at] - ij[at])
+                        + by_j[at] * (j[at] - ij[at])
+                        + by_both[at] * ij[at];
+                    found[at] = wrong + rate * (1.0 - 2.0 * wrong);
+                }
+                values[l] = found;
             }
             Self::Through { pair, op, h, ij, ih, jh } => {
-                let [i, j, l] = [op.a, op.b, op.out].map(|slot| slot as usize);
-                let (level_i, level_j, rate) = (row.levels(i), row.levels(j), rates[l]);
-                let rows = [i, j, l, h, ij, ih, jh].map(|value| values[value]);
+                let (i, j, l) = (op.a as usize, op.b as usize, op.out as usize);
+                let ([by_i, by_j, by_both], rate) = (&sensitivities[l], rates[l]);
+                let (i, j, l, h) = (&values[i], &values[j], &values[l], &values[h]);
+                let (ij, ih, jh) = (&values[ij], &values[ih], &values[jh]);
                 for at in 0..WORDS {
-                    let [i, j, l, h] = [rows[0][at], rows[1][at], rows[2][at], rows[3][at]];
-                    let [ij, ih, jh] = [rows[4][at], rows[5][at], rows[6][at]];
-                    let [by_i, by_j, by_both] = sensitivity(op.operator, level_i[at], level_j[at]);
+                    let (i, j, l, h) = (i[at], j[at], l[at], h[at]);
+                    let (ij, ih, jh) = (ij[at], ih[at], jh[at]);
+                    let (by_i, by_j, by_both) = (by_i[at], by_j[at], by_both[at]);
                     let both = all_three([ij, ih, jh], i * j * h);
                     let only_i = all_three([i - ij, ih, h - jh], i * (1.0 - j) * h);
                     let only_j = all_three([j - ij, jh, h - ih], j * (1.0 - i) * h);
                     // Table 1 has a sum less an overlap where either input decides, and else a
                     // product. Eqs. 8–11 are two products.
-                    let wrong = match by_i * by_j * by_both > 0.0 {
-                        true => ih + jh - both,
-                        false => by_i * only_i + by_j * only_j + by_both * both,
-                    };
+                    let products = by_i * only_i + by_j * only_j + by_both * both;
+                    let wrong = if by_i * by_j * by_both > 0.0 { ih + jh - both } else { products };
                     let (least, most) = frechet_bounds(l, h);
-                    values[pair][at] = (wrong + rate * (h - 2.0 * wrong)).max(least).min(most);
+                    found[at] = lesser(greater(wrong + rate * (h - 2.0 * wrong), least), most);
                 }
+                values[pair] = found;
             }
         }
     }
@@ -177,17 +212,18 @@ pub fn losses(faulty: &Faulty, vectors: &Vectors, p: Probability) -> Result<[f64
         let cause = "the circuit has too many correlated lines for the correlated engine";
         Error::limit(cause, "the auto engine gives an interval for a circuit of any size")
     })?;
-    per_vector::mean_losses(faulty, vectors, |values: &mut Vec<Row>, row| {
-        values.resize(plan.slots + plan.pairs.len(), [0.0; WORDS]);
+    per_vector::mean_losses(faulty, vectors, |scratch: &mut Scratch, row| {
+        scratch.values.resize(plan.slots + plan.pairs.len(), [0.0; WORDS]);
+        scratch.sensitivities.resize(plan.slots, [[0.0; WORDS]; 3]);
         vectorised(
             #[inline(always)]
             || {
                 for task in &plan.tasks {
-                    task.run(values, &rates, row);
+                    task.run(scratch, &rates, row);
                 }
             },
         );
-        let result = faulty.result();
+        let (result, values) = (faulty.result(), &scratch.values);
         let link = |(bit, &pair): (usize, &usize)| -> chain::Link {
             let above = result.get(bit + 1).map_or(0, |&slot| slot as usize);
             let (wrong, above, both) = (values[result[bit] as usize], values[above], values[pair]);

@@ -33,8 +33,8 @@ const MOST_LISTED: usize = 26;
 const APPROXIMATELY_LISTED: usize = 20;
 /// `Auto` wants intervals narrower than this share of the failure probability.
 const WIDTH: f64 = 0.02;
-/// What `Auto` spends on transfer matrices, in entries: under a second.
-const AUTO_PTM_WORK: f64 = 1.2e9;
+/// What `Auto` spends on transfer matrices, in entries: about half a second.
+const AUTO_PTM_WORK: f64 = 6e8;
 const MOST_PTM_WORK: f64 = 4e11;
 /// What `Auto` spends on a sweep, in operations on a block: a few seconds.
 const AUTO_SWEEP_WORK: f64 = 4e9;

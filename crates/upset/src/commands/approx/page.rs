@@ -47,7 +47,7 @@ fn verdict(analysis: &Analysis) -> String {
 }
 
 fn add_metrics(page: &mut Page, subject: &Subject, metrics: &Metrics, options: &Options) {
-    let mut table = Table::new(["metric", "value", "kind"]);
+    let mut table = Table::new(["metric", "value"]);
     for (name, estimate, is_share) in [
         ("mean absolute error (MAE)", metrics.mae, false),
         ("worst-case error (WCE)", metrics.wce, false),
@@ -56,7 +56,7 @@ fn add_metrics(page: &mut Page, subject: &Subject, metrics: &Metrics, options: &
         ("mean relative error (MRE)", metrics.mre, true),
     ] {
         let value = if is_share { Cell::PercentEstimate(estimate) } else { estimate.into() };
-        table.row([name.into(), value, estimate.kind().to_string().into()]);
+        table.row([name.into(), value]);
     }
     let worst = json::worst_input(subject, metrics, options.signed);
     let worst: Vec<_> = worst.iter().map(|(name, value)| format!("{name} = {value}")).collect();
@@ -87,8 +87,7 @@ fn add_reliability(page: &mut Page, analysis: &Analysis, options: &Options) {
     page.heading("With faults");
     add_model(page, options);
     page.fact("fault sites", analysis.sites.len());
-    let mut table =
-        Table::new(["p", "failure", "method1", "method2", "reversed", "kind", "engine"]);
+    let mut table = Table::new(["p", "failure", "method1", "method2", "reversed", "engine"]);
     for found in &analysis.reliability {
         table.row([
             found.p.get().into(),
@@ -96,7 +95,6 @@ fn add_reliability(page: &mut Page, analysis: &Analysis, options: &Options) {
             found.method1.into(),
             found.method2.into(),
             found.method2_reversed.into(),
-            found.method1.kind().to_string().into(),
             found.engine.name().into(),
         ]);
     }
