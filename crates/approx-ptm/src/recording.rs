@@ -137,13 +137,24 @@ impl Recording {
 }
 
 fn cells(line: &str) -> Vec<&str> {
-    let text = line.split('#').next().unwrap_or_default().trim();
+    let text = match line.split_once('#') {
+        Some((text, rest)) if !is_spreadsheet_error(rest) => text.trim(),
+        _ => line.trim(),
+    };
     // One separator for the line, so that `1,5;2,5` is not read as four numbers.
     let cells: Vec<_> = match [';', '\t', ','].into_iter().find(|&mark| text.contains(mark)) {
         Some(mark) => text.trim_end_matches(mark).split_terminator(mark).collect(),
         None => text.split_whitespace().collect(),
     };
     cells.into_iter().map(|cell| cell.trim().trim_matches('"')).collect()
+}
+
+/// Whether what follows a `#` is such as `N/A` or `DIV/0!`. As a comment, it would hide its row.
+fn is_spreadsheet_error(rest: &str) -> bool {
+    let word = rest.split([',', ';', '\t', ' ', '"']).next().unwrap_or_default();
+    let is_overflow = word.starts_with('#') && word.len() < rest.len() && !rest.contains(' ');
+    let is_named = word.ends_with(['!', '?']) && !word.contains(char::is_lowercase);
+    word == "N/A" || is_named || is_overflow
 }
 
 /// What each column holds, if the cells name `a` and `b`, and nothing twice.
@@ -176,7 +187,18 @@ mod tests {
 
     #[test]
     fn a_bad_row_is_named() {
-        for row in ["4,0", "-1,0", "1", "1,,1", "1.5,1", "1,5;2,5", "1,1,1"] {
+        for row in [
+            "4,0",
+            "-1,0",
+            "1",
+            "1,,1",
+            "1.5,1",
+            "1,5;2,5",
+            "1,1,1",
+            "#DIV/0!,1",
+            "#N/A,1",
+            "###,1",
+        ] {
             assert_eq!(read(&format!("0,0\n{row}"), false).unwrap_err().line(), Some(2), "{row}");
         }
         assert!(read("2,0", true).is_err() && read("a,b", false).is_err());
