@@ -154,9 +154,14 @@ pub fn short_values(planes: &[Lanes], signed: bool) -> Values {
     let mut values = values(planes);
     if signed {
         let modulus = power_of_two(planes.len());
-        for value in &mut values {
-            *value -= if *value * 2.0 >= modulus { modulus } else { 0.0 };
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for value in &mut values {
+                    *value -= if *value * 2.0 >= modulus { modulus } else { 0.0 };
+                }
+            },
+        );
     }
     values
 }

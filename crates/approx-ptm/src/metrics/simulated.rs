@@ -45,36 +45,44 @@ impl Sums {
     }
 }
 
-/// The sums of a block, and its largest error, or -1 if no lane counts.
-fn tally(errors: &Values, magnitudes: &Values, weights: &Values) -> (Sums, f64) {
-    // Sums side by side, since the compiler may not reorder one sum to vectorise it.
-    const SIDE: usize = 4;
-    vectorised(
-        #[inline(always)]
-        || {
-            let (mut sums, mut worst) = ([[0.0; SIDE]; 6], [-1.0_f64; SIDE]);
-            for first in (0..LANES / SIDE).map(|group| group * SIDE) {
-                for (side, lane) in (first..first + SIDE).enumerate() {
-                    let (error, magnitude, weight) =
-                        (errors[lane], magnitudes[lane], weights[lane]);
-                    let nonzero = if magnitude > 0.0 { weight } else { 0.0 };
-                    let divisor = if magnitude > 1.0 { magnitude } else { 1.0 };
-                    let seen = if weight > 0.0 { error } else { -1.0 };
-                    sums[0][side] += weight;
-                    sums[1][side] += weight * error;
-                    sums[2][side] += weight * error * error;
-                    sums[3][side] += if error > 0.0 { weight } else { 0.0 };
-                    sums[4][side] += nonzero * error / divisor;
-                    sums[5][side] += nonzero;
-                    worst[side] = if seen > worst[side] { seen } else { worst[side] };
+/// So many sums run side by side, since the compiler may not reorder one sum to vectorise it.
+const SIDE: usize = 128;
+
+/// The fields of [`Sums`], in their order.
+struct Tally([[f64; SIDE]; 6]);
+
+impl Tally {
+    /// Adds a block, and says whether it has an error over `worst`.
+    fn add(&mut self, errors: &Values, magnitudes: &Values, weights: &Values, worst: f64) -> bool {
+        vectorised(
+            #[inline(always)]
+            || {
+                let (sums, mut worse) = (&mut self.0, 0_u64);
+                for group in 0..LANES / SIDE {
+                    for (side, lane) in (0..SIDE).map(|side| (side, group * SIDE + side)) {
+                        let (error, magnitude) = (errors[lane], magnitudes[lane]);
+                        let weight = weights[lane];
+                        let nonzero = if magnitude > 0.0 { weight } else { 0.0 };
+                        let divisor = if magnitude > 1.0 { magnitude } else { 1.0 };
+                        sums[0][side] += weight;
+                        sums[1][side] += weight * error;
+                        sums[2][side] += weight * error * error;
+                        sums[3][side] += if error > 0.0 { weight } else { 0.0 };
+                        sums[4][side] += nonzero * error / divisor;
+                        sums[5][side] += nonzero;
+                        worse |= u64::from((error > worst) & (weight > 0.0));
+                    }
                 }
-            }
-            let [weight, absolute, squared, wrong, relative, nonzero] =
-                sums.map(|sides| sides.iter().sum::<f64>());
-            let sums = Sums { weight, absolute, squared, wrong, relative, nonzero };
-            (sums, worst.into_iter().fold(-1.0, f64::max))
-        },
-    )
+                worse != 0
+            },
+        )
+    }
+
+    fn sums(&self) -> Sums {
+        let [weight, absolute, squared, wrong, relative, nonzero] =
+            self.0.map(|sides| sides.iter().sum());
+        Sums { weight, absolute, squared, wrong, relative, nonzero }
+    }
 }
 
 /// V by the processor's arithmetic, which is much cheaper than a second circuit. In a listing, an
@@ -146,6 +154,7 @@ pub fn measure(problem: &Problem, vectors: &Vectors) -> Result<Statistics, Error
     };
     let parts = vectors.in_parts(&problem.options.progress, |blocks| {
         let (mut slots, mut part) = (program.new_slots(), Part::default());
+        let mut tally = Tally([[0.0; SIDE]; 6]);
         for block in blocks {
             let mut weights = vectors.load(block, program.inputs_mut(&mut slots));
             program.run(&mut slots);
@@ -159,13 +168,15 @@ pub fn measure(problem: &Problem, vectors: &Vectors) -> Result<Statistics, Error
                 errors = values(&program.output(ERROR, &slots));
                 values(&program.output(MAGNITUDE, &slots))
             };
-            let (sums, worst) = tally(&errors, &magnitudes, &weights);
-            part.sums = part.sums.add(sums);
-            if worst > part.worst.as_ref().map_or(-1.0, |known| known.0) {
-                let lane = (0..LANES).find(|&lane| errors[lane] == worst && weights[lane] > 0.0);
-                part.worst = lane.map(|lane| (worst, inputs.iter().map(|i| i.get(lane)).collect()));
+            let known = part.worst.as_ref().map_or(-1.0, |known| known.0);
+            if tally.add(&errors, &magnitudes, &weights, known) {
+                let counted = (0..LANES).rev().filter(|&lane| weights[lane] > 0.0);
+                let lane = counted.max_by(|&a, &b| errors[a].total_cmp(&errors[b]));
+                part.worst =
+                    lane.map(|lane| (errors[lane], inputs.iter().map(|i| i.get(lane)).collect()));
             }
         }
+        part.sums = tally.sums();
         part
     })?;
     let sums: Vec<Sums> = parts.iter().map(|part| part.sums).collect();

@@ -3,6 +3,7 @@
 
 use logic::{Bdd, BddSpace, Decision};
 use probmodel::Estimate;
+use rustc_hash::FxHashMap;
 
 use super::{COUNTS, ERROR, Statistics, error_program};
 use crate::lanes::power_of_two;
@@ -25,6 +26,13 @@ struct Diagrams<'a> {
     biases: Vec<f64>,
     work_left: usize,
     progress: &'a Progress,
+}
+
+/// A diagram with the probability of each node. Nodes 0 and 1 are the constants.
+struct Weighed {
+    decisions: Vec<Decision>,
+    below: Vec<f64>,
+    root: usize,
 }
 
 /// `None` if the diagrams grow too large. The MRE is left at 0.
@@ -89,7 +97,8 @@ impl Diagrams<'_> {
     fn measure(&mut self, problem: &Problem) -> Option<Statistics> {
         let (bits, counts) = self.build(problem)?;
         let weight = Some(self.probability(&counts)).filter(|&weight| weight > 0.0)?;
-        let ones: Vec<f64> = bits.iter().map(|bit| self.probability(bit)).collect();
+        let weighed: Vec<_> = bits.iter().map(|bit| self.weigh(bit)).collect();
+        let ones: Vec<f64> = weighed.iter().map(|bit| bit.below[bit.root]).collect();
         let absolute: f64 = ones.iter().enumerate().map(|(i, p)| power_of_two(i) * p).sum();
         let mut squared: f64 = ones.iter().enumerate().map(|(i, p)| power_of_two(2 * i) * p).sum();
         let (mut wrong, mut worst_inputs, mut worst) = (self.space.constant(false), counts, 0.0);
@@ -99,11 +108,10 @@ impl Diagrams<'_> {
             if !narrowed.is_false() {
                 (worst_inputs, worst) = (narrowed, worst + power_of_two(i));
             }
-            for (j, other) in bits[..i].iter().enumerate() {
+            for (j, other) in weighed[..i].iter().enumerate() {
                 let factor = power_of_two(i + j + 1);
                 if factor * ones[i].min(ones[j]) > NEGLIGIBLE * squared {
-                    let both = self.apply(Operator::And, bit, other)?;
-                    squared += factor * self.probability(&both);
+                    squared += factor * self.both(&weighed[i], other)?;
                 }
             }
         }
@@ -117,13 +125,46 @@ impl Diagrams<'_> {
         })
     }
 
+    /// P(a and b), from a walk over both diagrams: much cheaper than building their product.
+    fn both(&mut self, a: &Weighed, b: &Weighed) -> Option<f64> {
+        let mut found = FxHashMap::with_capacity_and_hasher(a.root + b.root, Default::default());
+        let known = |found: &FxHashMap<_, f64>, (x, y): (usize, usize)| match x.min(y) {
+            0 | 1 => Some(a.below[x] * b.below[y]),
+            _ => found.get(&(x, y)).copied(),
+        };
+        let mut stack = vec![(a.root, b.root)];
+        while let Some(&(x, y)) = stack.last().filter(|(x, y)| *x.min(y) > 1) {
+            let (of_a, of_b) = (a.decisions[x - 2], b.decisions[y - 2]);
+            let variable = of_a.variable.min(of_b.variable);
+            let [xs, ys] = [(of_a, x), (of_b, y)]
+                .map(|(at, node)| if at.variable == variable { at.branches } else { [node; 2] });
+            match (known(&found, (xs[0], ys[0])), known(&found, (xs[1], ys[1]))) {
+                (None, _) => stack.push((xs[0], ys[0])),
+                (_, None) => stack.push((xs[1], ys[1])),
+                (Some(low), Some(high)) => {
+                    let bias = self.biases[self.order[variable]];
+                    found.insert((x, y), (1.0 - bias) * low + bias * high);
+                    self.work_left = self.work_left.checked_sub(1)?;
+                    (found.len() <= MOST_NODES).then_some(())?;
+                    stack.pop();
+                }
+            }
+        }
+        known(&found, (a.root, b.root))
+    }
+
     fn probability(&self, function: &Bdd) -> f64 {
-        let mut below = vec![0.0, f64::from(!function.is_false())];
-        for Decision { variable, branches: [low, high] } in function.decisions() {
+        let weighed = self.weigh(function);
+        weighed.below[weighed.root]
+    }
+
+    fn weigh(&self, function: &Bdd) -> Weighed {
+        let (mut below, decisions) = (vec![0.0, 1.0], Vec::from_iter(function.decisions()));
+        for &Decision { variable, branches: [low, high] } in &decisions {
             let bias = self.biases[self.order[variable]];
             below.push((1.0 - bias) * below[low] + bias * below[high]);
         }
-        below[below.len() - 1]
+        Weighed { root: if function.is_false() { 0 } else { below.len() - 1 }, decisions, below }
     }
 
     /// An input that satisfies a function which is not false.
