@@ -11,6 +11,7 @@ mod places;
 mod programs;
 mod reproduce;
 mod straight_line;
+mod studies;
 mod tsv;
 
 use std::process::ExitCode;
@@ -21,6 +22,7 @@ use clap::Parser;
 #[command(name = "cargo xtask")]
 enum Task {
     Data(data::Args),
+    Designs(studies::designs::Args),
     Crosscheck(crosscheck::Args),
     Bench(bench::Args),
     Reproduce(reproduce::Args),
@@ -30,6 +32,7 @@ enum Task {
 fn main() -> ExitCode {
     let result = match Task::parse() {
         Task::Data(args) => data::run(&args),
+        Task::Designs(args) => studies::designs::run(&args),
         Task::Crosscheck(args) => crosscheck::run(&args),
         Task::Bench(args) => bench::run(&args),
         Task::Reproduce(args) => reproduce::run(&args),

@@ -1,5 +1,4 @@
 //! A campaign at each vector width of this CPU, beside the plain reference simulator.
-#![expect(missing_docs, reason = "criterion's macros make the public functions")]
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use faultsim::netlist::testing::{Shape, random_circuit};

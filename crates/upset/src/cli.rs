@@ -57,12 +57,24 @@ fn thread_count(text: &str) -> Result<NonZeroUsize, &'static str> {
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
+    hide_caught_panics();
     let cli = Cli::parse();
     let status = run(&cli).unwrap_or_else(|failure| {
         output::to_stderr("error", &failure.problem);
         failure.status
     });
     ExitCode::from(status.code())
+}
+
+/// The FST library panics on some damaged files. faultsim makes an error of that, and the user
+/// should see only the error.
+fn hide_caught_panics() {
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|place| place.file().contains("fst-reader")) {
+            usual(panic);
+        }
+    }));
 }
 
 fn run(cli: &Cli) -> Result<Status, Failure> {

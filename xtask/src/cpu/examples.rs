@@ -12,6 +12,9 @@ use crate::{places, programs};
 pub const NAMES: [&str; 8] =
     ["cordic", "crc", "idct", "rijndael", "sobel", "viterbi", "median", "instructions"];
 
+/// Those that are also built without compressed instructions, for the decoder of the case study.
+pub const UNCOMPRESSED: [&str; 4] = ["cordic", "idct", "rijndael", "sobel"];
+
 const FLAGS: &str = "-march=rv32imc -mabi=ilp32 -ffreestanding -nostdlib -static -Wl,--no-relax \
     -fno-tree-loop-distribute-patterns -std=gnu11 -Wall -Wextra -Werror";
 /// In runtime.h, this stands before the number of rounds.
@@ -28,6 +31,9 @@ pub fn rebuild(_: &Args) -> Result<()> {
         ensure!(run.status? == 0, "{name} fails its own check");
         println!("{name}: {} instructions in {} cycles", run.instructions, run.cycles);
     }
+    for name in UNCOMPRESSED {
+        compile(&source(name), "-O2 -march=rv32im", &uncompressed(name))?;
+    }
     // `upset example` needs its copies inside its own crate.
     for copy in std::fs::read_dir(places::root().join("crates/upset/designs/programs"))? {
         let copy = copy?;
@@ -36,9 +42,9 @@ pub fn rebuild(_: &Args) -> Result<()> {
     Ok(())
 }
 
-pub fn compile(source: &Path, level: &str, to: &Path) -> Result<()> {
+pub fn compile(source: &Path, flags: &str, to: &Path) -> Result<()> {
     let mut compiler = Command::new("riscv64-unknown-elf-gcc");
-    compiler.args(FLAGS.split_whitespace()).arg(level).arg(source).arg("-o").arg(to);
+    compiler.args(FLAGS.split_whitespace()).args(flags.split(' ')).arg(source).arg("-o").arg(to);
     programs::stdout(compiler.arg("-lgcc")).map(drop)
 }
 
@@ -48,6 +54,10 @@ pub fn source(name: &str) -> PathBuf {
 
 pub fn path(name: &str) -> PathBuf {
     places::root().join(format!("benchmarks-data/programs/{name}.elf"))
+}
+
+pub fn uncompressed(name: &str) -> PathBuf {
+    path(&format!("{name}-rv32im"))
 }
 
 /// An example's file, set to repeat its work for at least this many instructions.

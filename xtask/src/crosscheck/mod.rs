@@ -13,6 +13,7 @@ mod rank;
 mod release;
 mod slurm;
 mod stuck_at;
+mod studies;
 mod verilog;
 
 use std::path::PathBuf;
@@ -65,6 +66,10 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("golden", "approx-small", approx::small_circuits),
     ("golden", "approx-reliability", approx::reliability),
     ("golden", "approx-metrics", approx::metrics),
+    ("studies", "spacewire", studies::spacewire),
+    ("studies", "decoder", studies::decoder),
+    ("studies", "h264", crate::studies::h264::conformance::sound_streams),
+    ("studies", "h264-faulty", crate::studies::h264::conformance::faulty_streams),
     // One line for each check.
 ];
 

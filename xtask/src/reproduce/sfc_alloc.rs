@@ -27,7 +27,8 @@ pub fn run(study: &mut Study) -> Result<()> {
         "Each allocator at 30% and at the cost of the printed w",
         allocations,
     )?;
-    study.item("Fig. 10", "Expected error against the number of defects", figure_10)
+    study.item("Fig. 10", "Expected error against the number of defects", figure_10)?;
+    crate::studies::h264::reproduce(study, &units())
 }
 
 /// The paper does not print its lines R = a + b·w. These have the printed φ as their shares of

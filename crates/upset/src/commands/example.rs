@@ -38,6 +38,12 @@ const EXAMPLES: &[Example] = &[
         files: bundled!("uart": "uart.v", "uart.toml"),
     },
     Example {
+        name: "spacewire",
+        about: "a SpaceWire node: RTL, test bench, netlist and a waveform",
+        first_command: "upset rank netlist.v --vcd mixed.vcd.gz --horizon 256 --group-by register",
+        files: bundled!("spacewire": "spacewire.v", "spacewire_tb.v", "netlist.v", "mixed.vcd.gz"),
+    },
+    Example {
         name: "lockstep",
         about: "two accumulators and a comparator",
         first_command: "upset inject lockstep.v --fault stuck-at --alarm error",

@@ -22,7 +22,9 @@ pub fn run(study: &mut Study) -> Result<()> {
     study.item("Fig. 10", "failure rates of the arbiter against time", examples::arbiter)?;
     study.item("Table 1, robust", "robust flip-flops", |page| tables::robust(page, scale))?;
     study.item("Table 1, coverage", "error coverage", |page| coverage::run(page, scale))?;
-    study.item("Table 2", "time to rank", |page| tables::times(page, scale))
+    study.item("Table 2", "time to rank", |page| tables::times(page, scale))?;
+    crate::studies::spacewire::reproduce(study)?;
+    crate::studies::decoder::reproduce(study)
 }
 
 fn read(path: &Path) -> Result<Circuit> {
