@@ -16,7 +16,11 @@ pub fn whole_suites(check: &Check) -> Result<String> {
     for suite in ["iscas89", "itc99"] {
         for entry in places::suite(suite)?.read_dir()? {
             let path = entry?.path();
-            let result = upset_json("rank", &path, if check.full { "" } else { "--trials 512" })?;
+            let result = upset_json(
+                "rank",
+                &path,
+                if check.full { "" } else { "--engine simulate --trials 512" },
+            )?;
             let rates: Vec<_> = rows(&result)?.iter().map(|f| f["ffr"]["value"].as_f64()).collect();
             let declared = std::fs::read_to_string(&path)?.matches("DFF(").count();
             ensure!(rates.len() == declared, "{}: {} of {declared}", path.display(), rates.len());

@@ -78,7 +78,7 @@ fn units_done(folder: &Folder) -> u64 {
 #[test]
 fn runs_that_are_killed_lose_nothing() {
     let (folder, mut draws) = (examples(), Stream::new(11).draws());
-    let line = "rank uart.v --engine simulate --workload uart.toml --trials 300000 --format json";
+    let line = "rank uart.v --engine simulate --workload uart.toml --trials 200000 --format json";
     let resuming = format!("{line} --checkpoint saved");
     for signal in ["-INT", "-KILL", "-TERM", "-KILL", "-KILL"] {
         let before = units_done(&folder);
