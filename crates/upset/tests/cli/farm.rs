@@ -6,7 +6,7 @@ use std::time::Duration;
 use probmodel::Stream;
 use serde_json::Value;
 
-use crate::folder::Folder;
+use crate::folder::{Folder, row, value};
 
 const RANK: &str =
     "rank uart.v --engine simulate --workload uart.toml --seed 5 --fit 3 --trials 600";
@@ -158,4 +158,18 @@ fn stored_files_of_version_1_still_open() {
         folder.json("merge inject")["total"],
         folder.json("inject shift.bench --fault stuck-at-0 --fit 1 --number y")["total"]
     );
+}
+
+/// As above, for the answers that are not counts.
+#[test]
+fn stored_exact_rates_and_verdicts_still_open() {
+    let folder = Folder::with(&[
+        ("exact", include_str!("stored/exact-shard-1of1-v1.json")),
+        ("prove", include_str!("stored/prove-shard-1of1-v1.json")),
+    ]);
+    let (rates, verdicts) = (folder.json("merge exact"), folder.json("merge prove"));
+    for name in ["a", "b", "c"] {
+        assert!((value(&row(&rates["flip_flops"], name)["ffr"]) - 0.5).abs() < 1e-12);
+        assert_eq!(row(&verdicts["flip_flops"], name)["verdict"], "vulnerable");
+    }
 }
