@@ -1,7 +1,7 @@
 //! Reading and writing users' files: gzip on the way in and out, and atomic replacement.
 
 use std::fs::{self, File};
-use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
+use std::io::{self, BufRead, BufReader, BufWriter, Write};
 use std::path::Path;
 
 use flate2::{Compression, bufread::MultiGzDecoder, write::GzEncoder};
@@ -25,23 +25,53 @@ pub fn open(path: &Path) -> Result<Box<dyn BufRead + Send>, Diagnostic> {
 
 /// Reads a whole file, unpacked, up to [`limits::FILE_BYTES`].
 pub fn read(path: &Path) -> Result<Vec<u8>, Diagnostic> {
-    read_at_most(path, limits::FILE_BYTES)
+    read_at_most(path, limits::FILE_BYTES, Vec::extend_from_slice)
 }
 
-fn read_at_most(path: &Path, limit: u64) -> Result<Vec<u8>, Diagnostic> {
+/// As [`read`], but leaves out spaces at the start of lines, which are half of a large JSON file.
+pub(crate) fn read_unindented(path: &Path) -> Result<Vec<u8>, Diagnostic> {
+    read_at_most(path, limits::FILE_BYTES, |bytes, mut rest| {
+        while let Some(end) = memchr::memchr(b'\n', rest) {
+            bytes.extend_from_slice(&rest[..=end]);
+            let spaces = rest[end + 1..].iter().take_while(|&&byte| byte == b' ').count();
+            rest = &rest[end + 1 + spaces..];
+        }
+        bytes.extend_from_slice(rest);
+    })
+}
+
+fn read_at_most(
+    path: &Path,
+    limit: u64,
+    append: impl Fn(&mut Vec<u8>, &[u8]),
+) -> Result<Vec<u8>, Diagnostic> {
     let too_large = || {
         Diagnostic::new(format!("the file holds more than the limit of {} MiB", limit >> 20))
             .in_file(path.display())
     };
-    let stored = fs::metadata(path).map_err(|error| cannot_read(path, &error))?.len();
+    let unreadable = |error| cannot_read(path, &error);
+    let stored = fs::metadata(path).map_err(unreadable)?.len();
     if stored > limit {
         return Err(too_large());
     }
-    let mut reader = open(path)?;
-    let mut bytes = Vec::with_capacity(stored as usize + 1);
-    let unreadable = |error| cannot_read(path, &error);
-    reader.by_ref().take(limit).read_to_end(&mut bytes).map_err(unreadable)?;
-    if reader.fill_buf().map_err(unreadable)?.is_empty() { Ok(bytes) } else { Err(too_large()) }
+    let (mut reader, mut bytes, mut total) = (open(path)?, Vec::new(), 0);
+    loop {
+        let chunk = reader.fill_buf().map_err(unreadable)?;
+        let length = chunk.len();
+        total += length as u64;
+        if length == 0 {
+            return Ok(bytes);
+        } else if total > limit {
+            return Err(too_large());
+        }
+        if bytes.capacity() - bytes.len() < length {
+            // Plain doubling could ask for nearly twice the limit.
+            let room = stored.max(2 * bytes.len() as u64).clamp(total, limit) as usize;
+            bytes.try_reserve_exact(room - bytes.len()).map_err(|e| unreadable(e.into()))?;
+        }
+        append(&mut bytes, chunk);
+        reader.consume(length);
+    }
 }
 
 /// The message for a failed read.
@@ -120,7 +150,8 @@ mod tests {
         write(&path, |out| out.write_all(&[b'x'; 5000])).unwrap();
         assert_eq!(extension(&path).as_deref(), Some("bench"));
         assert_eq!(read(&path).unwrap(), [b'x'; 5000]);
-        assert!(read_at_most(&path, 4999).unwrap_err().message().contains("limit"));
+        let refusal = read_at_most(&path, 4999, Vec::extend_from_slice).unwrap_err();
+        assert!(refusal.message().contains("limit"));
 
         let packed = fs::read(&path).unwrap();
         fs::write(&path, &packed[..packed.len() - 9]).unwrap();

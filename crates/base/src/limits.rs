@@ -4,11 +4,11 @@
 /// Bytes of a file that is read whole, after unpacking.
 pub const FILE_BYTES: u64 = 1 << 30;
 
-/// Nets in a flattened design.
-pub const NETS: usize = 50_000_000;
+/// Nets in a flattened design. Its instances, flip-flops and long names count as some nets each.
+pub const NETS: usize = 30_000_000;
 
 /// Bits in one bus.
 pub const BUS_BITS: usize = 1 << 20;
 
-/// Depth of hierarchy, of included files, and of nested expressions.
+/// Depth of hierarchy, of included files, and of nested groups.
 pub const NESTING: usize = 256;

@@ -20,10 +20,18 @@ impl Source {
         Self::decode(path.display().to_string(), files::read(path)?)
     }
 
+    /// As [`read`](Self::read), for a format in which indentation means nothing.
+    pub fn read_unindented(path: &Path) -> Result<Self, Diagnostic> {
+        Self::decode(path.display().to_string(), files::read_unindented(path)?)
+    }
+
     /// Decodes UTF-8, UTF-16 or Latin-1, drops a byte-order mark, and ends every line with `\n`.
     pub fn decode(name: String, bytes: Vec<u8>) -> Result<Self, Diagnostic> {
         let refuse = |cause: &str| Diagnostic::new(cause).in_file(&name);
         let mut text = match bytes[..] {
+            [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
+                return Err(refuse("the file is in UTF-32").with_help("save it as UTF-8"));
+            }
             [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => utf16(&bytes, u16::from_le_bytes),
             [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => utf16(&bytes, u16::from_be_bytes),
             _ => Some(String::from_utf8(bytes).unwrap_or_else(|e| with_latin1(e.as_bytes()))),
@@ -32,10 +40,10 @@ impl Source {
         if text.starts_with('\u{feff}') {
             text.remove(0);
         }
-        if text.contains('\r') {
-            text = text.replace("\r\n", "\n").replace('\r', "\n");
+        if memchr::memchr(b'\r', text.as_bytes()).is_some() {
+            text = with_line_feeds(text);
         }
-        if let Some(offset) = text.find('\0') {
+        if let Some(offset) = memchr::memchr(0, text.as_bytes()) {
             let line = line_at(&text, offset);
             return Err(refuse("this is not a text file: it has a zero byte").at_line(line));
         }
@@ -67,6 +75,20 @@ impl Source {
 
 fn line_at(text: &str, offset: usize) -> u32 {
     1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count() as u32
+}
+
+/// Works in place, since a file can take half of the memory.
+fn with_line_feeds(text: String) -> String {
+    let (mut bytes, mut follows_return) = (text.into_bytes(), false);
+    bytes.retain_mut(|byte| {
+        let is_kept = !(follows_return && *byte == b'\n');
+        follows_return = *byte == b'\r';
+        if follows_return {
+            *byte = b'\n';
+        }
+        is_kept
+    });
+    String::from_utf8(bytes).expect("only ASCII was changed")
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Option<String> {

@@ -249,6 +249,11 @@ pub fn bridge(check: &Check) -> Result<String> {
     let boxed = read("ram #(.W(2)) u(`BOTH, y[0]); assign y[1] = a;")?;
     let names: Vec<_> = boxed.outputs().iter().map(|output| output.name.as_str()).collect();
     ensure!(names == ["y[1]", "y[0]", "u.a[1]", "u.a[0]"], "the outputs are {names:?}");
+    let unread = read("ram u(a, ); assign y = b;")?;
+    ensure!(unread.outputs().len() == 3, "a black box whose output nothing reads is lost");
+    let constant = read("reg [1:0] r = 0; always @(posedge clk) r <= a; assign y = r;")?;
+    let is_told = constant.warnings().iter().any(|note| note.message().contains("bits of `r`"));
+    ensure!(constant.flip_flop_count() == 2 || is_told, "a register bit is lost in silence");
     let negative = read("assign y = K < 0;")?;
     ensure!(
         netlist::Simulator::new(&negative).step(&[false; 3]) == [false, true],
@@ -259,7 +264,14 @@ pub fn bridge(check: &Check) -> Result<String> {
         ("assign y = a & b; assign y = a | b;", "drivers"),
         ("assign y = ~(y & a);", "loop"),
         ("assign y = a ? b : 2'bz;", "tri-state"),
-        ("mystery u(a, y);", "unknown cell `mystery`"),
+        ("assign y = a ? b : {1'bz, b};", "stray.v:3: this can drive z"),
+        ("always @* case ({a, b}) 0: y = 1; 1: y = 2; default: y = 2'bz; endcase", "tri-state"),
+        ("mystery u(a, y);", "stray.v:3: unknown cell `mystery`"),
+        ("mystery u(a); assign y = a;", "unknown cell `mystery`"),
+        (
+            "reg [31:0] big [0:65535]; always @(posedge clk) big[a] <= b; assign y = big[b];",
+            "`big` is past",
+        ),
         ("assign y = a +;", "stray.v:3: Yosys: syntax error"),
     ];
     for (body, cause) in refusals {

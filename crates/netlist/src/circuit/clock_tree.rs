@@ -1,5 +1,7 @@
 //! Follows a clock forwards through buffers, inverters and gates.
 
+use rustc_hash::FxHashMap;
+
 use crate::{Control, Function, Gate, Net, Netlist};
 
 /// How a net follows a clock input.
@@ -19,22 +21,31 @@ pub(super) struct Gating {
     /// The level of the root at which the gate ignores those inputs.
     pub(super) deaf_at: bool,
     earlier: Option<usize>,
+    /// The number of gatings from the root up to this one.
+    depth: usize,
 }
 
 pub(super) struct ClockTree {
-    branches: Vec<Option<Branch>>,
+    branches: FxHashMap<Net, Branch>,
     gatings: Vec<Gating>,
 }
 
 impl ClockTree {
     pub(super) fn grow(netlist: &Netlist, roots: &[Net]) -> Self {
-        let mut tree = Self { branches: vec![None; netlist.net_count()], gatings: Vec::new() };
+        let mut tree = Self { branches: FxHashMap::default(), gatings: Vec::new() };
         for (root, net) in roots.iter().enumerate() {
-            tree.branches[net.index()] = Some(Branch { root, inverted: false, gating: None });
+            tree.branches.insert(*net, Branch { root, inverted: false, gating: None });
         }
-        for &id in &netlist.gate_order {
-            let gate = netlist.gate(id);
-            tree.branches[gate.output.index()] = tree.through(gate);
+        // Few gates are on a clock, and this table finds them faster than the map would.
+        let mut is_clock = vec![false; netlist.net_count()];
+        roots.iter().for_each(|net| is_clock[net.index()] = true);
+        for gate in netlist.gate_order.iter().filter(|_| !roots.is_empty()) {
+            let gate = netlist.gate(*gate);
+            if gate.inputs.iter().any(|net| is_clock[net.index()]) {
+                let branch = tree.through(gate);
+                is_clock[gate.output.index()] = branch.is_some();
+                tree.branches.extend(branch.map(|branch| (gate.output, branch)));
+            }
         }
         tree
     }
@@ -50,7 +61,9 @@ impl ClockTree {
         let passing_level = on_clock.first()?.active;
         if !conditions.is_empty() {
             let deaf_at = passing_level == branch.inverted;
-            self.gatings.push(Gating { conditions, deaf_at, earlier: branch.gating });
+            let depth = 1 + branch.gating.map_or(0, |earlier| self.gatings[earlier].depth);
+            (depth <= base::limits::NESTING).then_some(())?;
+            self.gatings.push(Gating { conditions, deaf_at, earlier: branch.gating, depth });
             branch.gating = Some(self.gatings.len() - 1);
         }
         branch.inverted ^= passing_level != value;
@@ -58,7 +71,7 @@ impl ClockTree {
     }
 
     pub(super) fn branch(&self, net: Net) -> Option<Branch> {
-        self.branches[net.index()]
+        self.branches.get(&net).copied()
     }
 
     /// The gates between the root and a branch.

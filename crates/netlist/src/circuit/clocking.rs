@@ -1,6 +1,9 @@
 //! Finds the one clock of a design, or says why there is none.
 
+use std::sync::Arc;
+
 use base::{Diagnostic, words};
+use rustc_hash::FxHashMap;
 
 use super::clock_tree::{ClockTree, as_product};
 use crate::{
@@ -15,7 +18,7 @@ const MOST_CANDIDATES: usize = 32;
 pub(super) struct Clocking {
     pub(super) roots: Vec<Clock>,
     /// For each flip-flop.
-    pub(super) gates: Vec<Box<[Control]>>,
+    pub(super) gates: Vec<Arc<[Control]>>,
     pub(super) warnings: Vec<Diagnostic>,
     pub(super) is_approximate: bool,
 }
@@ -38,7 +41,10 @@ pub(super) fn resolve(
         .collect();
 
     let sampled = netlist.flip_flops.iter().flat_map(FlipFlop::sampled_nets);
-    let is_data = netlist.fan_in(sampled.chain(outputs.iter().map(|s| s.net)), |net, driver| {
+    // Only a clock or a latch is ever looked up here, so a design with neither needs no search.
+    let ends = sampled.chain(outputs.iter().map(|signal| signal.net));
+    let ends = ends.filter(|_| !roots.is_empty() || !netlist.latches.is_empty());
+    let is_data = netlist.fan_in(ends, |net, driver| {
         matches!(driver, Driver::Gate(_)) && tree.branch(net).is_none()
     });
     let is_data_latch: Vec<bool> = (netlist.latches.iter())
@@ -73,7 +79,9 @@ pub(super) fn resolve(
     }));
 
     latches_to_flip_flops(netlist, &tree, &is_data_latch);
-    let gates = netlist.flip_flops.iter().map(|f| conditions(&tree, f.clock)).collect();
+    let mut by_pin = FxHashMap::default();
+    let shared = |pin| Arc::clone(by_pin.entry(pin).or_insert_with(|| conditions(&tree, pin)));
+    let gates = netlist.flip_flops.iter().map(|flip_flop| flip_flop.clock).map(shared).collect();
     Ok(Clocking { roots, gates, warnings, is_approximate })
 }
 
@@ -90,13 +98,13 @@ fn root_edge(tree: &ClockTree, pin: Clock) -> Option<(usize, Edge)> {
     Some((branch.root, if rising { Edge::Rising } else { Edge::Falling }))
 }
 
-fn conditions(tree: &ClockTree, pin: Option<Clock>) -> Box<[Control]> {
+fn conditions(tree: &ClockTree, pin: Option<Clock>) -> Arc<[Control]> {
     match pin.map(|pin| (pin.net.as_constant(), tree.branch(pin.net))) {
         Some((Some(_), _)) => [Control::high(Net::ZERO)].into(),
         Some((_, Some(branch))) => {
             tree.gatings(branch).flat_map(|gating| &gating.conditions).copied().collect()
         }
-        _ => Box::default(),
+        _ => Arc::default(),
     }
 }
 

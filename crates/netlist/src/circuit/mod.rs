@@ -5,7 +5,7 @@ mod clocking;
 mod resets;
 pub(crate) mod tables;
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use base::{Diagnostic, words};
 
@@ -36,6 +36,7 @@ pub struct Signal {
 
 /// One step of settling the nets of a cycle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(hidden)]
 pub enum Step {
     /// A gate computes its output.
     Gate(GateId),
@@ -55,7 +56,7 @@ pub struct Circuit {
     inputs: Vec<Signal>,
     outputs: Vec<Signal>,
     clocks: Vec<(Signal, Edge)>,
-    clock_gates: Vec<Box<[Control]>>,
+    clock_gates: Vec<Arc<[Control]>>,
     order: Vec<Step>,
     tables: OnceLock<Vec<Option<tables::Table>>>,
     warnings: Vec<Diagnostic>,
@@ -160,12 +161,14 @@ impl Circuit {
 
     /// The nets that are 1 in every cycle: the constant, and clocks that idle high. All other nets
     /// that are not inputs, and that no [step](Self::order) drives, are 0.
+    #[doc(hidden)]
     pub fn nets_at_one(&self) -> impl Iterator<Item = Net> {
         let idle_high = self.clocks().filter(|&(_, edge)| edge == Edge::Falling);
         idle_high.map(|(signal, _)| signal.net).chain([Net::ONE])
     }
 
     /// The steps of a cycle, each after those whose nets it reads.
+    #[doc(hidden)]
     pub fn order(&self) -> &[Step] {
         &self.order
     }
@@ -185,13 +188,14 @@ impl Circuit {
     }
 
     /// The number of latches that `single_clock` turned into flip-flops.
+    #[doc(hidden)]
     pub fn converted_latches(&self) -> usize {
         self.converted_latches
     }
 }
 
 fn refuse_unsupported(netlist: &Netlist) -> Result<(), Diagnostic> {
-    let mut found = netlist.cells().filter_map(|(id, cell)| match &cell.cell_type.class {
+    let mut found = netlist.opaque_cells().filter_map(|(id, cell)| match &cell.cell_type.class {
         CellClass::Unsupported(reason) => Some((id, reason, &cell.cell_type.name)),
         _ => None,
     });
@@ -224,7 +228,7 @@ fn boundary(netlist: &Netlist) -> (Vec<Signal>, Vec<Signal>) {
             add(signal, port.direction, netlist.driver(net) == Driver::Port(index as u32));
         }
     }
-    for (id, cell) in netlist.cells().filter(|(_, cell)| cell.cell_type.is_opaque()) {
+    for (id, cell) in netlist.opaque_cells() {
         let instance = netlist.cell_name(id);
         let instance =
             instance.unwrap_or_else(|| format!("{}${}", cell.cell_type.name, id.index()));
@@ -242,8 +246,7 @@ fn boundary(netlist: &Netlist) -> (Vec<Signal>, Vec<Signal>) {
 }
 
 fn black_box_warning(netlist: &Netlist) -> Option<Diagnostic> {
-    let boxes = netlist.cells().filter(|(_, cell)| cell.cell_type.is_opaque());
-    let mut names: Vec<_> = boxes.map(|(_, cell)| &cell.cell_type.name).collect();
+    let mut names: Vec<_> = netlist.opaque_cells().map(|(_, cell)| &cell.cell_type.name).collect();
     names.sort();
     names.dedup();
     (!names.is_empty()).then(|| {

@@ -27,7 +27,8 @@ pub(super) fn reset_only_inputs(circuit: &Circuit) -> Vec<(usize, bool)> {
         }
     }
     let sampled = netlist.flip_flops.iter().flat_map(FlipFlop::sampled_nets);
-    let gating = circuit.clock_gates.iter().flatten().map(|control| control.net);
+    let gating =
+        circuit.clock_gates.iter().flat_map(|gates| gates.iter()).map(|control| control.net);
     let ports = circuit.outputs().iter().filter(|output| output.is_port).map(|output| output.net);
     let is_data = netlist.fan_in(sampled.chain(gating).chain(ports), |_, driver| {
         matches!(driver, Driver::Gate(_) | Driver::Latch(_))

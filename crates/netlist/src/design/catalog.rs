@@ -1,10 +1,11 @@
+use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 use base::{Diagnostic, Source, limits, words};
 use rustc_hash::FxHashMap;
 
-use super::module::is_power_pin;
+use super::model::{is_power_pin, pins_of};
 use super::{CellModel, Connection, Constant, Files, Model, Module};
 use crate::formats::verilog::Modules;
 use crate::ir::ids::Location;
@@ -50,6 +51,9 @@ pub(crate) struct Catalog<'a> {
     dropped: BTreeSet<String>,
     used_black_boxes: BTreeSet<String>,
     notes: Vec<Diagnostic>,
+    size_of_all: Rc<Cell<usize>>,
+    /// The steps that the Verilog reader has spent on expressions and statements.
+    pub(crate) steps: usize,
 }
 
 impl<'a> Catalog<'a> {
@@ -69,6 +73,8 @@ impl<'a> Catalog<'a> {
             dropped: BTreeSet::new(),
             used_black_boxes: BTreeSet::new(),
             notes: Vec::new(),
+            size_of_all: Rc::default(),
+            steps: 0,
         })
     }
 
@@ -81,7 +87,7 @@ impl<'a> Catalog<'a> {
     pub(crate) fn module(&self, name: &str, at: Location) -> Module {
         let mut body = Builder::new(name);
         (body.netlist.sources, body.location) = (self.files.sources(), at);
-        Module::new(body)
+        Module::new(body, Rc::clone(&self.size_of_all))
     }
 
     pub(crate) fn is_black_box(&self, name: &str) -> bool {
@@ -188,7 +194,14 @@ impl<'a> Catalog<'a> {
             self.primitives = Some(Rc::new(Modules::parse(self.files, &[source], self.options)?));
         }
         let Some(primitives) = self.primitives.clone() else { return Ok(None) };
+        // Yosys writes `INIT` as x where the RTL has none. The default is the reset value.
+        let parameters = request.parameters.iter().filter(|(_, value)| !value.is_unknown());
+        let request = &Request { parameters: parameters.cloned().collect(), ..*request };
+        // Each table of an FPGA can be a variant of its own, but none multiplies the design.
+        let (size, steps) = (self.size_of_all.get(), self.steps);
         let Some(module) = primitives.define(request, self)? else { return Ok(None) };
+        self.size_of_all.set(size);
+        self.steps = steps;
         if request.name.contains("LUT") {
             self.note(
                 None,
@@ -198,17 +211,18 @@ impl<'a> Catalog<'a> {
         self.as_cell(module).map(Some)
     }
 
-    fn as_cell(&self, module: Module) -> Result<CellModel, Diagnostic> {
+    fn as_cell(&self, mut module: Module) -> Result<CellModel, Diagnostic> {
+        let parameter_widths = std::mem::take(&mut module.parameter_widths);
         let netlist = &module.body.netlist;
         if module.is_black_box || self.is_black_box(netlist.name()) {
-            let pins = super::cell_model::pins_of(netlist);
+            let pins = pins_of(netlist);
             return Ok(CellModel::opaque(netlist.name(), CellClass::BlackBox, pins));
         }
         // An unknown cell within the model would otherwise show as an undriven net.
-        module
-            .flatten()
-            .map(CellModel::new)
-            .map_err(|error| self.refuse_unknown().err().unwrap_or(error))
+        let logic = module.flatten().map_err(|e| self.refuse_unknown().err().unwrap_or(e))?;
+        let mut cell = CellModel::new(logic);
+        cell.parameter_widths = parameter_widths;
+        Ok(cell)
     }
 
     /// Deals with an instance of something that nothing defines. Unknown cells are collected, so

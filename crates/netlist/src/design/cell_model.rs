@@ -1,3 +1,7 @@
+use smallvec::{SmallVec, smallvec};
+
+use super::Word;
+use super::model::{PinIndex, pins_of};
 use crate::{
     Builder, CellClass, CellType, CellTypeId, Direction, Driver, Function, Net, Netlist, Pin,
 };
@@ -9,25 +13,44 @@ pub(crate) struct CellModel {
     /// What is inside, with a port for each pin. Opaque cells have nothing.
     pub(crate) logic: Option<Netlist>,
     pub(crate) power_pins: Vec<String>,
+    /// As [`Module::parameter_widths`](super::Module::parameter_widths).
+    pub(super) parameter_widths: Vec<usize>,
+    pub(super) index: PinIndex,
+    /// For each bit of each pin: its net in `logic`, and whether the cell drives it.
+    bits: Vec<(Net, bool)>,
 }
 
 impl CellModel {
     /// A library cell with this logic. It is opaque if anything inside is.
     pub(crate) fn new(logic: Netlist) -> Self {
         let (name, pins) = (logic.name(), pins_of(&logic));
-        if let Some((_, cell)) = logic.cells().find(|(_, cell)| cell.cell_type.is_opaque()) {
+        if let Some((_, cell)) = logic.opaque_cells().next() {
             let reason = match &cell.cell_type.class {
                 CellClass::Unsupported(reason) => format!("in the model of `{name}`, {reason}"),
                 _ => format!("the model of `{name}` holds a black box"),
             };
             return Self::opaque(name, CellClass::Unsupported(reason), pins);
         }
-        let cell_type = CellType::new(name, CellClass::Library, pins);
-        Self { cell_type, logic: Some(logic), power_pins: Vec::new() }
+        let mut model = Self::opaque(name, CellClass::Library, pins);
+        for (index, port) in logic.ports.iter().enumerate() {
+            model.bits.extend(logic.wire(port.wire).nets.iter().map(|&net| {
+                let is_input = port.direction != Direction::Output
+                    && logic.driver(net) == Driver::Port(index as u32);
+                (net, !is_input)
+            }));
+        }
+        Self { logic: Some(logic), ..model }
     }
 
     pub(crate) fn opaque(name: &str, class: CellClass, pins: Vec<Pin>) -> Self {
-        Self { cell_type: CellType::new(name, class, pins), logic: None, power_pins: Vec::new() }
+        Self {
+            index: PinIndex::new(&pins),
+            cell_type: CellType::new(name, class, pins),
+            logic: None,
+            power_pins: Vec::new(),
+            parameter_widths: Vec::new(),
+            bits: Vec::new(),
+        }
     }
 
     /// The pin that clocks the first flip-flop, or opens the first latch.
@@ -44,33 +67,23 @@ impl CellModel {
     pub(crate) fn place(&self, to: &mut Builder, id: CellTypeId, name: &str, pins: &[Option<Net>]) {
         to.cell(id, name, pins, |to| {
             if let Some(logic) = &self.logic {
-                copy_logic(logic, to, name, pins);
+                copy_logic(logic, &self.bits, to, name, pins);
             }
         });
     }
 }
 
-pub(super) fn pins_of(netlist: &Netlist) -> Vec<Pin> {
-    let pin = |port: &crate::Port| {
-        let wire = netlist.wire(port.wire);
-        Pin::new(wire.name, port.direction, wire.range)
-    };
-    netlist.ports.iter().map(pin).collect()
-}
-
-fn copy_logic(logic: &Netlist, to: &mut Builder, name: &str, pins: &[Option<Net>]) {
+fn copy_logic(
+    logic: &Netlist,
+    bits: &[(Net, bool)],
+    to: &mut Builder,
+    name: &str,
+    pins: &[Option<Net>],
+) {
     // Each pin bit: the net inside, the net outside, and whether the cell drives it.
-    let bits = || {
-        let inside = logic.ports.iter().enumerate().flat_map(|(index, port)| {
-            logic.wire(port.wire).nets.iter().map(move |&net| {
-                let is_input = port.direction != Direction::Output
-                    && logic.driver(net) == Driver::Port(index as u32);
-                (net, !is_input)
-            })
-        });
-        inside.zip(pins).map(|((inside, is_output), &outside)| (inside, outside, is_output))
-    };
-    let mut map: Vec<Option<Net>> = vec![None; logic.net_count()];
+    let bits =
+        || bits.iter().zip(pins).map(|(&(inside, drives), &outside)| (inside, outside, drives));
+    let mut map: SmallVec<[Option<Net>; 16]> = smallvec![None; logic.net_count()];
     map[..2].copy_from_slice(&[Some(Net::ZERO), Some(Net::ONE)]);
     for (inside, outside, _) in bits().filter(|&(.., is_output)| !is_output) {
         // A name lets the check for undriven nets point at the open pin.
@@ -95,7 +108,7 @@ fn copy_logic(logic: &Netlist, to: &mut Builder, name: &str, pins: &[Option<Net>
         let is_new = map[net.index()].is_none();
         (*map[net.index()].get_or_insert_with(|| to.net()), is_new)
     };
-    let mut inputs = Vec::new();
+    let mut inputs = Word::new();
     for gate in logic.gate_order.iter().map(|&id| logic.gate(id)) {
         if needed.as_ref().is_none_or(|needed| needed[gate.output.index()]) {
             inputs.clear();

@@ -6,7 +6,7 @@ pub(crate) struct Constant {
     /// The lowest first.
     pub(crate) bits: Vec<bool>,
     pub(crate) is_signed: bool,
-    /// How a string or a real number was spelt, so that it can be written back.
+    /// How a string, a real number or x was spelt, so that it can be written back.
     pub(crate) spelling: Option<String>,
 }
 
@@ -15,9 +15,20 @@ impl Constant {
     pub(crate) fn from_yosys(text: &str) -> Self {
         if !text.is_empty() && text.bytes().all(|digit| b"01xz".contains(&digit)) {
             let bits = text.bytes().rev().map(|digit| digit == b'1').collect();
-            return Self { bits, is_signed: false, spelling: None };
+            let is_unknown = text.bytes().all(|digit| digit == b'x');
+            return Self { bits, is_signed: false, spelling: None }.unknown_if(is_unknown);
         }
         Self::from_text(text.trim_matches('"'))
+    }
+
+    /// Marks a value whose bits are all x, and were read as 0.
+    pub(crate) fn unknown_if(self, is_unknown: bool) -> Self {
+        let spelling = is_unknown.then(|| format!("{}'bx", self.bits.len())).or(self.spelling);
+        Self { spelling, ..self }
+    }
+
+    pub(crate) fn is_unknown(&self) -> bool {
+        self.spelling.as_ref().is_some_and(|spelling| spelling.ends_with("'bx"))
     }
 
     pub(crate) fn from_text(text: &str) -> Self {

@@ -1,8 +1,9 @@
 use std::cell::RefCell;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use base::{Diagnostic, Source};
+use rustc_hash::FxHashMap;
 use typed_arena::Arena;
 
 use crate::ir::ids::{Location, narrow};
@@ -11,24 +12,26 @@ use crate::ir::ids::{Location, narrow};
 #[derive(Default)]
 pub(crate) struct Files {
     lent: Arena<Arc<Source>>,
-    numbered: RefCell<Vec<Arc<Source>>>,
+    numbered: RefCell<Arc<Vec<Arc<Source>>>>,
+    by_path: RefCell<FxHashMap<PathBuf, u32>>,
 }
 
 impl Files {
-    /// The file's number for a `Location`, and its text.
+    /// The file's number for a `Location`, and its text. Two paths to one file give one number.
     pub(crate) fn read(&self, path: &Path) -> Result<(u32, &Source), Diagnostic> {
-        let name = path.display().to_string();
-        let known = self.numbered.borrow().iter().position(|source| source.name() == name);
-        Ok(match known {
-            Some(index) => (narrow(index), self.lent.alloc(self.numbered.borrow()[index].clone())),
-            None => self.add(Source::read(path)?),
-        })
+        let identity = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        if let Some(&file) = self.by_path.borrow().get(&identity) {
+            return Ok((file, self.lent.alloc(self.numbered.borrow()[file as usize].clone())));
+        }
+        let (file, source) = self.add(Source::read(path)?);
+        self.by_path.borrow_mut().insert(identity, file);
+        Ok((file, source))
     }
 
     pub(crate) fn add(&self, source: Source) -> (u32, &Source) {
         let source = Arc::new(source);
         let mut numbered = self.numbered.borrow_mut();
-        numbered.push(Arc::clone(&source));
+        Arc::make_mut(&mut numbered).push(Arc::clone(&source));
         (narrow(numbered.len() - 1), self.lent.alloc(source))
     }
 
@@ -36,7 +39,7 @@ impl Files {
         self.numbered.borrow()[file as usize].name().to_owned()
     }
 
-    pub(crate) fn sources(&self) -> Vec<Arc<Source>> {
+    pub(crate) fn sources(&self) -> Arc<Vec<Arc<Source>>> {
         self.numbered.borrow().clone()
     }
 

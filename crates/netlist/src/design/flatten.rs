@@ -5,8 +5,9 @@ use std::rc::Rc;
 use base::Diagnostic;
 use rustc_hash::FxHashMap;
 
-use super::Module;
-use super::module::{Child, Instance};
+use super::model::Child;
+use super::module::Instance;
+use super::{Module, Word};
 use crate::{Builder, CellId, CellTypeId, Net, Netlist, ScopeId, WireBit, WireId};
 
 struct Flattener {
@@ -102,7 +103,7 @@ impl Flattener {
 
 fn copy_contents(from: &Netlist, top: &mut Builder, nets: &[Net], types: &[CellTypeId]) {
     let (first_wire, first_cell) = (top.netlist.wires.len(), top.netlist.cells.len());
-    let mapped = |list: &[Net]| list.iter().map(|net| nets[net.index()]).collect::<Vec<_>>();
+    let mapped = |list: &[Net]| list.iter().map(|net| nets[net.index()]).collect::<Word>();
     let owner = |cell: CellId| Some(CellId::at(first_cell + cell.index()));
     // A module around one bit of storage is a cell in all but name: `DFF_0.Q` says less than its net.
     let is_wrapper = from.flip_flops.len() + from.latches.len() == 1 && from.gates.len() <= 1;

@@ -5,6 +5,7 @@ mod cell_model;
 mod constant;
 mod files;
 mod flatten;
+mod model;
 mod module;
 mod scopes;
 
@@ -12,4 +13,5 @@ pub(crate) use catalog::{Catalog, Definitions, Request};
 pub(crate) use cell_model::CellModel;
 pub(crate) use constant::Constant;
 pub(crate) use files::Files;
-pub(crate) use module::{Connection, Model, Module};
+pub(crate) use model::{Connection, Model, Word};
+pub(crate) use module::Module;

@@ -1,22 +1,38 @@
+use std::cell::Cell;
 use std::rc::Rc;
 
 use base::{Diagnostic, limits, words};
 use rustc_hash::FxHashMap;
+use smallvec::{SmallVec, smallvec};
 
-use super::CellModel;
+use super::model::{Child, is_power_pin};
+use super::{CellModel, Connection, Model};
 use crate::ir::ids::Location;
 use crate::{Builder, CellClass, CellType, CellTypeId, Direction, Net, Pin};
+
+// Sizes are in nets. Other things count as so many nets as take about the same memory.
+const MODULE_SIZE: usize = 64;
+const INSTANCE_SIZE: usize = 8;
+const FLIP_FLOP_SIZE: usize = 3;
+const PINS_IN_A_NET: usize = 4;
+const NAME_BYTES_IN_A_NET: usize = 32;
 
 /// One level of hierarchy. Its cells are placed at once; its modules wait to be flattened.
 pub(crate) struct Module {
     pub(crate) body: Builder,
     /// The file declares only its ports.
     pub(crate) is_black_box: bool,
+    /// For each parameter of the request: the width that the module declares for it, or 0.
+    pub(crate) parameter_widths: Vec<usize>,
     pub(super) instances: Vec<Instance>,
     /// Clocks that BLIF declares: they are the same net in every model.
     pub(super) global_clocks: Vec<(String, Net)>,
-    /// The nets and cells of all modules below, once flattened.
+    /// The size and the number of all instances below, once flattened.
     size_below: usize,
+    instances_below: usize,
+    /// The size of all modules that were built for the design, and this one's part in that.
+    size_of_all: Rc<Cell<usize>>,
+    counted_size: Cell<usize>,
     /// By the address of the model, which is held so that the address stays unique.
     types: FxHashMap<*const CellModel, (CellTypeId, Rc<CellModel>)>,
 }
@@ -28,109 +44,38 @@ pub(super) struct Instance {
     pub(super) at: Location,
 }
 
-/// A complete module that others can use.
-pub(crate) struct Child {
-    pub(super) module: Module,
-    pub(super) pins: Vec<Pin>,
-    /// Each pin by name, with the position of its first bit among all bits.
-    places: FxHashMap<String, (usize, usize)>,
-}
-
-/// What an instance is an instance of.
-#[derive(Clone)]
-pub(crate) enum Model {
-    Cell(Rc<CellModel>),
-    Module(Rc<Child>),
-}
-
-/// The nets on one pin of an instance, lowest bit first. None leave it open.
-pub(crate) struct Connection<'a> {
-    /// `None` if it goes by position.
-    pub(crate) pin: Option<&'a str>,
-    pub(crate) nets: Vec<Net>,
-}
-
-impl<'a> Connection<'a> {
-    pub(crate) fn named(pin: &'a str, nets: Vec<Net>) -> Self {
-        Self { pin: Some(pin), nets }
-    }
-}
-
-pub(super) fn is_power_pin(name: &str) -> bool {
-    const NAMES: [&str; 11] =
-        ["vdd", "vss", "gnd", "vcc", "vpwr", "vgnd", "vpb", "vnb", "vnw", "vpw", "vbp"];
-    NAMES.iter().any(|power| power.eq_ignore_ascii_case(name))
-}
-
-impl Model {
-    pub(super) fn of_module(module: Module) -> Self {
-        let pins = super::cell_model::pins_of(&module.body.netlist);
-        let (mut places, mut offset) = (FxHashMap::default(), 0);
-        for (index, pin) in pins.iter().enumerate() {
-            places.entry(pin.name.clone()).or_insert((index, offset));
-            offset += pin.width();
-        }
-        Self::Module(Rc::new(Child { module, pins, places }))
-    }
-
-    pub(crate) fn name(&self) -> &str {
-        match self {
-            Self::Cell(cell) => &cell.cell_type.name,
-            Self::Module(child) => child.module.body.netlist.name(),
-        }
-    }
-
-    pub(crate) fn pins(&self) -> &[Pin] {
-        match self {
-            Self::Cell(cell) => &cell.cell_type.pins,
-            Self::Module(child) => &child.pins,
-        }
-    }
-
-    /// The pin of this name, or else at this position, and where its bits start.
-    pub(crate) fn pin(&self, name: Option<&str>, position: usize) -> Option<(&Pin, usize)> {
-        let pins = self.pins();
-        let index = match (self, name) {
-            (Self::Module(child), Some(name)) => {
-                return child.places.get(name).map(|&(index, offset)| (&pins[index], offset));
-            }
-            (_, Some(name)) => pins.iter().position(|pin| pin.name == name)?,
-            (_, None) => position,
-        };
-        Some((pins.get(index)?, pins[..index].iter().map(Pin::width).sum()))
-    }
-
-    /// The bits that a connection names: a whole pin, or as BLIF has it, one bit of one.
-    fn bits(&self, name: Option<&str>, position: usize) -> Option<std::ops::Range<usize>> {
-        if let Some((pin, offset)) = self.pin(name, position) {
-            return Some(offset..offset + pin.width());
-        }
-        let (stem, index) = words::split_index(name?)?;
-        let (pin, offset) = self.pin(Some(stem), 0)?;
-        let bit = offset + pin.range?.position(index.into())?;
-        Some(bit..bit + 1)
-    }
-}
+type PinNets = SmallVec<[Option<Net>; 8]>;
 
 impl Module {
-    pub(crate) fn new(body: Builder) -> Self {
+    pub(super) fn new(body: Builder, size_of_all: Rc<Cell<usize>>) -> Self {
+        size_of_all.update(|size| size + MODULE_SIZE);
         Self {
             body,
             is_black_box: false,
+            parameter_widths: Vec::new(),
             instances: Vec::new(),
             global_clocks: Vec::new(),
             size_below: 0,
+            instances_below: 0,
+            size_of_all,
+            counted_size: Cell::new(0),
             types: FxHashMap::default(),
         }
     }
 
-    fn size(&self) -> usize {
-        self.size_below + self.body.parents.len().max(self.body.netlist.net_lists.len() / 8)
+    fn own_size(&self) -> usize {
+        let netlist = &self.body.netlist;
+        let pins = netlist.net_lists.len().max(netlist.pin_nets.len()) / PINS_IN_A_NET;
+        self.body.parents.len().max(netlist.cells.len()).max(pins)
+            + FLIP_FLOP_SIZE * (netlist.flip_flops.len() + netlist.latches.len())
+            + netlist.symbols.bytes() / NAME_BYTES_IN_A_NET
     }
 
     /// Refuses a design that would grow past the limit with `more` nets.
     pub(crate) fn check_size(&self, more: usize) -> Result<(), Diagnostic> {
-        if self.size().saturating_add(more) <= limits::NETS {
+        let own = self.own_size();
+        self.size_of_all.update(|size| size + own - self.counted_size.replace(own));
+        if self.size_of_all.get().max(own + self.size_below).saturating_add(more) <= limits::NETS {
             return Ok(());
         }
         Err(self.body.problem(format!("the design grows past the limit of {} nets", limits::NETS)))
@@ -192,16 +137,21 @@ impl Module {
                         self.global_clock(clock, net);
                     }
                 }
-                self.size_below += child.module.size();
+                let Module { size_below, instances_below, .. } = child.module;
+                // The path of each instance below starts with this one's name.
+                let paths = (instances_below + 1) * (name.len() + 1) / NAME_BYTES_IN_A_NET;
+                self.size_below += child.module.own_size() + size_below + INSTANCE_SIZE + paths;
+                self.instances_below += instances_below + 1;
                 let (module, at) = (Rc::clone(child), self.body.location);
-                self.instances.push(Instance { module, name: name.to_owned(), pins, at });
+                let (name, pins) = (name.to_owned(), pins.into_vec());
+                self.instances.push(Instance { module, name, pins, at });
             }
         }
         self.check_size(0)
     }
 
-    fn connect(&self, model: &Model, given: &[Connection]) -> Result<Vec<Option<Net>>, Diagnostic> {
-        let mut pins = vec![None; model.pins().iter().map(Pin::width).sum()];
+    fn connect(&self, model: &Model, given: &[Connection]) -> Result<PinNets, Diagnostic> {
+        let mut pins: PinNets = smallvec![None; model.bit_count()];
         for (position, Connection { pin, nets }) in given.iter().enumerate() {
             let label =
                 || pin.map_or_else(|| format!("number {}", position + 1), |p| format!("`{p}`"));

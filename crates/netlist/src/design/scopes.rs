@@ -1,4 +1,4 @@
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::{Netlist, Scope, ScopeId};
 
@@ -7,7 +7,7 @@ impl Netlist {
     /// its wires. The names of the modules are lost.
     pub(crate) fn recover_scopes(&mut self) {
         let mut known: FxHashMap<String, ScopeId> = FxHashMap::default();
-        let is_port: Vec<usize> = self.ports.iter().map(|port| port.wire.index()).collect();
+        let is_port: FxHashSet<usize> = self.ports.iter().map(|port| port.wire.index()).collect();
         for index in 0..self.wires.len() {
             let full = self.symbols.get(self.wires[index].name).to_owned();
             let is_plain = !full.starts_with('$') && self.wires[index].scope == ScopeId::TOP;

@@ -5,6 +5,7 @@ mod aiger;
 mod bench;
 #[cfg(feature = "formats")]
 mod blif;
+mod name_table;
 mod options;
 mod plain;
 #[cfg(feature = "formats")]
@@ -74,16 +75,30 @@ pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Netlist
     match format {
         Format::Bench => bench::read(Source::read(first)?),
         #[cfg(feature = "formats")]
-        Format::Blif => blif::read(first, options),
+        Format::Blif => with_deep_stack(|| blif::read(first, options)),
         #[cfg(feature = "formats")]
         Format::AsciiAiger | Format::BinaryAiger => aiger::read(first),
         #[cfg(feature = "formats")]
-        Format::Verilog => verilog::read(&paths, options),
+        Format::Verilog => with_deep_stack(|| verilog::read(&paths, options)),
         #[cfg(feature = "formats")]
-        Format::YosysJson => yosys::read(Source::read(first)?, options),
+        Format::YosysJson => with_deep_stack(|| yosys::read(first, options)),
         #[cfg(not(feature = "formats"))]
         _ => Err(needs_feature(first)),
     }
+}
+
+/// Hierarchy and Verilog's expressions are read by recursion. This gives it room up to their limits,
+/// whatever the caller's stack.
+#[cfg(feature = "formats")]
+fn with_deep_stack(
+    read: impl FnOnce() -> Result<Netlist, Diagnostic> + Send,
+) -> Result<Netlist, Diagnostic> {
+    const STACK_BYTES: usize = 128 << 20;
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, read);
+        let thread = thread.map_err(|e| Diagnostic::new(format!("cannot start a thread: {e}")))?;
+        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
 }
 
 /// Writes a design in the format that the extension names, and returns what that format lost.

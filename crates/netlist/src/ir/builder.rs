@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::cell::StoredCell;
 use super::check;
-use super::gate::{PLAIN_FUNCTIONS, StoredGate};
+use super::gate::{PLAIN_FUNCTIONS, StoredGate, plain_index};
 use super::ids::{Location, Span, narrow};
 use super::names::{StoredWire, Symbols};
 use crate::{
@@ -33,7 +33,7 @@ impl Builder {
     /// An empty design whose top module has this name.
     pub fn new(name: impl Into<String>) -> Self {
         Self::around(Netlist {
-            sources: Vec::new(),
+            sources: Arc::default(),
             symbols: Symbols::new(),
             scopes: vec![Scope { parent: None, path: String::new(), module: name.into() }],
             wires: Vec::new(),
@@ -68,7 +68,7 @@ impl Builder {
     /// Registers a file, and places what follows in it. Returns its number for `Location`.
     pub(crate) fn source(&mut self, source: Arc<Source>) -> u32 {
         self.location = Location { file: narrow(self.netlist.sources.len()), line: 0 };
-        self.netlist.sources.push(source);
+        Arc::make_mut(&mut self.netlist.sources).push(source);
         self.location.file
     }
 
@@ -233,7 +233,7 @@ impl Builder {
         }
         let function = match function {
             Function::Cover(cover) => self.cover_id(cover),
-            _ => PLAIN_FUNCTIONS.iter().take_while(|&&plain| plain != function).count() as u32,
+            plain => plain_index(plain),
         };
         let cell = self.owner();
         let inputs = Span::append(&mut self.netlist.net_lists, inputs.iter().copied());

@@ -3,7 +3,7 @@
 use base::{Diagnostic, words};
 
 use super::ids::{Location, narrow};
-use crate::{CellClass, Direction, Driver, GateId, Net, Netlist, WireBit, order};
+use crate::{CellClass, Direction, Driver, GateId, Net, Netlist, WireBit, WireId, order};
 
 pub(super) fn complete(netlist: &mut Netlist, net_count: usize) -> Result<(), Diagnostic> {
     netlist.net_names = choose_names(netlist, net_count);
@@ -29,9 +29,9 @@ fn choose_names(netlist: &Netlist, net_count: usize) -> Vec<Option<WireBit>> {
         (is_generated(wire.name), depths[wire.scope.index()], port_ranks[bit.wire.index()])
     };
     let mut names: Vec<Option<WireBit>> = vec![None; net_count];
-    for (id, wire) in netlist.wires() {
-        for (position, net) in wire.nets.iter().enumerate() {
-            let bit = WireBit { wire: id, position: narrow(position) };
+    for (index, wire) in netlist.wires.iter().enumerate() {
+        for (position, net) in wire.nets.of(&netlist.net_lists).iter().enumerate() {
+            let bit = WireBit { wire: WireId::at(index), position: narrow(position) };
             let name = &mut names[net.index()];
             if name.is_none_or(|best| rank(bit) < rank(best)) {
                 *name = Some(bit);
@@ -72,8 +72,8 @@ fn find_drivers(netlist: &Netlist, net_count: usize) -> Result<Vec<Driver>, Diag
     for (net, port) in port_nets(&[Direction::Input, Direction::Clock]) {
         drive(net, port)?;
     }
-    for (id, gate) in netlist.gates() {
-        drive(gate.output, Driver::Gate(id))?;
+    for (index, gate) in netlist.gates.iter().enumerate() {
+        drive(gate.output, Driver::Gate(GateId::at(index)))?;
     }
     for (index, flip_flop) in netlist.flip_flops.iter().enumerate() {
         drive(flip_flop.q, Driver::FlipFlop(narrow(index)))?;
@@ -81,12 +81,12 @@ fn find_drivers(netlist: &Netlist, net_count: usize) -> Result<Vec<Driver>, Diag
     for (index, latch) in netlist.latches.iter().enumerate() {
         drive(latch.q, Driver::Latch(narrow(index)))?;
     }
-    let opaque_cells = || netlist.cells().filter(|(_, cell)| cell.cell_type.is_opaque());
-    for (id, cell) in opaque_cells() {
+    for (id, cell) in netlist.opaque_cells() {
         cell.nets(Direction::Output).try_for_each(|net| drive(net, Driver::Opaque(id)))?;
     }
     // What goes both ways drives a net only if nothing else does.
-    let inout_pins = opaque_cells()
+    let inout_pins = netlist
+        .opaque_cells()
         .flat_map(|(id, cell)| cell.nets(Direction::Inout).map(move |n| (n, Driver::Opaque(id))));
     for (net, driver) in inout_pins.chain(port_nets(&[Direction::Inout])) {
         if drivers[net.index()] == Driver::None {
@@ -113,7 +113,8 @@ fn two_drivers(netlist: &Netlist, net: Net, drivers: [Driver; 2]) -> Diagnostic 
 fn order_gates(netlist: &Netlist) -> Result<Vec<GateId>, Diagnostic> {
     let gate = |index: usize| netlist.gate(GateId::at(index));
     let sorted = order::topological(netlist.gates.len(), |index, before| {
-        before.extend(gate(index).inputs.iter().filter_map(|&net| match netlist.driver(net) {
+        let inputs = netlist.gates[index].inputs.of(&netlist.net_lists);
+        before.extend(inputs.iter().filter_map(|&net| match netlist.driver(net) {
             Driver::Gate(driver) => Some(driver.index()),
             _ => None,
         }));
@@ -142,15 +143,15 @@ fn observed(netlist: &Netlist) -> impl Iterator<Item = (Net, Location)> {
         let nets = netlist.wire(port.wire).nets.iter();
         nets.map(move |&net| (net, netlist.port_location(index)))
     });
-    let opaque = netlist.cells().filter(|(_, cell)| cell.cell_type.is_opaque());
-    ports.chain(opaque.flat_map(move |(id, cell)| {
+    ports.chain(netlist.opaque_cells().flat_map(move |(id, cell)| {
         cell.nets(Direction::Input).map(move |net| (net, netlist.cells[id.index()].location))
     }))
 }
 
 fn check_undriven(netlist: &Netlist) -> Result<Option<Diagnostic>, Diagnostic> {
-    let mut undriven: Vec<_> =
-        reads(netlist).filter(|&(net, _)| netlist.driver(net) == Driver::None).collect();
+    let is_driven: Vec<bool> = netlist.drivers.iter().map(|&by| by != Driver::None).collect();
+    let mut undriven = Vec::new();
+    reads(netlist).filter(|(net, _)| !is_driven[net.index()]).for_each(|read| undriven.push(read));
     if undriven.is_empty() {
         return Ok(None);
     }

@@ -103,6 +103,13 @@ pub(crate) const PLAIN_FUNCTIONS: [Function<'static>; 11] = {
     [And, Nand, Or, Nor, Xor, Xnor, Not, Buf, Mux, Constant(false), Constant(true)]
 };
 
+/// The place of a function other than a cover in [`PLAIN_FUNCTIONS`].
+pub(crate) fn plain_index(function: Function) -> u32 {
+    let kind = std::mem::discriminant(&function);
+    let others = PLAIN_FUNCTIONS.iter().take_while(|&plain| std::mem::discriminant(plain) != kind);
+    others.count() as u32 + u32::from(matches!(function, Function::Constant(true)))
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct StoredGate {
     pub(crate) function: u32,

@@ -143,6 +143,13 @@ impl Symbols {
         Symbol(narrow(self.bounds.len() - 2))
     }
 
+    /// The length of all names together.
+    #[cfg(feature = "formats")]
+    pub(crate) fn bytes(&self) -> usize {
+        self.text.len()
+    }
+
+    #[inline]
     pub(crate) fn get(&self, Symbol(index): Symbol) -> &str {
         &self.text[self.bounds[index as usize]..self.bounds[index as usize + 1]]
     }

@@ -37,7 +37,8 @@ pub enum Driver {
 /// the gates form no loop, and no output depends on an undriven net.
 #[derive(Clone, Debug)]
 pub struct Netlist {
-    pub(crate) sources: Vec<Arc<Source>>,
+    /// The modules of a design share one list.
+    pub(crate) sources: Arc<Vec<Arc<Source>>>,
     pub(crate) symbols: Symbols,
     pub(crate) scopes: Vec<Scope>,
     pub(crate) wires: Vec<StoredWire>,
@@ -80,6 +81,7 @@ impl Netlist {
     }
 
     /// What drives a net.
+    #[inline]
     pub fn driver(&self, net: Net) -> Driver {
         self.drivers[net.index()]
     }
@@ -101,6 +103,7 @@ impl Netlist {
     }
 
     /// One wire.
+    #[inline]
     pub fn wire(&self, id: WireId) -> Wire<'_> {
         let StoredWire { name, scope, range, nets, .. } = self.wires[id.index()];
         Wire { name: self.symbols.get(name), scope, range, nets: nets.of(&self.net_lists) }
@@ -122,6 +125,7 @@ impl Netlist {
     }
 
     /// One cell.
+    #[inline]
     pub fn cell(&self, id: CellId) -> Cell<'_> {
         let StoredCell { name, scope, type_id, nets, .. } = self.cells[id.index()];
         let (name, cell_type) = (self.symbols.get(name), &self.cell_types[type_id.index()]);
@@ -134,6 +138,7 @@ impl Netlist {
     }
 
     /// One gate.
+    #[inline]
     pub fn gate(&self, id: GateId) -> Gate<'_> {
         let StoredGate { function, inputs, output, cell, is_inner } = self.gates[id.index()];
         let function = match (function as usize).checked_sub(PLAIN_FUNCTIONS.len()) {
@@ -151,13 +156,20 @@ impl Netlist {
         for cell in storing.chain(self.latches.iter().map(Latch::cell)) {
             counted[cell.index()] = true;
         }
+        let class = |cell: &StoredCell| &self.cell_types[cell.type_id.index()].class;
         let counts = |gate: &&StoredGate| {
-            self.cell(gate.cell).cell_type.class != CellClass::Library
+            *class(&self.cells[gate.cell.index()]) != CellClass::Library
                 || !std::mem::replace(&mut counted[gate.cell.index()], true)
         };
         let unsupported =
-            |(_, cell): &(CellId, Cell)| matches!(cell.cell_type.class, CellClass::Unsupported(_));
-        self.gates.iter().filter(counts).count() + self.cells().filter(unsupported).count()
+            self.opaque_cells().filter(|c| c.1.cell_type.class != CellClass::BlackBox);
+        self.gates.iter().filter(counts).count() + unsupported.count()
+    }
+
+    /// Black boxes, and cells that cannot be analysed. Most designs have none, and need no search.
+    pub(crate) fn opaque_cells(&self) -> impl Iterator<Item = (CellId, Cell<'_>)> {
+        let searched = if self.cell_types.iter().any(CellType::is_opaque) { usize::MAX } else { 0 };
+        self.cells().take(searched).filter(|(_, cell)| cell.cell_type.is_opaque())
     }
 
     /// The flip-flops. Everything in the toolkit numbers them in this order.
@@ -229,6 +241,7 @@ impl Netlist {
     }
 
     /// A problem at the line of a cell, which is quoted.
+    #[doc(hidden)]
     pub fn problem_at(&self, cell: CellId, message: impl AsRef<str>) -> Diagnostic {
         self.problem(self.cells[cell.index()].location, message)
     }
@@ -258,6 +271,7 @@ impl Netlist {
     }
 
     /// Marks `roots`, and the nets that they depend on through the drivers that `follow` accepts.
+    #[doc(hidden)]
     pub fn fan_in(
         &self,
         roots: impl IntoIterator<Item = Net>,

@@ -4,6 +4,8 @@ use base::limits;
 
 /// Tables grow with 2 to this power.
 pub(super) const MOST_VARIABLES: usize = 16;
+/// Each token costs a pass over a table.
+const MOST_STEPS: usize = 1 << 24;
 
 /// A function of named variables. Variable 0 is the lowest bit of the row number.
 #[derive(Clone)]
@@ -13,7 +15,7 @@ pub(super) struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
-    /// `None` if the text is no expression, or has too many variables.
+    /// `None` if the text is no expression, or is too large.
     pub(super) fn parse(text: &'a str) -> Option<Self> {
         let is_name = |c: char| c.is_alphanumeric() || "_[].$".contains(c);
         let mut tokens = Vec::new();
@@ -34,6 +36,9 @@ impl<'a> Table<'a> {
             if variables.len() > MOST_VARIABLES {
                 return None;
             }
+        }
+        if tokens.len() << variables.len() > MOST_STEPS {
+            return None;
         }
         let mut parser = Parser { tokens: &tokens, variables: &variables, depth: 0 };
         let rows = parser.level(0).filter(|_| parser.tokens.is_empty())?;

@@ -17,7 +17,7 @@ use crate::{Builder, CellId, CellType, CellTypeId, Direction, Net};
 /// The cells of Liberty files, with their logic, area and leakage.
 ///
 /// [`read`](crate::read) loads the libraries in its options by itself. This type is for code that
-/// prices cells or adds them to a design.
+/// prices cells.
 #[derive(Clone, Debug, Default)]
 pub struct Library {
     cells: BTreeMap<String, CellModel>,
@@ -60,6 +60,7 @@ impl Library {
 
     /// The smallest cell that has this many inputs, stores nothing, and has one output with this
     /// function. `function` gets the levels of the input pins, in the cell's order.
+    #[doc(hidden)]
     pub fn smallest(&self, inputs: usize, function: impl Fn(&[bool]) -> bool) -> Option<&CellType> {
         let computes = |cell: &&CellModel| {
             let Some(logic) = &cell.logic else { return false };
@@ -91,6 +92,7 @@ impl Library {
     ///
     /// # Errors
     /// There is no such cell, or it has another number of pins.
+    #[doc(hidden)]
     pub fn place(
         &self,
         builder: &mut Builder,

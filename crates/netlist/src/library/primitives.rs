@@ -58,6 +58,13 @@ fn xilinx_logic(add: Add) {
     for name in ["BUF", "BUFG", "BUFH", "IBUF", "IBUFG", "OBUF"] {
         add(name, electrical, "output O, input I", "assign O = I;");
     }
+    // The enable is latched while the clock is low, so that the output cannot glitch.
+    add(
+        "BUFGCE",
+        "parameter CE_TYPE = 0, SIM_DEVICE = 0, STARTUP_SYNC = 0",
+        "output O, input CE, I",
+        "reg E; always @* if (!I) E <= CE; assign O = I & E;",
+    );
     add("INV", "", "output O, input I", "assign O = ~I;");
     add("GND", "", "output G", "assign G = 1'b0;");
     add("VCC", "", "output P", "assign P = 1'b1;");

@@ -3,10 +3,12 @@
 
 mod aiger;
 mod bad_input;
+mod bench;
 mod blif;
 mod clocking;
 mod helpers;
 mod ir;
 mod liberty;
+mod limits;
 mod round_trip;
 mod verilog;

@@ -126,7 +126,7 @@ fn only_sound_constructs_beyond_the_subset_go_to_yosys() {
     {
         assert_says(&problem(body), "apt install yosys");
     }
-    let deep = format!("assign y = {}a{};", "(".repeat(999), ")".repeat(999));
+    let deep = format!("assign y = {}a{};", "(".repeat(9999), ")".repeat(9999));
     for (body, cause) in [
         ("assign y = a +;", "syntax error"),
         ("wire n\nassign y = n;", "syntax error"),
@@ -148,10 +148,74 @@ fn only_sound_constructs_beyond_the_subset_go_to_yosys() {
     }
 }
 
+/// The outputs of a module with the input `a[3:0]` and the output `y[7:0]`.
+fn outputs(body: &str, inputs: &str) -> String {
+    let text = format!("module m(input [3:0] a, output [7:0] y);\n{body}\nendmodule");
+    run(&circuit("a.v", &text), inputs)
+}
+
 #[test]
-fn a_hierarchy_that_doubles_is_refused_before_it_is_built() {
-    let level =
-        |n: usize| format!("module m{n}(input a); m{0} u(a); m{0} v(a); endmodule\n", n + 1);
-    let text = (0..60).map(level).collect::<String>() + "module m60(input a); endmodule";
-    assert_says(&refusal("a.v", &text), "limit");
+fn numbers_and_strings_are_read_as_simulators_do() {
+    for (body, expected) in [
+        ("assign y = a==4'd3?a:1;", "00000011"),
+        ("`define CODE 1F\nassign y = 8'h`CODE;", "00011111"),
+        (r#"assign y = "\n" + "\101";"#, "01001011"),
+        ("parameter W = 4; assign y = W > 4 && a[4];", "00000000"),
+        ("assign (strong1, weak0) y = a;", "00000011"),
+    ] {
+        assert_eq!(outputs(body, "0011"), expected, "{body}");
+    }
+}
+
+#[test]
+fn a_parameter_is_evaluated_at_the_width_that_its_module_declares() {
+    for (value, expected) in
+        [("'1", "11111111"), ("4'hf + 4'h1", "00010000"), ("~4'h0 >> 1", "01111111")]
+    {
+        let body = format!(
+            "s #({value}) u(y); endmodule module s #(parameter [7:0] P = 0) (output [7:0] y); assign y = P;"
+        );
+        assert_eq!(outputs(&body, "0000"), expected, "{value}");
+    }
+}
+
+#[test]
+fn a_real_number_is_never_taken_for_an_integer() {
+    for parameter in ["integer P = 1e3", "real P = 3"] {
+        let text =
+            format!("module m(output y); parameter {parameter}; assign y = P / 2; endmodule");
+        assert_says(&refusal("a.v", &text), "beyond the native");
+    }
+}
+
+#[test]
+fn arrays_of_instances_share_out_their_connections() {
+    let body = "nand g[3:0] (y[3:0], a, a[0]); swap u[0:1] (.o(y[7:4]), .i(a)); endmodule
+        module swap(output [1:0] o, input [1:0] i); assign o = {i[0], i[1]};";
+    assert_eq!(outputs(body, "0111 1000"), "10111000 01001111");
+}
+
+#[test]
+fn a_port_may_stand_for_several_wires() {
+    let body = "s u(.o(y), .i(a)); endmodule
+        module s(.o({p, q}), .i({h, l})); output [3:0] p, q; input [1:0] h, l; assign p = {l, h}, q = h;";
+    assert_eq!(outputs(body, "1001"), "01100010");
+}
+
+#[test]
+fn a_table_may_be_a_long_chain_of_conditions() {
+    let rows = || (0..1000).rev().map(|row| (row, row * 7 % 256));
+    let choices: String = rows().map(|(row, value)| format!("a == {row} ? {value} : ")).collect();
+    let branches: String =
+        rows().map(|(row, v)| format!("if (a == {row}) y = {v}; else ")).collect();
+    for body in [format!("assign y = {choices} 0;"), format!("always @* {branches} y = 0;")] {
+        assert_eq!(outputs(&body, "0011"), "00010101");
+    }
+}
+
+#[test]
+fn an_fpga_flip_flop_with_an_unknown_start_takes_its_reset_value() {
+    let text =
+        "module m(input c, s, output q); FDSE #(.INIT(1'hx)) u(q, c, 1'b1, 1'b0, s); endmodule";
+    assert_eq!(run(&circuit("a.v", text), "0 0"), "1 0");
 }

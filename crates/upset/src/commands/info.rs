@@ -96,22 +96,33 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
 
 /// The most frequent first. Primitives and expressions go by what their gates compute.
 fn kinds(netlist: &Netlist) -> Vec<Kind<'_>> {
-    let mut kinds = BTreeMap::new();
-    let mut add = |name, area: Option<f64>, leakage: Option<f64>| {
-        let kind = kinds.entry(name).or_insert(Kind { name, count: 0, area, leakage });
-        kind.count += 1;
-    };
-    for (_, cell) in netlist.cells().filter(|(_, cell)| !cell.cell_type.name.is_empty()) {
-        add(cell.cell_type.name.as_str(), cell.cell_type.area, cell.cell_type.leakage);
+    // Millions of cells have few types, which are counted before their names are looked up.
+    let (mut by_type, mut is_unnamed) = (Vec::new(), Vec::new());
+    for (_, cell) in netlist.cells() {
+        by_type.resize(by_type.len().max(cell.type_id.index() + 1), None);
+        by_type[cell.type_id.index()].get_or_insert((cell.cell_type, 0)).1 += 1;
+        is_unnamed.push(cell.cell_type.name.is_empty());
     }
     let gates = netlist.gates().map(|(_, gate)| (gate.cell, gate.function.name()));
     let flip_flops = netlist.flip_flops().iter().map(|flip_flop| (flip_flop.cell(), "flip-flop"));
     let latches = netlist.latches().iter().map(|latch| (latch.cell(), "latch"));
-    for (cell, name) in gates.chain(flip_flops).chain(latches) {
-        if netlist.cell(cell).cell_type.name.is_empty() {
-            add(name, None, None);
+    let mut by_function: Vec<(&str, usize)> = Vec::new();
+    for (_, name) in
+        gates.chain(flip_flops).chain(latches).filter(|(cell, _)| is_unnamed[cell.index()])
+    {
+        match by_function.iter_mut().find(|(known, _)| std::ptr::eq(*known, name)) {
+            Some((_, count)) => *count += 1,
+            None => by_function.push((name, 1)),
         }
     }
+    let mut kinds = BTreeMap::new();
+    let mut add = |name, count, area, leakage| {
+        kinds.entry(name).or_insert(Kind { name, count: 0, area, leakage }).count += count;
+    };
+    for (of, count) in by_type.into_iter().flatten().filter(|(of, _)| !of.name.is_empty()) {
+        add(of.name.as_str(), count, of.area, of.leakage);
+    }
+    by_function.into_iter().for_each(|(name, count)| add(name, count, None, None));
     let mut kinds: Vec<Kind> = kinds.into_values().collect();
     for kind in &mut kinds {
         let of_all = |each: Option<f64>| Some(each? * kind.count as f64);

@@ -11,6 +11,7 @@ pub(super) type Entry = ([usize; 3], u32);
 
 #[derive(Default)]
 pub(super) struct Sections {
+    pub(super) largest_literal: usize,
     pub(super) inputs: Vec<Entry>,
     /// The latch, its next value and its reset value.
     pub(super) latches: Vec<Entry>,
@@ -36,6 +37,7 @@ pub(super) fn parse(source: &Source, bytes: &[u8]) -> Result<Sections, Diagnosti
     let (binary, [m, i, l, o, a, b, c, j, f]) = cursor.header()?;
     cursor.largest_literal = 2 * m + 1;
     let mut sections = Sections { other_properties: c + j + f, ..Sections::default() };
+    sections.largest_literal = cursor.largest_literal;
     if binary {
         sections.inputs = (1..=i).map(|variable| ([2 * variable, 0, 0], 0)).collect();
         for (variable, ([next, reset, _], line)) in (i + 1..).zip(cursor.entries(l, 1, 2, "latch")?)

@@ -1,8 +1,8 @@
+use std::fmt::Write;
 use std::path::Path;
 use std::sync::Arc;
 
 use base::{Diagnostic, Source, files};
-use rustc_hash::FxHashMap;
 
 use super::parse::{Entry, parse};
 use crate::formats::file_stem;
@@ -20,8 +20,7 @@ pub(in crate::formats) fn read(path: &Path) -> Result<Netlist, Diagnostic> {
     }
     let mut builder = Builder::new(file_stem(source.name()));
     builder.source(Arc::new(source));
-    let mut reader =
-        Reader { builder, nets: FxHashMap::from_iter([(0, Net::ZERO), (1, Net::ONE)]) };
+    let mut reader = Reader { builder, nets: vec![0; sections.largest_literal + 1] };
     let name = |kind: u8, position: usize| {
         let symbol = sections.symbols.get(&(kind, position));
         symbol.cloned().unwrap_or_else(|| format!("{}{position}", char::from(kind)))
@@ -70,8 +69,9 @@ pub(in crate::formats) fn read(path: &Path) -> Result<Netlist, Diagnostic> {
 
 struct Reader {
     builder: Builder,
-    /// By literal.
-    nets: FxHashMap<usize, Net>,
+    /// The index of each literal's net, or 0 if it has none yet. Zeroed memory costs nothing where
+    /// a header announces more variables than the file uses.
+    nets: Vec<u32>,
 }
 
 impl Reader {
@@ -81,29 +81,37 @@ impl Reader {
         if literal < 2 || literal % 2 == 1 {
             return Err(self.builder.problem("only an even literal above 1 can be defined"));
         }
-        if self.nets.insert(literal, net).is_some() {
+        if std::mem::replace(&mut self.nets[literal], net.0) != 0 {
             return Err(self.builder.problem(format!("literal {literal} has two drivers")));
         }
         Ok(net)
     }
 
+    fn known(&self, literal: usize) -> Option<Net> {
+        match (literal, self.nets[literal]) {
+            (0 | 1, _) => Some(Net::constant(literal == 1)),
+            (_, index) => (index > 0).then_some(Net(index)),
+        }
+    }
+
     /// The net of a literal. An inverted one gets its inverter on first use.
     fn literal(&mut self, literal: usize) -> Result<Net, Diagnostic> {
-        if let Some(&net) = self.nets.get(&literal) {
+        if let Some(net) = self.known(literal) {
             return Ok(net);
         }
-        let Some(&plain) = self.nets.get(&(literal & !1)) else {
+        let Some(plain) = self.known(literal & !1) else {
             return Err(self.builder.problem(format!("nothing drives literal {literal}")));
         };
         let inverse = self.builder.net();
         self.builder.gate(Function::Not, &[plain], inverse);
-        self.nets.insert(literal, inverse);
+        self.nets[literal] = inverse.0;
         Ok(inverse)
     }
 
     /// Each and-gate stays one gate, whatever the polarity of its inputs.
     fn ands(&mut self, ands: &[Entry]) -> Result<(), Diagnostic> {
         let one_inverted = Cover::new([vec![Some(true), Some(false)]], true);
+        let mut name = String::new();
         for &([output, a, b], line) in ands {
             self.builder.location.line = line;
             let (function, a, b) = match (a % 2, b % 2) {
@@ -113,8 +121,10 @@ impl Reader {
                 _ => (Function::Nor, a, b),
             };
             let (inputs, net) =
-                ([self.literal(a & !1)?, self.literal(b & !1)?], self.nets[&output]);
-            self.builder.wire(&format!("_{output}_"), None, &[net]);
+                ([self.literal(a & !1)?, self.literal(b & !1)?], Net(self.nets[output]));
+            name.clear();
+            _ = write!(name, "_{output}_");
+            self.builder.wire(&name, None, &[net]);
             self.builder.gate(function, &inputs, net);
         }
         Ok(())

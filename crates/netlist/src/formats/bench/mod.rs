@@ -1,6 +1,7 @@
 //! The ISCAS `.bench` format.
 
 mod read;
+mod words;
 mod write;
 
 pub(super) use read::read;

@@ -1,9 +1,10 @@
 use std::sync::Arc;
 
 use base::{Diagnostic, Source};
-use rustc_hash::FxHashMap;
 
+use super::words::Words;
 use crate::formats::file_stem;
+use crate::formats::name_table::NameTable;
 use crate::{
     Builder, CellClass, CellType, Cover, Direction, FlipFlop, Function, Net, Netlist, Pin, WireId,
 };
@@ -14,17 +15,21 @@ pub(crate) fn read(source: Source) -> Result<Netlist, Diagnostic> {
     let source = Arc::new(source);
     let mut builder = Builder::new(file_stem(source.name()));
     builder.source(Arc::clone(&source));
-    let mut nets = FxHashMap::default();
-    nets.reserve(source.text().len() / 32);
-    let mut reader = Reader { builder, nets, inputs: Vec::new() };
-    for (line, text) in (1..).zip(source.text().lines()) {
-        let statement = text.split('#').next().unwrap_or_default().trim();
-        if !statement.is_empty() {
-            reader.builder.location.line = line;
-            reader.statement(statement)?;
+    let words = Words::new(source.text());
+    let mut reader = Reader { builder, words, nets: NameTable::new(), inputs: Vec::new() };
+    loop {
+        reader.builder.location.line += 1;
+        if !reader.words.is_at_line_end() {
+            reader.statement()?;
+        }
+        if !reader.words.is_at_line_end() {
+            return Err(reader.syntax_error());
+        }
+        if !reader.words.next_line() {
+            break;
         }
     }
-    if reader.nets.is_empty() {
+    if reader.builder.netlist.wires.is_empty() {
         return Err(source.problem(0, "the file holds no circuit"));
     }
     reader.builder.finish()
@@ -32,26 +37,29 @@ pub(crate) fn read(source: Source) -> Result<Netlist, Diagnostic> {
 
 struct Reader<'a> {
     builder: Builder,
-    nets: FxHashMap<&'a str, (WireId, Net)>,
+    words: Words<'a>,
+    nets: NameTable<'a, (WireId, Net)>,
     /// Those of the current gate.
     inputs: Vec<Net>,
 }
 
 impl<'a> Reader<'a> {
-    fn statement(&mut self, text: &'a str) -> Result<(), Diagnostic> {
-        if let Some((output, gate)) = text.split_once('=') {
-            let (_, output) = self.named(output)?;
-            return self.gate(gate.trim(), output);
+    fn statement(&mut self) -> Result<(), Diagnostic> {
+        let first = self.words.name();
+        if self.words.eat(b'=') {
+            let (_, output) = self.named(first)?;
+            return self.gate(output);
         }
-        let (keyword, name) = self.call(text)?;
-        let direction = match keyword.to_ascii_uppercase().as_str() {
+        let direction = match first.to_ascii_uppercase().as_str() {
             "INPUT" => Direction::Input,
             "OUTPUT" => Direction::Output,
             _ => return Err(self.syntax_error()),
         };
+        self.expect(b'(')?;
+        let name = self.words.name();
         let (wire, _) = self.named(name)?;
         self.builder.port(wire, direction);
-        Ok(())
+        self.expect(b')')
     }
 
     fn syntax_error(&self) -> Diagnostic {
@@ -59,72 +67,67 @@ impl<'a> Reader<'a> {
             .with_help("write `INPUT(a)`, `OUTPUT(y)` or `y = AND(a, b)`")
     }
 
-    /// Splits `head(arguments)`.
-    fn call(&self, text: &'a str) -> Result<(&'a str, &'a str), Diagnostic> {
-        let parts = text.strip_suffix(')').and_then(|text| text.split_once('('));
-        let (head, arguments) = parts.ok_or_else(|| self.syntax_error())?;
-        Ok((head.trim(), arguments.trim()))
+    fn expect(&mut self, symbol: u8) -> Result<(), Diagnostic> {
+        if self.words.eat(symbol) { Ok(()) } else { Err(self.syntax_error()) }
     }
 
     fn named(&mut self, name: &'a str) -> Result<(WireId, Net), Diagnostic> {
-        let name = name.trim();
-        if let Some(&known) = self.nets.get(name) {
-            return Ok(known);
-        }
-        if name.is_empty() || name.contains(|c: char| c.is_whitespace() || "(),=".contains(c)) {
+        if name.is_empty() {
             return Err(self.syntax_error());
         }
-        let net = self.builder.net();
-        let wire = self.builder.wire(name, None, &[net]);
-        self.nets.insert(name, (wire, net));
-        Ok((wire, net))
+        Ok(*self.nets.get_or_insert(name, || {
+            let net = self.builder.net();
+            (self.builder.wire(name, None, &[net]), net)
+        }))
     }
 
-    fn gate(&mut self, text: &'a str, output: Net) -> Result<(), Diagnostic> {
-        if let Some(value) = ["gnd", "vdd"].iter().position(|tie| text.eq_ignore_ascii_case(tie)) {
-            self.builder.gate(Function::Constant(value == 1), &[], output);
+    /// Reads `(a, b)` into `inputs`.
+    fn arguments(&mut self, is_abc_flip_flop: bool) -> Result<(), Diagnostic> {
+        self.expect(b'(')?;
+        if self.words.eat(b')') {
             return Ok(());
         }
-        let (kind, arguments) = self.call(text)?;
-        self.inputs.clear();
-        for name in arguments.split(',').filter(|_| !arguments.is_empty()) {
-            let (_, net) = self.named(name)?;
-            self.inputs.push(net);
+        loop {
+            let name = self.words.name();
+            // ABC writes `DFFRSE(d, gnd, gnd, gnd, gnd)` for a plain flip-flop.
+            if !(is_abc_flip_flop && name == "gnd" && !self.inputs.is_empty()) {
+                let (_, net) = self.named(name)?;
+                self.inputs.push(net);
+            }
+            if !self.words.eat(b',') {
+                return self.expect(b')');
+            }
         }
-        let (upper, cover);
-        upper = kind.to_ascii_uppercase();
-        let function = match upper.as_str() {
-            "AND" => Function::And,
-            "NAND" => Function::Nand,
-            "OR" => Function::Or,
-            "NOR" => Function::Nor,
-            "XOR" => Function::Xor,
-            "XNOR" => Function::Xnor,
-            "NOT" => Function::Not,
-            "BUF" | "BUFF" => Function::Buf,
-            "GND" | "VDD" => Function::Constant(upper == "VDD"),
-            "DFF" => {
-                let [d] = self.inputs[..] else {
-                    return Err(self.builder.problem("a DFF has exactly one input"));
-                };
+    }
+
+    fn gate(&mut self, output: Net) -> Result<(), Diagnostic> {
+        use Function::{And, Buf, Constant, Nand, Nor, Not, Or, Xnor, Xor};
+        let kind = self.words.name();
+        let is = |name: &str| kind.eq_ignore_ascii_case(name);
+        let is_table = kind.get(..3).is_some_and(|start| start.eq_ignore_ascii_case("lut"));
+        let table = if is_table { self.words.name() } else { "" };
+        self.inputs.clear();
+        if !(self.words.is_at_line_end() && (is("gnd") || is("vdd"))) {
+            self.arguments(is("dffrse"))?;
+        }
+        let plain = [Not, And, Nand, Or, Nor, Xor, Xnor, Buf].into_iter().find(|f| is(f.name()));
+        match (plain, &self.inputs[..]) {
+            (Some(function), inputs) => self.builder.gate(function, inputs, output),
+            (_, inputs) if is("buff") => self.builder.gate(Buf, inputs, output),
+            (_, inputs) if is("gnd") || is("vdd") => {
+                self.builder.gate(Constant(is("vdd")), inputs, output)
+            }
+            (_, &[d]) if is("dff") || is("dffrse") => {
                 self.builder.flip_flop(FlipFlop::new(d, output));
-                return Ok(());
             }
-            _ if let Some(table) = upper.strip_prefix("LUT")
-                && table.contains("0X") =>
-            {
-                cover = self.look_up_table(table.trim())?;
-                Function::Cover(&cover)
+            _ if is("dff") => return Err(self.builder.problem("a DFF has exactly one input")),
+            _ if kind.is_empty() => return Err(self.syntax_error()),
+            (_, inputs) if is_table && (!table.is_empty() || kind.contains(['x', 'X'])) => {
+                let cover = self.look_up_table(&(kind[3..].to_owned() + table).to_uppercase())?;
+                self.builder.gate(Function::Cover(&cover), inputs, output);
             }
-            _ if kind.is_empty() || kind.contains(char::is_whitespace) => {
-                return Err(self.syntax_error());
-            }
-            _ => {
-                self.private_gate(kind, output);
-                return Ok(());
-            }
-        };
-        self.builder.gate(function, &self.inputs, output);
+            _ => self.private_gate(kind, output),
+        }
         Ok(())
     }
 

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use base::Diagnostic;
+use typed_arena::Arena;
 
 use crate::design::Files;
 use crate::ir::ids::Location;
@@ -10,7 +11,7 @@ use crate::ir::ids::Location;
 pub(super) struct Line<'a> {
     pub(super) at: Location,
     /// Never empty.
-    pub(super) words: Vec<&'a str>,
+    pub(super) words: &'a [&'a str],
 }
 
 pub(super) struct ModelText<'a> {
@@ -20,14 +21,18 @@ pub(super) struct ModelText<'a> {
 }
 
 /// The models of a file, and then of the files that it searches.
-pub(super) fn models<'a>(files: &'a Files, path: &Path) -> Result<Vec<ModelText<'a>>, Diagnostic> {
+pub(super) fn models<'a>(
+    files: &'a Files,
+    store: &'a Arena<&'a str>,
+    path: &Path,
+) -> Result<Vec<ModelText<'a>>, Diagnostic> {
     let mut models = Vec::new();
     let (mut waiting, mut seen) = (vec![path.to_owned()], Vec::new());
     while let Some(path) = waiting.pop() {
         let identity = path.canonicalize().unwrap_or_else(|_| path.clone());
         if !seen.contains(&identity) {
             seen.push(identity);
-            split(files, &path, &mut models, &mut waiting)?;
+            split(files, store, &path, &mut models, &mut waiting)?;
         }
     }
     Ok(models)
@@ -35,13 +40,14 @@ pub(super) fn models<'a>(files: &'a Files, path: &Path) -> Result<Vec<ModelText<
 
 fn split<'a>(
     files: &'a Files,
+    store: &'a Arena<&'a str>,
     path: &Path,
     models: &mut Vec<ModelText<'a>>,
     searched: &mut Vec<PathBuf>,
 ) -> Result<(), Diagnostic> {
     let (file, source) = files.read(path)?;
     let (mut is_open, mut skip_to, mut last) = (false, None, Location { file, line: 0 });
-    for line in lines(file, source.text()) {
+    for line in lines(file, source.text(), store) {
         last = line.at;
         match line.words[0] {
             word if skip_to.is_some_and(|end| end != word) => {}
@@ -78,20 +84,27 @@ fn split<'a>(
     Ok(())
 }
 
-fn lines(file: u32, text: &str) -> impl Iterator<Item = Line<'_>> {
-    let mut physical = (1..).zip(text.lines());
+fn lines<'a>(
+    file: u32,
+    text: &'a str,
+    store: &'a Arena<&'a str>,
+) -> impl Iterator<Item = Line<'a>> {
+    let (mut physical, mut words) = ((1..).zip(text.lines()), Vec::new());
     std::iter::from_fn(move || {
-        let mut line = Line { at: Location { file, line: 0 }, words: Vec::new() };
+        let mut at = Location { file, line: 0 };
         for (number, text) in physical.by_ref() {
-            if line.words.is_empty() {
-                line.at.line = number;
+            if words.is_empty() {
+                at.line = number;
             }
-            let text = text.split('#').next().unwrap_or_default().trim_end();
-            line.words.extend(text.strip_suffix('\\').unwrap_or(text).split_whitespace());
-            if !text.ends_with('\\') && !line.words.is_empty() {
+            let text = text[..text.bytes().take_while(|&byte| byte != b'#').count()].trim_end();
+            match text.strip_suffix('\\').unwrap_or(text) {
+                text if text.is_ascii() => words.extend(text.split_ascii_whitespace()),
+                text => words.extend(text.split_whitespace()),
+            }
+            if !text.ends_with('\\') && !words.is_empty() {
                 break;
             }
         }
-        (!line.words.is_empty()).then_some(line)
+        (!words.is_empty()).then(|| Line { at, words: store.alloc_extend(words.drain(..)) })
     })
 }

@@ -5,6 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::parse::{self, Line, ModelText};
 use crate::design::{Catalog, Connection, Constant, Definitions, Files, Model, Module, Request};
+use crate::formats::name_table::NameTable;
 use crate::{
     Clock, Control, Cover, Direction, Edge, FlipFlop, Latch, Net, Netlist, ReadOptions, WireId,
 };
@@ -15,7 +16,8 @@ const IGNORED: &str = ".area .attr .cname .param .code .latch_order .cycle .cloc
 
 pub(in crate::formats) fn read(path: &Path, options: &ReadOptions) -> Result<Netlist, Diagnostic> {
     let files = Files::default();
-    let texts = parse::models(&files, path)?;
+    let store = typed_arena::Arena::new();
+    let texts = parse::models(&files, &store, path)?;
     let Some(first) = texts.first() else {
         return Err(Diagnostic::new("the file holds no circuit").in_file(path.display()));
     };
@@ -23,6 +25,8 @@ pub(in crate::formats) fn read(path: &Path, options: &ReadOptions) -> Result<Net
     let clocks =
         statements.filter(|line| line.words[0] == ".clock").flat_map(|line| &line.words[1..]);
     let mut models = Models { by_name: FxHashMap::default(), clocks: clocks.copied().collect() };
+    models.clocks.sort_unstable();
+    models.clocks.dedup();
     for text in &texts {
         if models.by_name.insert(text.name, text).is_some() {
             return Err(files.problem(text.at, format!("model `{}` is defined twice", text.name)));
@@ -57,7 +61,7 @@ impl Definitions for Models<'_> {
 impl Models<'_> {
     fn build(&self, text: &ModelText, catalog: &mut Catalog) -> Result<Module, Diagnostic> {
         let module = catalog.module(text.name, text.at);
-        let mut reader = Reader { module, nets: FxHashMap::default(), instances: 0 };
+        let mut reader = Reader { module, nets: NameTable::new(), instances: 0 };
         let mut rest = &text.lines[..];
         while let Some(line) = rest.split_off_first() {
             reader.module.body.location = line.at;
@@ -71,9 +75,9 @@ impl Models<'_> {
                 }
                 [".subckt" | ".gate" | ".mlatch", _, ..] => {
                     let notes = following(|word| matches!(word, ".cname" | ".param" | ".attr"));
-                    reader.instance(&line.words, notes, self, catalog)?;
+                    reader.instance(line.words, notes, self, catalog)?;
                 }
-                _ => reader.statement(&line.words)?,
+                _ => reader.statement(line.words)?,
             }
         }
         for clock in &self.clocks {
@@ -81,20 +85,20 @@ impl Models<'_> {
                 reader.module.global_clock(clock, net);
             }
         }
-        Ok(reader.module)
+        reader.module.check_size(0).map(|()| reader.module)
     }
 }
 
 struct Reader<'a> {
     module: Module,
-    nets: FxHashMap<&'a str, (WireId, Net)>,
+    nets: NameTable<'a, (WireId, Net)>,
     instances: usize,
 }
 
 impl<'a> Reader<'a> {
     fn named(&mut self, name: &'a str) -> (WireId, Net) {
         let body = &mut self.module.body;
-        *self.nets.entry(name).or_insert_with(|| {
+        *self.nets.get_or_insert(name, || {
             let net = body.net();
             (body.wire(name, None, &[net]), net)
         })
@@ -219,7 +223,7 @@ impl<'a> Reader<'a> {
         }
         let pairs = words[2..].iter().map_while(|word| word.split_once('='));
         let mut connections: Vec<_> =
-            pairs.map(|(pin, net)| Connection::named(pin, vec![self.net(net)])).collect();
+            pairs.map(|(pin, net)| Connection::single(pin, self.net(net))).collect();
         let extra = &words[2 + connections.len()..];
         if extra.is_empty() == (words[0] == ".mlatch") {
             return Err(
@@ -235,7 +239,7 @@ impl<'a> Reader<'a> {
             };
             if connections.iter().all(|connection| connection.pin != Some(pin)) {
                 let net = if control == "NIL" { Net::ZERO } else { self.net(control) };
-                connections.push(Connection::named(pin, vec![net]));
+                connections.push(Connection::single(pin, net));
             }
         }
         self.module.instantiate(&model, &name, &connections)?;

@@ -1,5 +1,6 @@
 //! The native subset of Verilog, as it was written.
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use crate::ir::ids::Location;
@@ -11,10 +12,13 @@ use super::literal::Literal;
 pub(super) struct ModuleText<'a> {
     pub(super) name: &'a str,
     pub(super) at: Location,
-    pub(super) ports: Vec<&'a str>,
+    /// Each name, with what is behind it if it was written as `.name(expression)`.
+    pub(super) ports: Vec<(&'a str, Option<Expr<'a>>)>,
     pub(super) parameters: Vec<Parameter<'a>>,
     pub(super) declarations: Vec<Declaration<'a>>,
     pub(super) items: Vec<(Location, Item<'a>)>,
+    /// The connections of all instances.
+    pub(super) pins: Vec<Argument<'a>>,
     /// By `defparam`: the instance, its parameter and the value.
     pub(super) overrides: Vec<(&'a str, &'a str, Expr<'a>)>,
     pub(super) is_black_box: bool,
@@ -37,6 +41,7 @@ pub(super) struct Parameter<'a> {
     pub(super) at: Location,
     pub(super) of: Type<'a>,
     pub(super) is_local: bool,
+    pub(super) is_real: bool,
     pub(super) value: Expr<'a>,
 }
 
@@ -65,8 +70,16 @@ pub(super) struct Instance<'a> {
     pub(super) module: &'a str,
     pub(super) is_gate: bool,
     pub(super) name: &'a str,
-    pub(super) parameters: Option<Rc<[Argument<'a>]>>,
-    pub(super) pins: Box<[Argument<'a>]>,
+    pub(super) extras: Option<Box<Extras<'a>>>,
+    /// Its place in [`ModuleText::pins`].
+    pub(super) pins: Range<u32>,
+}
+
+/// What few instances have.
+pub(super) struct Extras<'a> {
+    pub(super) parameters: Rc<[Argument<'a>]>,
+    /// The range of an array of instances.
+    pub(super) array: Type<'a>,
 }
 
 pub(super) enum Trigger<'a> {
@@ -111,6 +124,16 @@ pub(super) enum Selector<'a> {
 impl Expr<'_> {
     pub(super) fn integer(value: u32) -> Self {
         Self::Literal(Box::new(Literal::integer(value)))
+    }
+
+    /// The names of the wires in a target.
+    pub(super) fn wires(&self) -> Vec<&str> {
+        match self {
+            Self::Name(name) | Self::Bit(name, _) => vec![name],
+            Self::Select(select) => vec![select.0],
+            Self::Concatenation(parts) => parts.iter().flat_map(Self::wires).collect(),
+            _ => Vec::new(),
+        }
     }
 
     /// Whether it has the form of something that can be driven.

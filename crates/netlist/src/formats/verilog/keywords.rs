@@ -7,14 +7,15 @@ pub(super) fn is_reserved(word: &str) -> bool {
     static RESERVED: LazyLock<FxHashSet<&str>> =
         LazyLock::new(|| VERILOG.split_ascii_whitespace().collect());
     // Most names in a netlist have digits or capitals; this spares them the search.
-    word.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0' | b'1')) && RESERVED.contains(word)
+    word.bytes().rev().all(|byte| matches!(byte, b'a'..=b'z' | b'0' | b'1'))
+        && RESERVED.contains(word)
 }
 
 /// Whether the word opens something in SystemVerilog. Older netlists use such words as names.
 pub(super) fn opens_system_verilog(word: &str) -> bool {
     static OPENING: LazyLock<FxHashSet<&str>> =
         LazyLock::new(|| SYSTEM_VERILOG.split_ascii_whitespace().collect());
-    OPENING.contains(word)
+    word.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'_' | b'0')) && OPENING.contains(word)
 }
 
 const VERILOG: &str = "always and assign automatic begin buf bufif0 bufif1 case casex casez cmos

@@ -48,8 +48,18 @@ pub(super) struct Lexer<'a> {
     pub(super) at: Location,
 }
 
+#[inline(always)]
 fn is_word_byte(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric() || byte == b'_' || byte == b'$'
+    const TABLE: [bool; 256] = {
+        let (mut table, mut index) = ([false; 256], 0);
+        while index < 256 {
+            table[index] =
+                matches!(index as u8, b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'_' | b'$');
+            index += 1;
+        }
+        table
+    };
+    TABLE[usize::from(byte)]
 }
 
 pub(crate) fn is_plain_identifier(name: &str) -> bool {
@@ -129,6 +139,7 @@ impl<'a> Lexer<'a> {
                 Some((Kind::Word, self.take(self.run(1, is_word_byte))))
             }
             b')' | b',' | b'.' | b';' => Some((Kind::Symbol, self.take(1))),
+            b'(' if !self.rest.starts_with("(*") => Some((Kind::Symbol, self.take(1))),
             _ => None,
         }
     }
@@ -187,20 +198,30 @@ impl<'a> Lexer<'a> {
                     .get(base - 1)
                     .is_some_and(|b| b"bodh".contains(&(b | 0x20)));
                 let digits = if is_base { self.run(base, |byte| byte <= b' ') } else { 1 };
-                let is_digit = |byte| is_word_byte(byte) || byte == b'?' && is_base;
+                // In `n == 4'd3?a:b`, the `?` is no digit.
+                let is_decimal = is_base
+                    && self.rest.as_bytes()[base - 1] | 0x20 == b'd'
+                    && self.rest.as_bytes().get(digits) != Some(&b'?');
+                let is_digit = |byte| is_word_byte(byte) || byte == b'?' && is_base && !is_decimal;
                 (Kind::Based, self.take_lines(self.run(digits, is_digit)))
             }
             [b'"', ..] => {
                 let text = self.take_lines(string_end(self.rest.as_bytes(), 0)?);
                 (Kind::String, &text[1..text.len() - 1])
             }
-            _ => {
-                const LONG: &str =
-                    "<<< >>> === !== << >> <= >= == != && || ** ~& ~| ~^ ^~ +: -: :: ++";
-                let long = LONG.split(' ').find(|symbol| self.rest.starts_with(symbol));
-                let length = long.map_or(self.rest.chars().next()?.len_utf8(), str::len);
-                (Kind::Symbol, self.take(length))
+            [b'<', b'<', b'<', ..] | [b'>', b'>', b'>', ..] | [b'=' | b'!', b'=', b'=', ..] => {
+                (Kind::Symbol, self.take(3))
             }
+            [b'<' | b'>' | b'=' | b'!', b'=', ..]
+            | [b'~', b'&' | b'|' | b'^', ..]
+            | [b'^', b'~', ..]
+            | [b'+' | b'-', b':', ..] => (Kind::Symbol, self.take(2)),
+            [first @ (b'<' | b'>' | b'&' | b'|' | b'*' | b':' | b'+'), second, ..]
+                if first == second =>
+            {
+                (Kind::Symbol, self.take(2))
+            }
+            _ => (Kind::Symbol, self.take(self.rest.chars().next()?.len_utf8())),
         })
     }
 

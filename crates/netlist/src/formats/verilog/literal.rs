@@ -37,7 +37,10 @@ impl Literal {
     }
 
     pub(super) fn string(text: &str) -> Self {
-        let bits = Constant::from_text(text).bits.into_iter().map(level).collect();
+        let mut bytes = unescaped(text.as_bytes());
+        bytes.resize(bytes.len().max(1), 0);
+        let bits = bytes.iter().rev().flat_map(|byte| (0..8).map(move |bit| byte >> bit & 1 == 1));
+        let bits = bits.map(level).collect();
         Self { bits, is_signed: false, fills: false, spelling: Some(format!("\"{text}\"")) }
     }
 
@@ -84,6 +87,32 @@ impl Literal {
         let bits = self.bits.iter().map(|&bit| bit == Level::One).collect();
         Constant { bits, is_signed: self.is_signed, spelling: self.spelling.clone() }
     }
+
+    pub(super) fn is_known(&self) -> bool {
+        self.bits.iter().all(|bit| matches!(bit, Level::Zero | Level::One))
+    }
+
+    pub(super) fn is_unknown(&self) -> bool {
+        !self.bits.is_empty() && self.bits.iter().all(|&bit| bit == Level::Unknown)
+    }
+}
+
+fn unescaped(mut rest: &[u8]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    while let Some(&byte) = rest.split_off_first() {
+        let octal = rest.iter().take(3).take_while(|digit| (b'0'..=b'7').contains(digit)).count();
+        bytes.push(match (byte, octal) {
+            (b'\\', 1..) => (rest.split_off(..octal).unwrap_or_default().iter())
+                .fold(0_u8, |sum, digit| sum << 3 | (digit - b'0')),
+            (b'\\', _) => match rest.split_off_first() {
+                Some(b'n') => b'\n',
+                Some(b't') => b'\t',
+                other => *other.unwrap_or(&byte),
+            },
+            _ => byte,
+        });
+    }
+    bytes
 }
 
 fn digits(text: &str, bits_each: u32) -> Option<Vec<Level>> {

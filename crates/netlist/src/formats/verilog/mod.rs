@@ -22,6 +22,8 @@ pub(super) use write::write;
 
 use crate::ir::ids::Location;
 
+pub(super) const TRI_STATE: &str = "this can drive z, and tri-state logic is not modelled";
+
 /// Why the native reader cannot go on.
 enum Stop {
     Error(Diagnostic),

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::rc::Rc;
 
 use base::{Diagnostic, limits};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lexer::{Kind, Lexer, Token};
 use super::{Outcome, Stop};
@@ -13,8 +13,9 @@ use crate::design::Files;
 use crate::ir::ids::Location;
 
 /// Macros and included files that use each other can double at each level.
-const MOST_EXPANDED_TOKENS: usize = 20_000_000;
-const MOST_INCLUDES: usize = 10_000;
+const MOST_EXPANDED_TOKENS: usize = 10_000_000;
+const MOST_INCLUDES: usize = 100_000;
+const MOST_INCLUDED_BYTES: usize = 256 << 20;
 
 struct Macro<'a> {
     parameters: Option<Vec<&'a str>>,
@@ -40,6 +41,9 @@ pub(super) struct Preprocessor<'a> {
     conditionals: Vec<Conditional>,
     expanded_tokens: usize,
     includes: usize,
+    /// Of the files that were included before.
+    repeated_bytes: usize,
+    included: FxHashSet<u32>,
 }
 
 fn tokens_of(text: &str, at: Location) -> Vec<Token<'_>> {
@@ -63,6 +67,8 @@ impl<'a> Preprocessor<'a> {
             conditionals: Vec::new(),
             expanded_tokens: 0,
             includes: 0,
+            repeated_bytes: 0,
+            included: FxHashSet::default(),
         }
     }
 
@@ -81,10 +87,19 @@ impl<'a> Preprocessor<'a> {
 
     /// Whether the text after the last token starts with this symbol.
     pub(super) fn is_followed_by(&self, symbol: char) -> bool {
-        self.pending
-            .last()
-            .map_or(self.lexer.rest.trim_start(), |token| token.text)
-            .starts_with(symbol)
+        self.following().starts_with(symbol)
+    }
+
+    /// Whether one of these words comes after the last token.
+    pub(super) fn is_followed_by_word(&self, words: &[&str]) -> bool {
+        let ends =
+            |rest: &str| !rest.starts_with(|c: char| c.is_alphanumeric() || "_$".contains(c));
+        let text = self.following();
+        words.iter().any(|word| text.strip_prefix(word).is_some_and(ends))
+    }
+
+    fn following(&self) -> &str {
+        self.pending.last().map_or(self.lexer.rest.trim_start(), |token| token.text)
     }
 
     fn is_active(&self) -> bool {
@@ -128,7 +143,13 @@ impl<'a> Preprocessor<'a> {
         match token.text {
             "ifdef" | "ifndef" | "elsif" | "else" | "endif" => self.conditional(token)?,
             "define" if self.is_active() => self.define()?,
-            "define" | "timescale" | "line" | "pragma" => _ = self.lexer.take_line(),
+            "define"
+            | "timescale"
+            | "line"
+            | "pragma"
+            | "uselib"
+            | "default_decay_time"
+            | "default_trireg_strength" => _ = self.lexer.take_line(),
             _ if !self.is_active() => {}
             "undef" => {
                 let name = self.macro_name()?;
@@ -189,7 +210,7 @@ impl<'a> Preprocessor<'a> {
         self.includes += 1;
         if self.suspended.len() == limits::NESTING || self.includes > MOST_INCLUDES {
             return Err(self
-                .problem(at, "too many included files: does one include itself?")
+                .problem(at, "included files are past the limit: does one include itself?")
                 .into());
         }
         let including = self.files.name(self.lexer.at.file);
@@ -203,6 +224,13 @@ impl<'a> Preprocessor<'a> {
             return Err(problem.with_help("name its folder with -I").into());
         };
         let (file, source) = self.files.read(&path)?;
+        self.repeated_bytes += if self.included.insert(file) { 0 } else { source.text().len() };
+        if self.repeated_bytes > MOST_INCLUDED_BYTES {
+            let limit = MOST_INCLUDED_BYTES >> 20;
+            let message =
+                format!("files that are included again are past the limit of {limit} MiB");
+            return Err(self.problem(at, message).into());
+        }
         self.suspended.push(self.lexer.clone());
         self.open(file, source.text());
         Ok(())
@@ -227,7 +255,7 @@ impl<'a> Preprocessor<'a> {
             let position = parameters.iter().position(|parameter| token.is(parameter));
             let tokens = position.map_or(std::slice::from_ref(token), |index| &arguments[index]);
             self.pending.extend(tokens.iter().rev().map(|&token| Token { at, ..token }));
-            self.expanded_tokens += tokens.len();
+            self.expanded_tokens += tokens.len().max(1);
             if self.expanded_tokens > MOST_EXPANDED_TOKENS {
                 let message = format!("macros expand past the limit: does `{name}` use itself?");
                 return Err(self.problem(at, message).into());

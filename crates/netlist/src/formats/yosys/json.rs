@@ -1,31 +1,56 @@
+use std::path::{Path, PathBuf};
+
 use base::{Diagnostic, Source, words};
+use compact_str::CompactString;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde_json::Value;
+use smallvec::SmallVec;
 
 use super::schema::{self, Bit, Design, ModuleText, Signal};
-use crate::design::{Catalog, Connection, Constant, Definitions, Files, Module, Request};
+use crate::design::{Catalog, Connection, Constant, Definitions, Files, Module, Request, Word};
 use crate::ir::ids::{Location, narrow};
 use crate::{BitRange, Direction, Net, Netlist, ReadOptions, WireBit, WireId};
 
 /// JSON keeps no lines of the user's, so problems are placed in the file as a whole.
 const FILE: Location = Location { file: 0, line: 0 };
 
-pub(in crate::formats) fn read(
+/// What is known about JSON that our own script made from RTL.
+pub(super) struct Rtl<'a> {
+    /// The user's file and line, for a cell's `src` attribute.
+    pub(super) place: &'a dyn Fn(&str) -> Option<(PathBuf, u32)>,
+    /// The `src` of logic that can give z, and that Yosys has not made a tri-state driver.
+    pub(super) floating: Option<&'a str>,
+}
+
+pub(in crate::formats) fn read(path: &Path, options: &ReadOptions) -> Result<Netlist, Diagnostic> {
+    read_source(Source::read_unindented(path)?, options, None)
+}
+
+pub(super) fn read_source(
     source: Source,
     options: &ReadOptions,
+    rtl: Option<&Rtl>,
 ) -> Result<Netlist, Diagnostic> {
     let design: Design = serde_json::from_str(source.text()).map_err(|error| {
         let cause = if error.is_eof() { "the file is cut off" } else { "this is not Yosys JSON" };
-        source.problem(error.line() as u32, format!("{cause}: {error}"))
+        let detail = error.to_string();
+        let detail = detail.rsplit_once(" at line ").map_or(&*detail, |(detail, _)| detail);
+        source.problem(error.line() as u32, format!("{cause}: {detail}"))
     })?;
     let files = Files::default();
     files.add(Source::new(source.name(), ""));
     drop(source);
-    let modules =
-        Modules(design.modules.0.iter().map(|(name, text)| (name.as_str(), text)).collect());
+    let by_name = design.modules.0.iter().map(|(name, text)| (name.as_str(), text)).collect();
+    let modules = Modules { by_name, rtl };
     let mut catalog = Catalog::new(&files, options)?;
     let (name, text) = top(&design, options).map_err(|problem| problem.in_file(files.name(0)))?;
-    let module = modules.build(name, text, &mut catalog)?;
+    let mut module = modules.build(name, text, &mut catalog)?;
+    if let Some(src) = rtl.and_then(|rtl| rtl.floating) {
+        module.body.location = modules.locate(src, &files);
+        module.unsupported("tri-state", crate::formats::verilog::TRI_STATE, &[], &[]);
+    }
+    drop(modules);
+    drop(design);
     catalog.finish(module)
 }
 
@@ -37,7 +62,7 @@ fn digits(value: &Value) -> String {
     }
 }
 
-fn is_set(flag: &Option<Value>) -> bool {
+fn is_set(flag: &Option<Box<Value>>) -> bool {
     flag.as_ref().is_some_and(|value| digits(value).contains('1'))
 }
 
@@ -60,7 +85,7 @@ impl ModuleText {
 fn top<'d>(
     design: &'d Design,
     options: &ReadOptions,
-) -> Result<&'d (String, ModuleText), Diagnostic> {
+) -> Result<&'d (CompactString, ModuleText), Diagnostic> {
     let modules = || design.modules.0.iter().filter(|(_, text)| !text.is_stub());
     if let Some(top) = &options.top {
         let missing = || Catalog::no_such_top(top, modules().map(|(name, _)| name.as_str()));
@@ -70,7 +95,7 @@ fn top<'d>(
         return Ok(marked);
     }
     let cells = modules().flat_map(|(_, text)| &text.cells.0);
-    let used: FxHashSet<&String> = cells.map(|(_, cell)| &cell.kind).collect();
+    let used: FxHashSet<&CompactString> = cells.map(|(_, cell)| &cell.kind).collect();
     match modules().filter(|(name, _)| !used.contains(name)).collect::<Vec<_>>()[..] {
         [] => Err(Diagnostic::new("the file holds no top module")),
         [only] => Ok(only),
@@ -82,7 +107,10 @@ fn top<'d>(
     }
 }
 
-struct Modules<'a>(FxHashMap<&'a str, &'a ModuleText>);
+struct Modules<'a> {
+    by_name: FxHashMap<&'a str, &'a ModuleText>,
+    rtl: Option<&'a Rtl<'a>>,
+}
 
 impl Definitions for Modules<'_> {
     fn define(
@@ -92,22 +120,28 @@ impl Definitions for Modules<'_> {
     ) -> Result<Option<Module>, Diagnostic> {
         // Yosys lists every cell of its target as a stub; the user did not ask for black boxes.
         let is_wanted = |text: &&&ModuleText| !text.is_stub() || catalog.is_black_box(request.name);
-        let text = self.0.get(request.name).filter(is_wanted);
+        let text = self.by_name.get(request.name).filter(is_wanted);
         text.map(|text| self.build(request.name, text, catalog)).transpose()
     }
 }
 
+const PAGE: u32 = 8;
+
 struct Reader {
     module: Module,
-    nets: FxHashMap<u64, Net>,
+    /// By number, in pages, since Yosys counts up but nothing says that it must.
+    nets: FxHashMap<u32, [Option<Net>; PAGE as usize]>,
     has_unknown: bool,
 }
 
 impl Reader {
-    fn nets(&mut self, bits: &[Bit]) -> Vec<Net> {
+    fn nets(&mut self, bits: &[Bit]) -> Word {
         let body = &mut self.module.body;
         let net = |&bit| match bit {
-            Bit::Net(number) => *self.nets.entry(number).or_insert_with(|| body.net()),
+            Bit::Net(number) => {
+                let page = self.nets.entry(number / PAGE).or_default();
+                *page[(number % PAGE) as usize].get_or_insert_with(|| body.net())
+            }
             Bit::Constant(value) => Net::constant(value),
             Bit::Unknown => Net::ZERO,
             Bit::Floating => body.net(),
@@ -115,7 +149,7 @@ impl Reader {
         bits.iter().map(net).collect()
     }
 
-    fn used_nets(&mut self, bits: &[Bit]) -> Vec<Net> {
+    fn used_nets(&mut self, bits: &[Bit]) -> Word {
         self.has_unknown |= bits.iter().any(|bit| matches!(bit, Bit::Unknown));
         self.nets(bits)
     }
@@ -131,6 +165,12 @@ impl Reader {
 }
 
 impl Modules<'_> {
+    fn locate(&self, src: &str, files: &Files) -> Location {
+        let place = self.rtl.and_then(|rtl| (rtl.place)(src));
+        let found = place.and_then(|(path, line)| Some((files.read(&path).ok()?.0, line)));
+        found.map_or(FILE, |(file, line)| Location { file, line })
+    }
+
     fn build(
         &self,
         name: &str,
@@ -162,6 +202,16 @@ impl Modules<'_> {
         if reader.has_unknown {
             catalog.note(Some(FILE), "x is read as 0");
         }
+        let is_lost = |(_, signal): &&(_, Signal)| {
+            is_set(&signal.attributes.rtl_reg)
+                && signal.bits.iter().any(|bit| matches!(bit, Bit::Constant(_)))
+        };
+        let lost = text.netnames.0.iter().filter(is_lost).filter(|(name, _)| !name.contains('$'));
+        let lost = words::some_names(lost.map(|(name, _)| name));
+        if !lost.is_empty() {
+            let note = format!("Yosys left out the bits of {lost} that are constant or unused");
+            catalog.note(None, &note);
+        }
         label_storage(&mut reader.module.body.netlist, &wires);
         Ok(reader.module)
     }
@@ -190,14 +240,20 @@ impl Modules<'_> {
         let position = |key: &str| key.strip_prefix('$')?.parse::<usize>().ok();
         let mut parameters: Vec<_> = cell.parameters.0.iter().collect();
         parameters.sort_by_key(|(key, _)| position(key));
-        let parameter = |(key, value): &(String, Value)| {
-            let key = if position(key).is_some() { String::new() } else { key.clone() };
+        let parameter = |(key, value): &(CompactString, Value)| {
+            let key = if position(key).is_some() { String::new() } else { key.to_string() };
             (key, Constant::from_yosys(&digits(value)))
         };
         let parameters = parameters.into_iter().map(parameter).collect();
-        let request = Request { name: &cell.kind, parameters, at: FILE };
-        let mut connections = Vec::new();
-        let mut pins: Vec<_> = cell.connections.0.iter().collect();
+        let src = cell.attributes.src.as_ref().and_then(|src| src.as_str());
+        let at = src.map_or(FILE, |src| self.locate(src, catalog.files));
+        if at.file as usize >= reader.module.body.netlist.sources.len() {
+            reader.module.body.netlist.sources = catalog.files.sources();
+        }
+        reader.module.body.location = at;
+        let request = Request { name: &cell.kind, parameters, at };
+        let mut connections = SmallVec::<[Connection; 8]>::new();
+        let mut pins: SmallVec<[_; 8]> = cell.connections.0.iter().collect();
         pins.sort_by_key(|(pin, _)| position(pin));
         for (pin, bits) in pins {
             let pin = Some(pin.as_str()).filter(|pin| position(pin) != Some(connections.len() + 1));
@@ -205,9 +261,9 @@ impl Modules<'_> {
         }
         let name = if name.starts_with('$') && cell.kind.starts_with('$') { "" } else { name };
         // Yosys gives a stub the widths of its default parameters, and not those of the instance.
-        let stub = self.0.get(request.name).filter(|text| text.is_stub());
-        if let Some(stub) =
-            stub.filter(|_| catalog.is_black_box(request.name) && !request.parameters.is_empty())
+        if !request.parameters.is_empty()
+            && catalog.is_black_box(request.name)
+            && let Some(stub) = self.by_name.get(request.name).filter(|text| text.is_stub())
         {
             let direction = |pin: &str| {
                 let port = stub.ports.0.iter().find(|(name, _)| name == pin);
@@ -221,10 +277,7 @@ impl Modules<'_> {
             None if cell.kind.starts_with('$') => {
                 let message =
                     format!("`{}` is a word-level cell, or not one of Yosys's gates", cell.kind);
-                Err(catalog
-                    .files
-                    .problem(FILE, message)
-                    .with_help("run `synth` before `write_json`"))
+                Err(catalog.files.problem(at, message).with_help("run `synth` before `write_json`"))
             }
             None => Ok(()),
         }
@@ -236,7 +289,7 @@ fn label_storage(netlist: &mut Netlist, wires: &[(WireId, &Signal)]) {
     let (mut initials, mut names) = (FxHashMap::default(), FxHashMap::default());
     for &(id, signal) in wires {
         let wire = netlist.wire(id);
-        let initial = signal.attributes.init.as_ref().map(digits).unwrap_or_default();
+        let initial = signal.attributes.init.as_deref().map(digits).unwrap_or_default();
         let known =
             wire.nets.iter().zip(initial.chars().rev()).filter(|(_, digit)| "01".contains(*digit));
         initials.extend(known.map(|(&net, digit)| (net, digit == '1')));

@@ -3,6 +3,8 @@
 mod json;
 mod run;
 mod schema;
+mod script;
+mod stage;
 
 pub(super) use json::read;
 pub(super) use run::{Job, read_rtl};

@@ -1,14 +1,18 @@
-//! The parts of `write_json`'s output that we use.
+//! The parts of `write_json`'s output that we use, in types small enough for millions of cells.
 
 use std::fmt;
 use std::marker::PhantomData;
 
+use compact_str::CompactString;
 use serde::Deserialize;
 use serde::de::{self, Deserializer, MapAccess, Visitor};
 use serde_json::Value;
+use smallvec::SmallVec;
 
 /// An object whose order matters, as that of ports does.
-pub(super) struct Entries<T>(pub(super) Vec<(String, T)>);
+pub(super) struct Entries<T>(pub(super) Box<[(CompactString, T)]>);
+
+pub(super) type Bits = SmallVec<[Bit; 2]>;
 
 #[derive(Deserialize)]
 pub(super) struct Design {
@@ -18,7 +22,7 @@ pub(super) struct Design {
 #[derive(Deserialize)]
 pub(super) struct ModuleText {
     #[serde(default)]
-    pub(super) attributes: Attributes,
+    pub(super) attributes: ModuleAttributes,
     pub(super) ports: Entries<Signal>,
     #[serde(default)]
     pub(super) cells: Entries<Cell>,
@@ -27,25 +31,35 @@ pub(super) struct ModuleText {
 }
 
 #[derive(Default, Deserialize)]
-pub(super) struct Attributes {
-    pub(super) top: Option<Value>,
-    pub(super) blackbox: Option<Value>,
-    pub(super) whitebox: Option<Value>,
-    pub(super) init: Option<Value>,
+pub(super) struct ModuleAttributes {
+    pub(super) top: Option<Box<Value>>,
+    pub(super) blackbox: Option<Box<Value>>,
+    pub(super) whitebox: Option<Box<Value>>,
+}
+
+#[derive(Default, Deserialize)]
+pub(super) struct WireAttributes {
+    pub(super) init: Option<Box<Value>>,
     /// Our script puts it on the wires that the RTL declares as registers.
-    pub(super) rtl_reg: Option<Value>,
+    pub(super) rtl_reg: Option<Box<Value>>,
+}
+
+#[derive(Default, Deserialize)]
+pub(super) struct CellAttributes {
+    /// Where the RTL has it.
+    pub(super) src: Option<Box<Value>>,
 }
 
 #[derive(Deserialize)]
 pub(super) struct Signal {
     pub(super) direction: Option<Direction>,
-    pub(super) bits: Vec<Bit>,
+    pub(super) bits: Bits,
     #[serde(default)]
     pub(super) offset: i32,
     #[serde(default)]
     pub(super) upto: u8,
     #[serde(default)]
-    pub(super) attributes: Attributes,
+    pub(super) attributes: WireAttributes,
 }
 
 #[derive(Clone, Copy, Deserialize)]
@@ -59,15 +73,17 @@ pub(super) enum Direction {
 #[derive(Deserialize)]
 pub(super) struct Cell {
     #[serde(rename = "type")]
-    pub(super) kind: String,
+    pub(super) kind: CompactString,
     #[serde(default)]
     pub(super) parameters: Entries<Value>,
-    pub(super) connections: Entries<Vec<Bit>>,
+    #[serde(default)]
+    pub(super) attributes: CellAttributes,
+    pub(super) connections: Entries<Bits>,
 }
 
 #[derive(Clone, Copy)]
 pub(super) enum Bit {
-    Net(u64),
+    Net(u32),
     Constant(bool),
     Unknown,
     Floating,
@@ -75,7 +91,7 @@ pub(super) enum Bit {
 
 impl<T> Default for Entries<T> {
     fn default() -> Self {
-        Self(Vec::new())
+        Self(Box::default())
     }
 }
 
@@ -90,8 +106,14 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Entries<T> {
             }
 
             fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Entries<T>, A::Error> {
-                let entries = std::iter::from_fn(|| map.next_entry().transpose());
-                entries.collect::<Result<_, _>>().map(Entries)
+                // Most objects have no entry, or one for each pin of a gate.
+                let Some(first) = map.next_entry()? else { return Ok(Entries::default()) };
+                let mut entries = Vec::with_capacity(3);
+                entries.push(first);
+                while let Some(entry) = map.next_entry()? {
+                    entries.push(entry);
+                }
+                Ok(Entries(entries.into_boxed_slice()))
             }
         }
         deserializer.deserialize_map(InOrder(PhantomData))
@@ -100,15 +122,28 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Entries<T> {
 
 impl<'de> Deserialize<'de> for Bit {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let value = Value::deserialize(deserializer)?;
-        match (value.as_u64(), value.as_str()) {
-            (Some(net), _) => Ok(Self::Net(net)),
-            (_, Some(digit @ ("0" | "1"))) => Ok(Self::Constant(digit == "1")),
-            (_, Some("x")) => Ok(Self::Unknown),
-            (_, Some("z")) => Ok(Self::Floating),
-            _ => {
-                Err(de::Error::custom("a bit is a number, or one of \"0\", \"1\", \"x\" and \"z\""))
+        struct NumberOrLevel;
+        impl Visitor<'_> for NumberOrLevel {
+            type Value = Bit;
+
+            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str("a net's number, or one of \"0\", \"1\", \"x\" and \"z\"")
+            }
+
+            fn visit_u64<E: de::Error>(self, number: u64) -> Result<Bit, E> {
+                let too_large = |_| E::invalid_value(de::Unexpected::Unsigned(number), &self);
+                number.try_into().map(Bit::Net).map_err(too_large)
+            }
+
+            fn visit_str<E: de::Error>(self, level: &str) -> Result<Bit, E> {
+                match level {
+                    "0" | "1" => Ok(Bit::Constant(level == "1")),
+                    "x" => Ok(Bit::Unknown),
+                    "z" => Ok(Bit::Floating),
+                    _ => Err(E::invalid_value(de::Unexpected::Str(level), &self)),
+                }
             }
         }
+        deserializer.deserialize_any(NumberOrLevel)
     }
 }

@@ -1,15 +1,18 @@
 //! Expressions, with the widths and signs of IEEE 1364-2005, sections 5.4 and 5.5.
 
 use base::limits;
+use smallvec::{SmallVec, smallvec};
 
 use super::Elaborator;
-use crate::design::Constant;
+use crate::design::{Constant, Word};
 use crate::formats::verilog::Outcome;
 use crate::formats::verilog::ast::{Expr, Selector};
 use crate::formats::verilog::literal::{Level, Literal};
 use crate::{Function, Net};
 
 const WIDEST_PRODUCT: usize = 1024;
+/// For each bit.
+const ADDER_GATES: usize = 5;
 
 #[derive(Clone, Copy)]
 pub(super) struct Shape {
@@ -28,13 +31,15 @@ impl Shape {
         Self { width: self.width.max(other.width), is_signed: self.is_signed && other.is_signed }
     }
 
-    fn extend(self, mut word: Vec<Net>) -> Vec<Net> {
-        let fill = word.last().copied().filter(|_| self.is_signed).unwrap_or(Net::ZERO);
-        word.resize(self.width, fill);
+    pub(super) fn extend(self, mut word: Word) -> Word {
+        if word.len() != self.width {
+            let fill = word.last().copied().filter(|_| self.is_signed).unwrap_or(Net::ZERO);
+            word.resize(self.width, fill);
+        }
         word
     }
 
-    fn word(self, value: i128) -> Vec<Net> {
+    fn word(self, value: i128) -> Word {
         (0..self.width).map(|bit| Net::constant(value >> bit.min(127) & 1 == 1)).collect()
     }
 }
@@ -48,19 +53,22 @@ fn as_integer(word: &[Net], is_signed: bool) -> Option<i128> {
 }
 
 fn bitwise(operator: &str) -> (Function<'static>, bool) {
-    match operator.trim_matches('~') {
-        "&" | "&&" => (Function::And, operator.contains('~')),
-        "^" => (Function::Xor, operator.contains('~')),
-        _ => (Function::Or, operator.contains(['~', '!'])),
+    match operator {
+        "&" | "&&" => (Function::And, false),
+        "~&" => (Function::And, true),
+        "^" => (Function::Xor, false),
+        "~^" | "^~" => (Function::Xor, true),
+        _ => (Function::Or, matches!(operator, "~|" | "!")),
     }
 }
 
 impl<'a> Elaborator<'a, '_, '_> {
     /// The width and sign that an expression has by itself.
     pub(super) fn shape(&mut self, expr: &Expr<'a>) -> Outcome<Shape> {
+        self.gates.steps += 4;
         let shape = match expr {
-            Expr::Name(name) => self.symbol(name).shape,
-            Expr::Bit(..) => Shape::BIT,
+            Expr::Name(name) => return Ok(self.symbol(name).shape),
+            Expr::Bit(..) => return Ok(Shape::BIT),
             Expr::Select(select) => Shape::unsigned(match &select.1 {
                 Selector::Index(_) => 1,
                 Selector::Range(left, right) => {
@@ -108,15 +116,16 @@ impl<'a> Elaborator<'a, '_, '_> {
     }
 
     /// The nets of an expression at its own width.
-    pub(super) fn own_value(&mut self, expr: &Expr<'a>) -> Outcome<Vec<Net>> {
+    pub(super) fn own_value(&mut self, expr: &Expr<'a>) -> Outcome<Word> {
         match expr {
             Expr::Name(name) => self.read(name),
+            &Expr::Bit(name, index) => self.read_part(name, index.into(), index.into()),
             _ => self.shape(expr).and_then(|shape| self.value(expr, shape)),
         }
     }
 
     /// The nets that an assignment to `width` bits takes from an expression.
-    pub(super) fn assigned_value(&mut self, expr: &Expr<'a>, width: usize) -> Outcome<Vec<Net>> {
+    pub(super) fn assigned_value(&mut self, expr: &Expr<'a>, width: usize) -> Outcome<Word> {
         let own = self.shape(expr)?;
         let mut word = self.value(expr, Shape { width: width.max(own.width), ..own })?;
         word.truncate(width);
@@ -132,8 +141,9 @@ impl<'a> Elaborator<'a, '_, '_> {
     /// The value of a constant expression, at least `width` bits wide.
     pub(super) fn constant(&mut self, expr: &Expr<'a>, width: usize) -> Outcome<Constant> {
         if let Expr::Literal(literal) = expr
-            && literal.spelling.is_some()
+            && (literal.spelling.is_some() || literal.bits.len() >= width && literal.is_known())
         {
+            self.gates.steps += literal.bits.len() / 8;
             return Ok(literal.to_constant());
         }
         let own = self.shape(expr)?;
@@ -144,12 +154,16 @@ impl<'a> Elaborator<'a, '_, '_> {
         let bits = word.iter().map(|net| net.as_constant()).collect::<Option<_>>();
         let bits =
             bits.ok_or_else(|| self.error("this must be a constant: is a parameter missing?"))?;
-        Ok(Constant { bits, is_signed: own.is_signed, spelling: None })
+        let is_unknown = matches!(expr, Expr::Literal(literal) if literal.is_unknown());
+        Ok(Constant { bits, is_signed: own.is_signed, spelling: None }.unknown_if(is_unknown))
     }
 
     pub(super) fn index(&mut self, expr: &Expr<'a>) -> Outcome<i32> {
         let Constant { bits, is_signed, .. } = self.constant(expr, 0)?;
-        let word: Vec<Net> = bits.iter().copied().map(Net::constant).collect();
+        if bits.is_empty() {
+            return Err(self.unsupported("a real number"));
+        }
+        let word: Word = bits.iter().copied().map(Net::constant).collect();
         // Like simulators, take a 32-bit result as an integer even if an operand was unsigned.
         let value =
             as_integer(&word, is_signed || word.len() == 32).and_then(|v| v.try_into().ok());
@@ -161,17 +175,22 @@ impl<'a> Elaborator<'a, '_, '_> {
     }
 
     /// The nets of an expression in a context that is at least as wide.
-    fn value(&mut self, expr: &Expr<'a>, shape: Shape) -> Outcome<Vec<Net>> {
+    fn value(&mut self, expr: &Expr<'a>, shape: Shape) -> Outcome<Word> {
         let word = match expr {
             Expr::Name(name) => self.read(name)?,
             Expr::Bit(name, index) => self.read_part(name, (*index).into(), (*index).into())?,
             Expr::Select(select) => self.select(select.0, &select.1)?,
             Expr::Literal(literal) => self.literal(literal, shape)?,
             Expr::Concatenation(parts) => {
-                let parts = parts.iter().rev().map(|part| self.own_value(part));
-                parts.collect::<Outcome<Vec<_>>>()?.concat()
+                let mut word = Word::new();
+                for part in parts.iter().rev() {
+                    word.extend_from_slice(&self.own_value(part)?);
+                }
+                word
             }
-            Expr::Replication(parts) => self.own_value(&parts[1])?.repeat(self.count(&parts[0])?),
+            Expr::Replication(parts) => {
+                self.own_value(&parts[1])?.repeat(self.count(&parts[0])?).into()
+            }
             Expr::Unary(operation) => self.unary(operation.0, &operation.1, shape)?,
             Expr::Binary(operation) => self.binary(operation.0, &operation.1, shape)?,
             Expr::Conditional(parts) => match self.truth(&parts[0])? {
@@ -186,11 +205,11 @@ impl<'a> Elaborator<'a, '_, '_> {
                 }
             },
         };
-        self.gates.module.check_size(0)?;
+        self.spend(shape.width)?;
         Ok(shape.extend(word))
     }
 
-    fn literal(&mut self, literal: &Literal, shape: Shape) -> Outcome<Vec<Net>> {
+    fn literal(&mut self, literal: &Literal, shape: Shape) -> Outcome<Word> {
         if literal.bits.is_empty() {
             return Err(self.unsupported("a real number"));
         }
@@ -203,7 +222,7 @@ impl<'a> Elaborator<'a, '_, '_> {
         Ok(if literal.fills { Shape { is_signed: true, ..shape }.extend(word) } else { word })
     }
 
-    fn select(&mut self, name: &'a str, selector: &Selector<'a>) -> Outcome<Vec<Net>> {
+    fn select(&mut self, name: &'a str, selector: &Selector<'a>) -> Outcome<Word> {
         let (base, width, is_upward) = match selector {
             Selector::Range(left, right) => {
                 let (left, right) = (self.index(left)?, self.index(right)?);
@@ -220,7 +239,8 @@ impl<'a> Elaborator<'a, '_, '_> {
                 return Err(self.unsupported("this variable index"));
             }
             let word = self.read(name)?;
-            return Ok(vec![self.gates.pick(&word, &position)]);
+            self.spend(word.len())?;
+            return Ok(smallvec![self.gates.pick(&word, &position)]);
         };
         let (base, reach) = (base.clamp(-1 << 40, 1 << 40) as i64, width as i64 - 1);
         let (low, high) = if is_upward { (base, base + reach) } else { (base - reach, base) };
@@ -230,7 +250,7 @@ impl<'a> Elaborator<'a, '_, '_> {
         }
     }
 
-    fn unary(&mut self, operator: &str, operand: &Expr<'a>, shape: Shape) -> Outcome<Vec<Net>> {
+    fn unary(&mut self, operator: &str, operand: &Expr<'a>, shape: Shape) -> Outcome<Word> {
         let is_own = !matches!(operator, "~" | "-" | "+");
         let word = if is_own { self.own_value(operand)? } else { self.value(operand, shape)? };
         Ok(match operator {
@@ -242,7 +262,7 @@ impl<'a> Elaborator<'a, '_, '_> {
                     as_integer(&word, false).ok_or_else(|| self.unsupported("this `$clog2`"))?;
                 shape.word((value.max(1) as u128).next_power_of_two().ilog2().into())
             }
-            _ => vec![self.combine(operator, &word)],
+            _ => smallvec![self.combine(operator, &word)],
         })
     }
 
@@ -252,14 +272,20 @@ impl<'a> Elaborator<'a, '_, '_> {
         if inverts { self.gates.not(net) } else { net }
     }
 
-    fn binary(&mut self, operator: &str, operands: &[Expr<'a>], shape: Shape) -> Outcome<Vec<Net>> {
+    fn binary(&mut self, operator: &str, operands: &[Expr<'a>], shape: Shape) -> Outcome<Word> {
         match operator {
             "&&" | "||" => {
-                let truths = operands.iter().map(|e| self.truth(e)).collect::<Outcome<Vec<_>>>()?;
-                return Ok(vec![self.combine(operator, &truths)]);
+                // What follows `WIDTH > 4 &&` may name bits that do not exist.
+                let (mut truths, decides) = (Word::new(), Net::constant(operator == "||"));
+                for operand in operands {
+                    if truths.last() != Some(&decides) {
+                        truths.push(self.truth(operand)?);
+                    }
+                }
+                return Ok(smallvec![self.combine(operator, &truths)]);
             }
             "==" | "!=" | "===" | "!==" | "<" | "<=" | ">" | ">=" => {
-                return self.compare(operator, operands).map(|net| vec![net]);
+                return self.compare(operator, operands).map(|net| smallvec![net]);
             }
             "<<" | ">>" | "<<<" | ">>>" => return self.shift(operator, operands, shape),
             "/" | "%" | "**" => return self.constant_operation(operator, operands, shape),
@@ -268,16 +294,22 @@ impl<'a> Elaborator<'a, '_, '_> {
                     self.error(format!("a product is past the limit of {WIDEST_PRODUCT} bits"))
                 );
             }
+            "+" | "-" => {
+                self.gates.module.check_size(ADDER_GATES * shape.width * operands.len())?
+            }
             _ => self.gates.module.check_size(shape.width * operands.len())?,
         }
-        let words = operands.iter().map(|e| self.value(e, shape)).collect::<Outcome<Vec<_>>>()?;
+        let mut words = SmallVec::<[Word; 4]>::new();
+        for operand in operands {
+            words.push(self.value(operand, shape)?);
+        }
         Ok(match operator {
             "+" => (words[1..].iter())
                 .fold(words[0].clone(), |sum, word| self.gates.sum(&sum, word, Net::ZERO)),
             "-" => self.gates.difference(&words[0], &words[1]),
             "*" => self.gates.product(&words[0], &words[1]),
             _ => {
-                let column = |bit: usize| words.iter().map(|word| word[bit]).collect::<Vec<_>>();
+                let column = |bit: usize| words.iter().map(|word| word[bit]).collect::<Word>();
                 (0..shape.width).map(|bit| self.combine(operator, &column(bit))).collect()
             }
         })
@@ -291,7 +323,7 @@ impl<'a> Elaborator<'a, '_, '_> {
         }
         if operator.starts_with(['=', '!']) {
             let differs = |(&a, &b)| self.gates.reduce(Function::Xor, &[a, b]);
-            let differences: Vec<Net> = a.iter().zip(&b).map(differs).collect();
+            let differences: Word = a.iter().zip(&b).map(differs).collect();
             return Ok(
                 self.combine(if operator.starts_with('=') { "~|" } else { "|" }, &differences)
             );
@@ -304,10 +336,14 @@ impl<'a> Elaborator<'a, '_, '_> {
         Ok(if operator.ends_with('=') { at_least } else { self.gates.not(at_least) })
     }
 
-    fn shift(&mut self, operator: &str, operands: &[Expr<'a>], shape: Shape) -> Outcome<Vec<Net>> {
+    fn shift(&mut self, operator: &str, operands: &[Expr<'a>], shape: Shape) -> Outcome<Word> {
         let (mut word, amount) = (self.value(&operands[0], shape)?, self.own_value(&operands[1])?);
+        let stages = amount.iter().filter(|net| net.as_constant().is_none()).count();
+        self.gates
+            .module
+            .check_size(word.len() * stages.min(word.len().max(1).ilog2() as usize + 2))?;
         let sign = word.last().copied().filter(|_| operator == ">>>" && shape.is_signed);
-        let turn = |word: &mut Vec<Net>| operator.starts_with('<').then(|| word.reverse());
+        let turn = |word: &mut Word| operator.starts_with('<').then(|| word.reverse());
         turn(&mut word);
         word = self.gates.shift_down(word, &amount, sign.unwrap_or(Net::ZERO));
         turn(&mut word);
@@ -319,7 +355,7 @@ impl<'a> Elaborator<'a, '_, '_> {
         operator: &str,
         operands: &[Expr<'a>],
         shape: Shape,
-    ) -> Outcome<Vec<Net>> {
+    ) -> Outcome<Word> {
         let second = if operator == "**" { self.shape(&operands[1])? } else { shape };
         let a = as_integer(&self.value(&operands[0], shape)?, shape.is_signed);
         let b = as_integer(&self.value(&operands[1], second)?, second.is_signed);

@@ -1,7 +1,9 @@
 //! The gates behind operators. They fold constants, so constant expressions need no evaluator of
 //! their own. Words are slices of nets, lowest bit first.
 
-use crate::design::Module;
+use smallvec::{SmallVec, smallvec};
+
+use crate::design::{Module, Word};
 use crate::{CellClass, CellId, CellType, CellTypeId, Control, Cover, Function, Net};
 
 const MOST_TABLE_INPUTS: usize = 12;
@@ -17,6 +19,8 @@ pub(super) struct Gates {
     first_gate: usize,
     first_net: usize,
     is_arithmetic: bool,
+    /// The work that the elaborator has not counted yet.
+    pub(super) steps: usize,
 }
 
 impl Gates {
@@ -24,7 +28,15 @@ impl Gates {
         let floating = module.body.net();
         let types = [CellClass::Expression, CellClass::Behavioural]
             .map(|class| module.body.cell_type(CellType::new("", class, Vec::new())));
-        Self { module, floating, types, first_gate: 0, first_net: 0, is_arithmetic: false }
+        Self {
+            module,
+            floating,
+            types,
+            first_gate: 0,
+            first_net: 0,
+            is_arithmetic: false,
+            steps: 0,
+        }
     }
 
     fn add(&mut self, function: Function, inputs: &[Net]) -> Net {
@@ -43,11 +55,12 @@ impl Gates {
         let body = &mut self.module.body;
         let Some(cell): Option<CellId> = body.open_cell.take() else { return false };
         let offset = |net: Net| net.index().checked_sub(self.first_net);
-        let mut is_result = vec![false; body.parents.len() - self.first_net];
+        let mut is_result: SmallVec<[bool; 32]> =
+            smallvec![false; body.parents.len() - self.first_net];
         results.into_iter().filter_map(offset).for_each(|index| is_result[index] = true);
         let (mut is_needed, mut floats) = (is_result.clone(), false);
-        let mut gates = body.netlist.gates.split_off(self.first_gate);
-        gates.reverse();
+        let mut gates: SmallVec<[_; 8]> =
+            body.netlist.gates.drain(self.first_gate..).rev().collect();
         gates.retain_mut(|gate| {
             let output = gate.output.index() - self.first_net;
             gate.is_inner = !is_result[output];
@@ -84,20 +97,20 @@ impl Gates {
         net.as_constant().map_or_else(|| self.add(Function::Not, &[net]), |v| Net::constant(!v))
     }
 
-    pub(super) fn invert(&mut self, word: &[Net]) -> Vec<Net> {
+    pub(super) fn invert(&mut self, word: &[Net]) -> Word {
         word.iter().map(|&net| self.not(net)).collect()
     }
 
     /// `And`, `Or` or `Xor` of any number of nets.
     pub(super) fn reduce(&mut self, function: Function, nets: &[Net]) -> Net {
+        self.steps += 2 * nets.len();
         let neutral = Net::constant(function == Function::And);
         let others =
             nets.iter().filter(|&&net| net != neutral && net.as_constant().is_some()).count();
         if others > 0 && function != Function::Xor {
             return self.not(neutral);
         }
-        let open: Vec<Net> =
-            nets.iter().copied().filter(|net| net.as_constant().is_none()).collect();
+        let open: Word = nets.iter().copied().filter(|net| net.as_constant().is_none()).collect();
         let result = match open[..] {
             [] => neutral,
             [only] => only,
@@ -107,6 +120,7 @@ impl Gates {
     }
 
     pub(super) fn mux(&mut self, select: Net, low: Net, high: Net) -> Net {
+        self.steps += 1;
         match (select, low, high) {
             (Net::ONE, ..) => high,
             _ if select == Net::ZERO || low == high => low,
@@ -121,9 +135,9 @@ impl Gates {
     }
 
     /// The sum of two words of one width, and then its carry.
-    pub(super) fn sum(&mut self, a: &[Net], b: &[Net], mut carry: Net) -> Vec<Net> {
+    pub(super) fn sum(&mut self, a: &[Net], b: &[Net], mut carry: Net) -> Word {
         self.note_arithmetic(a, b);
-        let mut sum = Vec::with_capacity(a.len() + 1);
+        let mut sum = Word::with_capacity(a.len() + 1);
         for (&a, &b) in a.iter().zip(b) {
             let differ = self.reduce(Function::Xor, &[a, b]);
             sum.push(self.reduce(Function::Xor, &[differ, carry]));
@@ -136,18 +150,17 @@ impl Gates {
     }
 
     /// `a - b`, and then whether `a >= b` as unsigned numbers.
-    pub(super) fn difference(&mut self, a: &[Net], b: &[Net]) -> Vec<Net> {
+    pub(super) fn difference(&mut self, a: &[Net], b: &[Net]) -> Word {
         let inverse = self.invert(b);
         self.sum(a, &inverse, Net::ONE)
     }
 
-    pub(super) fn product(&mut self, a: &[Net], b: &[Net]) -> Vec<Net> {
+    pub(super) fn product(&mut self, a: &[Net], b: &[Net]) -> Word {
         self.note_arithmetic(a, b);
-        let mut product = vec![Net::ZERO; a.len()];
+        let mut product: Word = smallvec![Net::ZERO; a.len()];
         for (shift, &bit) in b.iter().enumerate().filter(|&(_, &bit)| bit != Net::ZERO) {
             let row = &a[..a.len() - shift];
-            let row: Vec<Net> =
-                row.iter().map(|&a| self.reduce(Function::And, &[a, bit])).collect();
+            let row: Word = row.iter().map(|&a| self.reduce(Function::And, &[a, bit])).collect();
             let sum = self.sum(&product[shift..], &row, Net::ZERO);
             product[shift..].copy_from_slice(&sum[..row.len()]);
         }
@@ -155,7 +168,7 @@ impl Gates {
     }
 
     /// Moves the bits towards the lowest.
-    pub(super) fn shift_down(&mut self, mut word: Vec<Net>, amount: &[Net], fill: Net) -> Vec<Net> {
+    pub(super) fn shift_down(&mut self, mut word: Word, amount: &[Net], fill: Net) -> Word {
         self.note_arithmetic(amount, &[]);
         let (near, far) = amount.split_at(amount.len().min(word.len().max(1).ilog2() as usize + 1));
         let is_far = self.reduce(Function::Or, far);
@@ -172,11 +185,12 @@ impl Gates {
     pub(super) fn pick(&mut self, word: &[Net], position: &[Net]) -> Net {
         let is_table = word.iter().all(|net| net.as_constant().is_some());
         if is_table && position.len() <= MOST_TABLE_INPUTS {
+            self.steps += 16 << position.len();
             let cover =
                 Cover::from_truth_table(position.len(), |row| word.get(row) == Some(&Net::ONE));
             return self.add(cover.as_function(position.len()), position);
         }
-        let mut word = word.to_vec();
+        let mut word = Word::from_slice(word);
         for &bit in position {
             let choose = |pair: &[Net]| self.mux(bit, pair[0], *pair.get(1).unwrap_or(&Net::ZERO));
             word = word.chunks(2).map(choose).collect();

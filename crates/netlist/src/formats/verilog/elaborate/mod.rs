@@ -1,45 +1,31 @@
 //! Turns the text of one module, with its parameters, into nets and gates.
 
+mod declarations;
 mod expression;
 mod gates;
 mod instance;
 mod procedure;
+mod symbols;
 
-use indexmap::{IndexMap, map::Entry};
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::ast::{Expr, Item, ModuleText, Type};
+use super::ast::{Expr, Item, ModuleText};
 use super::literal::Level;
-use super::{Outcome, Stop};
-use crate::design::{Catalog, Constant, Definitions, Module, Request};
-use crate::ir::ids::{Span, narrow};
-use crate::{BitRange, Direction, Function, Net, WireBit, WireId};
-use expression::Shape;
+use super::{Outcome, Stop, TRI_STATE};
+use crate::design::{Catalog, Definitions, Module, Request};
+use crate::formats::name_table::NameTable;
+use crate::{Function, Net};
 use gates::Gates;
+use symbols::Symbol;
 
-const TRI_STATE: &str = "this can drive z, and tri-state logic is not modelled";
-
-/// A wire or a parameter.
-#[derive(Clone, Copy)]
-struct Symbol {
-    nets: Nets,
-    range: Option<BitRange>,
-    shape: Shape,
-}
-
-#[derive(Clone, Copy)]
-enum Nets {
-    /// The first net. The others follow it.
-    Wire(WireId, Net),
-    /// Its place in `Elaborator::parameter_bits`.
-    Parameter(Span),
-}
+/// A step is about the work of one operator on one bit. Operators on wide constants add no nets, so
+/// the limit on those does not bound the time.
+const MOST_STEPS: usize = 400_000_000;
 
 struct Elaborator<'a, 'c, 'f> {
     catalog: &'c mut Catalog<'f>,
     gates: Gates,
-    /// In the order of declaration, which keeps neighbours close in memory.
-    symbols: IndexMap<&'a str, Symbol, FxBuildHasher>,
+    symbols: NameTable<'a, Symbol>,
     parameter_bits: Vec<Net>,
     overrides: FxHashMap<&'a str, Vec<(&'a str, &'a Expr<'a>)>>,
     /// `None` for x.
@@ -69,7 +55,7 @@ pub(super) fn elaborate<'a>(
     let mut elaborator = Elaborator {
         gates: Gates::new(catalog.module(text.name, text.at)),
         catalog,
-        symbols: IndexMap::default(),
+        symbols: NameTable::new(),
         parameter_bits: Vec::new(),
         overrides: FxHashMap::default(),
         initial_values: FxHashMap::default(),
@@ -96,95 +82,15 @@ impl<'a> Elaborator<'a, '_, '_> {
         Stop::Unsupported(self.gates.module.body.location, what.to_owned())
     }
 
-    fn range(&mut self, of: &Type<'a>) -> Outcome<Option<BitRange>> {
-        let Some([left, right]) = of.range.as_deref() else { return Ok(None) };
-        let range = BitRange { left: self.index(left)?, right: self.index(right)? };
-        self.check_width(range.width()).map(|()| Some(range))
-    }
-
-    fn parameters(&mut self, text: &ModuleText<'a>, request: &Request) -> Outcome<()> {
-        let open: Vec<&str> =
-            text.parameters.iter().filter(|p| !p.is_local).map(|p| p.name).collect();
-        let mut given = FxHashMap::default();
-        for (position, (name, value)) in request.parameters.iter().enumerate() {
-            let known =
-                if name.is_empty() { open.get(position) } else { open.iter().find(|n| *n == name) };
-            // The `#(…)` of a user-defined primitive is a delay.
-            let is_table = || matches!(text.items.last(), Some((_, Item::Table(_))));
-            if known.is_none() && !self.gates.module.is_black_box && !is_table() {
-                let name = if name.is_empty() {
-                    format!("number {}", position + 1)
-                } else {
-                    format!("`{name}`")
-                };
-                let message = format!("`{}` has no parameter {name}", text.name);
-                return Err(self.catalog.files.problem(request.at, message).into());
-            }
-            given.extend(known.map(|&name| (name, value)));
+    /// Counts steps of work, with those of the gates, and checks the limits.
+    fn spend(&mut self, steps: usize) -> Outcome<()> {
+        self.catalog.steps += steps + std::mem::take(&mut self.gates.steps);
+        if self.catalog.steps > MOST_STEPS {
+            return Err(self.error(format!(
+                "the design is past the limit of {MOST_STEPS} operations on bits"
+            )));
         }
-        for parameter in &text.parameters {
-            self.gates.module.body.location = parameter.at;
-            let range = self.range(&parameter.of)?;
-            let Constant { mut bits, is_signed, .. } = match given.get(parameter.name) {
-                Some(&value) => value.clone(),
-                None => self.constant(&parameter.value, range.map_or(0, BitRange::width))?,
-            };
-            if let Some(range) = range {
-                bits.resize(range.width(), is_signed && bits.last() == Some(&true));
-            }
-            let is_signed = parameter.of.is_signed || is_signed && range.is_none();
-            let shape = Shape { width: bits.len(), is_signed };
-            let range = range.or(Some(BitRange { left: bits.len() as i32 - 1, right: 0 }));
-            let nets = Span::append(&mut self.parameter_bits, bits.into_iter().map(Net::constant));
-            self.symbols
-                .insert(parameter.name, Symbol { nets: Nets::Parameter(nets), range, shape });
-        }
-        Ok(())
-    }
-
-    fn declarations(&mut self, text: &ModuleText<'a>) -> Outcome<()> {
-        self.symbols.reserve(text.declarations.len());
-        let mut directions: FxHashMap<&str, Direction> = FxHashMap::default();
-        // `output y; wire [3:0] y;` is common, so ports wait for their second declaration.
-        let (ports, wires): (Vec<_>, Vec<_>) =
-            text.declarations.iter().partition(|d| d.direction.is_some());
-        for declaration in wires.into_iter().chain(ports) {
-            let name = declaration.name;
-            self.gates.module.body.location = declaration.at;
-            let (range, is_signed) = (self.range(&declaration.of)?, declaration.of.is_signed);
-            let clashes = match self.symbols.entry(name) {
-                Entry::Vacant(entry) => {
-                    entry.insert(new_wire(&mut self.gates.module, name, range, is_signed));
-                    false
-                }
-                Entry::Occupied(mut entry) => {
-                    let known = entry.get_mut();
-                    known.shape.is_signed |= is_signed;
-                    let is_bare_port = range.is_none() && declaration.direction.is_some();
-                    matches!(known.nets, Nets::Parameter(_))
-                        || known.range != range && !is_bare_port
-                }
-            };
-            let earlier =
-                declaration.direction.and_then(|direction| directions.insert(name, direction));
-            if clashes || earlier.is_some_and(|earlier| Some(earlier) != declaration.direction) {
-                return Err(self.error(format!("`{name}` is declared twice, in different ways")));
-            }
-        }
-        self.gates.module.body.location = text.at;
-        for name in &text.ports {
-            let (Some(&direction), Nets::Wire(wire, _)) =
-                (directions.get(name), self.symbol(name).nets)
-            else {
-                return Err(self.error(format!("port `{name}` is not declared as input or output")));
-            };
-            self.gates.module.body.port(wire, direction);
-        }
-        text.ports.iter().for_each(|name| _ = directions.remove(name));
-        match directions.keys().min() {
-            Some(name) => Err(self.error(format!("`{name}` is missing from the list of ports"))),
-            None => Ok(()),
-        }
+        Ok(self.gates.module.check_size(0)?)
     }
 
     fn items(&mut self, text: &'a ModuleText<'a>, design: &dyn Definitions) -> Outcome<()> {
@@ -197,8 +103,10 @@ impl<'a> Elaborator<'a, '_, '_> {
             let unknowns = self.unknowns;
             match item {
                 Item::Assign(target, value) => self.assign(target, value)?,
-                Item::Instance(instance) if instance.is_gate => self.gate(instance)?,
-                Item::Instance(instance) => self.instance(instance, design)?,
+                Item::Instance(instance) => {
+                    let pins = &text.pins[instance.pins.start as usize..instance.pins.end as usize];
+                    self.instances(instance, pins, design)?;
+                }
                 Item::Always(trigger, body) => self.always(trigger, body)?,
                 Item::Initial(body) => self.initial(body)?,
                 Item::InitAttribute(name, value) => {
@@ -207,8 +115,9 @@ impl<'a> Elaborator<'a, '_, '_> {
                     attributes.extend(known.map(|(net, &level)| (net, level == Level::One)));
                 }
                 Item::Table(cover) => {
-                    let ports = text.ports.iter().map(|name| self.read(name));
-                    let nets = ports.collect::<Outcome<Vec<_>>>()?.concat();
+                    let ports = text.ports.iter().map(|(name, _)| self.read(name));
+                    let nets: Vec<Net> =
+                        ports.collect::<Outcome<Vec<_>>>()?.into_iter().flatten().collect();
                     let (&output, inputs) =
                         nets.split_first().ok_or_else(|| self.error("no ports"))?;
                     let reason = "a sequential user-defined primitive is not modelled: use Liberty";
@@ -272,77 +181,4 @@ impl<'a> Elaborator<'a, '_, '_> {
         }
         Ok(())
     }
-
-    /// The bits of wires that an expression names.
-    fn target(&mut self, expr: &Expr<'a>) -> Outcome<Vec<Net>> {
-        self.is_in_target = true;
-        let nets = if expr.is_target() { self.own_value(expr)? } else { vec![Net::ZERO] };
-        self.is_in_target = false;
-        if nets.iter().any(|net| net.as_constant().is_some()) {
-            return Err(self.error("only wires and registers can be driven"));
-        }
-        Ok(nets)
-    }
-
-    /// A name that is not declared is a wire of one bit.
-    fn symbol(&mut self, name: &'a str) -> Symbol {
-        if let Some(&symbol) = self.symbols.get(name) {
-            return symbol;
-        }
-        let module = &mut self.gates.module;
-        *self.symbols.entry(name).or_insert_with(|| new_wire(module, name, None, false))
-    }
-
-    fn read(&mut self, name: &'a str) -> Outcome<Vec<Net>> {
-        let symbol = self.symbol(name);
-        self.bits(symbol, 0..symbol.shape.width)
-    }
-
-    /// `name[left:right]`.
-    fn read_part(&mut self, name: &'a str, left: i64, right: i64) -> Outcome<Vec<Net>> {
-        let symbol = self.symbol(name);
-        let range = symbol.range.unwrap_or(BitRange { left: 0, right: 0 });
-        match (range.position(right), range.position(left)) {
-            (Some(low), Some(high)) if low <= high => self.bits(symbol, low..high + 1),
-            _ => {
-                let part = if left == right { left.to_string() } else { format!("{left}:{right}") };
-                Err(self.error(match symbol.range {
-                    Some(BitRange { left, right }) => {
-                        format!("`{name}[{left}:{right}]` has no [{part}]")
-                    }
-                    None => format!("`{name}` is not declared as a bus, so it has no [{part}]"),
-                }))
-            }
-        }
-    }
-
-    fn bits(&self, symbol: Symbol, part: std::ops::Range<usize>) -> Outcome<Vec<Net>> {
-        let nets: Vec<Net> = match symbol.nets {
-            _ if symbol.shape.width == 0 => return Err(self.unsupported("a real parameter")),
-            Nets::Wire(_, first) => {
-                part.map(|position| Net::at(first.index() + position)).collect()
-            }
-            Nets::Parameter(span) => span.of(&self.parameter_bits)[part].to_vec(),
-        };
-        if !self.is_in_target && nets.iter().any(|net| self.overwritten.contains(net)) {
-            return Err(self.unsupported("reading a variable after `=` has changed it"));
-        }
-        Ok(nets)
-    }
-
-    /// The declared bit that a net was made for. Wires get their nets in order.
-    fn wire_bit(&self, net: Net) -> Option<WireBit> {
-        let netlist = &self.gates.module.body.netlist;
-        let first = |wire: &crate::ir::names::StoredWire| wire.nets.of(&netlist.net_lists)[0];
-        let index = netlist.wires.partition_point(|wire| first(wire) <= net).checked_sub(1)?;
-        let position = narrow(net.index() - first(&netlist.wires[index]).index());
-        Some(WireBit { wire: WireId::at(index), position })
-    }
-}
-
-fn new_wire(module: &mut Module, name: &str, range: Option<BitRange>, is_signed: bool) -> Symbol {
-    let nets: Vec<Net> = (0..range.map_or(1, BitRange::width)).map(|_| module.body.net()).collect();
-    let (wire, shape) =
-        (module.body.wire(name, range, &nets), Shape { width: nets.len(), is_signed });
-    Symbol { nets: Nets::Wire(wire, nets[0]), range, shape }
 }

@@ -11,6 +11,9 @@ use crate::formats::verilog::Outcome;
 use crate::formats::verilog::ast::{Expr, Statement, Trigger};
 use crate::{Clock, Control, Edge, FlipFlop, Latch, Net, SetReset};
 
+/// An update stays in memory, so it counts as many steps.
+const UPDATE_STEPS: usize = 32;
+
 /// What a statement does to one bit.
 #[derive(Default)]
 enum Update {
@@ -113,8 +116,9 @@ impl<'a> Elaborator<'a, '_, '_> {
                 self.gates.module.body.location = *at;
                 let targets = self.target(target)?;
                 let values = self.assigned_value(value, targets.len())?;
+                self.spend(UPDATE_STEPS * targets.len())?;
                 if *is_blocking {
-                    self.overwritten.extend(&targets);
+                    self.overwritten.extend(targets.iter());
                 }
                 Ok(targets.into_iter().zip(values.into_iter().map(Update::Set)).collect())
             }
@@ -129,6 +133,7 @@ impl<'a> Elaborator<'a, '_, '_> {
                     self.overwritten.extend(in_high);
                     let mut bits: Vec<Net> = high.keys().copied().collect();
                     bits.extend(low.keys().filter(|bit| !high.contains_key(bit)));
+                    self.spend(UPDATE_STEPS * bits.len() + self.overwritten.len())?;
                     let merge = |bit| {
                         let sides =
                             [&mut high, &mut low].map(|s| s.remove(&bit).unwrap_or_default());

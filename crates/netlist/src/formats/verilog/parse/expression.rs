@@ -5,7 +5,9 @@ use crate::formats::verilog::lexer::Kind;
 use crate::formats::verilog::literal::Literal;
 
 /// An index or count is evaluated twice, so the work doubles with each that is within another.
-const LEVELS_FOR_AN_INDEX: usize = 20;
+const LEVELS_FOR_AN_INDEX: usize = super::DEEPEST / 12;
+/// A few characters can ask for a million bits.
+const MOST_WIDE_BITS: usize = 256 * base::limits::BUS_BITS;
 
 fn precedence(operator: &str) -> Option<u8> {
     Some(match operator {
@@ -98,9 +100,22 @@ impl<'a> Parser<'a> {
             text.push_str(self.advance()?.text);
         }
         text.retain(|c| !c.is_whitespace());
+        // A macro can give the digits, as in ``8'h`CODE``, where `1F` comes as two tokens.
+        let digits = text.split_once('\'').map(|(_, rest)| rest.trim_start_matches(['s', 'S']));
+        if digits.is_some_and(|digits| digits.len() == 1 && "bodhBODH".contains(digits)) {
+            for kind in [Kind::Digits, Kind::Word] {
+                if self.token.kind == kind {
+                    text.push_str(self.advance()?.text);
+                }
+            }
+        }
         let literal = Literal::number(&text).ok_or_else(|| {
             self.tokens.problem(first.at, format!("`{text}` is not a number, or is too wide"))
         })?;
+        self.wide_bits += literal.bits.len().saturating_sub(64 * text.len());
+        if self.wide_bits > MOST_WIDE_BITS {
+            return Err(self.error(format!("numbers are past the limit of {MOST_WIDE_BITS} bits")));
+        }
         Ok(Expr::Literal(Box::new(literal)))
     }
 

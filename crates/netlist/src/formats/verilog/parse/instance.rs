@@ -1,28 +1,39 @@
+use std::rc::Rc;
+
 use super::Parser;
 use crate::formats::verilog::Outcome;
-use crate::formats::verilog::ast::{Argument, Expr, Instance, Item, ModuleText};
+use crate::formats::verilog::ast::{Argument, Expr, Extras, Instance, Item, ModuleText, Type};
 use crate::formats::verilog::lexer::Lexer;
+use crate::ir::ids::narrow;
 
 impl<'a> Parser<'a> {
     /// One statement of instances, of a module or of a built-in gate.
     pub(super) fn instances(&mut self, is_gate: bool, into: &mut ModuleText<'a>) -> Outcome<()> {
         let first = self.advance()?;
-        let (module, mut at, mut parameters) = (first.text, first.at, None);
+        let (module, mut at, mut parameters) = (first.text, first.at, None::<Rc<[_]>>);
         if !is_gate && self.token.is("#") && self.tokens.is_followed_by('(') {
             self.advance()?;
-            parameters = Some(self.arguments()?.into());
+            let mut list = Vec::new();
+            self.arguments(&mut list)?;
+            parameters = Some(list.into());
         }
+        self.skip_strength()?;
         self.skip_delay()?;
         loop {
             let name = if self.is_at_name() { self.advance()?.text } else { "" };
             // `word_t a;` declares a variable, if SystemVerilog has defined such a type.
-            let declares = ["[", ";", ",", "="].iter().any(|symbol| self.token.is(symbol));
-            if self.token.is("[") || self.token.is(":") || declares && self.knows_types {
-                return Err(self.unsupported("an array of instances, a label or a user's type"));
+            let declares = || ["[", ";", ",", "="].iter().any(|symbol| self.token.is(symbol));
+            if self.token.is(":") || self.knows_types && declares() {
+                return Err(self.unsupported("a label or a user's type"));
             }
-            let pins = self.arguments()?.into();
-            let instance = Instance { module, is_gate, name, parameters: parameters.clone(), pins };
-            into.items.push((at, Item::Instance(instance)));
+            let array = if self.token.is("[") { self.value_type()? } else { Type::default() };
+            let extras = (parameters.is_some() || array.range.is_some()).then(|| {
+                Box::new(Extras { parameters: parameters.clone().unwrap_or_default(), array })
+            });
+            let start = narrow(into.pins.len());
+            self.arguments(&mut into.pins)?;
+            let pins = start..narrow(into.pins.len());
+            into.items.push((at, Item::Instance(Instance { module, is_gate, name, extras, pins })));
             if !self.eat(",")? {
                 return self.expect(";");
             }
@@ -30,11 +41,12 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn arguments(&mut self) -> Outcome<Vec<Argument<'a>>> {
+    /// Adds a list in brackets to `arguments`.
+    fn arguments(&mut self, arguments: &mut Vec<Argument<'a>>) -> Outcome<()> {
         self.expect("(")?;
-        let mut arguments = Vec::new();
+        let first = arguments.len();
         if self.eat(")")? {
-            return Ok(arguments);
+            return Ok(());
         }
         loop {
             if self.token.is(".")
@@ -61,11 +73,11 @@ impl<'a> Parser<'a> {
                 }
                 arguments.push((Some(name), value));
             }
-            if arguments[0].0.is_some() != arguments[arguments.len() - 1].0.is_some() {
+            if arguments[first].0.is_some() != arguments[arguments.len() - 1].0.is_some() {
                 return Err(self.error("connect either all by name or all by position"));
             }
             if !self.eat(",")? {
-                return self.expect(")").map(|()| arguments);
+                return self.expect(")");
             }
         }
     }

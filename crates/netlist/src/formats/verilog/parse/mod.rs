@@ -6,7 +6,7 @@ mod instance;
 mod module;
 mod statement;
 
-use base::{Diagnostic, limits};
+use base::Diagnostic;
 
 use super::ast::ModuleText;
 use super::keywords::{is_reserved, opens_system_verilog};
@@ -14,6 +14,9 @@ use super::lexer::{Kind, Token};
 use super::preprocessor::Preprocessor;
 use super::{Outcome, Stop};
 use crate::ir::ids::Location;
+
+/// Each link of a chain of `?:` or `else if` is a level, and tables are written that way.
+const DEEPEST: usize = 4096;
 
 /// What some files hold.
 #[derive(Default)]
@@ -29,6 +32,8 @@ pub(super) struct Parser<'a> {
     /// The attributes before the current token.
     attributes: Vec<&'a str>,
     depth: usize,
+    /// Of the numbers that are far wider than their text.
+    wide_bits: usize,
     /// Whether something that was passed over may have defined a type.
     knows_types: bool,
 }
@@ -36,7 +41,7 @@ pub(super) struct Parser<'a> {
 impl<'a> Parser<'a> {
     pub(super) fn new(tokens: Preprocessor<'a>) -> Self {
         let token = Token { kind: Kind::End, text: "", at: Location::default() };
-        Self { tokens, token, attributes: Vec::new(), depth: 0, knows_types: false }
+        Self { tokens, token, attributes: Vec::new(), depth: 0, wide_bits: 0, knows_types: false }
     }
 
     pub(super) fn file(
@@ -158,8 +163,8 @@ impl<'a> Parser<'a> {
     /// Counts levels of nesting, which bound the recursion here and in the elaborator.
     fn deepen(&mut self, levels: usize) -> Outcome<()> {
         self.depth += levels;
-        if self.depth > limits::NESTING {
-            return Err(self.error(format!("this nests past the limit of {}", limits::NESTING)));
+        if self.depth > DEEPEST {
+            return Err(self.error(format!("this nests past the limit of {DEEPEST} levels")));
         }
         Ok(())
     }
@@ -182,6 +187,21 @@ impl<'a> Parser<'a> {
                 return Err(self.syntax_error(&format!("`{end}`")));
             }
             self.advance()?;
+        }
+        Ok(())
+    }
+
+    /// Strengths only decide between two drivers, which are refused.
+    fn skip_strength(&mut self) -> Outcome<()> {
+        let starts =
+            ["strong0", "strong1", "pull0", "pull1", "weak0", "weak1", "supply0", "supply1"];
+        if self.token.is("(") && self.tokens.is_followed_by_word(&starts) {
+            while !self.eat(")")? {
+                if self.token.text.starts_with("highz") || self.token.kind == Kind::End {
+                    return Err(self.unsupported("this drive strength"));
+                }
+                self.advance()?;
+            }
         }
         Ok(())
     }

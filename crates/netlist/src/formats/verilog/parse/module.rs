@@ -77,14 +77,19 @@ impl<'a> Parser<'a> {
                 if self.direction().is_some() {
                     head = self.head()?;
                 }
-                if self.token.is(".") || self.token.is("{") {
-                    return Err(self.unsupported("a port expression"));
-                }
-                let name = match head.direction {
-                    Some(_) => self.declarator(&head, module)?,
-                    None => self.name()?,
+                let port = match head.direction {
+                    // Design Compiler writes structures and arrays as `.name({a, b})`.
+                    None if self.eat(".")? => {
+                        let (name, (), inside) = (self.name()?, self.expect("(")?, self.primary()?);
+                        self.expect(")").map(|()| (name, Some(inside)))?
+                    }
+                    _ if self.token.is(".") || self.token.is("{") => {
+                        return Err(self.unsupported("this port expression"));
+                    }
+                    Some(_) => (self.declarator(&head, module)?, None),
+                    None => (self.name()?, None),
                 };
-                module.ports.push(name);
+                module.ports.push(port);
                 if self.token.is("[") || self.token.is(".") || self.knows_types && self.is_at_name()
                 {
                     return Err(self.unsupported("this kind of port"));
@@ -155,11 +160,11 @@ impl<'a> Parser<'a> {
             let kind = self.advance()?.text;
             head.kind = if head.kind.is_empty() { kind } else { head.kind };
         }
+        _ = self.eat("vectored")? || self.eat("scalared")?;
         head.of = self.value_type()?;
         self.skip_delay()?;
         let is_keyword = self.token.kind == Kind::Word && !self.is_at_name();
-        let is_type =
-            ["integer", "real", "time", "wand", "wor", "tri0", "tri1", "vectored", "scalared"];
+        let is_type = ["integer", "real", "time", "wand", "wor", "tri0", "tri1"];
         if is_keyword && is_type.contains(&self.token.text)
             || self.token.is("(")
             || self.token.is("[")
@@ -169,11 +174,14 @@ impl<'a> Parser<'a> {
         Ok(head)
     }
 
-    fn value_type(&mut self) -> Outcome<Type<'a>> {
+    pub(super) fn value_type(&mut self) -> Outcome<Type<'a>> {
         let mut of = Type { is_signed: self.eat("signed")?, range: None };
         self.eat("unsigned")?;
         if self.eat("[")? {
             let left = self.expression()?;
+            if self.token.is("]") {
+                return Err(self.unsupported("a size without a range"));
+            }
             self.expect(":")?;
             of.range = Some(Rc::new([left, self.expression()?]));
             self.expect("]")?;
@@ -232,14 +240,15 @@ impl<'a> Parser<'a> {
     }
 
     fn parameters(&mut self, module: &mut ModuleText<'a>) -> Outcome<()> {
-        let (mut is_local, mut of) = (false, Type::default());
+        let (mut is_local, mut is_real, mut of) = (false, false, Type::default());
         loop {
             if self.token.is("parameter") || self.token.is("localparam") {
                 is_local = self.advance()?.is("localparam");
                 let is_integer = self.eat("integer")? || self.eat("int")?;
                 let is_unsigned = self.token.is("unsigned");
                 let is_bits = self.eat("logic")? || self.eat("bit")?;
-                _ = self.eat("real")? || self.eat("string")?;
+                is_real = self.eat("real")? || self.eat("realtime")?;
+                self.eat("string")?;
                 of = self.value_type()?;
                 if of.range.is_none() && (is_integer || is_bits) {
                     let left = if is_integer { 31 } else { 0 };
@@ -254,7 +263,14 @@ impl<'a> Parser<'a> {
             };
             self.advance()?;
             let value = self.expression()?;
-            module.parameters.push(Parameter { name, at, of: of.clone(), is_local, value });
+            module.parameters.push(Parameter {
+                name,
+                at,
+                of: of.clone(),
+                is_local,
+                is_real,
+                value,
+            });
             if !self.eat(",")? {
                 return Ok(());
             }
@@ -263,8 +279,9 @@ impl<'a> Parser<'a> {
 
     fn assignments(&mut self, module: &mut ModuleText<'a>) -> Outcome<()> {
         let is_override = self.advance()?.is("defparam");
+        self.skip_strength()?;
         if self.token.is("(") {
-            return Err(self.unsupported("a drive strength"));
+            return Err(self.unsupported("this drive strength"));
         }
         self.skip_delay()?;
         loop {
