@@ -1,7 +1,7 @@
 //! Finding a circuit's ports among a waveform's variables.
 
 use base::{Diagnostic, words};
-use netlist::{Circuit, Edge, ScopeId, Signal};
+use netlist::{BitRange, Circuit, Edge, ScopeId, Signal};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::dump::{Header, Variable, qualified};
@@ -19,7 +19,8 @@ pub struct Binding<'a> {
     pub scope: &'a str,
     /// By their names from that scope, in lower case.
     variables: FxHashMap<String, Vec<(String, &'a Variable)>>,
-    port_widths: FxHashMap<&'a str, usize>,
+    /// The design's ports that are buses.
+    buses: FxHashMap<&'a str, BitRange>,
 }
 
 impl<'a> Binding<'a> {
@@ -53,7 +54,7 @@ impl<'a> Binding<'a> {
         Ok(Self {
             scope,
             variables,
-            port_widths: ports.map(|wire| (wire.name, wire.nets.len())).collect(),
+            buses: ports.filter_map(|wire| Some((wire.name, wire.range?))).collect(),
         })
     }
 
@@ -81,11 +82,16 @@ impl<'a> Binding<'a> {
             };
         }
         let Some((bus, index)) = words::split_index(name) else { return Ok(None) };
-        let recorded = self.named(bus).fold((0, 0), |(count, _), part| (count + 1, part.width));
-        if let ((1, width), Some(&own)) = (recorded, self.port_widths.get(bus))
-            && width != own
+        // A port connects by position, so a test bench's wire may number the bits otherwise.
+        let mut parts = self.named(bus);
+        if let (Some(whole), Some(own)) = (parts.next(), self.buses.get(bus))
+            && parts.all(|other| (other.signal, other.width) == (whole.signal, whole.width))
         {
-            return Err(wrong_width(bus, width, own));
+            if whole.width != own.width() {
+                return Err(wrong_width(bus, whole.width, own.width()));
+            }
+            let position = own.position(index.into());
+            return Ok(position.map(|position| Bit { signal: whole.signal, position }));
         }
         Ok(self.named(bus).find_map(|variable| {
             let plain = || usize::try_from(index).ok().filter(|&index| index < variable.width);
@@ -133,7 +139,7 @@ impl<'a> Binding<'a> {
     }
 
     pub fn missing(&self, what: &str, name: &str) -> Diagnostic {
-        Diagnostic::new(format!("the {what} `{name}` is not in the waveform's scope `{}`, at any time", self.scope))
+        Diagnostic::new(format!("the {what} `{name}` is not in the waveform's scope `{}` at any time", self.scope))
             .with_help("is it the waveform of another design? --scope chooses the instance, and --hold pins an input")
     }
 }
@@ -186,6 +192,11 @@ fn best_scope<'a>(
         .filter(|(_, score)| *score == best)
         .map(|(path, _)| path)
         .collect();
+    // Of a test bench and the instance in it, the instance is meant.
+    let parents: FxHashSet<_> =
+        tied.iter().filter_map(|path| Some(path.rsplit_once('.')?.0)).collect();
+    let tied: Vec<_> =
+        tied.iter().copied().filter(|path| !parents.contains(path.as_str())).collect();
     if tied.len() > 1 {
         let text = format!(
             "the scopes {} fit equally well, and the first is used",

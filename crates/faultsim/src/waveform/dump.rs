@@ -5,6 +5,9 @@ use netlist::BitRange;
 
 /// The deepest nesting of scopes that is read.
 const MOST_DEPTH: usize = base::limits::NESTING;
+/// Scopes and variables together. The header stays in memory, unlike the changes.
+const MOST_NAMES: usize = 4_000_000;
+const MOST_NAME_BYTES: usize = 256 << 20;
 
 #[derive(Clone, Debug)]
 pub struct Variable {
@@ -25,6 +28,7 @@ pub struct Header {
     pub variables: Vec<Variable>,
     /// One unit of time, such as `10 ps`: the factor and the unit.
     pub timescale: Option<(u64, String)>,
+    name_bytes: usize,
     open: Vec<usize>,
     by_path: rustc_hash::FxHashMap<String, usize>,
 }
@@ -35,9 +39,25 @@ impl Header {
             return Err(Diagnostic::new(format!("scopes are nested more than {MOST_DEPTH} deep")));
         }
         let outer = self.open.last().map_or("", |&scope| &self.scopes[scope]);
-        let scope = self.scope(qualified(outer, name.trim_start_matches('\\')));
+        let path = qualified(outer, name.trim_start_matches('\\'));
+        self.count(path.len())?;
+        let scope = self.scope(path);
         self.open.push(scope);
         Ok(())
+    }
+
+    /// Counts one more name against the limits.
+    pub fn count(&mut self, bytes: usize) -> Result<(), Diagnostic> {
+        self.name_bytes += bytes;
+        if self.variables.len() + self.scopes.len() < MOST_NAMES
+            && self.name_bytes <= MOST_NAME_BYTES
+        {
+            return Ok(());
+        }
+        let megabytes = MOST_NAME_BYTES >> 20;
+        Err(Diagnostic::new(format!(
+            "the header is past the limit of {MOST_NAMES} names or {megabytes} MiB: dump only the design's ports"
+        )))
     }
 
     pub fn leave(&mut self) {
@@ -45,7 +65,13 @@ impl Header {
     }
 
     /// Adds a variable to the open scope. `reference` is like `data [7:0]`, `data[3]` or `\a.b `.
-    pub fn declare(&mut self, reference: &str, width: usize, signal: usize) {
+    pub fn declare(
+        &mut self,
+        reference: &str,
+        width: usize,
+        signal: usize,
+    ) -> Result<(), Diagnostic> {
+        self.count(reference.len())?;
         let reference: String = reference.trim_start_matches('\\').split_whitespace().collect();
         let split = reference.strip_suffix(']').and_then(|rest| rest.rsplit_once('['));
         let ranged = split.and_then(|(name, range)| {
@@ -56,6 +82,7 @@ impl Header {
         let range = range.filter(|range| range.width() == width);
         let scope = self.open.last().copied().unwrap_or_else(|| self.scope(String::new()));
         self.variables.push(Variable { scope, name: name.to_owned(), range, width, signal });
+        Ok(())
     }
 
     fn scope(&mut self, path: String) -> usize {

@@ -29,12 +29,11 @@ impl Fst {
             .map_err(|e| damaged(path, e))?;
         let (mut header, mut entered) = (Header::default(), Ok(()));
         let declare = |entry| match entry {
-            FstHierarchyEntry::Scope { name, .. } if entered.is_ok() => {
-                entered = header.enter(&name)
-            }
+            _ if entered.is_err() => {}
+            FstHierarchyEntry::Scope { name, .. } => entered = header.enter(&name),
             FstHierarchyEntry::UpScope => header.leave(),
             FstHierarchyEntry::Var { name, length, handle, .. } => {
-                header.declare(&name, length as usize, handle.get_index())
+                entered = header.declare(&name, length as usize, handle.get_index())
             }
             _ => {}
         };

@@ -16,7 +16,7 @@ use probmodel::{InputModel, Probability};
 
 use binding::{Binding, Bit};
 use dump::{Dump, Header};
-use replay::{CheckedReplay, Mismatch, Race};
+use replay::{CheckedReplay, Mismatch, Reading};
 use sampler::{Level, Sample, Sampler};
 
 use crate::workload::Observation;
@@ -69,14 +69,14 @@ impl Waveform {
     /// The file is unreadable, lacks a port, or shows an output that the circuit does not give.
     pub fn read(path: &Path, circuit: &Circuit, options: &WaveformOptions) -> Result<Self, Error> {
         let observation = Observation::new(circuit, &options.workload)?;
-        let read = |race| {
+        let read = |reading| {
             let (header, mut dump) = open(path)?;
-            replay(&header, &mut *dump, circuit, &observation, options, race)
+            replay(&header, &mut *dump, circuit, &observation, options, reading)
         };
-        let result = match read(Race::None) {
+        let result = match read(Reading::default()) {
             // A pipe cannot be read twice.
             Err(Refusal::Mismatch(first)) if path.is_file() => {
-                read(Race::Resets).or_else(|_| read(Race::AllInputs)).map_err(|_| first)
+                Reading::others(circuit).find_map(|reading| read(reading).ok()).ok_or(first)
             }
             other => {
                 other.map_err(|(Refusal::Mismatch(problem) | Refusal::Other(problem))| problem)
@@ -137,7 +137,7 @@ fn replay(
     circuit: &Circuit,
     observation: &Observation,
     options: &WaveformOptions,
-    race: Race,
+    reading: Reading,
 ) -> Result<Waveform, Refusal> {
     let mut warnings = Vec::new();
     let binding = Binding::new(header, circuit, options.scope.as_deref(), &mut warnings)?;
@@ -147,7 +147,7 @@ fn replay(
 
     let mut sampler =
         Sampler::new(&bits, pinned.len(), clock.as_ref().map(|clock| (clock.1, clock.2)));
-    let mut replay = CheckedReplay::new(circuit, observation, pinned, race);
+    let mut replay = CheckedReplay::new(circuit, observation, pinned, reading);
     let refuse = |mismatch| describe(mismatch, circuit, header);
     let mut cycle = |sample: Sample| {
         options.progress.check().map_err(|cancelled| Diagnostic::new(cancelled.to_string()))?;
@@ -166,10 +166,7 @@ fn replay(
         return Err(Diagnostic::new(format!("the waveform has no cycle: {what}")).into());
     }
 
-    if race != Race::None {
-        let which = if race == Race::Resets { "a reset" } else { "an input" };
-        warnings.push(Diagnostic::new(format!("the outputs show that an edge sees {which} that changes at the same time, so it is replayed that way")));
-    }
+    warnings.extend(reading.warnings());
     warnings.extend(doubts(&replay, circuit));
     warnings.extend(sampler.gap.map(|time| {
         let (time, cycles) = (header.show_time(time), replay.cycles);

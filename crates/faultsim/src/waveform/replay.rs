@@ -10,14 +10,50 @@ use crate::workload::{Observation, Role};
 
 /// The inputs whose change at the very time of an edge is seen by that edge. A waveform does not
 /// say; only the recorded outputs do.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Race {
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Race {
     /// As with non-blocking assignments.
+    #[default]
     None,
     /// Verilator runs `reset <= 0` in an `initial` block before the flip-flops.
     Resets,
     /// As in a C++ test bench that sets the inputs and the clock, and then dumps.
     AllInputs,
+}
+
+/// One way to take what a waveform leaves open.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Reading {
+    race: Race,
+    /// A flip-flop without a declared value starts at 0, as in Verilator and on an FPGA, and not at
+    /// its reset value. What looks like a reset may be an ordinary condition that never holds.
+    starts_at_zero: bool,
+}
+
+impl Reading {
+    /// Those to try if the default does not give the recorded outputs.
+    pub fn others(circuit: &Circuit) -> impl Iterator<Item = Self> {
+        let can_differ = zero_state(circuit) != circuit.initial_state();
+        let with = |starts_at_zero| {
+            [Race::None, Race::Resets, Race::AllInputs].map(|race| Self { race, starts_at_zero })
+        };
+        with(false).into_iter().skip(1).chain(with(true).into_iter().filter(move |_| can_differ))
+    }
+
+    pub fn warnings(self) -> impl Iterator<Item = Diagnostic> {
+        let which = if self.race == Race::Resets { "a reset" } else { "an input" };
+        let race = (self.race != Race::None)
+            .then(|| format!("an edge sees {which} that changes at the same time"));
+        let start =
+            self.starts_at_zero.then(|| "flip-flops start at 0 unless declared otherwise".into());
+        (race.into_iter().chain(start)).map(|what| {
+            Diagnostic::new(format!("the outputs show that {what}, so it is replayed that way"))
+        })
+    }
+}
+
+fn zero_state(circuit: &Circuit) -> Vec<bool> {
+    circuit.netlist().flip_flops().iter().map(|flip_flop| flip_flop.initial == Some(true)).collect()
 }
 
 /// An output that the replay does not give.
@@ -52,10 +88,14 @@ impl<'a> CheckedReplay<'a> {
         circuit: &Circuit,
         observation: &'a Observation,
         pinned: Vec<Level>,
-        race: Race,
+        Reading { race, starts_at_zero }: Reading,
     ) -> Self {
+        let mut recorder = Recorder::with_probes(circuit, &observation.probes);
+        if starts_at_zero {
+            recorder.machine().state = zero_state(circuit);
+        }
         Self {
-            recorder: Recorder::with_probes(circuit, &observation.probes),
+            recorder,
             reset: ResetPhase::new(circuit),
             observation,
             race,

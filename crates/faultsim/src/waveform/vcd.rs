@@ -13,7 +13,6 @@ use super::dump::{Dump, Event, Header};
 
 /// The longest word is the value of the widest bus.
 const WORD_BYTES: usize = 16 * limits::BUS_BITS;
-const MOST_VARIABLES: usize = 10_000_000;
 
 pub struct Vcd {
     words: Words,
@@ -52,16 +51,12 @@ impl Vcd {
                     let width = String::from_utf8_lossy(width).parse();
                     let width =
                         width.map_err(|_| words.problem("a variable's width is no number"))?;
-                    if header.variables.len() == MOST_VARIABLES {
-                        return Err(words
-                            .problem(format!("there are more than {MOST_VARIABLES} variables")));
-                    }
                     let next = signals.len();
-                    header.declare(
-                        &text(name),
-                        width,
-                        *signals.entry(code.clone()).or_insert(next),
-                    );
+                    let signal = *signals.entry(code.clone()).or_insert(next);
+                    let counted = header.count(code.len());
+                    let declared =
+                        counted.and_then(|()| header.declare(&text(name), width, signal));
+                    declared.map_err(|problem| words.problem(problem.message()))?;
                 }
                 (b"$var" | b"$scope", _) => {
                     return Err(words.problem("the declaration is incomplete"));

@@ -117,3 +117,27 @@ fn a_traced_trial_replays_in_its_fault_free_run_only() {
     folder.text("rank gate.v --vcd t.vcd --scope fault_free");
     folder.refuses("rank gate.v --vcd t.vcd --scope faulty", "does not match: `y[2]`");
 }
+
+#[test]
+fn a_bus_is_bound_by_position_however_it_is_numbered() {
+    let (text, design) = (waveform(), DESIGN.replace("input [3:0] d", "input [4:7] d"));
+    for text in [text.replace("d [3:0]", "d"), text.clone()] {
+        let result = Folder::with(&[("gate.v", &design), ("run.vcd", &text)]);
+        let result = result.json("rank gate.v --vcd run.vcd");
+        assert_eq!(row(&result["flip_flops"], "q[3]")["failures"], 25);
+    }
+}
+
+#[test]
+fn a_simulator_that_starts_at_zero_is_found_out() {
+    let design = "module m(input clk, on, off, output reg q);
+        always @(posedge clk) if (on) q <= 1; else if (off) q <= 0; endmodule";
+    let mut text = "$var wire 1 c clk $end $var wire 1 n on $end $var wire 1 f off $end \
+        $var wire 1 q q $end $enddefinitions $end #0 0c 0n 0f 0q\n"
+        .to_owned();
+    (1..9).for_each(|cycle| text += &format!("#{cycle}0 1c #{cycle}5 0c\n"));
+    let result =
+        Folder::with(&[("m.v", design), ("run.vcd", &text)]).json("rank m.v --vcd run.vcd");
+    assert!(result["warnings"].to_string().contains("start at 0"));
+    assert_eq!(result["flip_flops"][0]["failures"], 8);
+}
