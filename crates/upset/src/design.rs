@@ -1,9 +1,11 @@
 //! The flags that say how to read a design.
 
 mod file_list;
+mod list_words;
 
 use std::path::PathBuf;
 
+use base::Diagnostic;
 use clap::Args;
 use netlist::{Circuit, CircuitOptions, Netlist, ReadOptions};
 use serde_json::{Value, json};
@@ -128,6 +130,9 @@ impl ReadArgs {
         // The command line comes last, so that its macros win.
         design.reading.defines.rotate_left(self.defines.len());
         design.files.extend_from_slice(files);
+        if let (Some(list), []) = (self.file_lists.first(), &design.files[..]) {
+            return Err(Diagnostic::new("the list names no file").in_file(list.display()).into());
+        }
         Ok(netlist::read(&design.files, &design.reading.read_options())?)
     }
 }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use base::{Diagnostic, Source};
 
+use super::list_words::words;
 use super::{DesignArgs, definition};
 
 /// Lists that name each other would never end.
@@ -57,6 +58,10 @@ fn add_nested(
                     reading.defines.push(definition(text).map_err(problem)?);
                 }
             }
+            "-y" => {
+                return Err(problem("a folder of modules (`-y`) is not searched")
+                    .with_help("list its files, with or without -v"));
+            }
             _ if word.starts_with(['-', '+']) => {
                 return Err(problem(&format!("`{word}` is not supported in a file list"))
                     .with_help("list the files, with +incdir+, +define+, -I, -D, -v and -f"));
@@ -68,44 +73,4 @@ fn add_nested(
         }
     }
     Ok(())
-}
-
-/// The words with their lines, without comments and quotes, and with `$VARIABLES` filled in.
-fn words(source: &Source) -> Result<Vec<(u32, String)>, Diagnostic> {
-    let (mut words, mut rest, mut line) = (Vec::new(), source.text(), 1);
-    while let Some(first) = rest.chars().next() {
-        let through = |end: &str| rest[1..].find(end).map_or(rest.len(), |at| at + 1 + end.len());
-        let (length, is_word) = match first {
-            _ if first.is_whitespace() => (first.len_utf8(), false),
-            _ if first == '#' || rest.starts_with("//") => (through("\n"), false),
-            _ if rest.starts_with("/*") => (through("*/"), false),
-            '"' => (through("\""), true),
-            _ => (rest.find(char::is_whitespace).unwrap_or(rest.len()), true),
-        };
-        let text;
-        (text, rest) = rest.split_at(length);
-        if is_word {
-            let word = with_variables(if first == '"' { text.trim_matches('"') } else { text });
-            let unset = |name| source.problem(line, format!("the variable `{name}` is not set"));
-            words.push((line, word.map_err(unset)?));
-        }
-        line += text.matches('\n').count() as u32;
-    }
-    Ok(words)
-}
-
-/// Replaces `$NAME`, `${NAME}` and `$(NAME)`, or returns a name that is not set.
-fn with_variables(text: &str) -> Result<String, &str> {
-    let mut parts = text.split('$');
-    let mut word = parts.next().unwrap_or_default().to_owned();
-    for part in parts {
-        let (name, rest) = match part.strip_prefix(['{', '(']) {
-            Some(inner) => inner.split_once(['}', ')']).ok_or(part)?,
-            None => part.split_at(
-                part.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(part.len()),
-            ),
-        };
-        word += &(std::env::var(name).map_err(|_| name)? + rest);
-    }
-    Ok(word)
 }
