@@ -2,8 +2,8 @@
 
 use approx_ptm::generate::{FullAdder, ripple_adder};
 use approx_ptm::{Error, Options, Reference, analyse};
-use netlist::Circuit;
-use probmodel::Probability;
+use approx_ptm::netlist::Circuit;
+use approx_ptm::probmodel::Probability;
 
 fn main() -> Result<(), Error> {
     let mut options = Options::new(Reference::Add);

@@ -12,8 +12,8 @@ pub type Values = [f64; LANES];
 pub type Row = [f64; WORDS];
 
 /// Lane `row * WORDS + word` is bit `row` of that word, so that a row is one vector operation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(align(64))]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C, align(64))]
 pub struct Lanes(pub [u64; WORDS]);
 
 /// Runs `work` compiled for the widest vectors of this processor. Only what is inlined into it
@@ -119,7 +119,7 @@ pub fn power_of_two(exponent: usize) -> f64 {
 
 /// For values under 2^52. AVX2 has no conversion from 64 bits, but it can do this.
 #[inline(always)]
-fn small_to_float(value: u64) -> f64 {
+pub fn small_to_float(value: u64) -> f64 {
     const OFFSET: f64 = (1_u64 << 52) as f64;
     f64::from_bits(OFFSET.to_bits() | value) - OFFSET
 }
@@ -168,7 +168,7 @@ pub fn short_values(planes: &[Lanes], signed: bool) -> Values {
 
 /// Transposes the 32 × 32 bit matrices in both halves of every word.
 #[inline(always)]
-fn transpose_halves(rows: &mut [Lanes; 32]) {
+pub fn transpose_halves(rows: &mut [Lanes; 32]) {
     for shift in [16_usize, 8, 4, 2, 1] {
         // Runs of `shift` ones and `shift` zeros.
         let mask = u64::MAX / ((1 << shift) + 1);

@@ -22,6 +22,8 @@ pub use recording::Recording;
 pub use reliability::{fan_out_sets, frechet_bounds};
 pub use results::{Analysis, Metrics, MetricsMethod, Profile, Reliability, Site};
 
+pub use {netlist, probmodel};
+
 use netlist::Circuit;
 
 /// The error metrics of a combinational circuit, and its reliability at each of

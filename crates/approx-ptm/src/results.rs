@@ -1,5 +1,5 @@
 use base::Diagnostic;
-use probmodel::{Estimate, Probability};
+use probmodel::{Estimate, Kind, Probability};
 
 use crate::Engine;
 use crate::problem::Problem;
@@ -126,8 +126,19 @@ impl Reliability {
     /// From what each of the three measures lacks to 1.
     pub(crate) fn from_losses(p: Probability, losses: [Estimate; 3], engine: Engine) -> Self {
         let losses = losses.map(|loss| loss.map(|loss| loss.clamp(0.0, 1.0)));
-        let [method1, method2, method2_reversed] = losses.map(|loss| loss.map(|loss| 1.0 - loss));
+        let [method1, method2, method2_reversed] = losses.map(complement);
         Self { p, method1, method2, method2_reversed, failure: losses[0], engine }
+    }
+}
+
+/// One minus a loss. Doubles near 1 are coarse, so certain bounds are rounded outwards.
+fn complement(loss: Estimate) -> Estimate {
+    let rest = loss.map(|loss| 1.0 - loss);
+    match (rest.kind(), rest.low(), rest.high()) {
+        (Kind::Bounded, Some(low), Some(high)) => {
+            Estimate::bounded(rest.value(), low.next_down().max(0.0), high.next_up().min(1.0))
+        }
+        _ => rest,
     }
 }
 

@@ -1,6 +1,7 @@
 //! Input vectors in blocks of lanes, with their weights, and the sharing of blocks among threads.
 
 use std::array;
+use std::cmp::Reverse;
 use std::ops::Range;
 
 use base::{Cancelled, Progress};
@@ -31,12 +32,38 @@ pub enum Vectors<'a> {
 }
 
 /// Every vector that can occur. Weights are scaled so that uniform ones are 1, and sums exact.
+#[derive(Clone)]
 pub struct Listing {
     /// Each input in block 0.
-    first: Vec<Lanes>,
-    first_weights: Values,
+    pub first: Vec<Lanes>,
+    pub first_weights: Values,
     /// The inputs that count the blocks, with their biases.
     slow: Vec<(usize, f64)>,
+}
+
+impl Listing {
+    /// Those that change from block to block, the fastest first.
+    pub fn slow_inputs(&self) -> Vec<usize> {
+        self.slow.iter().map(|slow| slow.0).collect()
+    }
+
+    /// Sets the first `count` of the slow inputs.
+    pub fn set_slow(&self, block: u64, count: usize, inputs: &mut [Lanes]) {
+        for (bit, &(input, _)) in self.slow.iter().enumerate().take(count) {
+            inputs[input] = Lanes::all((block >> bit) & 1 == 1);
+        }
+    }
+
+    /// The weight of the slow inputs.
+    pub fn factor(&self, block: u64) -> f64 {
+        let biased = self.slow.iter().enumerate().filter(|(_, slow)| slow.1 != 0.5);
+        biased.map(|(bit, slow)| weight(slow.1, (block >> bit) & 1 == 1)).product()
+    }
+
+    #[inline(always)]
+    pub fn weight_beside_lane_0(&self, lane: usize) -> f64 {
+        self.first_weights[lane] / self.first_weights[0]
+    }
 }
 
 fn weight(bias: f64, level: bool) -> f64 {
@@ -54,29 +81,35 @@ impl Distribution {
                 let runs: Vec<_> = runs.collect();
                 (runs.len() as u64 <= 1 << bits).then_some(Vectors::Recorded(runs))
             }
-            Self::Independent(biases) => {
-                let biases = || biases.iter().map(|bias| bias.get());
-                let mut free: Vec<_> = biases().enumerate().collect();
-                free.retain(|&(_, bias)| 0.0 < bias && bias < 1.0);
-                if free.len() > bits {
-                    return None;
-                }
-                let slow = free.split_off(free.len().min(LANE_BITS));
-                let mut first: Vec<_> = biases().map(|bias| Lanes::all(bias == 1.0)).collect();
-                let mut first_weights: Values =
-                    array::from_fn(|lane| f64::from(lane >> free.len() == 0));
-                for (bit, &(input, bias)) in free.iter().enumerate() {
-                    first[input] = Lanes::from_fn(|lane| (lane >> bit) & 1 == 1);
-                    for (lane, lane_weight) in first_weights.iter_mut().enumerate() {
-                        *lane_weight *= weight(bias, first[input].get(lane));
-                    }
-                }
-                Some(Vectors::Listed(Box::new(Listing { first, first_weights, slow })))
-            }
+            Self::Independent(_) => Some(Vectors::Listed(Box::new(self.listing(bits, |_| 0)?))),
         }
     }
 
-    /// At least `samples` independent vectors.
+    /// The same for independent inputs. Those of the highest `cost` vary within a block, and of the
+    /// others, the cheaper change more often.
+    pub fn listing(&self, bits: usize, cost: impl Fn(usize) -> usize) -> Option<Listing> {
+        let Self::Independent(biases) = self else { return None };
+        let biases = || biases.iter().map(|bias| bias.get());
+        let mut free: Vec<_> = biases().enumerate().collect();
+        free.retain(|&(_, bias)| 0.0 < bias && bias < 1.0);
+        if free.len() > bits {
+            return None;
+        }
+        free.sort_by_cached_key(|&(input, _)| Reverse(cost(input)));
+        let mut slow = free.split_off(free.len().min(LANE_BITS));
+        slow.reverse();
+        let mut first: Vec<_> = biases().map(|bias| Lanes::all(bias == 1.0)).collect();
+        let mut first_weights: Values = array::from_fn(|lane| f64::from(lane >> free.len() == 0));
+        for (bit, &(input, bias)) in free.iter().enumerate() {
+            first[input] = Lanes::from_fn(|lane| (lane >> bit) & 1 == 1);
+            for (lane, lane_weight) in first_weights.iter_mut().enumerate() {
+                *lane_weight *= weight(bias, first[input].get(lane));
+            }
+        }
+        Some(Listing { first, first_weights, slow })
+    }
+
+/// At least `samples` independent vectors.
     pub fn sampled(&self, samples: u64, stream: Stream) -> Vectors<'_> {
         let blocks = samples.div_ceil(LANES as u64).max(2);
         Vectors::Sampled { distribution: self, stream, blocks }
@@ -113,19 +146,11 @@ impl Vectors<'_> {
         match self {
             Self::Listed(listing) => {
                 inputs.copy_from_slice(&listing.first);
-                let mut factor = 1.0;
-                for (bit, &(input, bias)) in listing.slow.iter().enumerate() {
-                    let level = (block >> bit) & 1 == 1;
-                    inputs[input] = Lanes::all(level);
-                    factor *= weight(bias, level);
-                }
-                let mut weights = listing.first_weights;
-                if factor != 1.0 {
-                    weights.iter_mut().for_each(|weight| *weight *= factor);
-                }
-                weights
-            }
-            Self::Recorded(rows) => {
+                listing.set_slow(block, usize::MAX, inputs);
+let factor = listing.factor(block);
+listing.first_weights.map(|weight| weight * factor)
+}
+Self::Recorded(rows) => {
                 let rows = &rows[block as usize * LANES..];
                 load_rows(rows.iter().map(|row| row.0), inputs);
                 array::from_fn(|lane| rows.get(lane).map_or(0.0, |row| row.1))

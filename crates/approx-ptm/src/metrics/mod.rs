@@ -1,7 +1,9 @@
 //! The errors of the fault-free circuit.
 
+mod listed;
 mod profile;
 mod simulated;
+mod sums;
 mod symbolic;
 
 use base::Diagnostic;
@@ -71,7 +73,11 @@ fn measure(problem: &Problem) -> Result<(Statistics, MetricsMethod), Error> {
         }
         return Ok((found, MetricsMethod::Bdd));
     }
-    Ok(match listed {
+    if let Some(arithmetic) = listed::Arithmetic::new(problem, MOST_LISTED) {
+ let parts = arithmetic.vectors.in_parts(&problem.options.progress, |blocks| arithmetic.part(blocks))?;
+ return Ok((sums::statistics(problem, parts, false)?, MetricsMethod::Exhaustive));
+}
+Ok(match listed {
         Some(vectors) => (simulated::measure(problem, &vectors)?, MetricsMethod::Exhaustive),
         None => (sample(samples)?, MetricsMethod::Sampled),
     })

@@ -1,6 +1,7 @@
 //! Straight-line code of two-input operations, and its evaluation on lanes.
 
 mod compiler;
+mod schedule;
 mod words;
 
 pub use compiler::{Bit, Compiler};
@@ -82,40 +83,4 @@ impl Program {
         self.outputs[group].iter().map(|&slot| slots[slot as usize]).collect()
     }
 
-    /// Drops what no output needs, and reuses slots so that they stay in the first-level cache.
-    /// The inputs keep their values.
-    pub fn compact(self) -> Self {
-        let fixed = FIRST_INPUT + self.inputs;
-        let mut readers = vec![0_u32; self.slots];
-        self.outputs.iter().flatten().for_each(|&slot| readers[slot as usize] += 1);
-        for op in self.ops.iter().rev() {
-            if readers[op.out as usize] > 0 {
-                readers[op.a as usize] += 1;
-                readers[op.b as usize] += 1;
-            }
-        }
-        let mut moved: Vec<u32> = (0..self.slots as u32).collect();
-        let (mut ops, mut free, mut slots) = (Vec::new(), Vec::new(), fixed);
-        for op in &self.ops {
-            if readers[op.out as usize] == 0 {
-                continue;
-            }
-            let [a, b] = [op.a as usize, op.b as usize].map(|slot| {
-                readers[slot] -= 1;
-                if readers[slot] == 0 && slot >= fixed {
-                    free.push(moved[slot]);
-                }
-                moved[slot]
-            });
-            let out = free.pop().unwrap_or_else(|| {
-                slots += 1;
-                slots as u32 - 1
-            });
-            moved[op.out as usize] = out;
-            ops.push(Op { operator: op.operator, a, b, out });
-        }
-        let mut outputs = self.outputs;
-        outputs.iter_mut().flatten().for_each(|slot| *slot = moved[*slot as usize]);
-        Self { inputs: self.inputs, ops, slots, outputs }
     }
-}

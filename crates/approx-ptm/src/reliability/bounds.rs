@@ -19,6 +19,9 @@ const WORK_PER_BLOCK: f64 = 10_000.0;
 /// Cones are kept, and take memory in the square of this.
 const MOST_OPS: usize = 6_000;
 
+/// At a small p, the bounds would be tighter than the rounding of their sums.
+const ROUNDING: f64 = 1e-12;
+
 /// The classes of the sites in a set of faults, in rising order.
 type Classes = [Option<usize>; 2];
 
@@ -125,7 +128,7 @@ impl Sweep {
             }
             let guess =
                 largest().map(|term| term.1[measure]).sum::<f64>() / largest().count() as f64;
-            Estimate::bounded(low + rest * guess, low, low + rest)
+            Estimate::bounded(low + rest * guess, low * (1.0 - ROUNDING), (low + rest) * (1.0 + ROUNDING))
         });
         Reliability::from_losses(p, losses, Engine::Bounds)
     }
