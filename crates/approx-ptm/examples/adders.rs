@@ -1,9 +1,9 @@
 //! Compares 8-bit adders whose lowest three positions use each approximate cell.
 
 use approx_ptm::generate::{FullAdder, ripple_adder};
-use approx_ptm::{Error, Options, Reference, analyse};
 use approx_ptm::netlist::Circuit;
 use approx_ptm::probmodel::Probability;
+use approx_ptm::{Error, Options, Reference, analyse};
 
 fn main() -> Result<(), Error> {
     let mut options = Options::new(Reference::Add);

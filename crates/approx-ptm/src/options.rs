@@ -18,6 +18,8 @@ pub struct Options {
     pub operands: Operands,
     /// Leaves out the inputs whose accurate value does not fit the result.
     pub skip_overflow: bool,
+    /// Also finds [`Metrics::profile`](crate::Metrics::profile).
+    pub profile: bool,
     /// The probabilities p with which a site inverts its output. Each gives a reliability; with
     /// none there are only the metrics.
     pub fault_probabilities: Vec<Probability>,
@@ -55,6 +57,7 @@ impl Options {
             ports: Ports::default(),
             operands: Operands::Random(InputModel::default()),
             skip_overflow: false,
+            profile: false,
             fault_probabilities: Vec::new(),
             cell_probabilities: Vec::new(),
             sites: SitePolicy::default(),

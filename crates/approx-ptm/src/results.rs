@@ -71,8 +71,8 @@ pub struct Metrics {
     pub mre: Estimate,
     /// How they were found.
     pub method: MetricsMethod,
-    /// Where the errors are.
-    pub profile: Profile,
+    /// Where the errors are, if that was asked for.
+    pub profile: Option<Profile>,
 }
 
 /// How [`Metrics`] were found.

@@ -109,7 +109,7 @@ impl Distribution {
         Some(Listing { first, first_weights, slow })
     }
 
-/// At least `samples` independent vectors.
+    /// At least `samples` independent vectors.
     pub fn sampled(&self, samples: u64, stream: Stream) -> Vectors<'_> {
         let blocks = samples.div_ceil(LANES as u64).max(2);
         Vectors::Sampled { distribution: self, stream, blocks }
@@ -147,10 +147,10 @@ impl Vectors<'_> {
             Self::Listed(listing) => {
                 inputs.copy_from_slice(&listing.first);
                 listing.set_slow(block, usize::MAX, inputs);
-let factor = listing.factor(block);
-listing.first_weights.map(|weight| weight * factor)
-}
-Self::Recorded(rows) => {
+                let factor = listing.factor(block);
+                listing.first_weights.map(|weight| weight * factor)
+            }
+            Self::Recorded(rows) => {
                 let rows = &rows[block as usize * LANES..];
                 load_rows(rows.iter().map(|row| row.0), inputs);
                 array::from_fn(|lane| rows.get(lane).map_or(0.0, |row| row.1))

@@ -204,12 +204,15 @@ impl<'g, T> Tracker<'g, T> {
         while let Some((node, token)) = self.forwarded.pop() {
             self.put(node, Some(token));
         }
-        let mut driven = std::mem::take(&mut self.driven);
-        driven.drain(..).for_each(|(node, token)| self.put(node, token));
-        self.driven = driven;
-        let mut stored = std::mem::take(&mut self.stored);
-        stored.drain(..).for_each(|(address, token)| self.put_cell(address, token));
-        self.stored = stored;
+        // Of several writes to one place, the last one wins.
+        self.driven.reverse();
+        while let Some((node, token)) = self.driven.pop() {
+            self.put(node, token);
+        }
+        self.stored.reverse();
+        while let Some((address, token)) = self.stored.pop() {
+            self.put_cell(address, token);
+        }
     }
 
     /// A bit for each of the first 64 nodes that has a token.

@@ -84,14 +84,14 @@ fn auto(chain: &Chain, scan: &mut Scan, tolerance: f64) -> Result<Reliability, E
         return Ok(summarise(&tally, Method::ContextTable));
     }
     let first_order = |workers| FirstOrder::new(chain, tolerance, workers);
-    let probe = first_order(MOST_WORKERS).filter(|_| codes * chain.work() > LITTLE_WORK);
-    if !probe.is_some_and(|probe| pays_off(probe, chain, &scan.batch)) {
+    let mut probe = first_order(MOST_WORKERS).filter(|_| codes * chain.work() > LITTLE_WORK);
+    let Some(warm) = probe.take_if(|probe| pays_off(probe, chain, &scan.batch)) else {
+        drop(probe);
         return full(chain, scan);
-    }
-    let tally = scan.anywhere(
-        &mut (0..workers).filter_map(|_| first_order(workers)).collect::<Vec<_>>(),
-        memory,
-    )?;
+    };
+    let others = (1..workers).filter_map(|_| first_order(workers));
+    let mut scanners: Vec<_> = others.chain([warm.among(workers)]).collect();
+    let tally = scan.anywhere(&mut scanners, memory)?;
     Ok(summarise(&tally, if tally.is_bounded { Method::FirstOrder } else { Method::ExactStep }))
 }
 
@@ -112,7 +112,7 @@ fn look_up(
 }
 
 /// Whether, once warm, the automata give tight bounds for less work than the exact step.
-fn pays_off(mut probe: FirstOrder, chain: &Chain, batch: &[u16]) -> bool {
+fn pays_off(probe: &mut FirstOrder, chain: &Chain, batch: &[u16]) -> bool {
     /// Moving a wrong state while building takes as long as so many vector multiplications.
     const MOVE_COST: usize = 8;
     let mut points = vec![Point::default(); PIECE];

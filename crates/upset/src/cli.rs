@@ -82,6 +82,7 @@ fn run(cli: &Cli) -> Result<Status, Failure> {
     let CommonArgs { seed, confidence, threads, quiet } = cli.common;
     let mut context = Context::new(seed, confidence, quiet);
     context.owns_process = true;
+    context.has_report = cli.output.report.is_some();
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, NonZeroUsize::get));
     pool.use_current_thread()
         .build_global()

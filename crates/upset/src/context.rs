@@ -24,6 +24,8 @@ pub struct Context {
     pub progress: Progress,
     /// Whether the process runs nothing but this command, so that its signals are ours.
     pub owns_process: bool,
+    /// Whether a report will be written, so that what only plots show is worth finding.
+    pub has_report: bool,
     quiet: bool,
     warnings: Mutex<Vec<String>>,
 }
@@ -38,7 +40,7 @@ impl Default for Context {
 impl Context {
     pub fn new(seed: u64, confidence: Confidence, quiet: bool) -> Self {
         let (progress, warnings) = Default::default();
-        Self { seed, confidence, progress, owns_process: false, quiet, warnings }
+        Self { seed, confidence, progress, owns_process: false, has_report: false, quiet, warnings }
     }
 
     /// Gives a reason to doubt the result: on stderr now, and later in JSON and HTML.

@@ -29,7 +29,7 @@ pub struct OutputArgs {
     format: Option<Format>,
     /// Also write the result, with plots, as one self-contained page
     #[arg(long, global = true, value_name = "FILE.html")]
-    report: Option<PathBuf>,
+    pub report: Option<PathBuf>,
     /// How many rows of each table to show
     #[arg(long, global = true, value_name = "N", default_value_t = 20)]
     rows: usize,

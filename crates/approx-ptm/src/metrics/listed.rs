@@ -61,7 +61,8 @@ impl<'a> Arithmetic<'a> {
         let (program, stages) = program.staged(&listing.slow_inputs());
 
         let [a, b, carry] = [0, 1, 2].map(|group| {
-            let planes: Vec<_> = operands.groups()[group].iter().map(|&at| listing.first[at]).collect();
+            let planes: Vec<_> =
+                operands.groups()[group].iter().map(|&at| listing.first[at]).collect();
             let values = short_values(&planes, signed && group < 2);
             values.map(|value| value - values[0])
         });

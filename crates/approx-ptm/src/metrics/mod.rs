@@ -38,7 +38,7 @@ pub fn add_to(analysis: &mut Analysis, problem: &Problem) -> Result<(), Error> {
     let (found, method) = measure(problem)?;
     analysis.warnings.extend(doubt(problem, found.mae.value()));
     let Statistics { mae, wce, worst_input, error_probability, mse, mre } = found;
-    let profile = profile::of(problem);
+    let profile = problem.options.profile.then(|| profile::of(problem));
     analysis.metrics =
         Some(Metrics { mae, wce, worst_input, error_probability, mse, mre, method, profile });
     Ok(())
@@ -74,10 +74,12 @@ fn measure(problem: &Problem) -> Result<(Statistics, MetricsMethod), Error> {
         return Ok((found, MetricsMethod::Bdd));
     }
     if let Some(arithmetic) = listed::Arithmetic::new(problem, MOST_LISTED) {
- let parts = arithmetic.vectors.in_parts(&problem.options.progress, |blocks| arithmetic.part(blocks))?;
- return Ok((sums::statistics(problem, parts, false)?, MetricsMethod::Exhaustive));
-}
-Ok(match listed {
+        let parts = arithmetic
+            .vectors
+            .in_parts(&problem.options.progress, |blocks| arithmetic.part(blocks))?;
+        return Ok((sums::statistics(problem, parts, false)?, MetricsMethod::Exhaustive));
+    }
+    Ok(match listed {
         Some(vectors) => (simulated::measure(problem, &vectors)?, MetricsMethod::Exhaustive),
         None => (sample(samples)?, MetricsMethod::Sampled),
     })

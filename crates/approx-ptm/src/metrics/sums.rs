@@ -41,7 +41,6 @@ impl Sums {
     }
 }
 
-
 impl Part {
     /// Negative before the first vector.
     pub fn worst_error(&self) -> f64 {
@@ -56,7 +55,11 @@ impl Part {
     }
 }
 
-pub fn statistics(problem: &Problem, parts: Vec<Part>, is_sampled: bool) -> Result<Statistics, Error> {
+pub fn statistics(
+    problem: &Problem,
+    parts: Vec<Part>,
+    is_sampled: bool,
+) -> Result<Statistics, Error> {
     let sums: Vec<Sums> = parts.iter().map(|part| part.sums).collect();
     let worst = parts.into_iter().filter_map(|part| part.worst).max_by(|a, b| a.0.total_cmp(&b.0));
     let (worst, worst_input) = worst.ok_or_else(nothing_counts)?;

@@ -82,5 +82,4 @@ impl Program {
     pub fn output(&self, group: usize, slots: &[Lanes]) -> Vec<Lanes> {
         self.outputs[group].iter().map(|&slot| slots[slot as usize]).collect()
     }
-
-    }
+}

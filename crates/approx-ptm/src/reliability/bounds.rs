@@ -128,7 +128,11 @@ impl Sweep {
             }
             let guess =
                 largest().map(|term| term.1[measure]).sum::<f64>() / largest().count() as f64;
-            Estimate::bounded(low + rest * guess, low * (1.0 - ROUNDING), (low + rest) * (1.0 + ROUNDING))
+            Estimate::bounded(
+                low + rest * guess,
+                low * (1.0 - ROUNDING),
+                (low + rest) * (1.0 + ROUNDING),
+            )
         });
         Reliability::from_losses(p, losses, Engine::Bounds)
     }

@@ -39,7 +39,7 @@ fn listed_metrics_are_those_of_brute_force() {
     for (subject, reference) in subjects {
         for variant in 0..8 {
             let mut options = Options::new(reference.clone());
-            options.signed = variant & 1 != 0;
+            (options.signed, options.profile) = (variant & 1 != 0, true);
             // Nothing overflows, but V then comes from logic instead of the processor.
             options.skip_overflow = variant & 2 != 0;
             if variant & 4 != 0 {
@@ -61,8 +61,12 @@ fn listed_metrics_are_those_of_brute_force() {
             let relative =
                 |c: &Case| if c.accurate == 0 { 0.0 } else { error(c) / c.accurate.abs() as f64 };
             assert_exact(found.mre, mean(&relative) / mean(&|case| f64::from(case.accurate != 0)));
-            let plotted =
-                found.profile.distribution.iter().map(|(error, share)| error.abs() * share);
+            let plotted = found
+                .profile
+                .unwrap()
+                .distribution
+                .into_iter()
+                .map(|(error, share)| error.abs() * share);
             assert_exact(found.mae, plotted.sum());
         }
     }
@@ -123,4 +127,17 @@ fn overflow_can_be_left_out_and_ports_can_be_named() {
     assert_exact(metrics(&adder, &options).mae, 0.5);
     options.skip_overflow = true;
     assert_exact(metrics(&adder, &options).mae, 0.0);
+}
+
+/// With so many blocks, most of them run only the gates that their changed inputs reach.
+#[test]
+fn a_listing_in_stages_equals_one_of_every_gate() {
+    let subject = circuit(truncated_multiplier(11, 7));
+    let mut options = Options::new(Reference::Multiply);
+    options.operands = Operands::Random(InputModel::uniform(p(0.4)));
+    let staged = metrics(&subject, &options);
+    options.reference = Reference::Circuit(Box::new(circuit(truncated_multiplier(11, 0))));
+    let whole = metrics(&subject, &options);
+    let all = |m: Metrics| [m.mae, m.wce, m.error_probability, m.mse, m.mre];
+    all(staged).into_iter().zip(all(whole)).for_each(|(a, b)| assert_exact(a, b.value()));
 }

@@ -176,3 +176,10 @@ pub struct Usage {
     pub read_first: u32,
     pub written: u32,
 }
+
+impl Usage {
+    /// The registers that will be read before they are written, given those after the stretch.
+    pub fn live_before(self, live_after: u32) -> u32 {
+        self.read_first | live_after & !self.written
+    }
+}

@@ -102,9 +102,28 @@ impl Memory {
         self.find(address, size).filter(|(region, _)| region.writable).map(|(_, offset)| offset)
     }
 
-    /// Everything that is mapped, by offset.
-    pub fn bytes(&self) -> &[u8] {
-        &self.bytes
+    /// The offsets that are in use.
+    pub fn size(&self) -> usize {
+        let heap = &self.regions[self.regions.len() - 1];
+        heap.offset + heap.length as usize + LINE
+    }
+
+    /// Of the powers of two that could be added to an address, and of those that could be taken from
+    /// it, the ones that leave these bytes mapped.
+    #[inline]
+    pub fn mapped_steps(&self, address: u32, size: u32) -> [u32; 2] {
+        let up_to = |last: u32| u32::MAX.checked_shr(last.leading_zeros()).unwrap_or(0);
+        // The powers of two from `first` to `last`, which may wrap round.
+        let between = |first: u32, last: u32| {
+            let from = !up_to(first.saturating_sub(1));
+            if first <= last { from & up_to(last) } else { from | up_to(last) }
+        };
+        let large_enough = self.regions.iter().filter(|region| region.length >= size);
+        large_enough.fold([0; 2], |[up, down], region| {
+            let first = region.start.wrapping_sub(address);
+            let last = first.wrapping_add(region.length - size);
+            [up | between(first, last), down | between(last.wrapping_neg(), first.wrapping_neg())]
+        })
     }
 
     #[inline(always)]
@@ -255,14 +274,23 @@ impl Memory {
         fits.then(|| self.set_heap_end(end.max(heap.end)))
     }
 
-    /// Lines that this unmaps must not be in the journal.
+    /// Lines that this unmaps must hold zeros, and not be in the journal.
     pub fn set_heap_end(&mut self, end: u32) {
-        let last = self.regions.len() - 1;
-        let heap = &mut self.regions[last];
-        heap.length = end - heap.start;
-        self.bytes.resize(heap.offset + heap.length as usize + LINE, 0);
-        self.dirty.resize(self.bytes.len() / LINE, false);
+        let (used, last) = (self.size(), self.regions.len() - 1);
+        self.regions[last].length = end - self.regions[last].start;
+        if self.size() > self.bytes.len() {
+            // A faulty run may ask for a huge heap. Fresh zeros cost nothing until they are touched.
+            let size = self.size().max(2 * used);
+            self.bytes = lengthened(&self.bytes[..used], size);
+            self.dirty = lengthened(&self.dirty[..used / LINE], size / LINE);
+        }
     }
+}
+
+fn lengthened<T: Copy + Default>(start: &[T], length: usize) -> Vec<T> {
+    let mut whole = vec![T::default(); length];
+    whole[..start.len()].copy_from_slice(start);
+    whole
 }
 
 fn put_back(bytes: &mut [u8], journal: &[SavedLine]) {
@@ -275,4 +303,28 @@ fn put_back(bytes: &mut [u8], journal: &[SavedLine]) {
 #[inline(always)]
 pub fn low_bytes(size: u32) -> u32 {
     u32::MAX >> (32 - 8 * size)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{CODE, DATA, echo};
+
+    #[test]
+    fn mapped_steps_are_those_that_can_be_loaded() {
+        let memory = Memory::new(&echo().program(), &Setup::default()).unwrap();
+        let stack = memory.stack();
+        for edge in [0, CODE, CODE + PAGE, DATA, DATA + PAGE, stack.start, stack.end] {
+            for (address, size) in
+                (-9..9).flat_map(|by| [1, 4].map(|size| (edge.wrapping_add_signed(by), size)))
+            {
+                let tried = [u32::wrapping_add, u32::wrapping_sub].map(|moved| {
+                    let is_mapped =
+                        |&step: &u32| memory.offset(moved(address, step), size).is_some();
+                    (0..32).map(|bit| 1 << bit).filter(is_mapped).sum()
+                });
+                assert_eq!(memory.mapped_steps(address, size), tried, "{address:#x}");
+            }
+        }
+    }
 }

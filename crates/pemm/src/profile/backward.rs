@@ -141,16 +141,14 @@ fn try_changes(
     let second = step.b.wrapping_add(constant);
     let right = compute(step.a, second);
     let harmful = |a, b| result.harmed_by(right, compute(a, b));
-    if rs1 == rs2 {
-        if table.register(rs1) != Critical::ALL {
-            table.read(rs1, step.a, Critical::of(step.a, |both| harmful(both, both)));
-        }
-        return;
-    }
     if table.register(rs1) != Critical::ALL {
-        table.read(rs1, step.a, Critical::of(step.a, |a| harmful(a, second)));
+        let critical = match rs1 == rs2 {
+            true => Critical::of(step.a, |both| harmful(both, both)),
+            false => Critical::of(step.a, |a| harmful(a, second)),
+        };
+        table.read(rs1, step.a, critical);
     }
-    if table.register(rs2) != Critical::ALL {
+    if rs1 != rs2 && table.register(rs2) != Critical::ALL {
         table.read(rs2, step.b, Critical::of(step.b, |b| harmful(step.a, b)));
     }
 }
@@ -174,9 +172,21 @@ fn load(table: &mut Table<'_>, memory: &Memory, step: &Step, result: Critical) {
     if new != old {
         table.set_memory(memory, (address, size), value, new);
     }
-    let base = (table.register(rs1))
-        .extended(step.a, |base| memory.load(base.wrapping_add(imm), size).is_none_or(harmful));
+    let mut base = table.register(rs1);
+    if base != Critical::ALL {
+        base = base | trapping(memory, address, size);
+    }
+    if result != Critical::NONE {
+        base = base.extended(address, |other| memory.load(other, size).is_none_or(harmful));
+    }
     table.read(rs1, step.a, base);
+}
+
+/// The changes that take an address out of the mapped memory.
+#[inline]
+fn trapping(memory: &Memory, address: u32, size: u32) -> Critical {
+    let [up, down] = memory.mapped_steps(address, size);
+    Critical { up: !up, down: !down }
 }
 
 /// A wrong address traps, or leaves the old value in place and destroys another.
@@ -185,11 +195,10 @@ fn store(table: &mut Table<'_>, memory: &mut Memory, step: &Step) {
     let (address, size) = (step.a.wrapping_add(imm), op.size());
     let value = step.b & low_bytes(size);
     let stored = table.memory(memory, address, size);
-    let base = if stored.harmed_by(value, step.extra) {
+    let base = if stored.harmed_by(value, step.extra) || table.register(rs1) == Critical::ALL {
         Critical::ALL
     } else {
-        table.register(rs1).extended(step.a, |base| {
-            let other = base.wrapping_add(imm);
+        (table.register(rs1) | trapping(memory, address, size)).extended(address, |other| {
             memory.writable_offset(other, size).is_none_or(|offset| {
                 let victim = memory.word_at(offset) & low_bytes(size);
                 table.memory(memory, other, size).harmed_by(victim, value)

@@ -26,12 +26,17 @@ impl Critical {
     /// Tries all 64 changes of `value`, in a loop that can be vectorised.
     #[inline(always)]
     pub fn of(value: u32, harmful: impl Fn(u32) -> bool) -> Self {
-        let mut critical = Self::NONE;
-        for step in BITS {
-            critical.up |= if harmful(value.wrapping_add(step)) { step } else { 0 };
-            critical.down |= if harmful(value.wrapping_sub(step)) { step } else { 0 };
-        }
-        critical
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                let mut critical = Self::NONE;
+                for step in &BITS {
+                    critical.up |= if harmful(value.wrapping_add(*step)) { *step } else { 0 };
+                    critical.down |= if harmful(value.wrapping_sub(*step)) { *step } else { 0 };
+                }
+                critical
+            },
+        )
     }
 
     /// Tries only the changes that are not yet known to be harmful, for a test that is costly.

@@ -138,7 +138,7 @@ impl<'a, 'p> Campaign<'a, 'p> {
         }
         let mut live = 0;
         for (landmark, usage) in landmarks.iter_mut().zip(usages).rev() {
-            live = usage.read_first | live & !usage.written;
+            live = usage.live_before(live);
             landmark.live = live;
         }
         Self { reference, spacing, landmarks }

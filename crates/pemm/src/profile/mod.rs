@@ -8,6 +8,7 @@ mod predict;
 mod probes;
 mod reference;
 pub(crate) mod results;
+mod stretch;
 mod table;
 
 use base::{Diagnostic, Progress};

@@ -9,26 +9,27 @@
 //! Some errors outlast a short stretch and still do no harm. So a few moments get a long probe
 //! too, and what that adds to the short one stands for all the moments that get none.
 
-use probmodel::Stream;
+use std::sync::Arc;
+
+use probmodel::{Draws, Stream};
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
 
 use super::reference::{Reference, advance};
+use super::stretch::{Differences, Ending, Stretch};
 use super::table::Table;
 use super::{Options, Turn};
 use crate::Error;
-use crate::cpu::machine::{Machine, Mark, State, Usage};
-use crate::cpu::memory::LINE;
+use crate::cpu::machine::{Machine, Usage};
 
-/// A probe lasts for this part of the run, within the limits below.
-const PART_OF_RUN: u64 = 32;
+/// A short probe lasts for this part of the run, within the limits below.
+const PART_OF_RUN: u64 = 64;
 const SHORTEST: u64 = 64;
-const LONGEST: u64 = 1 << 16;
+const LONGEST: u64 = 1 << 15;
+/// Many errors vanish at once, so a short probe first looks after so many instructions.
+const GLANCES: [u64; 2] = [48, 512];
 /// One moment in this many gets long probes, of at most so many instructions.
 const LONG_EVERY: u64 = 8;
 const LONG_LENGTH: u64 = 1 << 19;
-/// An error that has spread to more words than this is taken to be harmful.
-const MAX_WRONG_WORDS: usize = 2048;
 
 pub struct Probe {
     pub register: u8,
@@ -42,16 +43,9 @@ pub struct Probe {
     left: Option<Differences>,
 }
 
-/// Places, each with its right and its wrong value.
-#[derive(Default)]
-struct Differences {
-    registers: Vec<(u8, u32, u32)>,
-    words: Vec<(u32, u32, u32)>,
-}
-
 impl Probe {
     fn has_vanished(&self) -> bool {
-        self.left.as_ref().is_some_and(|left| left.registers.is_empty() && left.words.is_empty())
+        self.left.as_ref().is_some_and(Differences::is_empty)
     }
 
     pub fn fails_at_start(&self, table: &Table<'_>) -> bool {
@@ -67,152 +61,124 @@ impl Probe {
     }
 }
 
+struct Moment {
+    instruction: u64,
+    has_long_probes: bool,
+    draws: Draws,
+}
+
 /// The probes of all registers, at one random moment in each equal part of the run.
 pub fn probe(
     reference: &Reference<'_>,
     options: &Options,
     turn: Turn,
 ) -> Result<Vec<Probe>, Error> {
-    let workers = rayon::current_num_threads().min(8).min(options.probes as usize);
     let stream = Stream::new(options.seed).child(1 << 32);
-    let first_long = stream.draws().below(LONG_EVERY);
-    let short_length = (reference.instructions / PART_OF_RUN).clamp(SHORTEST, LONGEST);
-    let work = |worker: usize| -> Result<Vec<Probe>, Error> {
+    let (first_long, length) = (stream.draws().below(LONG_EVERY), reference.instructions);
+    let moment = |part| {
+        let mut draws = stream.child(part).draws();
+        let instruction = (part * length + draws.below(length)) / options.probes;
+        Moment { instruction, has_long_probes: part % LONG_EVERY == first_long, draws }
+    };
+    let moments: Vec<_> = turn.of(0..options.probes).map(moment).collect();
+    let finale = Finale::new(reference, &moments);
+    let count = rayon::current_num_threads().min(8).min(moments.len());
+    let work = |index: usize| -> Result<Vec<Probe>, Error> {
         let (mut machine, mut probes) = (reference.start.clone(), Vec::new());
-        for part in turn.of(0..options.probes).skip(worker).step_by(workers) {
+        // Whole cycles of moments, so that the long probes are shared too.
+        let cycles = Turn { index, count }.of(moments.chunks(LONG_EVERY as usize));
+        for moment in cycles.flatten() {
             options.progress.check()?;
-            let mut draws = stream.child(part).draws();
-            let length = reference.instructions;
-            advance(&mut machine, (part * length + draws.below(length)) / options.probes);
-            let short = Stretch::new(reference, &mut machine, short_length);
-            let long = (part % LONG_EVERY == first_long)
-                .then(|| Stretch::new(reference, &mut machine, LONG_LENGTH));
-            for register in 1..32 {
-                let flip = 1 << draws.below(32);
-                let mut near = short.probe(&mut machine, register, flip);
-                let far =
-                    (long.as_ref().filter(|_| !near.as_ref().is_some_and(Probe::has_vanished)))
-                        .and_then(|long| long.probe(&mut machine, register, flip));
-                if let Some(far) = far {
-                    near.iter_mut().for_each(|near| near.weight -= LONG_EVERY as i32);
-                    probes.push(Probe { weight: LONG_EVERY as i32, ..far });
-                }
-                probes.extend(near);
-            }
+            advance(&mut machine, moment.instruction);
+            probe_at(reference, &mut machine, moment, finale.as_ref(), &mut probes);
         }
         Ok(probes)
     };
-    let found = (0..workers).into_par_iter().map(work);
+    let found = (0..count).into_par_iter().map(work);
     Ok(found.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
 }
 
-/// A part of the reference run.
-struct Stretch<'a, 'p> {
-    reference: &'a Reference<'p>,
-    start: Mark,
-    end: State,
-    /// By how many instructions a faulty run may be early or late.
-    slack: u64,
-    read: u32,
-    written: [usize; 2],
-    /// The lines that it writes, as it leaves them.
-    lines: FxHashMap<u32, [u8; LINE]>,
+fn probe_at(
+    reference: &Reference<'_>,
+    machine: &mut Machine<'_>,
+    moment: &Moment,
+    finale: Option<&Finale>,
+    probes: &mut Vec<Probe>,
+) {
+    let length = (reference.instructions / PART_OF_RUN).clamp(SHORTEST, LONGEST);
+    let lengths = GLANCES.into_iter().filter(|glance| 4 * glance <= length);
+    let glances: Vec<_> = lengths.map(|glance| Stretch::new(reference, machine, glance)).collect();
+    let short = Stretch::new(reference, machine, length);
+    let long = moment.has_long_probes.then(|| {
+        let shared = finale.and_then(|finale| finale.stretch(reference, machine));
+        shared.unwrap_or_else(|| Stretch::new(reference, machine, LONG_LENGTH))
+    });
+    let mut draws = moment.draws.clone();
+    for register in 1..32 {
+        let right = machine.register(register);
+        let wrong = right ^ 1 << draws.below(32);
+        // Nothing can be learnt from a stretch that does not read the register.
+        let mut along = |stretch: &Stretch| {
+            stretch.reads(register).then(|| Probe {
+                register,
+                start: moment.instruction,
+                end: stretch.end(),
+                weight: 1,
+                change: [right, wrong],
+                left: stretch.follow(machine, register, wrong),
+            })
+        };
+        let vanished = glances.iter().find_map(|glance| along(glance).filter(Probe::has_vanished));
+        let mut near = vanished.or_else(|| along(&short));
+        let is_open = !near.as_ref().is_some_and(Probe::has_vanished);
+        if let Some(far) = long.as_ref().filter(|_| is_open).and_then(along) {
+            near.iter_mut().for_each(|near| near.weight -= LONG_EVERY as i32);
+            probes.push(Probe { weight: LONG_EVERY as i32, ..far });
+        }
+        probes.extend(near);
+    }
 }
 
-impl<'a, 'p> Stretch<'a, 'p> {
-    fn new(reference: &'a Reference<'p>, machine: &mut Machine<'_>, length: u64) -> Self {
-        let (start, mut usage) = (machine.mark(), Usage::default());
-        // The stretch ends before the last instruction, at the latest.
-        let end = (start.state.retired + length).min(reference.instructions - 1);
-        machine.run_noting(end, &mut usage).expect("a run without faults repeats itself");
-        let memory = &machine.memory;
-        let stretch = Self {
-            reference,
-            start,
-            end: machine.state,
-            slack: (end - start.state.retired).max(SHORTEST) / 4,
-            read: usage.read_first,
-            written: machine.written(),
-            lines: memory.journal().iter().map(|old| (old.line, memory.line(old.line))).collect(),
+/// The long stretches that reach the end of the run, all from one pass.
+struct Finale {
+    ending: Arc<Ending>,
+    /// The instruction at which each starts, and the registers that it reads.
+    starts: Vec<(u64, u32)>,
+}
+
+impl Finale {
+    /// `None` unless there are several.
+    fn new(reference: &Reference<'_>, moments: &[Moment]) -> Option<Self> {
+        let last = reference.instructions - 1;
+        let reaches =
+            |moment: &&Moment| moment.has_long_probes && moment.instruction + LONG_LENGTH >= last;
+        let mut starts: Vec<_> =
+            moments.iter().filter(reaches).map(|m| (m.instruction, 0)).collect();
+        let [(first, _), _, ..] = starts[..] else { return None };
+        let mut machine = reference.start.clone();
+        advance(&mut machine, first);
+        machine.mark();
+        let run = |end| {
+            let mut usage = Usage::default();
+            machine.run_noting(end, &mut usage).expect("a run without faults repeats itself");
+            usage
         };
-        machine.rewind(&start);
-        stretch
+        let usages: Vec<_> =
+            starts[1..].iter().map(|start| start.0).chain([last]).map(run).collect();
+        let mut live = 0;
+        for (start, usage) in starts.iter_mut().zip(usages).rev() {
+            live = usage.live_before(live);
+            start.1 = live;
+        }
+        Some(Self { ending: Ending::of(&machine), starts })
     }
 
-    /// `None` if the stretch does not read the register, so that nothing can be learnt.
-    fn probe(&self, machine: &mut Machine<'_>, register: u8, flip: u32) -> Option<Probe> {
-        if self.read >> register & 1 == 0 {
-            return None;
-        }
-        let right = machine.register(register);
-        let restart = |machine: &mut Machine<'_>| {
-            machine.rewind(&self.start);
-            machine.set_register(register, right ^ flip);
-        };
-        restart(machine);
-        let left = self.rejoin(machine).and_then(|moment| {
-            if machine.state.retired != moment {
-                restart(machine);
-                machine.run_to(moment).ok()?;
-            }
-            self.differences(machine)
-        });
-        machine.rewind(&self.start);
-        let (start, end) = (self.start.state.retired, self.end.retired);
-        Some(Probe { register, start, end, weight: 1, change: [right, right ^ flip], left })
-    }
-
-    /// The moment of a faulty run that corresponds to the end of the stretch. If it took other
-    /// branches, that is the nearby visit to the same instruction with the fewest wrong registers.
-    fn rejoin(&self, machine: &mut Machine<'_>) -> Option<u64> {
-        let end = self.end.retired;
-        machine.run_to(end.saturating_sub(self.slack)).ok()?;
-        let mut best: Option<(usize, u64, u64)> = None;
-        while machine.state.retired <= end + self.slack {
-            let State { pc, registers, retired, .. } = &machine.state;
-            if *pc == self.end.pc {
-                let wrong = registers.iter().zip(&self.end.registers).filter(|(a, b)| a != b);
-                let visit = (wrong.count(), retired.abs_diff(end), *retired);
-                if visit.1 == 0 {
-                    return Some(end);
-                }
-                best = Some(best.map_or(visit, |best| best.min(visit)));
-            }
-            if machine.execute(machine.fetch()).is_err() {
-                break;
-            }
-        }
-        best.map(|(_, _, moment)| moment)
-    }
-
-    fn differences(&self, machine: &Machine<'_>) -> Option<Differences> {
-        let (state, memory) = (&machine.state, &machine.memory);
-        if machine.written() != self.written
-            || (state.program_break, state.input_position)
-                != (self.end.program_break, self.end.input_position)
-            || !machine.output_follows(&self.reference.output, &self.start)
-            || memory.code_intact != self.start.code_intact
-        {
-            return None;
-        }
-        let mut left = Differences::default();
-        for (index, (&right, &wrong)) in (0..).zip(self.end.registers.iter().zip(&state.registers))
-        {
-            if right != wrong {
-                left.registers.push((index, right, wrong));
-            }
-        }
-        let stray = memory.journal().iter().filter(|old| !self.lines.contains_key(&old.line));
-        let expected = self.lines.iter().chain(stray.map(|old| (&old.line, &old.bytes)));
-        for (&line, right) in expected {
-            let wrong = memory.line(line);
-            let pairs = right.as_chunks::<4>().0.iter().zip(wrong.as_chunks::<4>().0);
-            for ((&right, &wrong), offset) in pairs.zip((line * LINE as u32..).step_by(4)) {
-                if right != wrong {
-                    left.words.push((offset, u32::from_le_bytes(right), u32::from_le_bytes(wrong)));
-                }
-            }
-        }
-        (left.words.len() <= MAX_WRONG_WORDS).then_some(left)
+    fn stretch<'a, 'p>(
+        &self,
+        reference: &'a Reference<'p>,
+        machine: &mut Machine<'_>,
+    ) -> Option<Stretch<'a, 'p>> {
+        let &(_, read) = self.starts.iter().find(|start| start.0 == machine.state.retired)?;
+        Some(Stretch { reference, start: machine.mark(), ending: self.ending.clone(), read })
     }
 }

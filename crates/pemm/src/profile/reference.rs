@@ -51,7 +51,7 @@ impl<'p> Reference<'p> {
             start,
             instructions: machine.state.retired,
             status,
-            memory_bytes: machine.memory.bytes().len(),
+            memory_bytes: machine.memory.size(),
             output: machine.output,
             variables,
         })

@@ -19,6 +19,8 @@ pub struct Watch<'a, M: Model> {
     live: u64,
     /// Those with a token in the pipeline.
     in_flight: u64,
+    /// Those that have had a token in memory.
+    in_memory: u64,
     /// Those with a token in code, which any fetch may read.
     in_code: u64,
     by_register: [u64; 32],
@@ -32,26 +34,63 @@ fn word_set(address: u32) -> usize {
 impl<'a, M: Model> Watch<'a, M> {
     pub fn new(followers: Vec<Follower<'a, M>>) -> Self {
         let by_word = Box::new([0; WORD_SETS]);
-        Self { followers, live: 0, in_flight: 0, in_code: 0, by_register: [0; 32], by_word }
+        Self {
+            followers,
+            live: 0,
+            in_flight: 0,
+            in_memory: 0,
+            in_code: 0,
+            by_register: [0; 32],
+            by_word,
+        }
+    }
+
+    /// Runs the cycles that are sure to touch no token, while none is in the pipeline or in code.
+    #[inline(never)]
+    fn skip<const IN_MEMORY: bool>(
+        &self,
+        pipeline: &mut Pipeline<'_>,
+        cycles: u64,
+    ) -> Result<(), Stop> {
+        while pipeline.cycles < cycles {
+            let (decoding, retiring) = (&pipeline.if_id.instruction, &pipeline.mem_wb.instruction);
+            let touched = self.in_register(decoding.rs1)
+                | self.in_register(decoding.rs2)
+                | self.in_register(retiring.rd);
+            if touched != 0
+                || retiring.op.class() == Class::System
+                || IN_MEMORY && self.in_words(pipeline.ex_mem.first) & self.live != 0
+            {
+                break;
+            }
+            pipeline.cycle()?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn in_register(&self, index: u8) -> u64 {
+        self.by_register[usize::from(index & 31)]
+    }
+
+    #[inline(always)]
+    fn in_words(&self, address: u32) -> u64 {
+        self.by_word[word_set(address)] | self.by_word[word_set(address.wrapping_add(3))]
     }
 
     #[inline(always)]
     fn touched(&self, pipeline: &Pipeline<'_>) -> u64 {
         let (decoding, retiring) = (&pipeline.if_id.instruction, &pipeline.mem_wb.instruction);
-        let register = |index: u8| self.by_register[usize::from(index & 31)];
-        let words = |address: u32| {
-            self.by_word[word_set(address)] | self.by_word[word_set(address.wrapping_add(3))]
-        };
         let only_if = |condition: bool, set: u64| set & u64::from(condition).wrapping_neg();
         let accesses = matches!(pipeline.ex_mem.instruction.op.class(), Class::Load | Class::Store);
         let mut touched = self.in_flight
-            | register(decoding.rs1)
-            | register(decoding.rs2)
-            | register(retiring.rd)
-            | only_if(accesses, words(pipeline.ex_mem.first))
+            | self.in_register(decoding.rs1)
+            | self.in_register(decoding.rs2)
+            | self.in_register(retiring.rd)
+            | only_if(accesses, self.in_words(pipeline.ex_mem.first))
             | only_if(retiring.op.class() == Class::System, u64::MAX);
         if self.in_code != 0 {
-            touched |= self.in_code & words(pipeline.machine.state.pc);
+            touched |= self.in_code & self.in_words(pipeline.machine.state.pc);
         }
         touched & self.live
     }
@@ -79,6 +118,7 @@ impl<'a, M: Model> Watch<'a, M> {
         self.in_flight = self.in_flight & !member | u64::from(now >> 32 != 0) << index;
         for word in follower.new_cells.drain(..) {
             self.by_word[word_set(word)] |= member;
+            self.in_memory |= member;
             if self.in_code & member == 0 && pipeline.machine.memory.fetch(word).is_some() {
                 self.in_code |= member;
                 follower.is_in_code = true;
@@ -86,6 +126,7 @@ impl<'a, M: Model> Watch<'a, M> {
         }
         if follower.is_done() {
             self.live &= !member;
+            self.by_register.iter_mut().for_each(|set| *set &= !member);
         }
     }
 }
@@ -110,6 +151,12 @@ impl<M: Model> Driver for Watch<'_, M> {
                 self.wake(pipeline, touched);
             }
             pipeline.cycle()?;
+            if (self.in_flight | self.in_code) & self.live == 0 && self.live != 0 {
+                match self.in_memory & self.live {
+                    0 => self.skip::<false>(pipeline, cycles)?,
+                    _ => self.skip::<true>(pipeline, cycles)?,
+                }
+            }
         }
         pipeline.run_to(cycles)
     }

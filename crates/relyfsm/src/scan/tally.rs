@@ -26,12 +26,6 @@ impl Point {
         }
     }
 
-    /// Both must agree on whether there is a hit.
-    #[inline]
-    pub fn plus(self, other: Self) -> Self {
-        Self { wrong: self.wrong + other.wrong, signed: self.signed + other.signed }
-    }
-
     pub fn is_hit(self) -> bool {
         self.signed.is_sign_negative()
     }
@@ -132,17 +126,32 @@ pub(crate) struct Run {
 
 impl Run {
     fn of(points: &[Point]) -> Self {
-        let mut run = Self { symbols: points.len() as u64, ..Self::default() };
-        for point in points {
+        // Sums side by side, since each addition waits for the one before.
+        const SIDE: usize = 4;
+        let (mut wrong, mut false_hits, mut missed_hits) = ([0.0; SIDE], [0.0; SIDE], [0.0; SIDE]);
+        let mut hits = [0; SIDE];
+        let mut add = |side: usize, point: &Point| {
             // Masks, since a branch on hits would often be mispredicted.
-            let (hit_mask, bits) =
-                ((point.signed.to_bits() as i64 >> 63) as u64, point.misjudged().to_bits());
-            run.wrong += point.wrong;
-            run.false_hits += f64::from_bits(bits & !hit_mask);
-            run.missed_hits += f64::from_bits(bits & hit_mask);
-            run.hits += hit_mask & 1;
+            let (is_hit, bits) = (point.signed.to_bits() >> 63, point.misjudged().to_bits());
+            wrong[side] += point.wrong;
+            false_hits[side] += f64::from_bits(bits & is_hit.wrapping_sub(1));
+            missed_hits[side] += f64::from_bits(bits & is_hit.wrapping_neg());
+            hits[side] += is_hit;
+        };
+        let (groups, rest) = points.as_chunks::<SIDE>();
+        for group in groups {
+            group.iter().enumerate().for_each(|(side, point)| add(side, point));
         }
-        run
+        rest.iter().for_each(|point| add(0, point));
+        let [wrong, false_hits, missed_hits] =
+            [wrong, false_hits, missed_hits].map(|sums| sums.iter().sum());
+        Self {
+            symbols: points.len() as u64,
+            hits: hits.iter().sum(),
+            wrong,
+            false_hits,
+            missed_hits,
+        }
     }
 }
 

@@ -190,6 +190,7 @@ impl Args {
             }
         };
         options.skip_overflow = self.skip_overflow;
+        options.profile = context.has_report;
         options.fault_probabilities.clone_from(&self.p);
         if self.p.is_empty() && self.has_faults() {
             options.fault_probabilities.push(Probability::ZERO);

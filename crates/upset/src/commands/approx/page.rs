@@ -62,7 +62,7 @@ fn add_metrics(page: &mut Page, subject: &Subject, metrics: &Metrics, options: &
     let worst: Vec<_> = worst.iter().map(|(name, value)| format!("{name} = {value}")).collect();
     page.heading("Without faults").table(table);
     page.fact("method", json::method_name(metrics.method)).fact("worst input", worst.join(", "));
-    plots::add_errors(page, &metrics.profile);
+    metrics.profile.iter().for_each(|profile| plots::add_errors(page, profile));
 }
 
 /// What "acceptable" and "site" mean in this run.
