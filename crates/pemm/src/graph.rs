@@ -154,7 +154,7 @@ impl<'g, T> Tracker<'g, T> {
     }
 
     /// Replaces a node's token at once.
-    #[inline]
+    #[inline(always)]
     pub fn put(&mut self, node: Node, token: Option<T>) {
         let (word, bit) = (&mut self.occupied[node.0 / 64], node.0 % 64);
         *word = *word & !(1 << bit) | u64::from(token.is_some()) << bit;
@@ -171,7 +171,7 @@ impl<'g, T> Tracker<'g, T> {
 
     /// Schedules what an active block writes to a node, with high priority (lines 6 and 7).
     /// Unlike in the paper, a clean value overwrites a token too.
-    #[inline]
+    #[inline(always)]
     pub fn drive(&mut self, node: Node, token: Option<T>) {
         if self.graph.kinds[node.0] == Kind::Wire {
             self.put(node, token);
@@ -213,6 +213,11 @@ impl<'g, T> Tracker<'g, T> {
         while let Some((address, token)) = self.stored.pop() {
             self.put_cell(address, token);
         }
+    }
+
+    #[inline]
+    pub(crate) fn has_cells(&self) -> bool {
+        !self.cells.is_empty()
     }
 
     /// A bit for each of the first 64 nodes that has a token.

@@ -24,6 +24,9 @@ pub use cpu::run::trace;
 pub use cpu::run::{Run, RunOptions, run};
 pub use cpu::setup::{Input, Setup};
 pub use error::Error;
+#[cfg(feature = "netlist")]
+pub use netlist;
+pub use probmodel;
 pub use probmodel::{Confidence, Estimate};
 pub use profile::part::ProfilePart;
 pub use profile::results::{Entry, Outcomes, Profile};

@@ -8,7 +8,7 @@ use crate::exact::{Census, Chain, Contexts, InLanes, InOrder, Lanes};
 use crate::faults::Model;
 use crate::first_order::FirstOrder;
 use crate::input::{BATCH, Batches};
-use crate::scan::{PIECE, Piece, Point, Scan, Scanner, Tally};
+use crate::scan::{PIECE, Piece, Point, Scan, Tallier, Tally};
 use crate::{
     DualState, Engine, Error, Input, InputCounts, Machine, Method, Options, Parameters,
     Reliability, Synchronisation, simulate,
@@ -118,9 +118,8 @@ fn pays_off(probe: &mut FirstOrder, chain: &Chain, batch: &[u16]) -> bool {
     let mut points = vec![Point::default(); PIECE];
     batch.chunks(PIECE).take(64).any(|codes| {
         let work = probe.work();
-        let scanned =
-            probe.scan(&Piece { before: &[], codes, following: 0 }, &mut points[..codes.len()]);
-        scanned.slack.relative > 0.0
+        let (piece, bins) = (Piece { before: &[], codes, following: 0 }, vec![(0, 0..codes.len())]);
+        probe.tally(&piece, bins, &mut points[..codes.len()]).is_bounded
             && (probe.work() - work) * MOVE_COST < codes.len() * chain.work()
     })
 }

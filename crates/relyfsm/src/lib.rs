@@ -26,7 +26,10 @@ pub use error::Error;
 pub use faults::{ErrorModel, Faults, composed_rate};
 pub use input::{Input, InputCounts};
 pub use machine::{Builder, DEFAULT_STATE_LIMIT, Machine};
+#[cfg(feature = "netlist")]
+pub use netlist;
 pub use options::{Engine, Options, Parameters};
+pub use probmodel;
 pub use probmodel::{Confidence, Estimate, Kind, Probability};
 pub use reliability::{Method, Reliability, Stretch};
 pub use requirement::{HighestRates, Measure, Requirement, Verdict};

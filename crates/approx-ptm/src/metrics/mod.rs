@@ -96,8 +96,10 @@ fn doubt(problem: &Problem, mae: f64) -> Option<Diagnostic> {
             100.0 * share
         );
         let toggle = if problem.options.signed { "without" } else { "with" };
-        let also = if overflows { ", with --skip-overflow" } else { "" };
-        let help = format!("check --function, and try {toggle} --signed{also} or --reverse-bits");
+        let mut help = format!("check --function, and try --reverse-bits, or {toggle} --signed");
+        if overflows {
+            help = format!("the result is too narrow, so first try --skip-overflow; else {help}");
+        }
         return Some(Diagnostic::new(cause).with_help(help));
     }
     overflows.then(|| {

@@ -64,6 +64,12 @@ pub fn add_to(analysis: &mut Analysis, problem: &Problem) -> Result<(), Error> {
         let help = "synthesise the design first, or leave out --p to get only the error metrics";
         return Err(problem.circuit.netlist().problem_at(cell, cause).with_help(help).into());
     }
+    if problem.network.sites.iter().any(|site| site.cell_type.starts_with("$_")) {
+        let cause = "the fault sites are gates that Yosys chose, and not those of the source";
+        analysis
+            .warnings
+            .push(Diagnostic::new(cause).with_help("give the netlist that will be built"));
+    }
     let faulty = Faulty::new(problem);
     let rates = &problem.options.fault_probabilities;
     let each = |at: &dyn Fn(Probability) -> Result<Reliability, Error>| {

@@ -101,12 +101,21 @@ impl Op {
             Self::Bne => u32::from(a != b),
             Self::Bge => u32::from(signed_a >= signed_b),
             Self::Bgeu => u32::from(a >= b),
-            Self::Lb => a as i8 as u32,
-            Self::Lh => a as i16 as u32,
-            Self::Lbu => a & 0xff,
-            Self::Lhu => a & 0xffff,
+            Self::Lb | Self::Lh | Self::Lbu | Self::Lhu => {
+                self.extend(a & super::memory::low_bytes(self.size()))
+            }
             Self::Jalr => a.wrapping_add(b) & !1,
             _ => a,
+        }
+    }
+
+    /// The register's value after a load of these bytes.
+    #[inline(always)]
+    pub fn extend(self, loaded: u32) -> u32 {
+        match self {
+            Self::Lb => loaded as i8 as u32,
+            Self::Lh => loaded as i16 as u32,
+            _ => loaded,
         }
     }
 
@@ -133,8 +142,8 @@ pub struct Instruction {
     pub rd: u8,
     pub rs1: u8,
     pub rs2: u8,
-    /// In bytes; 0 for a bubble.
-    pub length: u8,
+    /// In bytes; 0 for a bubble. A narrower type would leave padding, which is slow to copy.
+    pub length: u32,
     /// Of an illegal instruction, its encoding.
     pub imm: u32,
 }

@@ -93,7 +93,7 @@ impl<'p> Machine<'p> {
     pub fn execute(&mut self, instruction: Instruction) -> Result<(), Stop> {
         let Instruction { op, rd, rs1, rs2, length, imm } = instruction;
         let (a, b, pc) = (self.register(rs1), self.register(rs2), self.state.pc);
-        let mut next = pc.wrapping_add(u32::from(length));
+        let mut next = pc.wrapping_add(length);
         let address = a.wrapping_add(imm);
         self.state.retired += 1;
         match op.class() {
@@ -102,7 +102,7 @@ impl<'p> Machine<'p> {
             Class::Branch => {}
             Class::Load => {
                 let value = self.memory.load(address, op.size()).ok_or(Stop::BadLoad(address))?;
-                self.set_register(rd, op.apply(value, 0));
+                self.set_register(rd, op.extend(value));
             }
             Class::Store => {
                 self.memory.store(address, op.size(), b).ok_or(Stop::BadStore(address))?;

@@ -10,8 +10,14 @@ use super::machine::Machine;
 use super::place::{Latch, Place};
 use super::stop::Stop;
 
+const MEM_WB: usize = 0;
+const EX_MEM: usize = 1;
+const ID_EX: usize = 2;
+const IF_ID: usize = 3;
+
 /// A pipeline register.
 #[derive(Clone, Copy, Debug)]
+#[repr(align(32))]
 pub struct Slot {
     pub instruction: Instruction,
     pub pc: u32,
@@ -32,7 +38,7 @@ impl Slot {
 
     #[inline(always)]
     fn next_pc(&self) -> u32 {
-        self.pc.wrapping_add(u32::from(self.instruction.length))
+        self.pc.wrapping_add(self.instruction.length)
     }
 }
 
@@ -48,26 +54,55 @@ pub enum Source {
 pub struct Pipeline<'p> {
     /// Its program counter is that of the fetch stage; after a stop, that of the cause.
     pub machine: Machine<'p>,
-    pub if_id: Slot,
-    pub id_ex: Slot,
-    pub ex_mem: Slot,
-    pub mem_wb: Slot,
+    /// A ring, so that an instruction is not copied from stage to stage.
+    slots: [Slot; 4],
+    /// Where `mem_wb` is in it, modulo 4. The earlier stages follow.
+    head: usize,
     pub cycles: u64,
 }
 
 impl<'p> Pipeline<'p> {
     pub fn new(machine: Machine<'p>) -> Self {
-        let empty = Slot::BUBBLE;
-        Self { machine, if_id: empty, id_ex: empty, ex_mem: empty, mem_wb: empty, cycles: 0 }
+        Self { machine, slots: [Slot::BUBBLE; 4], head: 0, cycles: 0 }
+    }
+
+    #[inline(always)]
+    fn slot_mut(&mut self, stage: usize) -> &mut Slot {
+        &mut self.slots[self.head.wrapping_add(stage) % 4]
+    }
+
+    #[inline(always)]
+    fn slot(&self, stage: usize) -> &Slot {
+        &self.slots[self.head.wrapping_add(stage) % 4]
+    }
+
+    #[inline(always)]
+    pub fn if_id(&self) -> &Slot {
+        self.slot(IF_ID)
+    }
+
+    #[inline(always)]
+    pub fn id_ex(&self) -> &Slot {
+        self.slot(ID_EX)
+    }
+
+    #[inline(always)]
+    pub fn ex_mem(&self) -> &Slot {
+        self.slot(EX_MEM)
+    }
+
+    #[inline(always)]
+    pub fn mem_wb(&self) -> &Slot {
+        self.slot(MEM_WB)
     }
 
     /// The operand that the execute stage sees for a register that decode read as `decoded`.
     #[inline(always)]
     pub fn forward(&self, register: u8, decoded: u32) -> (Source, u32) {
-        if register != 0 && register == self.ex_mem.instruction.rd {
-            (Source::ExMem, self.ex_mem.first)
-        } else if register != 0 && register == self.mem_wb.instruction.rd {
-            (Source::MemWb, self.mem_wb.first)
+        if register != 0 && register == self.ex_mem().instruction.rd {
+            (Source::ExMem, self.ex_mem().first)
+        } else if register != 0 && register == self.mem_wb().instruction.rd {
+            (Source::MemWb, self.mem_wb().first)
         } else {
             (Source::Decoded, decoded)
         }
@@ -76,7 +111,7 @@ impl<'p> Pipeline<'p> {
     /// Whether decode must wait for the load ahead of it.
     #[inline(always)]
     pub fn stalls(&self) -> bool {
-        let (ahead, behind) = (&self.id_ex.instruction, &self.if_id.instruction);
+        let (ahead, behind) = (&self.id_ex().instruction, &self.if_id().instruction);
         (ahead.op.class() == Class::Load)
             & (ahead.rd != 0)
             & ((ahead.rd == behind.rs1) | (ahead.rd == behind.rs2))
@@ -84,8 +119,8 @@ impl<'p> Pipeline<'p> {
 
     /// What the execute stage passes on in this cycle, and where it sends the fetch stage.
     #[inline(always)]
-    pub fn execute(&self) -> (Slot, Option<u32>) {
-        let slot = self.id_ex;
+    pub fn execute(&self) -> ([u32; 2], Option<u32>) {
+        let slot = self.id_ex();
         let Instruction { op, rs1, rs2, imm, .. } = slot.instruction;
         let (a, b) = (self.forward(rs1, slot.first).1, self.forward(rs2, slot.second).1);
         let relative = slot.pc.wrapping_add(imm);
@@ -96,34 +131,38 @@ impl<'p> Pipeline<'p> {
             Class::Jump => (slot.next_pc(), Some(a.wrapping_add(imm) & !1)),
             Class::Load | Class::Store | Class::System => (a.wrapping_add(imm), None),
         };
-        (Slot { first, second: b, ..slot }, target)
+        ([first, b], target)
     }
 
     #[inline(always)]
     pub fn cycle(&mut self) -> Result<(), Stop> {
         self.cycles += 1;
-        self.machine.state.retired += u64::from(!self.mem_wb.is_bubble());
-        if self.mem_wb.instruction.op.class() == Class::System {
+        self.machine.state.retired += u64::from(!self.mem_wb().is_bubble());
+        if self.mem_wb().instruction.op.class() == Class::System {
             return self.retire_system();
         }
-        self.machine.set_register(self.mem_wb.instruction.rd, self.mem_wb.first);
+        self.machine.set_register(self.mem_wb().instruction.rd, self.mem_wb().first);
 
-        let (executed, target) = self.execute();
+        let ([first, second], target) = self.execute();
         let stalls = self.stalls();
-        self.mem_wb = self.access_memory()?;
-        self.ex_mem = executed;
+        self.access_memory()?;
+        let executed = self.slot_mut(ID_EX);
+        (executed.first, executed.second) = (first, second);
+        // Every instruction moves on, and the slot of the one that retired is now `if_id`.
+        self.head = self.head.wrapping_add(1);
         if let Some(target) = target {
-            (self.if_id, self.id_ex) = (Slot::BUBBLE, Slot::BUBBLE);
+            (*self.slot_mut(IF_ID), *self.slot_mut(ID_EX)) = (Slot::BUBBLE, Slot::BUBBLE);
             self.machine.state.pc = target;
         } else if stalls {
-            self.id_ex = Slot::BUBBLE;
+            *self.slot_mut(IF_ID) = std::mem::replace(self.slot_mut(ID_EX), Slot::BUBBLE);
         } else {
-            let Instruction { rs1, rs2, .. } = self.if_id.instruction;
+            let Instruction { rs1, rs2, .. } = self.id_ex().instruction;
             let (first, second) = (self.machine.register(rs1), self.machine.register(rs2));
-            self.id_ex = Slot { first, second, ..self.if_id };
+            let decoded = self.slot_mut(ID_EX);
+            (decoded.first, decoded.second) = (first, second);
             let (instruction, pc) = (self.machine.fetch(), self.machine.state.pc);
-            self.if_id = Slot { instruction, pc, first: 0, second: 0 };
-            self.machine.state.pc = self.if_id.next_pc();
+            *self.slot_mut(IF_ID) = Slot { instruction, pc, first: 0, second: 0 };
+            self.machine.state.pc = pc.wrapping_add(instruction.length);
         }
         Ok(())
     }
@@ -137,22 +176,22 @@ impl<'p> Pipeline<'p> {
     }
 
     #[inline(always)]
-    fn access_memory(&mut self) -> Result<Slot, Stop> {
-        let mut slot = self.ex_mem;
+    fn access_memory(&mut self) -> Result<(), Stop> {
+        let slot = *self.ex_mem();
         let (op, address) = (slot.instruction.op, slot.first);
         let stop = match op.class() {
             Class::Load => match self.machine.memory.load(address, op.size()) {
                 Some(value) => {
-                    slot.first = op.apply(value, 0);
-                    return Ok(slot);
+                    self.slot_mut(EX_MEM).first = op.extend(value);
+                    return Ok(());
                 }
                 None => Stop::BadLoad(address),
             },
             Class::Store => match self.machine.memory.store(address, op.size(), slot.second) {
-                Some(()) => return Ok(slot),
+                Some(()) => return Ok(()),
                 None => Stop::BadStore(address),
             },
-            _ => return Ok(slot),
+            _ => return Ok(()),
         };
         self.machine.state.pc = slot.pc;
         Err(stop)
@@ -161,18 +200,19 @@ impl<'p> Pipeline<'p> {
     /// Traps act only here, so that one on a path that is flushed has no effect.
     #[cold]
     fn retire_system(&mut self) -> Result<(), Stop> {
-        let slot = self.mem_wb;
+        let slot = *self.mem_wb();
         self.machine.state.pc = slot.pc;
         self.machine.execute_system(slot.instruction)?;
         self.machine.state.pc = slot.next_pc();
-        [self.if_id, self.id_ex, self.ex_mem, self.mem_wb] = [Slot::BUBBLE; 4];
+        self.slots = [Slot::BUBBLE; 4];
         Ok(())
     }
 
     /// The encoding of the instruction that waits to be decoded.
     pub fn fetched_word(&self) -> Option<u32> {
-        let word = self.machine.memory.fetch(self.if_id.pc).filter(|_| !self.if_id.is_bubble())?;
-        Some(word ^ self.if_id.first)
+        let word =
+            self.machine.memory.fetch(self.if_id().pc).filter(|_| !self.if_id().is_bubble())?;
+        Some(word ^ self.if_id().first)
     }
 
     /// Inverts a bit between two cycles. `None` if it is in memory that is not mapped.
@@ -186,16 +226,16 @@ impl<'p> Pipeline<'p> {
             Place::Latch(Latch::Pc) => self.machine.state.pc ^= mask,
             Place::Latch(Latch::Instruction) => {
                 if let Some(word) = self.fetched_word() {
-                    self.if_id.instruction = decode(word ^ mask, self.if_id.pc);
-                    self.if_id.first ^= mask;
+                    self.slot_mut(IF_ID).instruction = decode(word ^ mask, self.if_id().pc);
+                    self.slot_mut(IF_ID).first ^= mask;
                 }
             }
-            Place::Latch(Latch::OperandA) => self.id_ex.first ^= mask,
-            Place::Latch(Latch::OperandB) => self.id_ex.second ^= mask,
-            Place::Latch(Latch::Immediate) => self.id_ex.instruction.imm ^= mask,
-            Place::Latch(Latch::Result) => self.ex_mem.first ^= mask,
-            Place::Latch(Latch::StoreData) => self.ex_mem.second ^= mask,
-            Place::Latch(Latch::WriteBack) => self.mem_wb.first ^= mask,
+            Place::Latch(Latch::OperandA) => self.slot_mut(ID_EX).first ^= mask,
+            Place::Latch(Latch::OperandB) => self.slot_mut(ID_EX).second ^= mask,
+            Place::Latch(Latch::Immediate) => self.slot_mut(ID_EX).instruction.imm ^= mask,
+            Place::Latch(Latch::Result) => self.slot_mut(EX_MEM).first ^= mask,
+            Place::Latch(Latch::StoreData) => self.slot_mut(EX_MEM).second ^= mask,
+            Place::Latch(Latch::WriteBack) => self.slot_mut(MEM_WB).first ^= mask,
         }
         Some(())
     }

@@ -153,8 +153,8 @@ pub fn trace(
         let step = if state.retired == setup.max_instructions {
             Err(Stop::TooLong(setup.max_instructions))
         } else if pipelined {
-            if !pipeline.mem_wb.is_bubble() {
-                visit(pipeline.mem_wb.pc, &state.registers);
+            if !pipeline.mem_wb().is_bubble() {
+                visit(pipeline.mem_wb().pc, &state.registers);
             }
             pipeline.cycle()
         } else {

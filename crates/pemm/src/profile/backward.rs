@@ -67,7 +67,7 @@ impl Recording {
             Class::Compute if result == Critical::NONE => {}
             Class::Compute => operands(table, &step, imm, result),
             // A branch that goes the other way is taken to be harmful.
-            Class::Branch if imm != u32::from(length) => operands(table, &step, 0, Critical::ALL),
+            Class::Branch if imm != length => operands(table, &step, 0, Critical::ALL),
             Class::Jump if op == Op::Jalr => {
                 let target = op.apply(step.a, imm);
                 table.read(rs1, step.a, Critical::of(step.a, |a| Op::Jalr.apply(a, imm) != target));
@@ -158,15 +158,15 @@ fn load(table: &mut Table<'_>, memory: &Memory, step: &Step, result: Critical) {
     let Instruction { op, rs1, imm, .. } = step.instruction;
     let (address, size) = (step.a.wrapping_add(imm), op.size());
     let value = memory.load(address, size).unwrap_or(0);
-    let right = op.apply(value, 0);
-    let harmful = |other: u32| result.harmed_by(right, op.apply(other, 0));
+    let right = op.extend(value);
+    let harmful = |other: u32| result.harmed_by(right, op.extend(other));
 
     let old = table.memory(memory, address, size);
     let new = if size == 4 {
         old | result
     } else {
         let (mask, beyond) = (low_bytes(size), Critical::bits(!low_bytes(size)));
-        let Critical { up, down } = (old | beyond).extended(value, harmful);
+        let Critical { up, down } = (old | beyond).extended(value, |other| harmful(other & mask));
         Critical { up: up & mask, down: down & mask }
     };
     if new != old {

@@ -43,11 +43,13 @@ impl<M: Model> Follower<'_, M> {
         }
     }
 
+    #[inline(always)]
     pub(super) fn chance(&self, token: Option<&M::Token>) -> f64 {
         token.map_or(0.0, |token| self.model.probability(token))
     }
 
     /// Sends a token to a pipeline register that nothing else fills in this cycle.
+    #[inline(always)]
     pub(super) fn send(&mut self, slot: &Slot, node: Node, token: Option<M::Token>) -> f64 {
         let probability = self.chance(token.as_ref());
         if probability > 0.0 {
@@ -58,6 +60,7 @@ impl<M: Model> Follower<'_, M> {
     }
 
     /// Notes that a token ends in this cycle, if the node has one.
+    #[inline(always)]
     pub(super) fn lose(&mut self, slot: &Slot, node: Node, cause: Cause) {
         self.log.lose(slot, cause, self.chance(self.tracker.get(node)));
     }

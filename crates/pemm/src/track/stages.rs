@@ -22,16 +22,23 @@ const EXECUTE_INPUTS: u64 = ID_EX | 1 << EX_MEM_RESULT.0 | 1 << MEM_WB_RESULT.0;
 impl<M: Model> Follower<'_, M> {
     pub(super) fn cycle(&mut self, pipeline: &Pipeline<'_>) {
         self.log.cycle = pipeline.cycles;
-        if pipeline.mem_wb.instruction.op.class() == Class::System {
+        if pipeline.mem_wb().instruction.op.class() == Class::System {
             self.system_call(pipeline);
             self.flush(pipeline, (PC.0..=IF_ID_INSTRUCTION.0).map(Node));
         } else {
-            self.write_back(pipeline);
-            self.access_memory(pipeline);
+            // Most stages have nothing to do with any token.
+            if self.holds(&[MEM_WB_RESULT, nodes::register(pipeline.mem_wb().instruction.rd)]) {
+                self.write_back(pipeline);
+            }
+            let accesses =
+                matches!(pipeline.ex_mem().instruction.op.class(), Class::Load | Class::Store);
+            if accesses && self.tracker.has_cells() || self.holds(&[EX_MEM_RESULT, EX_MEM_DATA]) {
+                self.access_memory(pipeline);
+            }
             let redirects = pipeline.execute().1.is_some();
             // What follows a system call is flushed, and runs again afterwards.
             if self.tracker.occupancy() & EXECUTE_INPUTS != 0
-                && pipeline.ex_mem.instruction.op.class() != Class::System
+                && pipeline.ex_mem().instruction.op.class() != Class::System
             {
                 self.execute(pipeline, redirects);
             }
@@ -47,13 +54,19 @@ impl<M: Model> Follower<'_, M> {
         self.tracker.clock();
     }
 
+    #[inline(always)]
+    fn holds(&self, nodes: &[Node]) -> bool {
+        self.tracker.occupancy() & nodes.iter().fold(0, |mask, node| mask | 1 << node.0) != 0
+    }
+
+    #[inline(always)]
     fn token(&self, node: Node) -> Option<M::Token> {
         self.tracker.get(node).cloned()
     }
 
     fn flush(&mut self, pipeline: &Pipeline<'_>, nodes: impl IntoIterator<Item = Node>) {
         for node in nodes {
-            self.lose(&pipeline.id_ex, node, Cause::Flushed);
+            self.lose(pipeline.id_ex(), node, Cause::Flushed);
             self.tracker.put(node, None);
         }
     }
@@ -79,11 +92,13 @@ impl<M: Model> Follower<'_, M> {
     }
 
     fn decode(&mut self, pipeline: &Pipeline<'_>) {
-        let slot = &pipeline.if_id;
+        let slot = pipeline.if_id();
         for (register, node) in [(slot.instruction.rs1, ID_EX_A), (slot.instruction.rs2, ID_EX_B)] {
-            let just_written = register != 0 && register == pipeline.mem_wb.instruction.rd;
+            let just_written = register != 0 && register == pipeline.mem_wb().instruction.rd;
             let source = if just_written { MEM_WB_RESULT } else { nodes::register(register) };
-            self.send(slot, node, self.token(source));
+            if self.holds(&[source]) {
+                self.send(slot, node, self.token(source));
+            }
         }
         let Some(token) = self.token(IF_ID_INSTRUCTION) else { return };
         let mut passed = 0.0;
@@ -98,6 +113,7 @@ impl<M: Model> Follower<'_, M> {
     }
 
     /// An operand as it leaves the forwarding multiplexer.
+    #[inline(always)]
     fn forward(
         &mut self,
         pipeline: &Pipeline<'_>,
@@ -109,7 +125,7 @@ impl<M: Model> Follower<'_, M> {
         let mut token =
             if register == 0 { sources[0].cloned() } else { self.model.select(sources, source) };
         if source != Source::Decoded && token.is_none() {
-            self.lose(&pipeline.id_ex, node, Cause::Bypassed);
+            self.lose(pipeline.id_ex(), node, Cause::Bypassed);
         }
         if let Some(wrong_register) = self.token(field) {
             token = self.model.look_up(register.into(), &wrong_register, token, |other| {
@@ -119,6 +135,7 @@ impl<M: Model> Follower<'_, M> {
         (value, token)
     }
 
+    #[inline(always)]
     fn compute(
         &mut self,
         (op, form): (Op, Form),
@@ -133,10 +150,12 @@ impl<M: Model> Follower<'_, M> {
     }
 
     fn execute(&mut self, pipeline: &Pipeline<'_>, redirects: bool) {
-        let slot = &pipeline.id_ex;
+        let slot = pipeline.id_ex();
         let Instruction { op, rs1, rs2, imm, .. } = slot.instruction;
         for node in [ID_EX_PC, ID_EX_OPCODE, ID_EX_RD] {
-            self.reach(slot, Effect::Instruction, self.token(node), true);
+            if self.holds(&[node]) {
+                self.reach(slot, Effect::Instruction, self.token(node), true);
+            }
         }
         let a = self.forward(pipeline, (rs1, slot.first), [ID_EX_A, ID_EX_RS1]);
         let b = self.forward(pipeline, (rs2, slot.second), [ID_EX_B, ID_EX_RS2]);
@@ -180,7 +199,7 @@ impl<M: Model> Follower<'_, M> {
     }
 
     fn access_memory(&mut self, pipeline: &Pipeline<'_>) {
-        let slot = &pipeline.ex_mem;
+        let slot = pipeline.ex_mem();
         let (op, address) = (slot.instruction.op, slot.first);
         if op.class() != Class::Store {
             self.lose(slot, EX_MEM_DATA, Cause::Unused);
@@ -211,7 +230,7 @@ impl<M: Model> Follower<'_, M> {
     }
 
     fn load(&mut self, pipeline: &Pipeline<'_>) -> Option<M::Token> {
-        let (slot, memory) = (&pipeline.ex_mem, &pipeline.machine.memory);
+        let (slot, memory) = (pipeline.ex_mem(), &pipeline.machine.memory);
         let (op, address, size) = (slot.instruction.op, slot.first, slot.instruction.op.size());
         let mut token = self.read_memory(address, size);
         if let Some(wrong) = self.token(EX_MEM_RESULT) {
@@ -228,7 +247,7 @@ impl<M: Model> Follower<'_, M> {
     }
 
     fn write_back(&mut self, pipeline: &Pipeline<'_>) {
-        let slot = &pipeline.mem_wb;
+        let slot = pipeline.mem_wb();
         if slot.instruction.rd == 0 {
             return self.lose(slot, MEM_WB_RESULT, Cause::Unused);
         }
@@ -242,7 +261,7 @@ impl<M: Model> Follower<'_, M> {
     }
 
     fn system_call(&mut self, pipeline: &Pipeline<'_>) {
-        let (slot, machine) = (&pipeline.mem_wb, &pipeline.machine);
+        let (slot, machine) = (pipeline.mem_wb(), &pipeline.machine);
         let [call, buffer, length] = [A7, A1, A2].map(|index| machine.register(index));
         let arguments: &[u8] = match call {
             READ | WRITE => &[A7, A0, A1, A2],

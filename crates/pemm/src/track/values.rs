@@ -29,6 +29,16 @@ pub const BITS: [u32; 32] = {
     bits
 };
 
+/// Unlike `from_fn`, this is always inlined, and so vectorised with its caller.
+#[inline(always)]
+fn each_case(difference: impl Fn(usize) -> u32) -> [u32; 32] {
+    let mut by_case = CLEAN;
+    for (case, value) in by_case.iter_mut().enumerate() {
+        *value = difference(case);
+    }
+    by_case
+}
+
 impl Differences {
     #[inline(always)]
     fn new(by_case: [u32; 32]) -> Option<Self> {
@@ -37,23 +47,23 @@ impl Differences {
     }
 }
 
-/// Each field has a bit for each case.
 #[derive(Default)]
 pub struct Values {
-    cases: u32,
+    /// The number of cases. The other fields have a bit for each.
+    count: f64,
     on_path: u32,
     reached: [u32; 5],
 }
 
 impl Values {
     fn share(&self, cases: u32) -> f64 {
-        f64::from(cases.count_ones()) / f64::from(self.cases.count_ones())
+        f64::from(cases.count_ones()) / self.count
     }
 
     /// Clears the cases that have left the path.
     #[inline(always)]
     fn followed(&self, by_case: [u32; 32]) -> Option<Differences> {
-        Differences::new(from_fn(|i| if self.on_path & BITS[i] == 0 { 0 } else { by_case[i] }))
+        Differences::new(each_case(|i| if self.on_path & BITS[i] == 0 { 0 } else { by_case[i] }))
     }
 }
 
@@ -61,7 +71,7 @@ impl Model for Values {
     type Token = Differences;
 
     fn seed(&mut self, bits: u32) -> Differences {
-        (self.cases, self.on_path) = (bits, bits);
+        (self.count, self.on_path) = (bits.count_ones().into(), bits);
         Differences { by_case: Rc::new(BITS.map(|bit| bit & bits)), wrong: bits }
     }
 
@@ -90,12 +100,12 @@ impl Model for Values {
         macro_rules! specialised {
             ($($name:ident)*) => {
                 match op {
-                    $(Op::$name => from_fn(|i| case(Op::$name, i)),)*
-                    _ => from_fn(|i| case(op, i)),
+                    $(Op::$name => each_case(|i| case(Op::$name, i)),)*
+                    _ => each_case(|i| case(op, i)),
                 }
             };
         }
-        self.followed(specialised!(Add Sub And Or Xor Sll Srl Sra Slt Mul Beq Bne Lbu))
+        pulp::Arch::new().dispatch(#[inline(always)] || self.followed(specialised!(Add Sub And Or Xor Sll Srl Sra Slt Sltu Mul Beq Bne Blt Bge Bltu Bgeu)))
     }
 
     fn decode(

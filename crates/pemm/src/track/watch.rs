@@ -53,13 +53,14 @@ impl<'a, M: Model> Watch<'a, M> {
         cycles: u64,
     ) -> Result<(), Stop> {
         while pipeline.cycles < cycles {
-            let (decoding, retiring) = (&pipeline.if_id.instruction, &pipeline.mem_wb.instruction);
+            let (decoding, retiring) =
+                (&pipeline.if_id().instruction, &pipeline.mem_wb().instruction);
             let touched = self.in_register(decoding.rs1)
                 | self.in_register(decoding.rs2)
                 | self.in_register(retiring.rd);
             if touched != 0
                 || retiring.op.class() == Class::System
-                || IN_MEMORY && self.in_words(pipeline.ex_mem.first) & self.live != 0
+                || IN_MEMORY && self.in_words(pipeline.ex_mem().first) & self.live != 0
             {
                 break;
             }
@@ -80,14 +81,15 @@ impl<'a, M: Model> Watch<'a, M> {
 
     #[inline(always)]
     fn touched(&self, pipeline: &Pipeline<'_>) -> u64 {
-        let (decoding, retiring) = (&pipeline.if_id.instruction, &pipeline.mem_wb.instruction);
+        let (decoding, retiring) = (&pipeline.if_id().instruction, &pipeline.mem_wb().instruction);
         let only_if = |condition: bool, set: u64| set & u64::from(condition).wrapping_neg();
-        let accesses = matches!(pipeline.ex_mem.instruction.op.class(), Class::Load | Class::Store);
+        let accesses =
+            matches!(pipeline.ex_mem().instruction.op.class(), Class::Load | Class::Store);
         let mut touched = self.in_flight
             | self.in_register(decoding.rs1)
             | self.in_register(decoding.rs2)
             | self.in_register(retiring.rd)
-            | only_if(accesses, self.in_words(pipeline.ex_mem.first))
+            | only_if(accesses, self.in_words(pipeline.ex_mem().first))
             | only_if(retiring.op.class() == Class::System, u64::MAX);
         if self.in_code != 0 {
             touched |= self.in_code & self.in_words(pipeline.machine.state.pc);

@@ -41,16 +41,32 @@ impl Counts {
         self.0 += other.0;
     }
 
-    pub fn wrong(self) -> i32 {
-        self.0 as i32
+    #[inline(always)]
+    pub fn wrong(self) -> u64 {
+        self.0 & 0xffff_ffff
     }
 
-    pub fn misjudged(self) -> i32 {
-        (self.0 >> 32) as i32 & i32::MAX
+    #[inline(always)]
+    pub fn misjudged(self) -> u64 {
+        self.0 << 1 >> 33
     }
 
+    #[inline(always)]
     pub fn is_hit(self) -> bool {
         self.0 >> 63 == 1
+    }
+}
+
+/// What has been built so far, for loops that keep it in registers.
+#[derive(Clone, Copy)]
+pub(super) struct Edges<'a>(&'a [u32]);
+
+impl Edges<'_> {
+    #[inline(always)]
+    pub fn follow(self, node: u32, column: u16) -> Option<(u32, Counts)> {
+        let target = self.0[node as usize + HEAD + usize::from(column)];
+        let head = self.0.get(target as usize..target as usize + HEAD)?;
+        Some((target, Counts(u64::from(head[0]) | u64::from(head[1]) << 32)))
     }
 }
 
@@ -109,25 +125,18 @@ impl<'a> Automaton<'a> {
         (1 + state) * self.row_length() as u32
     }
 
-    #[inline]
-    pub fn counts(&self, node: u32) -> Counts {
-        let head = &self.rows[node as usize..node as usize + HEAD];
-        Counts(u64::from(head[0]) | u64::from(head[1]) << 32)
+    pub fn edges(&self) -> Edges<'_> {
+        Edges(&self.rows)
     }
 
-    #[inline]
-    pub fn next(&mut self, node: u32, column: u16) -> u32 {
-        match self.rows[node as usize + HEAD + usize::from(column)] {
-            UNKNOWN => self.add_edge(node, column),
-            known => known,
-        }
-    }
-
+    /// Follows an edge, and builds it first if need be.
     #[cold]
-    fn add_edge(&mut self, node: u32, column: u16) -> u32 {
-        let target = self.successor(node as usize / self.row_length(), column);
-        self.rows[node as usize + HEAD + usize::from(column)] = target;
-        target
+    pub fn next(&mut self, node: u32, column: u16) -> u32 {
+        let edge = node as usize + HEAD + usize::from(column);
+        if self.rows[edge] == UNKNOWN {
+            self.rows[edge] = self.successor(node as usize / self.row_length(), column);
+        }
+        self.rows[edge]
     }
 
     fn successor(&mut self, index: usize, column: u16) -> u32 {

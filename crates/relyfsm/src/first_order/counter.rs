@@ -7,7 +7,7 @@
 use std::array;
 use std::ops::Range;
 
-use super::automaton::{Automaton, Cause, Counts, NOTHING, Span};
+use super::automaton::{Automaton, Cause, Counts, Edges, NOTHING, Span};
 use crate::faults::Model;
 
 /// So many parts of a piece are read in turns, since each look-up waits for the one before.
@@ -45,38 +45,29 @@ impl<'a> Counter<'a> {
         columns.resize(wanted.start + CHAINS * part + 1, self.model.table.columns as u16);
         self.counts.resize(columns.len(), Counts::default());
         self.symbols += wanted.len();
-        // So many positions add at most some tens of megabytes.
-        let stride = ((1 << 21) / self.model.states).clamp(8, 1024);
-        if self.automaton.span == Span::AllSteps
-            && !self.read_in_turns(columns, part, stride, most_bytes)
-        {
+        if self.automaton.span == Span::AllSteps && !self.read_in_turns(columns, part, most_bytes) {
             self.automaton.start_afresh(Span::OneStep);
         }
         if self.automaton.span == Span::OneStep {
-            self.follow_each_step(columns, stride, most_bytes);
+            self.follow_each_step(columns, most_bytes);
         }
         &self.counts
     }
 
     /// Gives up if the automaton costs too much.
-    fn read_in_turns(
-        &mut self,
-        columns: &[u16],
-        part: usize,
-        stride: usize,
-        most_bytes: usize,
-    ) -> bool {
-        let (automaton, counts) = (&mut self.automaton, &mut self.counts[..columns.len()]);
-        let steps = columns.len() - 1 - (CHAINS - 1) * part;
-        let mut nodes = [NOTHING; CHAINS];
-        for first in (0..steps).step_by(stride) {
-            // What a chain writes while it warms up, the chain before it overwrites.
-            for step in first..steps.min(first + stride) {
-                let places: [usize; CHAINS] = array::from_fn(|chain| chain * part + step);
-                for (node, place) in nodes.iter_mut().zip(places) {
-                    *node = automaton.next(*node, columns[place]);
-                    counts[place] = automaton.counts(*node);
-                }
+    fn read_in_turns(&mut self, columns: &[u16], part: usize, most_bytes: usize) -> bool {
+        let (automaton, memory) = (&mut self.automaton, columns.len() - 1 - CHAINS * part);
+        let mut nodes: [u32; CHAINS] = array::from_fn(|chain| {
+            columns[chain * part..][..memory]
+                .iter()
+                .fold(NOTHING, |node, &column| automaton.next(node, column))
+        });
+        let (columns, counts) = (&columns[memory..], &mut self.counts[memory..]);
+        let mut step = 0;
+        while step < part {
+            step = read_known(automaton.edges(), &mut nodes, columns, counts, step..part);
+            for (chain, &node) in nodes.iter().enumerate().filter(|_| step < part) {
+                automaton.next(node, columns[chain * part + step]);
             }
             if automaton.bytes > most_bytes || automaton.work > FREE_WORK + self.symbols {
                 return false;
@@ -86,8 +77,10 @@ impl<'a> Counter<'a> {
     }
 
     /// The last column must be a mark, at which all errors die.
-    fn follow_each_step(&mut self, columns: &[u16], stride: usize, most_bytes: usize) {
+    fn follow_each_step(&mut self, columns: &[u16], most_bytes: usize) {
         let Self { model, automaton, counts, walkers, .. } = self;
+        // So many positions add at most some tens of megabytes.
+        let stride = ((1 << 21) / model.states).clamp(8, 1024);
         let mut right = model.start;
         counts.fill(Counts::default());
         for first in (0..columns.len()).step_by(stride) {
@@ -106,18 +99,64 @@ impl<'a> Counter<'a> {
             }
             // Age by age, so that no look-up waits for another, and no branch depends on one.
             while !walkers.is_empty() {
-                let mut alive = 0;
-                for index in 0..walkers.len() {
-                    let (place, node) = walkers[index];
-                    let node = automaton.next(node, columns[place as usize]);
-                    counts[place as usize].add(automaton.counts(node));
-                    walkers[alive] = (place + 1, node);
-                    alive += usize::from(node != NOTHING);
+                let (mut done, mut alive) = (0, 0);
+                loop {
+                    (done, alive) =
+                        walk_known(automaton.edges(), walkers, columns, counts, (done, alive));
+                    let Some(&(place, node)) = walkers.get(done) else { break };
+                    automaton.next(node, columns[place as usize]);
                 }
                 walkers.truncate(alive);
             }
         }
     }
+}
+
+/// Moves the chains, each of `steps.end` positions, until one lacks an edge. Returns that step.
+#[inline(never)]
+fn read_known(
+    edges: Edges,
+    nodes: &mut [u32; CHAINS],
+    columns: &[u16],
+    counts: &mut [Counts],
+    steps: Range<usize>,
+) -> usize {
+    let (part, mut now) = (steps.end, *nodes);
+    let columns: [_; CHAINS] = array::from_fn(|chain| &columns[chain * part..][..part]);
+    let mut parts = counts.chunks_exact_mut(part);
+    let counts: [_; CHAINS] =
+        array::from_fn(|_| &mut parts.next().expect("each chain has a part")[..part]);
+    for step in steps {
+        let mut next = now;
+        for chain in 0..CHAINS {
+            let Some(found) = edges.follow(now[chain], columns[chain][step]) else {
+                *nodes = now;
+                return step;
+            };
+            (next[chain], counts[chain][step]) = found;
+        }
+        now = next;
+    }
+    part
+}
+
+/// Moves the walkers from `done` on, until one lacks an edge. The living go to the front.
+#[inline(never)]
+fn walk_known(
+    edges: Edges,
+    walkers: &mut [(u32, u32)],
+    columns: &[u16],
+    counts: &mut [Counts],
+    (mut done, mut alive): (usize, usize),
+) -> (usize, usize) {
+    let counts = &mut counts[..columns.len()];
+    while let Some(&(place, node)) = walkers.get(done) {
+        let Some((node, found)) = edges.follow(node, columns[place as usize]) else { break };
+        counts[place as usize].add(found);
+        walkers[alive] = (place + 1, node);
+        (done, alive) = (done + 1, alive + usize::from(node != NOTHING));
+    }
+    (done, alive)
 }
 
 #[cfg(test)]

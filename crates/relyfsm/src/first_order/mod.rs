@@ -10,7 +10,7 @@ mod counter;
 use self::automaton::{Cause, Counts};
 use self::counter::Counter;
 use crate::exact::{Chain, InLanes};
-use crate::scan::{Piece, Point, Scanned, Scanner, Slack};
+use crate::scan::{Bins, Piece, Point, Run, Slack, Tallier, Tally};
 
 /// For the automata of all workers.
 const BYTES: usize = 96 << 20;
@@ -54,8 +54,8 @@ impl<'a> FirstOrder<'a> {
     }
 }
 
-impl Scanner for FirstOrder<'_> {
-    fn scan(&mut self, piece: &Piece, points: &mut [Point]) -> Scanned {
+impl Tallier for FirstOrder<'_> {
+    fn tally(&mut self, piece: &Piece, bins: Bins, points: &mut [Point]) -> Tally {
         let model = self.chain.model;
         let (memory, mark) = (model.memory.unwrap_or(0), model.table.columns as u16);
         // Both kinds of mark become one more column, which also stands before the input.
@@ -69,19 +69,54 @@ impl Scanner for FirstOrder<'_> {
 
         let read = model.read.get() * model.share_of_one_symbol();
         let transition = model.transition.get() * model.share_of_one_state();
-        let mut sums = [0_u64; 2];
-        for ((point, &reads), &transitions) in points.iter_mut().zip(reads).zip(transitions) {
-            let weigh = |count: fn(Counts) -> i32| {
-                f64::from(count(reads)) * read + f64::from(count(transitions)) * transition
+        let weigh =
+            |reads: u64, transitions: u64| reads as f64 * read + transitions as f64 * transition;
+        let mut tally = Tally::by_runs(piece.codes, bins.clone(), |tally, range| {
+            let last = range.end - 1;
+            let [a, b] = [reads, transitions].map(|counts| Totals::of(&counts[range.clone()]));
+            let run = Run {
+                symbols: range.len() as u64,
+                hits: a.hits,
+                wrong: weigh(a.wrong, b.wrong),
+                false_hits: weigh(a.misjudged - a.missed_hits, b.misjudged - b.missed_hits),
+                missed_hits: weigh(a.missed_hits, b.missed_hits),
             };
-            *point = Point::new(weigh(Counts::wrong), weigh(Counts::misjudged), reads.is_hit());
-            sums = [sums[0] + reads.wrong() as u64, sums[1] + transitions.wrong() as u64];
+            tally.add_expectations(&run, self.slack);
+            let last_error = weigh(reads[last].wrong(), transitions[last].wrong());
+            tally.continue_record(range.len(), last_error, run.hits > 0, self.slack);
+            run.wrong
+        });
+        if tally.wrong_states.is_wider_than(self.tolerance) {
+            return InLanes(self.chain).tally(piece, bins, points);
         }
-        let wrong = sums[0] as f64 * read + sums[1] as f64 * transition;
-        let width = wrong * self.slack.relative + points.len() as f64 * self.slack.absolute;
-        if width > self.tolerance * wrong {
-            return InLanes(self.chain).scan(piece, points);
-        }
-        Scanned { slack: self.slack, ..Scanned::default() }
+        tally.is_bounded = true;
+        tally
+    }
+}
+
+/// The sums of some positions' counts.
+#[derive(Default)]
+struct Totals {
+    wrong: u64,
+    misjudged: u64,
+    missed_hits: u64,
+    hits: u64,
+}
+
+impl Totals {
+    fn of(counts: &[Counts]) -> Self {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                let mut totals = Self::default();
+                for counts in counts {
+                    totals.wrong += counts.wrong();
+                    totals.misjudged += counts.misjudged();
+                    totals.missed_hits += if counts.is_hit() { counts.misjudged() } else { 0 };
+                    totals.hits += u64::from(counts.is_hit());
+                }
+                totals
+            },
+        )
     }
 }

@@ -27,8 +27,19 @@ impl Machine {
             simulator.step(&inputs);
             Ok(simulator.state().to_vec())
         };
-        let limit = state_limit.min(affordable);
-        let (values, table) = explore(vec![circuit.initial_state()], alphabet.size(), limit, step)?;
+
+        let found = explore(
+            vec![circuit.initial_state()],
+            alphabet.size(),
+            state_limit.min(affordable),
+            step,
+        );
+        let (values, table) = found.map_err(|error| match affordable < state_limit {
+            true => error.map_diagnostic(|problem| {
+                problem.with_help("a design with fewer inputs or gates may have more")
+            }),
+            false => error,
+        })?;
         let state = |bits: &Vec<bool>| {
             let code: String = bits.iter().map(|&bit| if bit { '1' } else { '0' }).collect();
             State { name: Some(code.clone()), code: Some(code), ..State::default() }

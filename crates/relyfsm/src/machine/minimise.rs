@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use super::Machine;
 use super::explore::explore;
-use super::{Machine, Transitions};
 use crate::Error;
 
 impl Machine {
@@ -14,9 +14,7 @@ impl Machine {
         let step = |&state: &u32, column| Ok(representative(self.table.next(state, column as u16)));
         let (kept, by_column) =
             explore(vec![representative(self.start)], self.table.columns, usize::MAX, step)?;
-        let column_of =
-            self.table.column_of.iter().map(|&old| by_column.column_of[usize::from(old)]);
-        let table = Transitions { column_of: column_of.collect(), ..by_column };
+        let table = by_column.spread(&self.table.column_of);
         let restart = kept.iter().position(|&state| state == representative(self.restart));
         let states = kept.iter().map(|&state| self.states[state as usize].clone()).collect();
         Ok(Self {

@@ -34,7 +34,8 @@ const MOST_TRANSITIONS: usize = 1 << 25;
 ///
 /// Machines compiled from patterns are minimal. All others keep the states they were given, since
 /// a transition error lands on any of them. Every constructor stops as soon as it would pass
-/// `state_limit`.
+/// `state_limit`; a regular expression or PROSITE pattern may have four times as many until it is
+/// minimised.
 ///
 /// With serde, a machine is the versioned table that [`read`](Self::read) takes as JSON.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -105,6 +106,12 @@ impl Transitions {
         Self::merging(
             (0..symbols).map(|symbol| Ok(rows.chunks(symbols).map(|row| row[symbol]).collect())),
         )
+    }
+
+    /// For more symbols, each of which acts as one of the present ones.
+    fn spread(self, acts_as: &[u16]) -> Self {
+        let column_of = acts_as.iter().map(|&symbol| self.column_of[usize::from(symbol)]).collect();
+        Self { column_of, ..self }
     }
 
     /// The same transitions with a column for each symbol.
@@ -246,9 +253,11 @@ impl Machine {
 
 fn check_states(states: usize, state_limit: usize) -> Result<(), Error> {
     if states > state_limit {
-        return Err(Error::limit(format!(
-            "the machine needs more than the limit of {state_limit} states"
-        )));
+        let cause =
+            format!("building the machine takes more than the limit of {state_limit} states");
+        return Err(Error::Limit(
+            Diagnostic::new(cause).with_help("raise --state-limit, or give a simpler machine"),
+        ));
     }
     Ok(())
 }

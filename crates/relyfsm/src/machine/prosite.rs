@@ -15,8 +15,9 @@ impl Machine {
     /// number of times, and B, Z and J stand for their two amino acids.
     pub fn prosite(pattern: &str, state_limit: usize) -> Result<Self, Error> {
         let regex = translate(pattern).map_err(|cause| {
-            Diagnostic::new(format!("the PROSITE pattern is wrong: {cause}"))
-                .with_help("a pattern looks like C-x(2,4)-[LIV]-{P}-H")
+            Diagnostic::new(format!("the PROSITE pattern is wrong: {cause}")).with_help(
+                "a pattern looks like C-x(2,4)-[LIV]-{P}-H; an entry's name needs --prosite-file",
+            )
         });
         let machine = regex
             .map_err(Error::Input)

@@ -5,13 +5,17 @@ use regex_automata::MatchKind;
 use regex_automata::hybrid::dfa::DFA;
 use regex_automata::nfa::thompson;
 use regex_automata::util::{start, syntax};
+use rustc_hash::FxHashMap;
 
 use super::explore::explore;
-use super::{Machine, State};
+use super::{Machine, State, check_states};
 use crate::{Alphabet, Error};
 
 const NFA_BYTES: usize = 16 << 20;
 const DFA_BYTES: usize = 256 << 20;
+/// Before it is minimised, a machine may have so many times the limit of states. PROSITE's zinc
+/// finger shrinks more than tenfold.
+const UNMINIMISED: usize = 4;
 
 impl Machine {
     /// Searches for a regular expression: there is a hit wherever a match ends.
@@ -36,9 +40,11 @@ fn compile(pattern: &str, alphabet: Alphabet, state_limit: usize) -> Result<Mach
     let mut roots = vec![root(None)?, root(Some(0))?];
     roots.dedup();
     let restart = roots.len() as u32 - 1;
-    let (ids, table) = explore(roots, bytes.len(), state_limit, |&id, symbol| {
-        dfa.next_state(&mut cache, id, bytes[symbol]).map_err(too_large)
-    })?;
+    let (kind_of, kinds) = kinds(dfa.get_nfa(), &bytes);
+    let step =
+        |&id: &_, kind: usize| dfa.next_state(&mut cache, id, kinds[kind]).map_err(too_large);
+    let (ids, table) = explore(roots, kinds.len(), state_limit.saturating_mul(UNMINIMISED), step)?;
+    let table = table.spread(&kind_of);
     // The lazy DFA reports a match one byte late, so a state accepts if its successors match.
     let mut states = Vec::new();
     for (&id, row) in ids.iter().zip(table.rows()) {
@@ -52,7 +58,9 @@ fn compile(pattern: &str, alphabet: Alphabet, state_limit: usize) -> Result<Mach
         }
         states.push(State { accepting, accepting_at_end, ..State::default() });
     }
+    drop(cache);
     let machine = Machine { restart, ..Machine::new(alphabet, table, states, 0) }.minimised()?;
+    check_states(machine.state_count(), state_limit)?;
     if !machine.states.iter().any(|state| state.accepting_at_end) {
         return Err(Error::input(format!(
             "the pattern matches nothing in the alphabet `{}`",
@@ -60,6 +68,42 @@ fn compile(pattern: &str, alphabet: Alphabet, state_limit: usize) -> Result<Mach
         )));
     }
     Ok(machine)
+}
+
+/// Sorts bytes into the kinds that the pattern tells apart: the kind of each, and a byte of each kind.
+fn kinds(nfa: &thompson::NFA, bytes: &[u8]) -> (Vec<u16>, Vec<u8>) {
+    let mut kind_of = vec![0; bytes.len()];
+    let mut refine = |feature: &dyn Fn(u8) -> Option<usize>| {
+        let mut numbers = FxHashMap::default();
+        for (kind, &byte) in kind_of.iter_mut().zip(bytes) {
+            let fresh = numbers.len() as u16;
+            *kind = *numbers.entry((*kind, feature(byte))).or_insert(fresh);
+        }
+    };
+    // Assertions look at word letters and line ends.
+    refine(&|byte| {
+        Some(match byte {
+            b'\n' | b'\r' => byte.into(),
+            _ => (byte.is_ascii_alphanumeric() || byte == b'_').into(),
+        })
+    });
+    for state in nfa.states() {
+        match state {
+            thompson::State::ByteRange { trans } => {
+                refine(&|byte| trans.matches_byte(byte).then_some(0))
+            }
+            thompson::State::Sparse(edges) => {
+                refine(&|byte| Some(edges.matches_byte(byte)?.as_usize()))
+            }
+            thompson::State::Dense(edges) => {
+                refine(&|byte| Some(edges.matches_byte(byte)?.as_usize()))
+            }
+            _ => {}
+        }
+    }
+    let first_of = |kind| Some(bytes[kind_of.iter().position(|&other| other == kind)?]);
+    let kinds = (0..).map_while(first_of).collect();
+    (kind_of, kinds)
 }
 
 /// Lazy, so that the state limit stops an explosion while it happens.
@@ -73,7 +117,13 @@ fn lazy_dfa(pattern: &str, alphabet: &Alphabet) -> Result<DFA, Error> {
     let parsed = syntax::parse_with(pattern, &syntax).map_err(|error| {
         let message = error.to_string();
         let cause = message.rsplit("error: ").next().unwrap_or_default();
-        Error::input(format!("the regular expression is wrong: {cause}"))
+        let problem = Diagnostic::new(format!("the regular expression is wrong: {cause}"));
+        match cause.starts_with("Unicode not allowed") {
+            true => problem.with_help(
+                "patterns match bytes: start with (?u) for a set with other letters than ASCII's",
+            ),
+            false => problem,
+        }
     })?;
     let nfa = thompson::Config::new()
         .utf8(false)

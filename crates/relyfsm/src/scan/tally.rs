@@ -56,6 +56,10 @@ pub(crate) struct Sum {
 }
 
 impl Sum {
+    pub fn is_wider_than(self, share: f64) -> bool {
+        self.below + self.above > share * self.value
+    }
+
     pub fn estimate(self, is_bounded: bool) -> Estimate {
         /// Bounds can be tighter than the rounding of a long sum.
         const ROUNDING: f64 = 1e-11;

@@ -53,7 +53,12 @@ fn label(subjects: &[Subject], subject: &Subject) -> String {
 pub fn table(subjects: &[Subject], full: bool) -> Table {
     let ((unit, sizes), front) = (sizes(subjects), pareto_front(subjects));
     let first = &subjects[0].analysis;
-    let (metric_columns, fault_columns, rates) = if full { (5, 5, usize::MAX) } else { (3, 1, 1) };
+    let (metric_columns, fault_columns, rates) = match (full, first.reliability.is_empty()) {
+        (true, _) => (5, 5, usize::MAX),
+        (false, true) => (3, 0, 0),
+        // The front depends on the failure, which must find room in a terminal.
+        (false, false) => (2, 1, 1),
+    };
     let mut columns = vec!["circuit", "pareto", unit];
     if first.metrics.is_some() {
         columns.extend(&["mae", "wce", "error_probability", "mse", "mre"][..metric_columns]);
@@ -69,7 +74,8 @@ pub fn table(subjects: &[Subject], full: bool) -> Table {
         let analysis = &subjects[index].analysis;
         let (tone, word) = if front[index] { (Tone::Good, "yes") } else { (Tone::Neutral, "no") };
         let name = label(subjects, &subjects[index]);
-        let mut cells = vec![name.into(), Cell::status(tone, word), sizes[index].into()];
+        let size = if unit == "gates" { (sizes[index] as u64).into() } else { sizes[index].into() };
+        let mut cells = vec![name.into(), Cell::status(tone, word), size];
         if let Some(found) = &analysis.metrics {
             let all = [found.mae, found.wce, found.error_probability, found.mse, found.mre];
             cells.extend(all.into_iter().take(metric_columns).map(Cell::from));
