@@ -31,7 +31,7 @@ impl Number {
             Some(("0b" | "0B", rest)) => (2, rest),
             _ => (10, digits),
         };
-        let magnitude = u128::from_str_radix(rest, radix).ok()?;
+        let magnitude = u128::from_str_radix(rest, radix).ok().or_else(|| whole_float(digits))?;
         let is_negative = digits.len() < text.len() && magnitude > 0;
         Some(Self { is_negative, magnitude, is_pattern: radix != 10 && !is_negative })
     }
@@ -49,6 +49,15 @@ impl Number {
     fn bit(self, position: usize) -> bool {
         (position < 128 && (self.bits_before_sign() >> position) & 1 == 1) != self.is_negative
     }
+}
+
+/// As scripts write whole numbers: `12.0` or `1.2e+01`. `1.000` may be a thousand, and is refused.
+fn whole_float(text: &str) -> Option<u128> {
+    /// A spreadsheet shows a larger number with an exponent by dropping its last digits.
+    const SHORT: f64 = 1e11;
+    let is_grouped = text.split_once('.').is_some_and(|(_, rest)| rest.len() == 3);
+    let value = text.parse::<f64>().ok().filter(|_| !is_grouped)?;
+    ((0.0..SHORT).contains(&value) && value.fract() == 0.0).then_some(value as u128)
 }
 
 impl Recording {
@@ -74,7 +83,11 @@ impl Recording {
 
     fn parse(source: Source) -> Result<Self, Diagnostic> {
         let (mut rows, mut columns) = (Vec::new(), Vec::new());
-        for (line, text) in (1..).zip(source.text().lines()) {
+        // Words above a header are a title.
+        let is_words = |text: &&str| cells(text).iter().all(|cell| Number::parse(cell).is_none());
+        let mut top = source.text().lines().take_while(is_words);
+        let title = top.position(|text| header(&cells(text)).is_some()).unwrap_or(0);
+        for (line, text) in (1..).zip(source.text().lines()).skip(title) {
             let cells = cells(text);
             if cells.is_empty() || text.starts_with("sep=") {
                 continue;
@@ -103,7 +116,7 @@ impl Recording {
         Ok(Self { source: Some(Arc::new(source)), rows })
     }
 
-    /// The level of each of the circuit's inputs in each row.
+    /// The level of each of the circuit's inputs in each row, with equal rows together.
     pub(crate) fn levels(
         &self,
         operands: &OperandInputs,
@@ -132,7 +145,9 @@ impl Recording {
             }
             Ok(levels)
         };
-        self.rows.iter().map(row_levels).collect()
+        let mut rows = self.rows.iter().map(row_levels).collect::<Result<Vec<_>, _>>()?;
+        rows.sort_unstable();
+        Ok(rows)
     }
 }
 
@@ -180,7 +195,13 @@ mod tests {
 
     #[test]
     fn the_same_row_in_every_form() {
-        for text in ["-2,1", "B;A\n1;-2;\n", "# note\n0x2 0b01\n\n", "\"a\",\"b\"\n\"-2\", +1"] {
+        for text in [
+            "-2,1",
+            "B;A\n1;-2;\n",
+            "# note\n0x2 0b01\n\n",
+            "Run of May,\n\na,b\n-2.0,1.000000e+00",
+            "\"a\",\"b\"\n\"-2\", +1",
+        ] {
             assert_eq!(read(text, true).unwrap(), [[false, true, true, false]], "{text}");
         }
     }
@@ -193,6 +214,7 @@ mod tests {
             "1",
             "1,,1",
             "1.5,1",
+            "1.000,1",
             "1,5;2,5",
             "1,1,1",
             "#DIV/0!,1",

@@ -17,6 +17,7 @@ const MOST_PARTS: u64 = 256;
 pub enum Distribution {
     /// The probability that each input is 1.
     Independent(Vec<Probability>),
+    /// Sorted.
     Recorded(Vec<Vec<bool>>),
 }
 
@@ -75,9 +76,7 @@ impl Distribution {
     pub fn listed(&self, bits: usize) -> Option<Vectors<'_>> {
         match self {
             Self::Recorded(rows) => {
-                let mut rows: Vec<&[bool]> = rows.iter().map(Vec::as_slice).collect();
-                rows.sort_unstable();
-                let runs = rows.chunk_by(|a, b| a == b).map(|run| (run[0], run.len() as f64));
+                let runs = rows.chunk_by(|a, b| a == b).map(|run| (&run[0][..], run.len() as f64));
                 let runs: Vec<_> = runs.collect();
                 (runs.len() as u64 <= 1 << bits).then_some(Vectors::Recorded(runs))
             }

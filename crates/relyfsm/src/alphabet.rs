@@ -121,6 +121,7 @@ impl FromStr for Alphabet {
     type Err = Diagnostic;
 
     fn from_str(text: &str) -> Result<Self, Diagnostic> {
+        let text = text.trim();
         let unknown = || {
             Diagnostic::new(format!("`{text}` is not an alphabet"))
                 .with_help("use binary, dna, protein, ascii, bytes, bits:WIDTH or letters:abcd")

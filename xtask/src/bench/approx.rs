@@ -5,18 +5,29 @@ use anyhow::Result;
 use super::Bench;
 use crate::{approx, places, programs};
 
+/// Table 3's run times.
+const PRINTED_SECONDS: [f64; 10] =
+    [14.66, 14.96, 16.26, 14.17, 13.87, 31.67, 30.73, 30.55, 29.74, 31.93];
+/// What VACSEM publishes for its own circuits of these sizes.
+const PUBLISHED_SECONDS: [(&str, &str); 3] =
+    [("mul12", "0.26"), ("mul16", "116"), ("add128", "0.41")];
+
 pub fn run(bench: &Bench) -> Result<()> {
     let mut rows = Vec::new();
-    for (name, ..) in approx::TABLE_3 {
+    for ((name, ..), printed) in approx::TABLE_3.into_iter().zip(PRINTED_SECONDS) {
         let file = approx::table_3_file(name)?;
         let command = |flags| approx::command(&file, &format!("--p 0.001 --p 0.0001 {flags}"));
-        let mut row = vec![name.to_owned()];
+        let mut row = vec![name.to_owned(), printed.to_string()];
         for flags in ["", "--sites fa5", "--engine iterative", "--engine correlated"] {
             row.push(format!("{:.3}", Bench::once(&mut command(flags)?)?.cpu));
         }
         rows.push(row);
     }
-    bench.table(&["circuit", "auto, CPU s", "auto with fa5", "iterative", "correlated"], rows);
+    println!(
+        "CPU seconds for both rates and methods. The paper's are for one, on its own laptop.\n"
+    );
+    bench
+        .table(&["circuit", "the paper", "auto", "auto with fa5", "iterative", "correlated"], rows);
 
     let mut files = Vec::new();
     for name in ["mul12u_2BX", "add16u_07T"] {
@@ -42,8 +53,15 @@ pub fn run(bench: &Bench) -> Result<()> {
             true => Bench::once(&mut command)?,
             false => bench.measure([&mut command])?[0],
         };
-        rows.push(vec![name, format!("{:.3}", usage.cpu), format!("{:.0}", usage.megabytes)]);
+        let published = PUBLISHED_SECONDS.iter().find(|size| name.starts_with(size.0));
+        let published = published.map_or("", |size| size.1).to_owned();
+        rows.push(vec![
+            name,
+            published,
+            format!("{:.3}", usage.cpu),
+            format!("{:.0}", usage.megabytes),
+        ]);
     }
-    bench.table(&["circuit", "metrics, CPU s", "MB"], rows);
+    bench.table(&["circuit", "VACSEM, published s", "metrics, CPU s", "MB"], rows);
     Ok(())
 }

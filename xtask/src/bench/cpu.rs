@@ -1,7 +1,7 @@
 //! The pipeline, tracking beside the plain pipeline, and prediction beside injection.
 
 use anyhow::Result;
-use pemm::{Mode, Options, Program};
+use pemm::{Mode, Options};
 
 use super::Bench;
 use crate::cpu::accuracy::{self, Agreement};
@@ -38,15 +38,26 @@ fn long_profile(bench: &Bench) -> Result<()> {
     let file = bench.folder.join("long.elf");
     std::fs::write(&file, examples::lengthened("rijndael", 100_000_000)?)?;
     let usage = Bench::once(programs::upset()?.args(["cpu", "profile"]).arg(&file))?;
-    let (seconds, megabytes) = (usage.wall, usage.megabytes);
-    println!("A profile of 100 M instructions of rijndael: {seconds:.1} s, {megabytes:.0} MB.\n");
+    let (seconds, megabytes) = (usage.cpu, usage.megabytes);
+    println!(
+        "A profile of 100 M instructions of rijndael: {seconds:.1} CPU s, {megabytes:.0} MB.\n"
+    );
     Ok(())
 }
 
 fn prediction(bench: &Bench) -> Result<()> {
+    let mut programs = NAMES.into_iter().map(examples::load).collect::<Result<Vec<_>>>()?;
+    match examples::held_out(&bench.folder) {
+        Ok(held_out) => programs.extend(held_out),
+        Err(error) => {
+            println!("The programs that prediction was not tuned on are left out: {error}.\n")
+        }
+    }
+    println!(
+        "CPU seconds. Injection makes {TRIALS} trials for each register, and is scaled to 9,604.\n"
+    );
     let mut rows = Vec::new();
-    for name in NAMES {
-        let program = Program::read(examples::path(name))?;
+    for program in programs {
         let (injected, slow) = timed(|| accuracy::injected(&program, TRIALS));
         let slow = slow * Options::default().trials as f64 / TRIALS as f64;
         let (predicted, fast) = timed(|| accuracy::registers(&program, &Options::default()));
@@ -55,7 +66,7 @@ fn prediction(bench: &Bench) -> Result<()> {
         let injected = injected?;
         let plain = Agreement::between(&accuracy::registers(&program, &unprobed)?, &injected);
         let full = Agreement::between(&predicted?, &injected);
-        let mut row = vec![name.to_owned(), format!("{slow:.1}"), format!("{fast:.3}")];
+        let mut row = vec![program.name().to_owned(), format!("{slow:.1}"), format!("{fast:.3}")];
         row.push(format!("{:.0}", slow / fast));
         let figures = [full.mean_error, full.worst_error, full.rank_correlation, plain.mean_error];
         row.extend(figures.map(|figure| format!("{figure:.3}")));

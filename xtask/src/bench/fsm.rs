@@ -14,17 +14,20 @@ use crate::fsm::benchmarks;
 use crate::fsm::dense::Dense;
 use crate::programs;
 
-const LONG: usize = 100_000_000;
-/// Each machine, and the symbols for `full` and for the dense method.
-const MACHINES: [(&str, usize, usize); 3] =
-    [("protn1", 10_000_000, 100_000), ("dna1", 2_000_000, 4000), ("dna2", 400_000, 40)];
+/// Each machine, and the symbols for `auto`, for `full` and for the dense method.
+const MACHINES: [(&str, usize, usize, usize); 4] = [
+    ("protn1", 100_000_000, 10_000_000, 100_000),
+    ("dna1", 100_000_000, 2_000_000, 4000),
+    ("dna2", 100_000_000, 200_000, 40),
+    ("protn3", 10_000_000, 400_000, 200),
+];
 
 pub fn run(bench: &Bench) -> Result<()> {
     let mut rows = Vec::new();
-    for (name, short, shortest) in MACHINES {
+    for (name, long, short, shortest) in MACHINES {
         let machine = benchmarks::machine(name)?;
         let (short_file, long_file) =
-            (fasta(bench, &machine, short)?, fasta(bench, &machine, LONG)?);
+            (fasta(bench, &machine, short)?, fasta(bench, &machine, long)?);
         let [full, auto, both] = bench.measure([
             command(name, &short_file)?.args(["--engine", "full", "--threads", "1"]),
             command(name, &long_file)?.args(["--threads", "1"]),
@@ -35,7 +38,7 @@ pub fn run(bench: &Bench) -> Result<()> {
         rows.push((
             name,
             shortest,
-            [millions(short, full.cpu), millions(LONG, auto.cpu), millions(LONG, both.cpu)],
+            [millions(short, full.cpu), millions(long, auto.cpu), millions(long, both.cpu)],
             auto.wall / both.wall,
             both.megabytes,
         ));
@@ -58,7 +61,7 @@ pub fn run(bench: &Bench) -> Result<()> {
             .concat(),
         );
     }
-    println!("Million symbols per CPU second.\n");
+    println!("Million symbols per CPU second. `auto` reads 100 M, or 10 M on protn3.\n");
     bench.table(
         &["machine", "dense", "full", "auto", "auto, 2 threads", "speed-up on 2 threads", "MB"],
         table,
@@ -81,7 +84,11 @@ fn fasta(bench: &Bench, machine: &Machine, length: usize) -> Result<PathBuf> {
     let alphabet = machine.alphabet();
     let letters: Vec<u8> =
         (0..alphabet.size()).flat_map(|symbol| alphabet.name(symbol).into_bytes()).collect();
-    let (path, mut draws) = (bench.folder.join(format!("{length}.fa")), Stream::new(1).draws());
+    let (path, mut draws) =
+        (bench.folder.join(format!("{alphabet}-{length}.fa")), Stream::new(1).draws());
+    if path.exists() {
+        return Ok(path);
+    }
     base::files::write(&path, |out| {
         out.write_all(b">random\n")?;
         (0..length / 80).try_for_each(|_| {

@@ -15,6 +15,8 @@ pub const NAMES: [&str; 8] =
 /// Those that are also built without compressed instructions, for the decoder of the case study.
 pub const UNCOMPRESSED: [&str; 4] = ["cordic", "idct", "rijndael", "sobel"];
 
+const HELD_OUT: [&str; 4] = ["matrix", "search", "sort", "tree"];
+
 const FLAGS: &str = "-march=rv32imc -mabi=ilp32 -ffreestanding -nostdlib -static -Wl,--no-relax \
     -fno-tree-loop-distribute-patterns -std=gnu11 -Wall -Wextra -Werror";
 /// In runtime.h, this stands before the number of rounds.
@@ -46,6 +48,24 @@ pub fn compile(source: &Path, flags: &str, to: &Path) -> Result<()> {
     let mut compiler = Command::new("riscv64-unknown-elf-gcc");
     compiler.args(FLAGS.split_whitespace()).args(flags.split(' ')).arg(source).arg("-o").arg(to);
     programs::stdout(compiler.arg("-lgcc")).map(drop)
+}
+
+/// Compiles an example or another source into a folder, and loads it.
+pub fn build(source: &Path, level: &str, folder: &Path) -> Result<Program> {
+    let stem = source.file_stem().unwrap_or_default().to_string_lossy();
+    let (name, file) = (format!("{stem} {level}"), folder.join("built.elf"));
+    compile(source, level, &file)?;
+    Ok(Program::from_elf(name, &std::fs::read(file)?)?)
+}
+
+/// The programs on which prediction was not tuned, unoptimised and optimised.
+pub fn held_out(folder: &Path) -> Result<Vec<Program>> {
+    let builds = HELD_OUT.into_iter().flat_map(|name| ["-O0", "-O2"].map(|level| (name, level)));
+    builds.map(|(name, level)| build(&source(&format!("held-out/{name}")), level, folder)).collect()
+}
+
+pub fn load(name: &str) -> Result<Program> {
+    Ok(Program::from_elf(name, &std::fs::read(path(name))?)?)
 }
 
 pub fn source(name: &str) -> PathBuf {

@@ -94,26 +94,17 @@ fn read_trace(log: &Path) -> Result<Vec<State>> {
 
 /// The examples as they are committed.
 pub fn profile(check: &Check) -> Result<String> {
-    let programs = NAMES.iter().map(|name| Program::read(examples::path(name)));
+    let programs = NAMES.into_iter().map(examples::load);
     compare_profiles(&programs.collect::<Result<Vec<_>, _>>()?, if check.full { 9604 } else { 500 })
 }
 
 /// Programs for which prediction was not made: other algorithms, and other compiler settings.
 pub fn other_builds(check: &Check) -> Result<String> {
-    let others = crate::places::root().join("benchmarks-data/programs/held-out");
-    let mut builds = Vec::new();
-    for name in ["matrix", "search", "sort", "tree"] {
-        builds.extend(["-O0", "-O2"].map(|level| (others.join(format!("{name}.c")), level)));
-    }
+    let mut programs = examples::held_out(&check.folder)?;
     for level in ["-Os", "-O3"].into_iter().filter(|_| check.full) {
-        builds.extend(NAMES.map(|name| (examples::source(name), level)));
-    }
-    let mut programs = Vec::new();
-    for (source, level) in builds {
-        let stem = source.file_stem().unwrap_or_default().to_string_lossy();
-        let file = check.folder.join(format!("{stem}{level}.elf"));
-        examples::compile(&source, level, &file)?;
-        programs.push(Program::read(file)?);
+        for name in NAMES {
+            programs.push(examples::build(&examples::source(name), level, &check.folder)?);
+        }
     }
     compare_profiles(&programs, if check.full { 9604 } else { 500 })
 }
@@ -121,7 +112,7 @@ pub fn other_builds(check: &Check) -> Result<String> {
 fn compare_profiles(programs: &[Program], trials: u64) -> Result<String> {
     let (mut seen, mut worst) = (Vec::new(), 0.0_f64);
     for program in programs {
-        let name = Path::new(program.name()).file_stem().unwrap_or_default().to_string_lossy();
+        let name = program.name();
         let run = pemm::run(program, &pemm::RunOptions::default())?;
         ensure!(run.status? == 0, "{name} fails its own check");
         let predicted = accuracy::registers(program, &Options::default())?;

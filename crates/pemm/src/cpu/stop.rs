@@ -31,7 +31,9 @@ impl Stop {
                 HOW_TO_COMPILE.into(),
             ),
             Self::Breakpoint => ("the program stops at an `ebreak`".into(), MUST_EXIT.into()),
-            Self::BadFetch => ("there is no code to run".into(), MUST_EXIT.into()),
+            Self::BadFetch => {
+                ("there is no code to run".into(), format!("`_start` must not return: {MUST_EXIT}"))
+            }
             Self::BadLoad(address) => (format!("cannot load from {address:#010x}"), MAPPED.into()),
             Self::BadStore(address) => (format!("cannot store to {address:#010x}"), MAPPED.into()),
             Self::UnknownCall(number) => (

@@ -11,7 +11,7 @@
 
 use std::sync::Arc;
 
-use probmodel::{Draws, Stream};
+use probmodel::Stream;
 use rayon::prelude::*;
 
 use super::reference::{Reference, advance};
@@ -64,7 +64,8 @@ impl Probe {
 struct Moment {
     instruction: u64,
     has_long_probes: bool,
-    draws: Draws,
+    /// Added to each register's first bit.
+    turn_of_bits: u64,
 }
 
 /// The probes of all registers, at one random moment in each equal part of the run.
@@ -76,10 +77,18 @@ pub fn probe(
     let stream = Stream::new(options.seed).child(1 << 32);
     let (first_long, length) = (stream.draws().below(LONG_EVERY), reference.instructions);
     let moment = |part| {
-        let mut draws = stream.child(part).draws();
-        let instruction = (part * length + draws.below(length)) / options.probes;
-        Moment { instruction, has_long_probes: part % LONG_EVERY == first_long, draws }
+        let instruction =
+            (part * length + stream.child(part).draws().below(length)) / options.probes;
+        let (cycle, place) = (part / LONG_EVERY, part % LONG_EVERY);
+        // The harm depends much on the bit, so these steps spread the probes evenly over the 32.
+        Moment {
+            instruction,
+            has_long_probes: place == first_long,
+            turn_of_bits: 13 * cycle + 4 * place,
+        }
     };
+    let first_bits =
+        std::array::from_fn(|register| stream.child(options.probes).word(register as u64) % 32);
     let moments: Vec<_> = turn.of(0..options.probes).map(moment).collect();
     let finale = Finale::new(reference, &moments);
     let count = rayon::current_num_threads().min(8).min(moments.len());
@@ -90,7 +99,7 @@ pub fn probe(
         for moment in cycles.flatten() {
             options.progress.check()?;
             advance(&mut machine, moment.instruction);
-            probe_at(reference, &mut machine, moment, finale.as_ref(), &mut probes);
+            probe_at(reference, &mut machine, moment, &first_bits, finale.as_ref(), &mut probes);
         }
         Ok(probes)
     };
@@ -102,6 +111,7 @@ fn probe_at(
     reference: &Reference<'_>,
     machine: &mut Machine<'_>,
     moment: &Moment,
+    first_bits: &[u64; 32],
     finale: Option<&Finale>,
     probes: &mut Vec<Probe>,
 ) {
@@ -113,10 +123,10 @@ fn probe_at(
         let shared = finale.and_then(|finale| finale.stretch(reference, machine));
         shared.unwrap_or_else(|| Stretch::new(reference, machine, LONG_LENGTH))
     });
-    let mut draws = moment.draws.clone();
+
     for register in 1..32 {
         let right = machine.register(register);
-        let wrong = right ^ 1 << draws.below(32);
+        let wrong = right ^ 1 << ((first_bits[usize::from(register)] + moment.turn_of_bits) % 32);
         // Nothing can be learnt from a stretch that does not read the register.
         let mut along = |stretch: &Stretch| {
             stretch.reads(register).then(|| Probe {

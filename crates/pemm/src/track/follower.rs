@@ -15,8 +15,8 @@ pub struct Follower<'a, M: Model> {
     /// Its cells are aligned words, by address.
     pub(super) tracker: Tracker<'a, M::Token>,
     pub(super) log: Log<'a>,
-    /// The words that gained a token, until the caller takes note.
-    pub(super) new_cells: Vec<u32>,
+    /// The words that gained a token or lost theirs, until the caller takes note.
+    pub(super) changed_cells: Vec<(u32, bool)>,
     /// Whether one of them was ever executable, so that fetches must be looked at.
     pub(super) is_in_code: bool,
 }
@@ -105,10 +105,11 @@ impl<M: Model> Follower<'_, M> {
             let kept = old.and_then(|old| self.model.extract(old, !mask, 0));
             let from = if shift < 0 { mask << (-8 * shift) } else { mask >> (8 * shift) };
             let new = token.as_ref().and_then(|token| self.model.extract(token, from, shift));
-            if new.is_some() {
-                self.new_cells.push(word);
+            let (had, token) = (old.is_some(), self.joined(kept, new));
+            if had != token.is_some() {
+                self.changed_cells.push((word, !had));
             }
-            self.tracker.store(word.into(), self.joined(kept, new));
+            self.tracker.store(word.into(), token);
         }
     }
 

@@ -127,7 +127,7 @@ fn follow<M: Model>(
             model: model(),
             tracker: Tracker::new(&graph),
             log: Log::new(program, options.path_limit),
-            new_cells: Vec::new(),
+            changed_cells: Vec::new(),
             is_in_code: false,
         });
         let mut watch = Watch::new(followers.collect());

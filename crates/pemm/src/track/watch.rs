@@ -1,5 +1,7 @@
 //! Wakes a follower only in the cycles that touch one of its tokens.
 
+use rustc_hash::FxHashMap;
+
 use super::follower::Follower;
 use super::model::Model;
 use crate::cpu::instruction::Class;
@@ -19,12 +21,19 @@ pub struct Watch<'a, M: Model> {
     live: u64,
     /// Those with a token in the pipeline.
     in_flight: u64,
-    /// Those that have had a token in memory.
+    /// Those with a token in memory.
     in_memory: u64,
     /// Those with a token in code, which any fetch may read.
     in_code: u64,
     by_register: [u64; 32],
     by_word: Box<[u64; WORD_SETS]>,
+    /// The tokens that a follower has in a set of words.
+    cells: FxHashMap<(usize, usize), u32>,
+}
+
+#[inline(always)]
+fn only_if(condition: bool, set: u64) -> u64 {
+    set & u64::from(condition).wrapping_neg()
 }
 
 fn word_set(address: u32) -> usize {
@@ -42,6 +51,7 @@ impl<'a, M: Model> Watch<'a, M> {
             in_code: 0,
             by_register: [0; 32],
             by_word,
+            cells: FxHashMap::default(),
         }
     }
 
@@ -60,7 +70,7 @@ impl<'a, M: Model> Watch<'a, M> {
                 | self.in_register(retiring.rd);
             if touched != 0
                 || retiring.op.class() == Class::System
-                || IN_MEMORY && self.in_words(pipeline.ex_mem().first) & self.live != 0
+                || IN_MEMORY && self.accessed(pipeline) & self.live != 0
             {
                 break;
             }
@@ -80,16 +90,22 @@ impl<'a, M: Model> Watch<'a, M> {
     }
 
     #[inline(always)]
+    fn accessed(&self, pipeline: &Pipeline<'_>) -> u64 {
+        let slot = pipeline.ex_mem();
+        only_if(
+            matches!(slot.instruction.op.class(), Class::Load | Class::Store),
+            self.in_words(slot.first),
+        )
+    }
+
+    #[inline(always)]
     fn touched(&self, pipeline: &Pipeline<'_>) -> u64 {
         let (decoding, retiring) = (&pipeline.if_id().instruction, &pipeline.mem_wb().instruction);
-        let only_if = |condition: bool, set: u64| set & u64::from(condition).wrapping_neg();
-        let accesses =
-            matches!(pipeline.ex_mem().instruction.op.class(), Class::Load | Class::Store);
         let mut touched = self.in_flight
             | self.in_register(decoding.rs1)
             | self.in_register(decoding.rs2)
             | self.in_register(retiring.rd)
-            | only_if(accesses, self.in_words(pipeline.ex_mem().first))
+            | self.accessed(pipeline)
             | only_if(retiring.op.class() == Class::System, u64::MAX);
         if self.in_code != 0 {
             touched |= self.in_code & self.in_words(pipeline.machine.state.pc);
@@ -118,14 +134,18 @@ impl<'a, M: Model> Watch<'a, M> {
             changed &= changed - 1;
         }
         self.in_flight = self.in_flight & !member | u64::from(now >> 32 != 0) << index;
-        for word in follower.new_cells.drain(..) {
-            self.by_word[word_set(word)] |= member;
-            self.in_memory |= member;
+        for (word, is_gained) in follower.changed_cells.drain(..) {
+            let count = self.cells.entry((index, word_set(word))).or_default();
+            *count = if is_gained { *count + 1 } else { *count - 1 };
+            let set = &mut self.by_word[word_set(word)];
+            *set = *set & !member | u64::from(*count > 0) << index;
             if self.in_code & member == 0 && pipeline.machine.memory.fetch(word).is_some() {
                 self.in_code |= member;
                 follower.is_in_code = true;
             }
         }
+        self.in_memory =
+            self.in_memory & !member | u64::from(follower.tracker.has_cells()) << index;
         if follower.is_done() {
             self.live &= !member;
             self.by_register.iter_mut().for_each(|set| *set &= !member);

@@ -30,7 +30,7 @@ impl Faults {
 }
 
 fn parse(source: &Source, numbers: &FxHashMap<String, usize>, noun: &str) -> Result<Faults, Error> {
-    let rows = rows(source);
+    let (rows, separator) = rows(source);
     let Some(((header_line, header), rows)) =
         rows.split_first().filter(|table| !table.1.is_empty())
     else {
@@ -47,6 +47,9 @@ fn parse(source: &Source, numbers: &FxHashMap<String, usize>, noun: &str) -> Res
     // A matrix laid out with spaces has nothing in its corner.
     let faulty_names =
         &header[usize::from(list_columns.is_some() || header.len() >= rows[0].1.len())..];
+
+    let has_decimal_commas = separator != Some(b',')
+        && rows.iter().flat_map(|row| &row.1).any(|text| has_decimal_comma(text));
     let (mut entries, mut seen) = (Vec::new(), FxHashSet::default());
     for &(line, ref cells) in rows {
         if cells.len() != faulty_names.len() + 1 {
@@ -56,9 +59,9 @@ fn parse(source: &Source, numbers: &FxHashMap<String, usize>, noun: &str) -> Res
         }
         let mut add = |right, faulty, text: &str| {
             let weight = match text {
-                "" | "-" => Some(0.0),
-                // Only a file with other separators can have a decimal comma. In "1,000" it may not be one.
-                _ if text.contains(',') && !text.starts_with("0,") => None,
+                "" | "-" if list_columns.is_none() => Some(0.0),
+                _ if text.contains(',') && !has_decimal_commas && !text.starts_with("0,") => None,
+                _ if has_decimal_commas && may_be_thousands(text, '.') => None,
                 _ => text
                     .replace(',', ".")
                     .parse()
@@ -85,21 +88,44 @@ fn parse(source: &Source, numbers: &FxHashMap<String, usize>, noun: &str) -> Res
                     number(faulty, *header_line).map_err(|problem| problem.with_help(help))?;
                 add(number(&cells[0], line)?, faulty, weight)?;
             }
+            let right = number(&cells[0], line)?;
+            if !seen.contains(&(right, right)) {
+                let cause = format!("the matrix has a row for `{}`, but no column", cells[0]);
+                return Err(source.problem(line, cause).into());
+            }
         }
     }
     Ok(Faults::Weights(entries))
 }
 
-/// The rows that hold something, with their lines. The first of them shows the separator.
-fn rows(source: &Source) -> Vec<(u32, Vec<String>)> {
+/// As `1,250` may be, with a comma for the mark.
+fn may_be_thousands(text: &str, mark: char) -> bool {
+    text.split_once(mark).is_some_and(|(whole, rest)| {
+        (1..=3).contains(&whole.len()) && whole != "0" && rest.len() == 3
+    })
+}
+
+fn has_decimal_comma(text: &str) -> bool {
+    text.contains(',')
+        && !may_be_thousands(text, ',')
+        && text.replace(',', ".").parse::<f64>().is_ok()
+}
+
+type Rows = Vec<(u32, Vec<String>)>;
+
+/// The rows from the header on, with their lines, and the separator.
+fn rows(source: &Source) -> (Rows, Option<u8>) {
     let is_blank = |text: &str| text.trim_matches([',', ';', '\t', ' ']).is_empty();
     let lines = (1..).zip(source.text().lines()).filter(|line| {
         !is_blank(line.1) && !line.1.starts_with("# ") && !line.1.starts_with("sep=")
     });
-    let header = lines.clone().next().map_or("", |line| line.1);
-    let count = |separator: &u8| header.bytes().filter(|byte| byte == separator).count();
-    let separator =
-        [b',', b';', b'\t'].into_iter().filter(|separator| count(separator) > 0).max_by_key(count);
+    // A title may stand first, so the last row shows the separator.
+    let last = lines.clone().last().map_or("", |line| line.1);
+    let count = |separator: &u8| last.bytes().filter(|byte| byte == separator).count();
+    let separator = [b';', b'\t']
+        .into_iter()
+        .find(|mark| count(mark) > 1)
+        .or((count(&b',') > 1).then_some(b','));
     let cells = |text: &str| -> Vec<String> {
         let Some(separator) = separator else {
             return text.split_whitespace().map(str::to_owned).collect();
@@ -117,10 +143,13 @@ fn rows(source: &Source) -> Vec<(u32, Vec<String>)> {
             .map(|cell| cell.trim().to_owned())
             .collect()
     };
-    let mut rows: Vec<_> = lines.map(|(line, text)| (line, cells(text))).collect();
+    let is_title =
+        |row: &(u32, Vec<String>)| row.1.iter().filter(|cell| !cell.is_empty()).count() < 2;
+    let mut rows: Rows =
+        lines.map(|(line, text)| (line, cells(text))).skip_while(is_title).collect();
     // Spreadsheets add empty columns.
     while !rows.is_empty() && rows.iter().all(|row| row.1.last().is_some_and(String::is_empty)) {
         rows.iter_mut().for_each(|row| _ = row.1.pop());
     }
-    rows
+    (rows, separator)
 }

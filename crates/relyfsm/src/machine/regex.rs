@@ -141,7 +141,8 @@ fn lazy_dfa(pattern: &str, alphabet: &Alphabet) -> Result<DFA, Error> {
 
 fn too_large(_: impl std::error::Error) -> Error {
     Error::limit(format!(
-        "compiling the pattern needs more than the limit of {} MiB",
-        DFA_BYTES >> 20
+        "compiling the pattern passes the limit of {} MiB, or of {} MiB for its repetitions",
+        DFA_BYTES >> 20,
+        NFA_BYTES >> 20
     ))
 }

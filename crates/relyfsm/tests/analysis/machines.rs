@@ -73,6 +73,14 @@ fn explosions_stop_at_the_limit() {
 }
 
 #[test]
+fn the_limit_holds_for_the_minimal_machine() {
+    let pattern = "C-x(2,4)-C-x(3)-H";
+    let states = Machine::prosite(pattern, LIMIT).unwrap().state_count();
+    assert!(Machine::prosite(pattern, states).is_ok());
+    assert!(matches!(Machine::prosite(pattern, states - 1), Err(Error::Limit(_))));
+}
+
+#[test]
 fn tables_keep_equal_states_and_survive_storing() {
     let twins = Machine::parse(".i 2\n.o 1\n.r b\n-- a b 0\n1- b a 0\n0- b b 0\n", LIMIT).unwrap();
     assert_eq!((twins.state_count(), twins.start(), twins.next(1, 2)), (2, 1, 0));

@@ -132,3 +132,13 @@ fn stored_shards_of_version_1_still_open() {
         }
     }
 }
+
+/// This file was written by the first release. It must never be regenerated.
+#[test]
+fn stored_matrices_of_version_1_still_open() {
+    let text = include_str!("stored/matrices-v1.json");
+    let stored: serde_json::Value = serde_json::from_str(text).unwrap();
+    let loaded = Folder::with(&[("and", text)]).json("cpu characterise --load and");
+    assert_eq!(loaded["blocks"], stored["blocks"]);
+    assert_eq!(loaded["blocks"][0]["keyed"][0][1]["any"]["value"], 0.5);
+}

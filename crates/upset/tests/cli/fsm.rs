@@ -38,14 +38,33 @@ fn every_layout_of_a_confusion_matrix_is_read() {
         ("matrix", ",A,C,G,T\nA,90,1,0,0\nC,3,90,0,1\nG,1,0,90,0\nT,1,0,0,90\n"),
         ("spaced", "  a c g t\na - 1 0 0\nc 3 - 0 1\ng 1 0 - 0\nt 1 0 0 -\n"),
         ("list", "right;faulty;weight\r\nA;C;1\r\n\"C\";A;0.75\r\nC;T;0,25\r\nG;A;1\r\nT;A;1\r\n"),
+        ("titled", "Errors, by base\n\n;A;C;G;T\nA;;1,5;0;0\nC;4,5;;0;1,500\nG;1;0;;0\nT;1;0;0;\n"),
+        ("narrow", ",A,C,G\nA,0,1,0\nC,3,0,0\nG,1,0,0\nT,1,0,0\n"),
         ("short", "right,faulty,weight\nA,C,1\n"),
         ("in", "C"),
     ];
     let folder = Folder::with(&files);
-    for (name, _) in &files[..3] {
+    for (name, _) in &files[..4] {
         let json = folder.json(&format!("fsm --motif A in {RATES} --faulty-symbols {name}"));
         assert!((json["false_hits"]["value"].as_f64().unwrap() - 0.075).abs() < 1e-15);
     }
     folder.refuses(&format!("fsm --motif A in {RATES} --faulty-symbols short"), "symbol `C`");
+    folder.refuses(&format!("fsm --motif A in {RATES} --faulty-symbols narrow"), "no column");
     folder.refuses("fsm --motif A in --read-error 0,001 --transition-error 0", "decimal point");
+}
+
+/// These files were written by the first release. They must never be regenerated.
+#[test]
+fn stored_machines_of_version_1_still_open() {
+    let folder = Folder::with(&[
+        ("anchored", include_str!("stored/machine-anchored-v1.json")),
+        ("protein", ">start\nAKCAKC\n>end\nAK\n>after a break\nXAKC\n"),
+        ("wide", include_str!("stored/machine-wide-v1.json")),
+        ("vectors", "011111111 100000000"),
+    ]);
+    assert_eq!(folder.json(&format!("fsm --machine anchored protein {RATES}"))["hits"], 2);
+    // Its codes are 01 and 10, so every flipped bit is detected.
+    let flags = "--read-error 0 --transition-error 0.5 --faulty-states bit-flip";
+    let wide = folder.json(&format!("fsm --machine wide vectors {flags}"));
+    assert_eq!((&wide["hits"], &wide["detected"]["value"]), (&1.into(), &0.75.into()));
 }

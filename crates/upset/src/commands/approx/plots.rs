@@ -5,6 +5,10 @@ use report::{Axis, Chart, HeatMap, Histogram, Page, format};
 /// The curve runs from 1e-6 up to where its bounds are this far apart.
 const WIDEST_BAND: f64 = 0.25;
 
+fn operand(value: f64) -> String {
+    if value.abs() < 1e9 { format::integer(value as i64) } else { format::number(value) }
+}
+
 pub fn add_errors(page: &mut Page, profile: &Profile) {
     if profile.distribution.iter().all(|&(error, _)| error == 0.0) {
         return;
@@ -17,10 +21,10 @@ pub fn add_errors(page: &mut Page, profile: &Profile) {
     ));
     if !profile.mean_errors.is_empty() {
         let title = "Mean error by operand: a down, b across";
-        let columns = profile.b_from.iter().map(|&from| format::number(from));
+        let columns = profile.b_from.iter().map(|&from| operand(from));
         let map = HeatMap::new(title, Axis::linear("mean absolute error"), columns);
         let rows = profile.a_from.iter().zip(&profile.mean_errors);
-        page.plot(rows.fold(map, |map, (&from, row)| map.row(format::number(from), row.clone())));
+        page.plot(rows.fold(map, |map, (&from, row)| map.row(operand(from), row.clone())));
     }
     if profile.is_sampled {
         page.html_only(|page| {
