@@ -7,15 +7,14 @@
 //! the table is right the two always agree, so probes add no noise.
 //!
 //! Some errors outlast a short stretch and still do no harm. So a few moments get a long probe
-//! too, and what that adds to the short one stands for all the moments that get none.
-
-use std::sync::Arc;
+//! too, and what that adds to the short one stands for all the moments that get none. If the end of
+//! the run is near enough, a long probe is a real injection.
 
 use probmodel::Stream;
 use rayon::prelude::*;
 
 use super::reference::{Reference, advance};
-use super::stretch::{Differences, Ending, Stretch};
+use super::stretch::{Differences, Stretch};
 use super::table::Table;
 use super::{Options, Turn};
 use crate::Error;
@@ -64,6 +63,8 @@ impl Probe {
 struct Moment {
     instruction: u64,
     has_long_probes: bool,
+    /// If its long probes reach the end of the run: the registers that are read before a write.
+    live_to_the_end: Option<u32>,
     /// Added to each register's first bit.
     turn_of_bits: u64,
 }
@@ -84,13 +85,14 @@ pub fn probe(
         Moment {
             instruction,
             has_long_probes: place == first_long,
+            live_to_the_end: None,
             turn_of_bits: 13 * cycle + 4 * place,
         }
     };
     let first_bits =
         std::array::from_fn(|register| stream.child(options.probes).word(register as u64) % 32);
-    let moments: Vec<_> = turn.of(0..options.probes).map(moment).collect();
-    let finale = Finale::new(reference, &moments);
+    let mut moments: Vec<_> = turn.of(0..options.probes).map(moment).collect();
+    find_live_registers(reference, &mut moments);
     let count = rayon::current_num_threads().min(8).min(moments.len());
     let work = |index: usize| -> Result<Vec<Probe>, Error> {
         let (mut machine, mut probes) = (reference.start.clone(), Vec::new());
@@ -99,7 +101,7 @@ pub fn probe(
         for moment in cycles.flatten() {
             options.progress.check()?;
             advance(&mut machine, moment.instruction);
-            probe_at(reference, &mut machine, moment, &first_bits, finale.as_ref(), &mut probes);
+            probe_at(reference, &mut machine, moment, &first_bits, &mut probes);
         }
         Ok(probes)
     };
@@ -112,36 +114,43 @@ fn probe_at(
     machine: &mut Machine<'_>,
     moment: &Moment,
     first_bits: &[u64; 32],
-    finale: Option<&Finale>,
+
     probes: &mut Vec<Probe>,
 ) {
     let length = (reference.instructions / PART_OF_RUN).clamp(SHORTEST, LONGEST);
     let lengths = GLANCES.into_iter().filter(|glance| 4 * glance <= length);
     let glances: Vec<_> = lengths.map(|glance| Stretch::new(reference, machine, glance)).collect();
     let short = Stretch::new(reference, machine, length);
-    let long = moment.has_long_probes.then(|| {
-        let shared = finale.and_then(|finale| finale.stretch(reference, machine));
-        shared.unwrap_or_else(|| Stretch::new(reference, machine, LONG_LENGTH))
-    });
-
+    let long = (moment.has_long_probes && moment.live_to_the_end.is_none())
+        .then(|| Stretch::new(reference, machine, LONG_LENGTH));
     for register in 1..32 {
         let right = machine.register(register);
         let wrong = right ^ 1 << ((first_bits[usize::from(register)] + moment.turn_of_bits) % 32);
+        let probe = |end, left| Probe {
+            register,
+            start: moment.instruction,
+            end,
+            weight: 1,
+            change: [right, wrong],
+            left,
+        };
         // Nothing can be learnt from a stretch that does not read the register.
         let mut along = |stretch: &Stretch| {
-            stretch.reads(register).then(|| Probe {
-                register,
-                start: moment.instruction,
-                end: stretch.end(),
-                weight: 1,
-                change: [right, wrong],
-                left: stretch.follow(machine, register, wrong),
-            })
+            stretch
+                .reads(register)
+                .then(|| probe(stretch.end(), stretch.follow(machine, register, wrong)))
         };
         let vanished = glances.iter().find_map(|glance| along(glance).filter(Probe::has_vanished));
         let mut near = vanished.or_else(|| along(&short));
-        let is_open = !near.as_ref().is_some_and(Probe::has_vanished);
-        if let Some(far) = long.as_ref().filter(|_| is_open).and_then(along) {
+        let far = match moment.live_to_the_end {
+            _ if near.as_ref().is_some_and(Probe::has_vanished) => None,
+            Some(live) => (live >> register & 1 == 1).then(|| {
+                let is_masked = is_masked(reference, machine, register, wrong);
+                probe(reference.instructions - 1, is_masked.then(Differences::default))
+            }),
+            None => long.as_ref().and_then(along),
+        };
+        if let Some(far) = far {
             near.iter_mut().for_each(|near| near.weight -= LONG_EVERY as i32);
             probes.push(Probe { weight: LONG_EVERY as i32, ..far });
         }
@@ -149,46 +158,39 @@ fn probe_at(
     }
 }
 
-/// The long stretches that reach the end of the run, all from one pass.
-struct Finale {
-    ending: Arc<Ending>,
-    /// The instruction at which each starts, and the registers that it reads.
-    starts: Vec<(u64, u32)>,
+/// Runs to the end with a wrong value in a register, and comes back.
+fn is_masked(
+    reference: &Reference<'_>,
+    machine: &mut Machine<'_>,
+    register: u8,
+    wrong: u32,
+) -> bool {
+    let mark = machine.mark();
+    machine.set_register(register, wrong);
+    let stopped = machine.run_to(reference.instructions + reference.instructions.min(LONG_LENGTH));
+    let is_masked = stopped.is_err_and(|stop| reference.is_matched_by(machine, &mark, stop));
+    machine.rewind(&mark);
+    is_masked
 }
 
-impl Finale {
-    /// `None` unless there are several.
-    fn new(reference: &Reference<'_>, moments: &[Moment]) -> Option<Self> {
-        let last = reference.instructions - 1;
-        let reaches =
-            |moment: &&Moment| moment.has_long_probes && moment.instruction + LONG_LENGTH >= last;
-        let mut starts: Vec<_> =
-            moments.iter().filter(reaches).map(|m| (m.instruction, 0)).collect();
-        let [(first, _), _, ..] = starts[..] else { return None };
-        let mut machine = reference.start.clone();
-        advance(&mut machine, first);
-        machine.mark();
-        let run = |end| {
-            let mut usage = Usage::default();
-            machine.run_noting(end, &mut usage).expect("a run without faults repeats itself");
-            usage
-        };
-        let usages: Vec<_> =
-            starts[1..].iter().map(|start| start.0).chain([last]).map(run).collect();
-        let mut live = 0;
-        for (start, usage) in starts.iter_mut().zip(usages).rev() {
-            live = usage.live_before(live);
-            start.1 = live;
-        }
-        Some(Self { ending: Ending::of(&machine), starts })
-    }
-
-    fn stretch<'a, 'p>(
-        &self,
-        reference: &'a Reference<'p>,
-        machine: &mut Machine<'_>,
-    ) -> Option<Stretch<'a, 'p>> {
-        let &(_, read) = self.starts.iter().find(|start| start.0 == machine.state.retired)?;
-        Some(Stretch { reference, start: machine.mark(), ending: self.ending.clone(), read })
+/// Fills in `live_to_the_end` for all moments, from one pass.
+fn find_live_registers(reference: &Reference<'_>, moments: &mut [Moment]) {
+    let mut late: Vec<_> = moments.iter_mut().filter(|moment| moment.has_long_probes).collect();
+    late.retain(|moment| moment.instruction + LONG_LENGTH >= reference.instructions);
+    let Some(first) = late.first() else { return };
+    let mut machine = reference.start.clone();
+    advance(&mut machine, first.instruction);
+    let run = |end| {
+        let mut usage = Usage::default();
+        // Only the last instruction of the run stops it.
+        let _ = machine.run_noting(end, &mut usage);
+        usage
+    };
+    let ends = late[1..].iter().map(|moment| moment.instruction).chain([reference.instructions]);
+    let usages: Vec<_> = ends.map(run).collect();
+    let mut live = 0;
+    for (moment, usage) in late.iter_mut().zip(usages).rev() {
+        live = usage.live_before(live);
+        moment.live_to_the_end = Some(live);
     }
 }

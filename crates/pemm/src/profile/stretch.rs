@@ -1,7 +1,5 @@
 //! A part of the reference run, and what an error has left wrong at the end of it.
 
-use std::sync::Arc;
-
 use rustc_hash::FxHashMap;
 
 use super::reference::Reference;
@@ -26,29 +24,15 @@ impl Differences {
     }
 }
 
-/// How the reference leaves a stretch.
-pub struct Ending {
-    state: State,
-    written: [usize; 2],
-    /// At least the lines that the stretch writes.
-    lines: FxHashMap<u32, [u8; LINE]>,
-}
-
-impl Ending {
-    /// Of the stretches that start at the machine's last mark, or later.
-    pub fn of(machine: &Machine<'_>) -> Arc<Self> {
-        let memory = &machine.memory;
-        let lines = memory.journal().iter().map(|old| (old.line, memory.line(old.line)));
-        Arc::new(Self { state: machine.state, written: machine.written(), lines: lines.collect() })
-    }
-}
-
 pub struct Stretch<'a, 'p> {
-    pub reference: &'a Reference<'p>,
-    pub start: Mark,
-    pub ending: Arc<Ending>,
+    reference: &'a Reference<'p>,
+    start: Mark,
+    end: State,
     /// The registers that it reads before it writes them.
-    pub read: u32,
+    read: u32,
+    written: [usize; 2],
+    /// The lines that it writes, as it leaves them.
+    lines: FxHashMap<u32, [u8; LINE]>,
 }
 
 impl<'a, 'p> Stretch<'a, 'p> {
@@ -57,13 +41,15 @@ impl<'a, 'p> Stretch<'a, 'p> {
         let (start, mut usage) = (machine.mark(), Usage::default());
         let end = (start.state.retired + length).min(reference.instructions - 1);
         machine.run_noting(end, &mut usage).expect("a run without faults repeats itself");
-        let ending = Ending::of(machine);
+        let memory = &machine.memory;
+        let lines = memory.journal().iter().map(|old| (old.line, memory.line(old.line))).collect();
+        let (end, written) = (machine.state, machine.written());
         machine.rewind(&start);
-        Self { reference, start, ending, read: usage.read_first }
+        Self { reference, start, end, read: usage.read_first, written, lines }
     }
 
     pub fn end(&self) -> u64 {
-        self.ending.state.retired
+        self.end.retired
     }
 
     pub fn reads(&self, register: u8) -> bool {
@@ -99,9 +85,8 @@ impl<'a, 'p> Stretch<'a, 'p> {
         let mut best: Option<(usize, u64, u64)> = None;
         while machine.state.retired <= end + slack {
             let State { pc, registers, retired, .. } = &machine.state;
-            if *pc == self.ending.state.pc {
-                let wrong =
-                    registers.iter().zip(&self.ending.state.registers).filter(|(a, b)| a != b);
+            if *pc == self.end.pc {
+                let wrong = registers.iter().zip(&self.end.registers).filter(|(a, b)| a != b);
                 let visit = (wrong.count(), retired.abs_diff(end), *retired);
                 if visit.1 == 0 {
                     return Some(end);
@@ -117,25 +102,23 @@ impl<'a, 'p> Stretch<'a, 'p> {
 
     fn differences(&self, machine: &Machine<'_>) -> Option<Differences> {
         let (state, memory) = (&machine.state, &machine.memory);
-        if machine.written() != self.ending.written
+        if machine.written() != self.written
             || (state.program_break, state.input_position)
-                != (self.ending.state.program_break, self.ending.state.input_position)
+                != (self.end.program_break, self.end.input_position)
             || !machine.output_follows(&self.reference.output, &self.start)
             || memory.code_intact != self.start.code_intact
         {
             return None;
         }
         let mut left = Differences::default();
-        for (index, (&right, &wrong)) in
-            (0..).zip(self.ending.state.registers.iter().zip(&state.registers))
+        for (index, (&right, &wrong)) in (0..).zip(self.end.registers.iter().zip(&state.registers))
         {
             if right != wrong {
                 left.registers.push((index, right, wrong));
             }
         }
-        let stray =
-            memory.journal().iter().filter(|old| !self.ending.lines.contains_key(&old.line));
-        let expected = self.ending.lines.iter().chain(stray.map(|old| (&old.line, &old.bytes)));
+        let stray = memory.journal().iter().filter(|old| !self.lines.contains_key(&old.line));
+        let expected = self.lines.iter().chain(stray.map(|old| (&old.line, &old.bytes)));
         for (&line, right) in expected {
             let wrong = memory.line(line);
             let pairs = right.as_chunks::<4>().0.iter().zip(wrong.as_chunks::<4>().0);
