@@ -34,8 +34,7 @@ const MOST_TRANSITIONS: usize = 1 << 25;
 ///
 /// Machines compiled from patterns are minimal. All others keep the states they were given, since
 /// a transition error lands on any of them. Every constructor stops as soon as it would pass
-/// `state_limit`; a regular expression or PROSITE pattern may have four times as many until it is
-/// minimised.
+/// `state_limit`.
 ///
 /// With serde, a machine is the versioned table that [`read`](Self::read) takes as JSON.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
