@@ -28,7 +28,7 @@ pub fn table_3_file(name: &str) -> Result<PathBuf> {
 
 /// Our models of the cells in those netlists.
 pub fn cell_models() -> PathBuf {
-    places::root().join("benchmarks-data/approx/pdk45.v")
+    places::root().join("crates/upset/designs/evoapprox/pdk45.v")
 }
 
 /// `upset approx` on a file whose name starts with its function. The flags are split at spaces.

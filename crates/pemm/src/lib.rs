@@ -28,8 +28,9 @@ pub use error::Error;
 pub use netlist;
 pub use probmodel;
 pub use probmodel::{Confidence, Estimate};
-pub use profile::part::ProfilePart;
 pub use profile::results::{Entry, Outcomes, Profile};
-pub use profile::{Engine, Options, profile, profile_part};
+pub use profile::{Engine, Options, profile};
+#[doc(hidden)]
+pub use profile::{part::ProfilePart, profile_part};
 pub use track::journey::{Fate, Hop, Journey, Masking, Residue};
 pub use track::{Mode, TrackOptions, Tracking, track};

@@ -318,7 +318,7 @@ mod tests {
             for (address, size) in
                 (-9..9).flat_map(|by| [1, 4].map(|size| (edge.wrapping_add_signed(by), size)))
             {
-                let tried = [u32::wrapping_add, u32::wrapping_sub].map(|moved| {
+                let tried: [u32; 2] = [u32::wrapping_add, u32::wrapping_sub].map(|moved| {
                     let is_mapped =
                         |&step: &u32| memory.offset(moved(address, step), size).is_some();
                     (0..32).map(|bit| 1 << bit).filter(is_mapped).sum()

@@ -29,6 +29,9 @@ const GLANCES: [u64; 2] = [48, 512];
 /// One moment in this many gets long probes, of at most so many instructions.
 const LONG_EVERY: u64 = 8;
 const LONG_LENGTH: u64 = 1 << 19;
+/// Where no more registers are in use, as in unoptimised code, injection is quick too, and there
+/// is little to correct. Every second moment then does without its long probes.
+const FEW_REGISTERS: u32 = 8;
 
 pub struct Probe {
     pub register: u8,
@@ -63,6 +66,8 @@ impl Probe {
 struct Moment {
     instruction: u64,
     has_long_probes: bool,
+    /// Whether it keeps them where few registers are in use.
+    is_kept: bool,
     /// If its long probes reach the end of the run: the registers that are read before a write.
     live_to_the_end: Option<u32>,
     /// Added to each register's first bit.
@@ -76,7 +81,7 @@ pub fn probe(
     turn: Turn,
 ) -> Result<Vec<Probe>, Error> {
     let stream = Stream::new(options.seed).child(1 << 32);
-    let (first_long, length) = (stream.draws().below(LONG_EVERY), reference.instructions);
+    let (first_kept, length) = (stream.draws().below(2 * LONG_EVERY), reference.instructions);
     let moment = |part| {
         let instruction =
             (part * length + stream.child(part).draws().below(length)) / options.probes;
@@ -84,7 +89,8 @@ pub fn probe(
         // The harm depends much on the bit, so these steps spread the probes evenly over the 32.
         Moment {
             instruction,
-            has_long_probes: place == first_long,
+            has_long_probes: place == first_kept % LONG_EVERY,
+            is_kept: part % (2 * LONG_EVERY) == first_kept,
             live_to_the_end: None,
             turn_of_bits: 13 * cycle + 4 * place,
         }
@@ -121,7 +127,11 @@ fn probe_at(
     let lengths = GLANCES.into_iter().filter(|glance| 4 * glance <= length);
     let glances: Vec<_> = lengths.map(|glance| Stretch::new(reference, machine, glance)).collect();
     let short = Stretch::new(reference, machine, length);
-    let long = (moment.has_long_probes && moment.live_to_the_end.is_none())
+    let (has_long_probes, weight) = match short.registers_read() > FEW_REGISTERS {
+        true => (moment.has_long_probes, LONG_EVERY as i32),
+        false => (moment.is_kept, 2 * LONG_EVERY as i32),
+    };
+    let long = (has_long_probes && moment.live_to_the_end.is_none())
         .then(|| Stretch::new(reference, machine, LONG_LENGTH));
     for register in 1..32 {
         let right = machine.register(register);
@@ -143,7 +153,7 @@ fn probe_at(
         let vanished = glances.iter().find_map(|glance| along(glance).filter(Probe::has_vanished));
         let mut near = vanished.or_else(|| along(&short));
         let far = match moment.live_to_the_end {
-            _ if near.as_ref().is_some_and(Probe::has_vanished) => None,
+            _ if !has_long_probes || near.as_ref().is_some_and(Probe::has_vanished) => None,
             Some(live) => (live >> register & 1 == 1).then(|| {
                 let is_masked = is_masked(reference, machine, register, wrong);
                 probe(reference.instructions - 1, is_masked.then(Differences::default))
@@ -151,8 +161,8 @@ fn probe_at(
             None => long.as_ref().and_then(along),
         };
         if let Some(far) = far {
-            near.iter_mut().for_each(|near| near.weight -= LONG_EVERY as i32);
-            probes.push(Probe { weight: LONG_EVERY as i32, ..far });
+            near.iter_mut().for_each(|near| near.weight -= weight);
+            probes.push(Probe { weight, ..far });
         }
         probes.extend(near);
     }

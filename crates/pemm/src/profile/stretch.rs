@@ -52,6 +52,10 @@ impl<'a, 'p> Stretch<'a, 'p> {
         self.end.retired
     }
 
+    pub fn registers_read(&self) -> u32 {
+        (self.read >> 1).count_ones()
+    }
+
     pub fn reads(&self, register: u8) -> bool {
         self.read >> register & 1 == 1
     }

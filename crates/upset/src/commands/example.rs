@@ -62,6 +62,12 @@ const EXAMPLES: &[Example] = &[
         files: bundled!("safety": "tmr.v"),
     },
     Example {
+        name: "evoapprox",
+        about: "an approximate adder, and models of the cells in EvoApproxLib's netlists",
+        first_command: "upset approx add4.v --lib pdk45.v --function add --p 1e-3",
+        files: bundled!("evoapprox": "add4.v", "pdk45.v"),
+    },
+    Example {
         name: "crc",
         about: "a RISC-V program that computes a CRC-32, with its source",
         first_command: "upset cpu profile crc.elf",
