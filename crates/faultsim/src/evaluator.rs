@@ -3,7 +3,7 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 use netlist::{Circuit, Place};
 
-use crate::kernel::{InstructionSet, Machine, Program, ROW_WORDS, Row};
+use crate::kernel::{InstructionSet, Machine, Program, ROW_WORDS};
 
 /// A circuit, compiled for evaluation in many lanes at once, with a flip mask for some places.
 ///
@@ -37,7 +37,7 @@ impl Evaluator {
     }
 
     /// `64 * words` copies of the circuit in its initial state, with inputs and masks at 0.
-    /// A multiple of 16 words wastes nothing. Each thread needs its own.
+    /// A multiple of 32 words wastes nothing. Each thread needs its own.
     pub fn lanes(&self, words: usize) -> Lanes<'_> {
         let width = words.div_ceil(ROW_WORDS).max(1);
         let machine = Machine::new(&self.program, width, InstructionSet::default());
@@ -100,7 +100,7 @@ impl Lanes<'_> {
 
     /// Stores the next state, as last evaluated.
     pub fn clock(&mut self) {
-        self.machine.clock(&Row::ONES);
+        self.machine.clock();
     }
 
     fn words_mut(&mut self, mut values: std::ops::Range<usize>, index: usize) -> &mut [u64] {

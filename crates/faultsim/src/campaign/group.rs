@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::plan::{Injection, Plan};
 use super::stimulus::background_lanes;
 use super::verdict::Verdict;
-use crate::kernel::{Differences, Job, Operand, Row, Strike, Struck, Vector, bits};
+use crate::kernel::{Differences, Job, Operand, Row, Start, Strike, Struck, Vector, bits};
 use crate::workload::Role;
 
 pub const GROUP_RUNS: usize = 64;
@@ -144,7 +144,7 @@ impl<'a> Group<'a> {
     fn observe(&mut self, cycle: &Cycle, scratch: &mut Scratch) {
         let (plan, good) = (cycle.plan, cycle.good);
         let mut seen = 0;
-        plan.sinks.outputs.filter(scratch.differences.values(), &mut scratch.sinks);
+        plan.sinks.outputs.filter(scratch.differences.roots(), &mut scratch.sinks);
         for &value in &scratch.sinks {
             let (runs, rows) = scratch.differences.of(value);
             seen |= runs;
@@ -183,7 +183,7 @@ impl<'a> Group<'a> {
         let (program, lists) = (&cycle.plan.program, &cycle.plan.sinks.flip_flops);
         self.differing.clear();
         let mut kept = 0;
-        lists.filter(scratch.differences.values(), &mut scratch.sinks);
+        lists.filter(scratch.differences.roots(), &mut scratch.sinks);
         for &value in &scratch.sinks {
             let ((runs, rows), good) = (scratch.differences.of(value), &cycle.good[value as usize]);
             for &flip_flop in lists.of(value) {
@@ -239,8 +239,13 @@ impl Job for Step<'_, '_, '_> {
     fn run<V: Vector>(self) {
         let Self(group, cycle, scratch) = self;
         group.list_strikes(cycle, &mut scratch.struck);
-        scratch.differences.start(&group.differing, &group.rows);
-        scratch.differences.propagate::<V>(cycle.good, &scratch.struck, &group.alive);
+        scratch.differences.propagate::<V>(&Start {
+            good: cycle.good,
+            differing: &group.differing,
+            state: &group.rows,
+            struck: &scratch.struck,
+            alive: &group.alive,
+        });
         group.observe(cycle, scratch);
         group.store::<V>(cycle, scratch);
         if let Some(closing) = cycle.closing {
@@ -275,7 +280,8 @@ fn measure_numbers(
         let mut errors = [0_i128; crate::kernel::ROW_LANES];
         for (position, &output) in outputs.iter().enumerate() {
             let operand @ Operand { value, .. } = cycle.plan.program.outputs[output];
-            let changed = *differences.row(value, run, cycle.good) ^ cycle.good[value as usize];
+            let Some(&row) = differences.row(value, run) else { continue };
+            let changed = row ^ cycle.good[value as usize];
             let is_sign = *signed && position + 1 == outputs.len();
             let (weight, good) =
                 (if is_sign { -1 } else { 1 } << position, operand.read(cycle.good));

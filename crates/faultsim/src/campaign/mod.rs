@@ -8,6 +8,7 @@ mod sinks;
 pub(crate) mod stimulus;
 mod tile;
 mod verdict;
+mod warm_up;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -197,7 +198,9 @@ fn share_memory(plan: &Plan) -> Result<(usize, usize), Error> {
     let (sites, program) = (plan.injections.len(), &plan.program);
     let common = 2 * sites * size_of::<Tally>() + 64 * program.value_count();
     let rows = program.value_count() + 2 * program.next.len() + 64 * program.inputs().len();
-    let each = rows * size_of::<Row>() + sites.min(CHUNK_SITES) * size_of::<Verdict>();
+    let each = rows * size_of::<Row>()
+        + plan.transition.bytes()
+        + sites.min(CHUNK_SITES) * size_of::<Verdict>();
     // Faulty states get at least as much as the rest of a tile, or batches would be tiny.
     let workers = (limit.saturating_sub(common) / (2 * each)).min(rayon::current_num_threads());
     if workers == 0 {

@@ -9,7 +9,7 @@ use probmodel::Probability;
 use super::schedule::Schedule;
 use super::sinks::Sinks;
 use crate::collapse::Collapser;
-use crate::kernel::Program;
+use crate::kernel::{Program, Transition};
 use crate::workload::Observation;
 use crate::{Effect, Fault, Options, Site};
 
@@ -34,6 +34,7 @@ pub struct Plan<'a> {
     pub schedule: Schedule,
     pub observation: Observation,
     pub program: Program,
+    pub transition: Transition,
     pub sinks: Sinks,
     pub initial_state: Vec<bool>,
     /// One for each site.
@@ -80,6 +81,7 @@ impl<'a> Plan<'a> {
         Ok(Self {
             options,
             schedule,
+            transition: Transition::new(&program),
             sinks: Sinks::new(&program, &observation),
             initial_state: circuit.initial_state(),
             injections: injections.collect(),

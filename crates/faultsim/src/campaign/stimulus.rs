@@ -7,7 +7,7 @@ use base::Diagnostic;
 use probmodel::{Probability, Stream};
 
 use super::schedule::{Schedule, Source, Tile, Use};
-use crate::kernel::{BLOCK_LANES, BLOCK_WORDS, InstructionSet, Job, Row, Vector};
+use crate::kernel::{BLOCK_LANES, BLOCK_WORDS, Bits, InstructionSet, Job, Row, Vector};
 use crate::recording::Replay;
 
 pub struct Stimulus<'a> {
@@ -51,8 +51,12 @@ impl<'a> Stimulus<'a> {
     }
 
     /// The state in which the lanes start.
-    pub fn state(&self, initial: &[bool], rows: &mut [Row]) -> Result<(), Diagnostic> {
-        rows.iter_mut().zip(initial).for_each(|(row, &level)| *row = Row::splat(level));
+    pub fn state<const WORDS: usize>(
+        &self,
+        initial: &[bool],
+        rows: &mut [Bits<WORDS>],
+    ) -> Result<(), Diagnostic> {
+        rows.iter_mut().zip(initial).for_each(|(row, &level)| *row = Bits::splat(level));
         self.replay.as_ref().map_or(Ok(()), |replay| replay.state(&self.cycles, rows))
     }
 
@@ -67,19 +71,28 @@ impl<'a> Stimulus<'a> {
         cycles.zip(0..).map(move |(biases, cycle)| (stream.child(cycle), biases))
     }
 
-    pub fn inputs(&mut self, step: i64, rows: &mut [Row]) -> Result<(), Diagnostic> {
+    /// The inputs in a step, as rows or, for the first block of lanes, as blocks.
+    pub fn inputs<const WORDS: usize>(
+        &mut self,
+        step: i64,
+        rows: &mut [Bits<WORDS>],
+    ) -> Result<(), Diagnostic> {
         match (&self.schedule.source, &mut self.replay) {
-            (_, Some(replay)) => rows.copy_from_slice(replay.inputs(&self.cycles, step)?),
+            (_, Some(replay)) => {
+                for (row, recorded) in rows.iter_mut().zip(replay.inputs(&self.cycles, step)?) {
+                    row.0.copy_from_slice(&recorded.0[..WORDS]);
+                }
+            }
             (Source::Random { biases, .. }, _) => {
                 self.draw(self.schedule.stream(Use::Inputs).child(step as u64), biases, rows);
             }
             (Source::EveryVector(biases), _) => {
                 let mut digit = 0;
                 for (row, &bias) in rows.iter_mut().zip(biases) {
-                    *row = Row::splat(bias == Probability::ONE);
+                    *row = Bits::splat(bias == Probability::ONE);
                     if bias == Probability::HALF {
                         *row =
-                            Row::select(|lane| (self.first_trial + lane as u64) >> digit & 1 == 1);
+                            Bits::select(|lane| (self.first_trial + lane as u64) >> digit & 1 == 1);
                         digit += 1;
                     }
                 }
@@ -90,19 +103,24 @@ impl<'a> Stimulus<'a> {
     }
 
     /// One cycle of random inputs.
-    pub fn draw(&self, stream: Stream, biases: &[Probability], rows: &mut [Row]) {
+    pub fn draw<const WORDS: usize>(
+        &self,
+        stream: Stream,
+        biases: &[Probability],
+        rows: &mut [Bits<WORDS>],
+    ) {
         self.instructions.run(Draw { stream, first_word: self.first_trial / 64, biases, rows });
     }
 }
 
-struct Draw<'a> {
+struct Draw<'a, const WORDS: usize> {
     stream: Stream,
     first_word: u64,
     biases: &'a [Probability],
-    rows: &'a mut [Row],
+    rows: &'a mut [Bits<WORDS>],
 }
 
-impl Job for Draw<'_> {
+impl<const WORDS: usize> Job for Draw<'_, WORDS> {
     type Output = ();
 
     #[inline(always)]

@@ -11,6 +11,7 @@ use super::plan::Plan;
 use super::schedule::{Tile, Use};
 use super::stimulus::Stimulus;
 use super::verdict::Verdict;
+use super::warm_up::warm_up;
 use crate::Error;
 use crate::kernel::{Machine, Row, Strike, Struck};
 
@@ -23,13 +24,16 @@ pub struct Runner<'a> {
     batch: AtomicUsize,
     /// The tiles under way. Threads that have none help with those of others.
     running: AtomicUsize,
+    /// Memory that is not in use, kept since fresh pages are slow.
     scratch: Mutex<Vec<Scratch<'a>>>,
+    machines: Mutex<Vec<Machine<'a>>>,
 }
 
 impl<'a> Runner<'a> {
     pub fn new(plan: &'a Plan, allowance: usize) -> Self {
         let batch = (allowance / (8 * size_of::<Row>())).max(1).into();
-        Self { plan, allowance, batch, running: 0.into(), scratch: Mutex::default() }
+        let (scratch, machines) = Default::default();
+        Self { plan, allowance, batch, running: 0.into(), scratch, machines }
     }
 
     /// The verdicts of these sites' faults.
@@ -37,9 +41,10 @@ impl<'a> Runner<'a> {
         let plan = self.plan;
         self.running.fetch_add(1, Relaxed);
         let mut stimulus = Stimulus::new(&plan.schedule, tile, plan.options.instructions);
-        let mut good = Machine::new(&plan.program, 1, plan.options.instructions);
-        self.warm_up(&mut stimulus, &mut good)?;
-        let state = good.rows(plan.program.state()).to_vec();
+        let state = warm_up(plan, tile, self.has_idle_threads())?;
+        let spare = locked(&self.machines).pop();
+        let mut good =
+            spare.unwrap_or_else(|| Machine::new(&plan.program, 1, plan.options.instructions));
 
         let blank = Verdict::new(plan.observation.numbers.len());
         let mut verdicts = vec![blank.clone(); sites.len()];
@@ -61,33 +66,13 @@ impl<'a> Runner<'a> {
                 verdicts[batch].fill(blank.clone());
             }
         }
+        locked(&self.machines).push(good);
         self.running.fetch_sub(1, Relaxed);
         Ok(verdicts)
     }
 
-    /// Brings every lane to its injection cycle.
-    fn warm_up(&self, stimulus: &mut Stimulus, good: &mut Machine) -> Result<(), Error> {
-        let (program, progress) = (&self.plan.program, &self.plan.options.progress);
-        stimulus.state(&self.plan.initial_state, good.rows_mut(program.state()))?;
-        for (stream, biases) in stimulus.reset_cycles() {
-            progress.check()?;
-            stimulus.draw(stream, biases, good.rows_mut(program.inputs()));
-            good.evaluate();
-            good.clock(&Row::ONES);
-        }
-        let mut waiting: Vec<_> = stimulus.present.lanes().map(|l| (stimulus.lead(l), l)).collect();
-        waiting.sort_unstable();
-        let mut started = !stimulus.present;
-        for lead in (1..=waiting.last().map_or(0, |longest| longest.0)).rev() {
-            progress.check()?;
-            while let Some((_, lane)) = waiting.pop_if(|next| next.0 == lead) {
-                started.set(lane);
-            }
-            stimulus.inputs(-(lead as i64), good.rows_mut(program.inputs()))?;
-            good.evaluate();
-            good.clock(&started);
-        }
-        Ok(())
+    fn has_idle_threads(&self) -> bool {
+        self.running.load(Relaxed) < rayon::current_num_threads()
     }
 
     /// Returns false if it gave up, since the faulty states outgrew the allowance.
@@ -134,7 +119,7 @@ impl<'a> Runner<'a> {
             if !self.step(&mut groups, &cycle, allowance) {
                 return Ok(false);
             }
-            good.clock(&Row::ONES);
+            good.clock();
             plan.options.progress.advance(sites.len() as u64)?;
             reported += 1;
         }
@@ -160,7 +145,7 @@ impl<'a> Runner<'a> {
             fits
         };
         let threads = rayon::current_num_threads();
-        if self.running.load(Relaxed) < threads && groups.len() > 1 {
+        if self.has_idle_threads() && groups.len() > 1 {
             groups.par_chunks_mut(groups.len().div_ceil(8 * threads)).all(step_all)
         } else {
             step_all(groups)

@@ -1,18 +1,24 @@
 //! The vector kernel: a circuit compiled to four-input nodes, evaluated a row of lanes at a time.
 
 mod dense;
+mod free_run;
 mod mapping;
 mod node;
 mod program;
 mod row;
+mod rows;
 mod scalar;
 mod sparse;
+mod stations;
 mod sweep;
 mod vector;
+mod visit;
 
 pub use dense::Machine;
+pub use free_run::{FreeRun, Transition};
 pub use program::{Operand, Program};
-pub use row::{BLOCK_LANES, BLOCK_WORDS, ROW_LANES, ROW_WORDS, Row};
+pub use row::{BLOCK_LANES, BLOCK_WORDS, Bits, Block, ROW_LANES, ROW_WORDS, Row};
+pub use rows::Rows;
 pub use scalar::Scalar;
-pub use sparse::{Differences, Strike, Struck, bits};
+pub use sparse::{Differences, Start, Strike, Struck, bits};
 pub use vector::{InstructionSet, Job, Vector};

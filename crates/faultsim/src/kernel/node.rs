@@ -1,6 +1,8 @@
 //! The nodes that the kernel evaluates: trees of up to three ANDs, with any inversions.
 
-use super::{Row, Vector};
+use bytemuck::Pod;
+
+use super::Vector;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Node {
@@ -52,7 +54,7 @@ pub fn apply<V: Vector>(form: u8, [a, b, c, d]: [V; 4]) -> V {
 
 /// The same, for one vector of each of four rows.
 #[inline(always)]
-pub fn apply_to<V: Vector>(form: u8, [a, b, c, d]: [&Row; 4], part: usize) -> V {
+pub fn apply_to<V: Vector>(form: u8, [a, b, c, d]: [&impl Pod; 4], part: usize) -> V {
     apply(form, [V::load(a, part), V::load(b, part), V::load(c, part), V::load(d, part)])
 }
 

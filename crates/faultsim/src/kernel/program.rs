@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 use super::Row;
 use super::mapping::Mapping;
 use super::node::Node;
+use super::stations::{Station, stations};
 use super::sweep::Sweep;
 
 /// A value of a [`Program`], or its opposite.
@@ -33,6 +34,9 @@ pub struct Program {
     pub(super) nodes: Vec<Node>,
     pub(super) first_node: usize,
     pub(super) sweep: Sweep,
+    pub(super) stations: Vec<Station>,
+    /// For each value, whether it is an output, a next state or a probe.
+    pub(super) is_root: Vec<bool>,
     input_count: usize,
     pub outputs: Vec<Operand>,
     pub next: Vec<Operand>,
@@ -94,7 +98,9 @@ impl Program {
         let operands = |lits: &[Lit]| lits.iter().filter_map(|&lit| mapping.operand(lit)).collect();
         let (reader_starts, readers) = list_readers(&nodes, first_node);
         let mut program = Self {
+            is_root: vec![false; first_node + nodes.len()],
             nodes,
+            stations: Vec::new(),
             sweep: Sweep::default(),
             first_node,
             input_count: inputs.len(),
@@ -105,7 +111,11 @@ impl Program {
             reader_starts,
             readers,
         };
+        for root in [&program.next, &program.outputs, &program.probes].into_iter().flatten() {
+            program.is_root[root.value as usize] = true;
+        }
         program.sweep = Sweep::new(&program);
+        program.stations = stations(&program);
         (program, mapping)
     }
 

@@ -2,8 +2,6 @@
 
 use std::ops::{BitAnd, BitAndAssign, BitOr, BitOrAssign, BitXor, Not};
 
-use bytemuck::{Pod, Zeroable};
-
 /// Trials are counted and drawn in blocks of the widest vector, on every CPU.
 pub const BLOCK_LANES: usize = 512;
 pub const BLOCK_WORDS: usize = BLOCK_LANES / 64;
@@ -14,23 +12,42 @@ pub const ROW_WORDS: usize = ROW_BLOCKS * BLOCK_WORDS;
 pub const ROW_LANES: usize = ROW_BLOCKS * BLOCK_LANES;
 
 /// One bit for each lane.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(C, align(64))]
-pub struct Row(pub [u64; ROW_WORDS]);
+pub struct Bits<const WORDS: usize>(pub [u64; WORDS]);
 
-impl Row {
-    pub const ZERO: Self = Self([0; ROW_WORDS]);
-    pub const ONES: Self = Self([!0; ROW_WORDS]);
+pub type Row = Bits<ROW_WORDS>;
+pub type Block = Bits<BLOCK_WORDS>;
+
+#[expect(unsafe_code, reason = "bytemuck cannot derive these for an aligned generic type")]
+mod plain {
+    use bytemuck::{Pod, Zeroable};
+
+    use super::{Block, Row};
+
+    // SAFETY: a block is integers that fill its alignment exactly, so it has no padding.
+    unsafe impl Zeroable for Block {}
+    // SAFETY: as above.
+    unsafe impl Pod for Block {}
+    // SAFETY: a row is whole blocks.
+    unsafe impl Zeroable for Row {}
+    // SAFETY: as above.
+    unsafe impl Pod for Row {}
+}
+
+impl<const WORDS: usize> Bits<WORDS> {
+    pub const ZERO: Self = Self([0; WORDS]);
+    pub const ONES: Self = Self([!0; WORDS]);
 
     #[inline(always)]
     pub fn splat(level: bool) -> Self {
-        Self([u64::from(level).wrapping_neg(); ROW_WORDS])
+        Self([u64::from(level).wrapping_neg(); WORDS])
     }
 
     /// The lanes for which `chosen` holds.
     pub fn select(mut chosen: impl FnMut(usize) -> bool) -> Self {
         let mut row = Self::ZERO;
-        (0..ROW_LANES).for_each(|lane| row.0[lane / 64] |= u64::from(chosen(lane)) << (lane % 64));
+        (0..64 * WORDS).for_each(|lane| row.0[lane / 64] |= u64::from(chosen(lane)) << (lane % 64));
         row
     }
 
@@ -59,14 +76,20 @@ impl Row {
     }
 }
 
+impl Row {
+    pub fn blocks(&mut self) -> &mut [Block; ROW_BLOCKS] {
+        bytemuck::must_cast_mut(self)
+    }
+}
+
 macro_rules! word_by_word {
     ($($name:ident $method:ident $operator:tt;)*) => {$(
-        impl $name for Row {
+        impl<const WORDS: usize> $name for Bits<WORDS> {
             type Output = Self;
 
             #[inline(always)]
             fn $method(mut self, other: Self) -> Self {
-                for index in 0..ROW_WORDS {
+                for index in 0..WORDS {
                     self.0[index] $operator other.0[index];
                 }
                 self
@@ -81,7 +104,7 @@ word_by_word! {
     BitXor bitxor ^=;
 }
 
-impl Not for Row {
+impl<const WORDS: usize> Not for Bits<WORDS> {
     type Output = Self;
 
     #[inline(always)]

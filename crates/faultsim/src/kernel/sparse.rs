@@ -1,14 +1,13 @@
 //! Evaluating only what differs from the fault-free run, for up to 64 faulty runs at once.
 //!
-//! Neighbouring faults disturb much the same logic. So a node is visited once for all of them: its
-//! form and its fault-free operands are fetched once, and the loop over the runs has no branch but
-//! its end.
-#![expect(unsafe_code, reason = "the innermost loop picks its operands by pointer")]
+//! Neighbouring faults disturb much the same logic, so a node is visited once for all of them.
+#![expect(unsafe_code, reason = "marks point to rows")]
 
 use std::hint::select_unpredictable;
 
-use super::node::{Node, apply_to, operand_count, with_form};
-use super::{Job, Program, Row, Vector};
+use super::stations::{NEAR_READERS, POOL_ROWS, Station};
+use super::visit::{Mark, UNMARKED, Visit, rank};
+use super::{Program, Row, Rows, Vector};
 use crate::Effect;
 
 const MOST_RUNS: usize = 64;
@@ -42,22 +41,31 @@ pub struct Struck {
     pub lanes: Vec<Row>,
 }
 
-/// The runs in which a value differs. Their rows lie together from `first`, in the runs' order.
-#[derive(Clone, Copy, Debug, Default)]
-struct Mark {
-    runs: u64,
-    first: usize,
+/// What a cycle starts from.
+pub struct Start<'a> {
+    /// The fault-free values.
+    pub good: &'a [Row],
+    /// The flip-flops that differ, in which runs, and their rows in those runs.
+    pub differing: &'a [(u32, u64)],
+    pub state: &'a [Row],
+    pub struck: &'a Struck,
+    /// A strike acts only in these lanes of each run.
+    pub alive: &'a [Row],
 }
 
 /// The values that differ in one cycle. Its cost follows their number, not the circuit's size.
 #[derive(Debug)]
 pub struct Differences<'a> {
     program: &'a Program,
-    /// Each mark's rows are among the first `used` of `rows`.
+    /// A mark's rows are in the state that the cycle starts from, or in `rows`.
     marks: Vec<Mark>,
-    rows: Vec<Row>,
+    /// The stations' slots, and up to `used` the rows that stay.
+    rows: Rows,
     used: usize,
     marked: Vec<u32>,
+    /// The first `root_count` are the roots among those.
+    roots: Vec<u32>,
+    root_count: usize,
     /// A bit for each node that must be evaluated, and one for each word of those that has any.
     due: Vec<u64>,
     due_words: Vec<u64>,
@@ -68,207 +76,138 @@ impl<'a> Differences<'a> {
         let values = program.value_count();
         Self {
             program,
-            marks: vec![Mark::default(); values],
-            rows: Vec::new(),
-            used: 0,
+            marks: vec![UNMARKED; values],
+            rows: Rows::new(2 * POOL_ROWS),
+            used: POOL_ROWS,
             marked: Vec::new(),
+            roots: vec![0; values + 1],
+            root_count: 0,
             due: vec![0; values.div_ceil(64)],
             due_words: vec![0; values.div_ceil(64 * 64)],
         }
     }
 
-    /// Starts a cycle in which these values differ in these runs, and have these rows.
-    #[inline(always)]
-    pub fn start(&mut self, differing: &[(u32, u64)], rows: &[Row]) {
-        for value in self.marked.drain(..) {
-            self.marks[value as usize] = Mark::default();
-        }
-        let count: usize = differing.iter().map(|(_, runs)| runs.count_ones() as usize).sum();
-        self.used = 0;
-        self.make_room(count);
-        self.rows[..count].copy_from_slice(&rows[..count]);
-        for &(value, runs) in differing {
-            self.mark(value as usize, runs);
-        }
-    }
-
-    /// The most memory that a cycle has needed.
+    /// The memory that the last cycle needed, besides a fixed 2 MB.
     pub fn bytes(&self) -> usize {
-        size_of_val(&self.rows[..])
+        (self.used - POOL_ROWS) * size_of::<Row>()
     }
 
-    /// The values that differ in some run.
-    pub fn values(&self) -> &[u32] {
-        &self.marked
+    /// The outputs, next states and probes that differ in some run.
+    pub fn roots(&self) -> &[u32] {
+        &self.roots[..self.root_count]
     }
 
-    /// The runs in which a value differs, and its row in each of them.
+    /// The runs in which a root differs, and its row in each of them.
     #[inline(always)]
-    pub fn of(&self, value: u32) -> (u64, &[Row]) {
-        let Mark { runs, first } = self.marks[value as usize];
+    pub fn of(&self, root: u32) -> (u64, &[Row]) {
+        let Mark { runs, rows } = self.marks[root as usize];
+        let first = rows.addr().saturating_sub(self.rows.as_ptr().addr()) / size_of::<Row>();
         (runs, &self.rows[first..][..runs.count_ones() as usize])
     }
 
-    /// A value's row in one run.
-    pub fn row<'r>(&'r self, value: u32, run: usize, good: &'r [Row]) -> &'r Row {
-        let (runs, rows) = self.of(value);
-        let before = (runs & ((1 << run) - 1)).count_ones() as usize;
-        if runs >> run & 1 == 1 { &rows[before] } else { &good[value as usize] }
+    /// A root's row in one run, if it differs.
+    pub fn row(&self, root: u32, run: usize) -> Option<&Row> {
+        let (runs, rows) = self.of(root);
+        (runs >> run & 1 == 1).then(|| &rows[rank(runs, run)])
     }
 
-    /// Evaluates all that the differences and the strikes reach. A strike acts only in the lanes
-    /// of its run that are `alive`.
+    /// Evaluates all that the differing state and the strikes reach.
     #[inline(always)]
-    pub fn propagate<V: Vector>(&mut self, good: &[Row], struck: &Struck, alive: &[Row]) {
-        let program = self.program;
-        assert_eq!(good.len(), program.value_count());
-        let mut strikes = &struck.strikes[..];
-        strikes.iter().for_each(|strike| self.schedule(strike.value as usize));
+    pub fn propagate<V: Vector>(&mut self, start: &Start) {
+        assert_eq!(start.good.len(), self.program.value_count());
+        // Marks point to the rows, so those cannot move while the cycle is under way.
+        while self.try_propagate::<V>(start).is_none() {
+            self.rows = Rows::new(4 * self.rows.len());
+            self.due.fill(0);
+            self.due_words.fill(0);
+        }
+    }
+
+    /// `None` means that the rows ran out.
+    #[inline(always)]
+    fn try_propagate<V: Vector>(&mut self, start: &Start) -> Option<()> {
+        let (program, room) = (self.program, self.rows.len() - MOST_RUNS);
+        let rows = self.rows.as_mut_ptr();
+        self.mark_state(start, rows, room)?;
+        let mut strikes = &start.struck.strikes[..];
+        strikes.iter().for_each(|strike| self.schedule(strike.value));
         for upper in 0..self.due_words.len() {
             while self.due_words[upper] != 0 {
                 let word = 64 * upper + self.due_words[upper].trailing_zeros() as usize;
-                while self.due[word] != 0 {
-                    let value = 64 * word + self.due[word].trailing_zeros() as usize;
-                    self.due[word] &= self.due[word] - 1;
-                    self.make_room(MOST_RUNS);
-                    let node = &program.nodes[value - program.first_node];
-                    let at = (node, value, good);
+                // The value 0 stands for no reader.
+                let is_node = !u64::from(word == 0);
+                while self.due[word] & is_node != 0 {
+                    let due = self.due[word] & is_node;
+                    let value = 64 * word + due.trailing_zeros() as usize;
+                    self.due[word] = due & (due - 1);
+                    (self.used <= room).then_some(())?;
+                    let station = &program.stations[value - program.first_node];
+                    let first = select_unpredictable(station.stays, self.used, station.slot.into());
+                    let result = rows.wrapping_add(first);
+                    let visit =
+                        Visit { station, marks: &self.marks, good: start.good, value, result };
                     let here = strikes.iter().take_while(|s| s.value as usize == value).count();
                     let runs = if here > 0 {
-                        let acting = strikes.split_off(..here).unwrap_or_default();
-                        self.evaluate_struck::<V>(node, value, good, acting, &struck.lanes, alive)
+                        visit.struck::<V>(strikes.split_off(..here).unwrap_or_default(), start)
                     } else {
-                        with_form!(node.form, FORM => V::run_apart(Visit::<FORM>(self, &at)))
+                        visit.plain::<V>()
                     };
                     if runs != 0 {
-                        self.mark(value, runs);
+                        self.used += usize::from(station.stays) * runs.count_ones() as usize;
+                        self.mark(value, Mark { runs, rows: result }, station.is_root);
+                        self.wake_readers(value, station);
                     }
                 }
                 self.due_words[upper] &= !(1 << (word % 64));
             }
         }
+        Some(())
     }
 
-    /// Writes the rows that differ after those in use, and returns their runs.
+    /// Forgets the last cycle, and marks the flip-flops that differ. `own` is the first of the rows,
+    /// of which 64 follow `room`.
     #[inline(always)]
-    fn evaluate<V: Vector, const FORM: u8>(
-        &mut self,
-        node: &Node,
-        value: usize,
-        good: &[Row],
-    ) -> u64 {
-        let expected = &good[value];
-        let rows = self.rows.as_mut_ptr();
-        let (mut runs, mut faulty, mut fault_free) =
-            ([0; 4], [rows.cast_const(); 4], [good.as_ptr(); 4]);
-        for index in 0..operand_count(FORM) {
-            let operand = node.operands[index] as usize;
-            // SAFETY: an operand is below its node's value, which has a mark.
-            let mark = unsafe { self.marks.get_unchecked(operand) };
-            runs[index] = mark.runs;
-            faulty[index] = rows.wrapping_add(mark.first);
-            fault_free[index] = good.as_ptr().wrapping_add(operand);
-        }
-        let mut result = rows.wrapping_add(self.used);
-        let (mut left, mut differing) = (runs[0] | runs[1] | runs[2] | runs[3], 0);
-        while left != 0 {
-            let run = left & left.wrapping_neg();
-            left &= left - 1;
-            let mut sources = fault_free;
-            for index in 0..operand_count(FORM) {
-                let differs = runs[index] & run != 0;
-                sources[index] = select_unpredictable(differs, faulty[index], fault_free[index]);
-                faulty[index] = faulty[index].wrapping_add(differs.into());
+    fn mark_state(&mut self, start: &Start, own: *mut Row, room: usize) -> Option<()> {
+        self.marked.drain(..).for_each(|value| self.marks[value as usize] = UNMARKED);
+        (self.used, self.root_count) = (POOL_ROWS, 0);
+        let mut state = start.state;
+        for &(value, runs) in start.differing {
+            let stored = state.split_off(..runs.count_ones() as usize).expect("a row for each run");
+            let (mut rows, is_root) = (stored.as_ptr(), self.program.is_root[value as usize]);
+            // The next state overwrites this one, so what it reads needs a copy.
+            if is_root {
+                (self.used <= room).then_some(())?;
+                let copy = own.wrapping_add(self.used);
+                // SAFETY: there is room for 64 rows, and they are not the caller's.
+                unsafe { copy.copy_from_nonoverlapping(rows, stored.len()) };
+                (rows, self.used) = (copy, self.used + stored.len());
             }
-            // SAFETY: a source is a row of `good`, whose length `propagate` checked, or one of a
-            // mark's rows, which are in use. `result` is one of the 64 rows after those, for which
-            // `propagate` made room.
-            let (a, b, c, d, row) =
-                unsafe { (&*sources[0], &*sources[1], &*sources[2], &*sources[3], &mut *result) };
-            let mut change = V::splat(0);
-            for part in 0..V::IN_ROW {
-                let computed = apply_to::<V>(FORM, [a, b, c, d], part);
-                computed.store(row, part);
-                change = change.or(computed.xor(V::load(expected, part)));
-            }
-            let differs = change.any();
-            differing |= select_unpredictable(differs, run, 0);
-            result = result.wrapping_add(differs.into());
+            self.mark(value as usize, Mark { runs, rows }, is_root);
+            self.program.readers(value as usize).iter().for_each(|&reader| self.schedule(reader));
         }
-        differing
+        Some(())
     }
 
-    /// As `evaluate`, for the few nodes on which a fault acts.
     #[inline(always)]
-    fn evaluate_struck<V: Vector>(
-        &mut self,
-        node: &Node,
-        value: usize,
-        good: &[Row],
-        strikes: &[Strike],
-        lanes: &[Row],
-        alive: &[Row],
-    ) -> u64 {
-        let disturbed = node.operands.iter().fold(0, |runs, &o| runs | self.marks[o as usize].runs);
-        let (mut differing, mut result) = (0, self.used);
-        for run in bits(strikes.iter().fold(disturbed, |runs, strike| runs | strike.runs)) {
-            let mut row = good[value];
-            if disturbed >> run & 1 == 1 {
-                let operands = node.operands.map(|operand| self.row(operand, run, good));
-                for part in 0..V::IN_ROW {
-                    apply_to::<V>(node.form, operands, part).store(&mut row, part);
-                }
-            }
-            for strike in strikes.iter().filter(|strike| strike.runs >> run & 1 == 1) {
-                let lanes = lanes[strike.lanes as usize] & alive[run];
-                row = match strike.effect {
-                    Effect::Invert => row ^ lanes,
-                    Effect::Force(true) => row | lanes,
-                    Effect::Force(false) => row & !lanes,
-                };
-            }
-            if (row ^ good[value]).any() {
-                self.rows[result] = row;
-                (differing, result) = (differing | 1 << run, result + 1);
-            }
-        }
-        differing
-    }
-
-    /// Gives a value the rows after those in use, and schedules its readers.
-    #[inline(always)]
-    fn mark(&mut self, value: usize, runs: u64) {
-        self.marks[value] = Mark { runs, first: self.used };
-        self.used += runs.count_ones() as usize;
+    fn mark(&mut self, value: usize, mark: Mark, is_root: bool) {
+        self.marks[value] = mark;
         self.marked.push(value as u32);
-        for &reader in self.program.readers(value) {
-            self.schedule(reader as usize);
+        self.roots[self.root_count] = value as u32;
+        self.root_count += usize::from(is_root);
+    }
+
+    #[inline(always)]
+    fn wake_readers(&mut self, value: usize, station: &Station) {
+        station.readers.iter().for_each(|&reader| self.schedule(reader));
+        if station.has_more_readers {
+            self.program.readers(value)[NEAR_READERS..].iter().for_each(|&far| self.schedule(far));
         }
     }
 
     #[inline(always)]
-    fn schedule(&mut self, value: usize) {
+    fn schedule(&mut self, value: u32) {
+        let value = value as usize;
         self.due[value / 64] |= 1 << (value % 64);
-        self.due_words[value / (64 * 64)] |= 1 << (value / 64 % 64);
-    }
-
-    #[inline(always)]
-    fn make_room(&mut self, rows: usize) {
-        if self.rows.len() < self.used + rows {
-            self.rows.resize(self.used + rows + 8 * MOST_RUNS, Row::ZERO);
-        }
-    }
-}
-
-/// One visit to a node, which is given with its value and the fault-free rows.
-struct Visit<'v, 'a, const FORM: u8>(&'v mut Differences<'a>, &'v (&'v Node, usize, &'v [Row]));
-
-impl<const FORM: u8> Job for Visit<'_, '_, FORM> {
-    type Output = u64;
-
-    #[inline(always)]
-    fn run<V: Vector>(self) -> u64 {
-        let &(node, value, good) = self.1;
-        self.0.evaluate::<V, FORM>(node, value, good)
+        self.due_words[value / (64 * 64)] |= u64::from(value != 0) << (value / 64 % 64);
     }
 }

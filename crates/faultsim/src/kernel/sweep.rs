@@ -1,15 +1,17 @@
 //! Evaluating every node, in an order that keeps equal forms together.
 #![expect(unsafe_code, reason = "bounds checks would take as long as the logic")]
 
+use bytemuck::Pod;
+
 use super::node::{apply_to, with_form};
-use super::{Job, Program, Row, Vector};
+use super::{Job, Operand, Program, Vector};
 
 /// Nodes are reordered only among so many neighbours, whose rows fit the second-level cache.
 const NEIGHBOURS: usize = 1024;
 
 #[derive(Clone, Debug, Default)]
 pub struct Sweep {
-    /// Each node's value and its operands, which are lower.
+    /// Each node's value and its operands: all below `value_count`, and the first none of the others.
     steps: Vec<(u32, [u32; 4])>,
     /// A form, and how many steps in a row have it.
     runs: Vec<(u8, u32)>,
@@ -56,29 +58,70 @@ impl Sweep {
         sweep
     }
 
-    /// Computes all nodes, where each value is `width` rows.
+    /// The steps that `roots` need, where a node takes over the number of a value that is no longer
+    /// read. The values below `first_node` keep theirs, and `roots` are renumbered.
+    pub fn in_slots(&self, first_node: usize, roots: &mut [Operand]) -> Self {
+        const UNSET: u32 = u32::MAX;
+
+        // Going backwards, a value gets its slot at its last reader, and frees it where it is made.
+        let mut slots: Vec<_> = (0..first_node as u32).collect();
+        slots.resize(self.value_count, UNSET);
+        let mut sweep = Self { value_count: first_node, ..Self::default() };
+        let (mut free, mut count) = (Vec::new(), first_node as u32);
+        let mut slot_of = |value: u32, slots: &mut [u32], free: &mut Vec<u32>| {
+            let slot = &mut slots[value as usize];
+            if *slot == UNSET {
+                *slot = free.pop().unwrap_or(count);
+                count = count.max(*slot + 1);
+            }
+            *slot
+        };
+        roots.iter_mut().for_each(|root| root.value = slot_of(root.value, &mut slots, &mut free));
+        let forms = self.runs.iter().flat_map(|&(form, length)| (0..length).map(move |_| form));
+        for (&(own, operands), form) in self.steps.iter().rev().zip(forms.rev()) {
+            let own = slots[own as usize];
+            if own == UNSET {
+                continue;
+            }
+            sweep.steps.push((own, operands.map(|value| slot_of(value, &mut slots, &mut free))));
+            free.push(own);
+            match sweep.runs.last_mut() {
+                Some((last, length)) if *last == form => *length += 1,
+                _ => sweep.runs.push((form, 1)),
+            }
+        }
+        sweep.steps.reverse();
+        sweep.runs.reverse();
+        Self { value_count: count as usize, ..sweep }
+    }
+
+    pub fn value_count(&self) -> usize {
+        self.value_count
+    }
+
+    /// Computes all nodes, where each value is `width` rows or blocks.
     #[inline(always)]
-    pub fn run<V: Vector>(&self, values: &mut [Row], width: usize) {
+    pub fn run<V: Vector, T: Pod>(&self, values: &mut [T], width: usize) {
         assert_eq!(values.len(), self.value_count * width);
         for column in 0..width {
             let rows = values.as_mut_ptr().wrapping_add(column);
             let mut steps = &self.steps[..];
             for &(form, length) in &self.runs {
                 let run = steps.split_off(..length as usize).unwrap_or_default();
-                with_form!(form, FORM => V::run_apart(Run::<FORM> { steps: run, rows, width }));
+                with_form!(form, FORM => V::run_apart(Run::<T, FORM> { steps: run, rows, width }));
             }
         }
     }
 }
 
 /// Steps of one form, on one column of the rows that [`Sweep::run`] has borrowed.
-struct Run<'a, const FORM: u8> {
+struct Run<'a, T, const FORM: u8> {
     steps: &'a [(u32, [u32; 4])],
-    rows: *mut Row,
+    rows: *mut T,
     width: usize,
 }
 
-impl<const FORM: u8> Job for Run<'_, FORM> {
+impl<T: Pod, const FORM: u8> Job for Run<'_, T, FORM> {
     type Output = ();
 
     #[inline(always)]
@@ -89,7 +132,7 @@ impl<const FORM: u8> Job for Run<'_, FORM> {
             // that there are rows, and a node is none of its own operands.
             let (result, operands) =
                 unsafe { (&mut *at(own), [&*at(a), &*at(b), &*at(c), &*at(d)]) };
-            for part in 0..V::IN_ROW {
+            for part in 0..size_of::<T>() / size_of::<V>() {
                 apply_to::<V>(FORM, operands, part).store(result, part);
             }
         }

@@ -5,7 +5,7 @@ use std::fmt;
 
 use bytemuck::Pod;
 
-use super::{ROW_WORDS, Row};
+use super::ROW_WORDS;
 
 /// A register of lanes. The compiler fuses these operations into three-input instructions.
 pub trait Vector: Pod {
@@ -21,12 +21,12 @@ pub trait Vector: Pod {
     fn run_apart<J: Job>(job: J) -> J::Output;
 
     #[inline(always)]
-    fn load(row: &Row, index: usize) -> Self {
+    fn load(row: &impl Pod, index: usize) -> Self {
         bytemuck::must_cast_slice(std::slice::from_ref(row))[index]
     }
 
     #[inline(always)]
-    fn store(self, row: &mut Row, index: usize) {
+    fn store(self, row: &mut impl Pod, index: usize) {
         bytemuck::must_cast_slice_mut(std::slice::from_mut(row))[index] = self;
     }
 }

@@ -3,7 +3,7 @@
 use base::Diagnostic;
 
 use super::{PAGE_CYCLES, Recording};
-use crate::kernel::Row;
+use crate::kernel::{Bits, Row};
 
 const PAGE: i64 = PAGE_CYCLES as i64;
 
@@ -27,7 +27,11 @@ impl<'a> Replay<'a> {
     }
 
     /// The stored state before each lane's cycle.
-    pub fn state(&self, cycles: &[u64], rows: &mut [Row]) -> Result<(), Diagnostic> {
+    pub fn state<const WORDS: usize>(
+        &self,
+        cycles: &[u64],
+        rows: &mut [Bits<WORDS>],
+    ) -> Result<(), Diagnostic> {
         let mut words = vec![0; self.recording.state_words()];
         for (column, cycles) in cycles.chunks(64).enumerate() {
             let mut squares = vec![[0; 64]; words.len()];
