@@ -13,26 +13,31 @@ impl Lit {
     pub const TRUE: Self = Self(1);
 
     /// The plain value of a node.
+    #[inline]
     pub fn of(node: usize) -> Self {
         Self(u32::try_from(2 * node).expect("a graph has under 2^31 nodes"))
     }
 
     /// A constant.
+    #[inline]
     pub fn constant(value: bool) -> Self {
         Self(value.into())
     }
 
     /// The node's index.
+    #[inline]
     pub fn node(self) -> usize {
         (self.0 >> 1) as usize
     }
 
     /// Whether this is the node's opposite.
+    #[inline]
     pub fn is_inverted(self) -> bool {
         self.0 & 1 == 1
     }
 
     /// Its 64 values, given those of all nodes.
+    #[inline]
     pub fn word(self, nodes: &[u64]) -> u64 {
         nodes[self.node()] ^ u64::from(self.is_inverted()).wrapping_neg()
     }
@@ -41,6 +46,7 @@ impl Lit {
 impl Not for Lit {
     type Output = Self;
 
+    #[inline]
     fn not(self) -> Self {
         Self(self.0 ^ 1)
     }
@@ -49,6 +55,7 @@ impl Not for Lit {
 impl BitXor<bool> for Lit {
     type Output = Self;
 
+    #[inline]
     fn bitxor(self, invert: bool) -> Self {
         Self(self.0 ^ u32::from(invert))
     }
@@ -78,6 +85,7 @@ impl Default for Aig {
 
 impl Aig {
     /// All nodes.
+    #[inline]
     pub fn nodes(&self) -> &[Node] {
         &self.nodes
     }

@@ -1,19 +1,27 @@
 //! Incremental SAT over the literals of a graph.
 
+use std::time::Instant;
+
 use batsat::{Callbacks, SolverInterface, SolverOpts, Var, lbool};
 
 use crate::{Aig, Lit, Node};
 
-/// Counts conflicts, so that giving up does not depend on the clock.
+/// Counts conflicts, so that giving up depends on the clock only where that is asked for.
 #[derive(Default)]
 struct Budget {
     conflicts: u64,
     limit: u64,
+    deadline: Option<Instant>,
 }
 
 impl Callbacks for Budget {
     fn on_new_clause(&mut self, _: &[batsat::Lit], kind: batsat::ClauseKind) {
-        self.conflicts += u64::from(matches!(kind, batsat::ClauseKind::Learnt));
+        if matches!(kind, batsat::ClauseKind::Learnt) {
+            self.conflicts += 1;
+            if self.deadline.is_some_and(|end| Instant::now() >= end) {
+                self.limit = 0;
+            }
+        }
     }
 
     fn stop(&self) -> bool {
@@ -38,6 +46,13 @@ impl Default for Solver {
 }
 
 impl Solver {
+    /// A solver that also gives up at its first conflict after a deadline.
+    pub fn until(deadline: Instant) -> Self {
+        let mut this = Self::default();
+        this.solver.cb_mut().deadline = Some(deadline);
+        this
+    }
+
     /// Requires that at least one of the literals holds, from now on.
     pub fn add_clause(&mut self, aig: &Aig, lits: &[Lit]) {
         let mut clause = lits.iter().map(|&lit| self.encode(aig, lit)).collect();

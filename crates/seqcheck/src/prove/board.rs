@@ -7,6 +7,7 @@ use base::Progress;
 use logic::Lit;
 use netlist::Circuit;
 
+use super::lanes::{Lanes, Levelled};
 use super::pool::Pool;
 use super::trace::{Reached, Trace};
 use super::witness::replay;
@@ -23,11 +24,12 @@ pub(super) struct Board<'a> {
     /// The part of the subject that outputs depend on. Bits are those of its state.
     pub machine: &'a Machine,
     pub readers: Readers<'a>,
+    levelled: Levelled<'a>,
     verdicts: Vec<OnceLock<Verdict>>,
     pool: Mutex<Pool>,
     /// Facts that have been proved of all reachable states. They are inductive together.
     facts: Mutex<Vec<Fact>>,
-    deadline: Option<Instant>,
+    pub deadline: Option<Instant>,
     progress: &'a Progress,
 }
 
@@ -51,6 +53,7 @@ impl<'a> Board<'a> {
             subject,
             machine,
             readers: Readers::new(machine),
+            levelled: Levelled::new(machine),
             verdicts: vec![OnceLock::new(); machine.state.len()],
             pool: Mutex::new(Pool::new(reset, machine.first_state()..machine.size())),
             facts: Mutex::default(),
@@ -63,6 +66,10 @@ impl<'a> Board<'a> {
     pub fn want_only(&mut self, bits: impl Iterator<Item = usize>) {
         self.verdicts.fill(Verdict::Unknown.into());
         bits.for_each(|bit| self.verdicts[bit] = OnceLock::new());
+    }
+
+    pub fn lanes(&self) -> Lanes<'_> {
+        Lanes::new(&self.levelled)
     }
 
     pub fn pool(&self) -> MutexGuard<'_, Pool> {
@@ -84,6 +91,10 @@ impl<'a> Board<'a> {
 
     pub fn is_open(&self, bit: usize) -> bool {
         self.verdicts[bit].get().is_none()
+    }
+
+    pub fn is_vulnerable(&self, bit: usize) -> bool {
+        matches!(self.verdicts[bit].get(), Some(Verdict::Vulnerable(..)))
     }
 
     pub fn open_bits(&self) -> Vec<usize> {

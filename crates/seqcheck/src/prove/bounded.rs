@@ -3,71 +3,97 @@
 use logic::{Aig, Lit, Solver};
 
 use super::Method;
-use super::board::Board;
 use super::simulation::report;
 use super::trace::Reached;
-use crate::machine::{Cycle, Machine};
+use super::turn::Turn;
+use crate::machine::Machine;
 
 const CONFLICTS: u64 = 1500;
+const MOST_CYCLES: usize = 48;
+const MOST_NODES: usize = 2_000_000;
 
-/// The fault-free cycles, which all flip-flops share.
+/// A fault-free and a faulty run. The solver picks the flip-flop, so that one question covers many.
 struct Unrolling<'a> {
     machine: &'a Machine,
     aig: Aig,
-    cycles: Vec<Cycle>,
-    /// For each cycle, whether the upset is in it. At most one holds.
-    strikes: Vec<Lit>,
+    /// Some state bits, each with whether it is the one that is upset. At most one is.
+    victims: Vec<(usize, Lit)>,
+    /// For each cycle, its inputs and whether the upset is in it. At most one is.
+    cycles: Vec<(Vec<Lit>, Lit)>,
+    not_struck: Lit,
+    /// The state of each run after the last cycle.
+    states: [Vec<Lit>; 2],
+}
+
+/// A literal that can hold only if `none_yet` does, after which that no longer does.
+fn first_to_hold(aig: &mut Aig, none_yet: &mut Lit) -> Lit {
+    let wish = aig.leaf();
+    let first = aig.and(*none_yet, wish);
+    *none_yet = aig.and(*none_yet, !wish);
+    first
 }
 
 impl<'a> Unrolling<'a> {
-    fn new(machine: &'a Machine, start: &[bool], cycles: usize) -> Self {
-        let mut this = Self { machine, aig: Aig::default(), cycles: vec![], strikes: vec![] };
-        let mut state: Vec<_> = start.iter().map(|&bit| Lit::constant(bit)).collect();
-        let mut not_yet = Lit::TRUE;
-        for _ in 0..cycles {
-            let (inputs, now) = (this.aig.leaves(machine.inputs.len()), this.aig.leaf());
-            this.strikes.push(this.aig.and(not_yet, now));
-            not_yet = this.aig.and(not_yet, !now);
-            let cycle = machine.cycle(&mut this.aig, &inputs, &state);
-            state = cycle.all(&machine.next);
-            this.cycles.push(cycle);
-        }
-        this
+    fn new(machine: &'a Machine, start: &[bool], bits: &[usize]) -> Self {
+        let (mut aig, mut none_yet) = (Aig::default(), Lit::TRUE);
+        let victims = bits.iter().map(|&b| (b, first_to_hold(&mut aig, &mut none_yet))).collect();
+        let state: Vec<_> = start.iter().map(|&bit| Lit::constant(bit)).collect();
+        let states = [state.clone(), state];
+        Self { machine, aig, victims, cycles: Vec::new(), not_struck: Lit::TRUE, states }
     }
 
-    /// Whether an upset of `bit` makes an output wrong.
-    fn fails(&mut self, bit: usize) -> Lit {
-        let mut state = self.cycles[0].all(&self.machine.state);
-        let mut wrong = Vec::new();
-        for (good, &strike) in self.cycles.iter().zip(&self.strikes) {
-            state[bit] = self.aig.xor(state[bit], strike);
-            let faulty = self.machine.cycle_beside(&mut self.aig, good, &state);
-            wrong.push(good.differs(&faulty, &mut self.aig, &self.machine.outputs));
-            state = faulty.all(&self.machine.next);
+    /// Adds a cycle, and returns whether an output is wrong in it.
+    fn extend(&mut self) -> Lit {
+        let Self { machine, aig, states: [good, faulty], .. } = self;
+        let inputs = aig.leaves(machine.inputs.len());
+        let strike = first_to_hold(aig, &mut self.not_struck);
+        for &(bit, is_victim) in &self.victims {
+            let upset = aig.and(strike, is_victim);
+            faulty[bit] = aig.xor(faulty[bit], upset);
         }
-        self.aig.any(&wrong)
+        let good = machine.cycle(aig, &inputs, good);
+        let faulty = machine.cycle_beside(aig, &good, faulty);
+        self.cycles.push((inputs, strike));
+        self.states = [good.all(&machine.next), faulty.all(&machine.next)];
+        good.differs(&faulty, &mut self.aig, &machine.outputs)
     }
 }
 
-/// Tries each of `bits`, and returns the number of verdicts.
-pub(super) fn search(board: &Board, start: &Reached, cycles: usize, bits: &[usize]) -> usize {
-    let mut unrolling = Unrolling::new(board.machine, &start.state, cycles);
+/// Seeks failures of `bits` over ever more cycles, and returns the number of verdicts.
+pub(super) fn search(turn: &Turn, start: &Reached, bits: &[usize]) -> usize {
+    let board = turn.board;
+    let (mut unrolling, mut solver) =
+        (Unrolling::new(board.machine, &start.state, bits), turn.solver());
     let mut verdicts = 0;
-    for &bit in bits.iter().filter(|&&bit| board.is_open(bit) && board.has_time()) {
-        let fails = unrolling.fails(bit);
-        let mut solver = Solver::default();
-        if solver.solve(&unrolling.aig, &[fails], CONFLICTS) != Some(true) {
-            continue;
+    while unrolling.cycles.len() < MOST_CYCLES && unrolling.aig.nodes().len() < MOST_NODES {
+        let fails = unrolling.extend();
+        loop {
+            unrolling.victims.retain(|&(bit, is_victim)| {
+                let is_open = board.is_open(bit);
+                if !is_open {
+                    solver.add_clause(&unrolling.aig, &[!is_victim]);
+                }
+                is_open
+            });
+            if unrolling.victims.is_empty() || !turn.goes_on() {
+                return verdicts;
+            }
+            if solver.solve(&unrolling.aig, &[fails], CONFLICTS) != Some(true) {
+                break;
+            }
+            verdicts += report_solution(turn, start, &unrolling, &solver);
         }
-        let value = |lit: Lit| solver.value(lit).unwrap_or(false);
-        let row = |cycle: &Cycle| {
-            board.with_holds(board.machine.inputs.iter().map(|&input| value(cycle.get(input))))
-        };
-        let rows: Vec<_> = unrolling.cycles.iter().map(row).collect();
-        let upset = unrolling.strikes.iter().position(|&strike| value(strike));
-        let upset =
-            start.trace.cycles + upset.expect("there is no failure without an upset") as u64;
-        verdicts += report(board, bit, &start.trace.then_listed(&rows), upset, Method::Sat);
     }
     verdicts
+}
+
+fn report_solution(turn: &Turn, start: &Reached, unrolling: &Unrolling, solver: &Solver) -> usize {
+    let holds = |lit: Lit| solver.value(lit) == Some(true);
+    let row = |(inputs, _): &(Vec<Lit>, _)| turn.board.with_holds(inputs.iter().map(|&i| holds(i)));
+    let rows: Vec<_> = unrolling.cycles.iter().map(row).collect();
+    let victim = unrolling.victims.iter().find(|victim| holds(victim.1));
+    let cycle = unrolling.cycles.iter().position(|cycle| holds(cycle.1));
+    let (&(bit, _), cycle) = victim.zip(cycle).expect("there is no failure without an upset");
+    let trace = start.trace.then_listed(&rows);
+    report(turn.board, bit, &trace, start.trace.cycles + cycle as u64, Method::Sat)
 }

@@ -2,7 +2,7 @@
 
 use logic::{Aig, Lit, Solver};
 
-use super::board::Board;
+use super::turn::Turn;
 use super::{Method, Verdict};
 use crate::machine::{Cycle, Machine};
 
@@ -12,29 +12,37 @@ const SHARING: usize = 16;
 
 /// One cycle from any fault-free state that meets the facts.
 struct Step<'a> {
-    board: &'a Board<'a>,
+    turn: &'a Turn<'a>,
     aig: Aig,
     solver: Solver,
     good: Cycle,
     /// An arbitrary faulty value for each state bit.
     arbitrary: Vec<Lit>,
+    /// The bits that are known not to be confined. Nor is any that can make one of them differ.
+    leaks: &'a mut [bool],
 }
 
-/// Tries every undecided flip-flop, and returns the number of verdicts.
-pub(super) fn prove_all(board: &Board) -> usize {
-    let machine = board.machine;
+/// Tries the undecided flip-flops, and returns the number of verdicts.
+pub(super) fn prove_all(turn: &Turn) -> usize {
+    let (board, machine) = (turn.board, turn.board.machine);
     let facts = board.facts().clone();
+    let mut leaks: Vec<_> = (0..machine.state.len()).map(|bit| board.is_vulnerable(bit)).collect();
+    // Those nearest to the outputs come first, so that the others stop at them.
+    let bits = machine.fan_in(&machine.outputs).into_iter().filter_map(|node| machine.bit_of(node));
+    let bits: Vec<_> = bits.filter(|&bit| board.is_open(bit)).collect();
     let mut verdicts = 0;
-    for bits in board.open_bits().chunks(SHARING).take_while(|_| board.has_time()) {
-        let (mut aig, mut solver) = (Aig::default(), Solver::default());
+    for bits in bits.chunks(SHARING).take_while(|_| turn.goes_on()) {
+        let (mut aig, mut solver) = (Aig::default(), turn.solver());
         let [inputs, state, arbitrary] =
             [&machine.inputs, &machine.state, &machine.state].map(|lits| aig.leaves(lits.len()));
         let good = machine.cycle(&mut aig, &inputs, &state);
         facts.iter().for_each(|&[a, b]| solver.add_clause(&aig, &[!good.get(a), !good.get(b)]));
-        let mut step = Step { board, aig, solver, good, arbitrary };
+        let mut step = Step { turn, aig, solver, good, arbitrary, leaks: &mut leaks };
         for &bit in bits {
             if board.is_open(bit) && step.confines(bit).is_some() {
                 verdicts += usize::from(board.decide(bit, Verdict::Robust(Method::Induction)));
+            } else {
+                step.leaks[bit] = true;
             }
         }
     }
@@ -44,7 +52,7 @@ pub(super) fn prove_all(board: &Board) -> usize {
 impl Step<'_> {
     /// Grows the set of bits that can ever differ. `None` if they may reach an output.
     fn confines(&mut self, bit: usize) -> Option<()> {
-        let machine: &Machine = self.board.machine;
+        let machine: &Machine = self.turn.board.machine;
         let good_state = self.good.all(&machine.state);
         let mut state = good_state.clone();
         state[bit] = !state[bit];
@@ -59,21 +67,23 @@ impl Step<'_> {
 
     /// Marks the bits that a faulty state can make differ, and says whether any is new.
     fn spreads(&mut self, state: &[Lit], differing: &mut [bool]) -> Option<bool> {
-        let machine = self.board.machine;
+        let machine = self.turn.board.machine;
         let faulty = machine.cycle_beside(&mut self.aig, &self.good, state);
         let mut can_differ = |lits: &[Lit]| {
             let differs = self.good.differs(&faulty, &mut self.aig, lits);
             differs != Lit::FALSE
-                && (!self.board.has_time()
+                && (!self.turn.goes_on()
                     || self.solver.solve(&self.aig, &[differs], CONFLICTS) != Some(false))
         };
-        if can_differ(&machine.outputs) {
+        let leaking = machine.next.iter().zip(&*self.leaks).filter(|&(_, &leaks)| leaks);
+        if can_differ(&machine.outputs) || leaking.into_iter().any(|(&next, _)| can_differ(&[next]))
+        {
             return None;
         }
         let mut grew = false;
-        for (differs, &next) in differing.iter_mut().zip(&machine.next) {
-            if !*differs && can_differ(&[next]) {
-                (*differs, grew) = (true, true);
+        for (bit, &next) in machine.next.iter().enumerate() {
+            if !differing[bit] && !self.leaks[bit] && can_differ(&[next]) {
+                (differing[bit], grew) = (true, true);
             }
         }
         Some(grew)

@@ -1,12 +1,12 @@
 //! Guesses facts about the reachable states from samples, and keeps those that are inductive.
 
-use logic::{Lit, Solver};
+use logic::Lit;
 use probmodel::Draws;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::board::{Board, Fact};
-use super::lanes::Lanes;
+use super::board::Fact;
 use super::stimulus::everywhere;
+use super::turn::Turn;
 use crate::machine::Machine;
 
 const CONFLICTS: u64 = 5000;
@@ -66,28 +66,28 @@ fn exclusions(classes: FxHashMap<Vec<u64>, Lit>, most: usize) -> Vec<Fact> {
 /// Drops guesses until the rest, which hold at first, imply themselves one cycle later, and adds
 /// them to the board's facts. States that broke a guess are added to `samples`.
 pub(super) fn establish(
-    board: &Board,
+    turn: &Turn,
     mut guesses: Vec<Fact>,
     samples: &mut Vec<Vec<u64>>,
     draws: &mut Draws,
 ) {
-    let machine = board.machine;
+    let (board, machine) = (turn.board, turn.board.machine);
     let bit_of = |lit: Lit| lit.node() - machine.first_state();
     let known: FxHashSet<Fact> = board.facts().iter().copied().collect();
     let starts_true = |lit: &Lit| machine.initial[bit_of(*lit)] != lit.is_inverted();
     guesses.retain(|fact| !known.contains(fact) && !fact.iter().all(starts_true));
-    let (mut aig, mut lanes) = (machine.aig.clone(), Lanes::new(machine));
+    let (mut aig, mut lanes) = (machine.aig.clone(), board.lanes());
     let sample_limit = samples.len() + 256;
 
     loop {
         // Dropped guesses stay assumed until the next round. That can only hide counterexamples,
         // and the last round drops nothing.
-        let mut solver = Solver::default();
+        let mut solver = turn.solver();
         known.iter().chain(&guesses).for_each(|&[a, b]| solver.add_clause(&aig, &[!a, !b]));
         let mut unchecked = std::mem::take(&mut guesses);
         let assumed = unchecked.len();
         while !unchecked.is_empty() {
-            if !board.goes_on() {
+            if !turn.goes_on() {
                 return;
             }
             let from = unchecked.len().saturating_sub(BATCH);

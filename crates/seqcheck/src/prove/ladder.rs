@@ -1,7 +1,7 @@
 //! Shares the time among the methods. It knows nothing of a design but what has worked on it.
 
 use std::sync::Mutex;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use logic::Lit;
 use probmodel::Draws;
@@ -11,12 +11,16 @@ use super::ic3::{self, Cube, Outcome};
 use super::miter::miter;
 use super::simulation::{Run, report, simulate};
 use super::stimulus::Style;
+use super::turn::Turn;
 use super::{Method, Verdict, bounded, confinement, invariants};
 
-/// Flip-flops that one turn of bounded search tries.
-const BOUNDED_BATCH: usize = 24;
+/// A turn of bounded search takes at most this share of the time so far, or else the shortest turn.
+const BOUNDED_SHARE: u32 = 30;
+const SHORTEST_TURN: Duration = Duration::from_millis(300);
+/// The most time for the first turn of induction. Each later one may take twice that of the last.
+const FIRST_INDUCTION: Duration = Duration::from_secs(2);
 /// IC3 takes flip-flops one by one, so its share grows as the open ones fall below this number.
-const FEW_OPEN: f64 = 150.0;
+const FEW_OPEN: f64 = 60.0;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Rung {
@@ -45,6 +49,7 @@ struct Account {
 
 pub(super) struct Ladder<'a> {
     board: &'a Board<'a>,
+    started: Instant,
     accounts: Mutex<[Account; RUNGS.len()]>,
     /// How often IC3 has been tried on each bit.
     ic3_attempts: Mutex<Vec<u32>>,
@@ -55,7 +60,8 @@ pub(super) struct Ladder<'a> {
 impl<'a> Ladder<'a> {
     pub fn new(board: &'a Board<'a>) -> Self {
         let ic3_attempts = Mutex::new(vec![0; board.machine.state.len()]);
-        Self { board, accounts: Mutex::default(), ic3_attempts, unreachable: Mutex::default() }
+        let (accounts, unreachable) = Default::default();
+        Self { board, started: Instant::now(), accounts, ic3_attempts, unreachable }
     }
 
     /// One worker's part, until all is decided or the time is up.
@@ -71,7 +77,8 @@ impl<'a> Ladder<'a> {
                 Rung::Long => self.long_run(turn, &mut draws),
                 Rung::Ic3 => self.ic3(),
             };
-            let price = if verdicts == 0 { 1.0 } else { 0.25 };
+            // Success is charged less, so that its method soon has another turn.
+            let price = 1.0 / (1 + 3 * verdicts.min(3)) as f64;
             let account = &mut lock(&self.accounts)[index];
             account.seconds += price * started.elapsed().as_secs_f64();
             account.workers -= 1;
@@ -80,7 +87,7 @@ impl<'a> Ladder<'a> {
 
     /// The rung that is furthest behind its share, and how many turns it has had.
     fn take_turn(&self) -> (usize, u64) {
-        let boost = (FEW_OPEN / self.board.open_bits().len().max(1) as f64).clamp(1.0, 25.0);
+        let boost = (FEW_OPEN / self.board.open_bits().len().max(1) as f64).clamp(1.0, 10.0);
         let share = |i: usize| RUNGS[i].1 * if RUNGS[i].0 == Rung::Ic3 { boost } else { 1.0 };
         let mut accounts = lock(&self.accounts);
         let used = |i: &usize| accounts[*i].seconds * (1 + accounts[*i].workers) as f64 / share(*i);
@@ -154,29 +161,33 @@ impl<'a> Ladder<'a> {
         let mut bits = self.board.open_bits();
         let first = draws.below(bits.len() as u64) as usize;
         bits.rotate_left(first);
-        let (start, cycles) = match (turn, draws.below(3)) {
-            (0, _) => (self.board.pool().reset(), 6),
-            (1 | 8, _) => (self.board.pool().reset(), 12 + turn as usize),
-            (_, 0) => (self.board.pool().fruitful_states(1, draws).remove(0), 8),
-            _ => (self.board.pool().rare_states(1, draws).remove(0), 4 + draws.below(9) as usize),
+        let start = match if turn < 2 { 0 } else { draws.below(8) } {
+            0 => self.board.pool().reset(),
+            1..4 => self.board.pool().fruitful_states(1, draws).remove(0),
+            _ => self.board.pool().rare_states(1, draws).remove(0),
         };
-        // A start that serves one batch is given the next.
-        let search = |batch: &[usize]| bounded::search(self.board, &start, cycles, batch);
-        bits.chunks(BOUNDED_BATCH).map(search).take_while(|&verdicts| verdicts > 0).sum()
+        // Fewer bits make easier questions, which reach deeper.
+        if turn > 0 {
+            bits.truncate([1, 8, 64, usize::MAX][draws.below(4) as usize]);
+        }
+        let length = SHORTEST_TURN.max(self.started.elapsed() / BOUNDED_SHARE);
+        let verdicts = bounded::search(&Turn::new(self.board, length), &start, &bits);
+        verdicts + self.follow_up(verdicts, draws)
     }
 
     fn induction(&self, turn: u64, draws: &mut Draws) -> usize {
         let board = self.board;
+        let time = Turn::new(board, FIRST_INDUCTION.saturating_mul(1 << turn.min(20)));
         let known = board.facts().len();
         let mut samples = board.pool().samples();
         let implications = if turn == 0 { 0 } else { 2000 << turn.min(5) };
         // The second guess knows what broke the first, and so finds its weaker relatives.
         for _ in 0..2 {
             let guesses = invariants::guess(board.machine, &samples, implications);
-            invariants::establish(board, guesses, &mut samples, draws);
+            invariants::establish(&time, guesses, &mut samples, draws);
         }
         let has_learnt = board.facts().len() > known;
-        if turn == 0 || has_learnt { confinement::prove_all(board) } else { 0 }
+        if turn == 0 || has_learnt { confinement::prove_all(&time) } else { 0 }
     }
 
     /// Tries the flip-flop that has had the fewest attempts, with four times its last budget.

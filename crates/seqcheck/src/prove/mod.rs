@@ -12,6 +12,7 @@ mod pool;
 mod simulation;
 mod stimulus;
 mod trace;
+mod turn;
 mod witness;
 
 use std::fmt;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use logic::Lit;
 use probmodel::{Draws, Stream};
 
 use super::board::Board;
@@ -44,7 +45,7 @@ impl Histories {
 
 /// Does a run, with upsets of undecided flip-flops all along. Returns the number of verdicts.
 pub(super) fn simulate(board: &Board, run: &Run, draws: &mut Draws) -> usize {
-    let mut lanes = Lanes::new(board.machine);
+    let mut lanes = board.lanes();
     lanes.load(transposed(&run.starts.iter().map(|start| &start.state).collect::<Vec<_>>()));
     let mut histories = histories(board, run, draws);
     let mut watched = board.pool().watch();
@@ -71,20 +72,10 @@ pub(super) fn simulate(board: &Board, run: &Run, draws: &mut Draws) -> usize {
         }
         let wrong = lanes.step(histories.stimulus.words(cycle));
 
-        let mut saved: Option<(u32, Reached)> = None;
-        watched.retain(|&(key, lit)| {
-            let showing = lanes.word(lit);
-            if showing != 0 {
-                let reusable = saved.take().filter(|(lane, _)| showing >> lane & 1 == 1);
-                let (_, reached) = saved.insert(reusable.unwrap_or_else(|| {
-                    let lane = showing.trailing_zeros();
-                    let trace = histories.after(lane, cycle + 1);
-                    (lane, Reached { trace, state: lanes.state_in(lane).collect() })
-                }));
-                sightings.push((key, reached.clone()));
-            }
-            showing == 0
-        });
+        // Most cycles show nothing new, and looking is much faster than removing.
+        if watched.iter().any(|&(_, lit)| lanes.word(lit) != 0) {
+            sightings.extend(take_sightings(&mut watched, &lanes, &mut histories, cycle));
+        }
         if cycle == sample_cycle {
             board.pool().add_sample(lanes.state_words(), draws);
         }
@@ -106,6 +97,27 @@ pub(super) fn simulate(board: &Board, run: &Run, draws: &mut Draws) -> usize {
     }
     board.pool().record(sightings);
     verdicts
+}
+
+/// Removes the watched values that this cycle shows, and gives each with the state after it.
+fn take_sightings(
+    watched: &mut Vec<(usize, Lit)>,
+    lanes: &Lanes,
+    histories: &mut Histories,
+    cycle: u64,
+) -> Vec<(usize, Reached)> {
+    let mut saved: Option<(u32, Reached)> = None;
+    let sighting = |(key, lit)| {
+        let showing = lanes.word(lit);
+        let reusable = saved.take().filter(|(lane, _)| showing >> lane & 1 == 1);
+        let (_, reached) = saved.insert(reusable.unwrap_or_else(|| {
+            let lane = showing.trailing_zeros();
+            let trace = histories.after(lane, cycle + 1);
+            (lane, Reached { trace, state: lanes.state_in(lane).collect() })
+        }));
+        (key, reached.clone())
+    };
+    watched.extract_if(.., |(_, lit)| lanes.word(*lit) != 0).map(sighting).collect()
 }
 
 /// Each lane's inputs vary those that led to its start, which tends to keep a mode going.
@@ -154,7 +166,7 @@ fn share(board: &Board, witness: &Witness, method: Method) -> usize {
     let trials: Vec<_> =
         moments.iter().rev().flat_map(|&cycle| open.iter().map(move |&bit| (bit, cycle))).collect();
 
-    let (mut lanes, mut verdicts) = (Lanes::new(board.machine), 0);
+    let (mut lanes, mut verdicts) = (board.lanes(), 0);
     for batch in trials.chunks(64 * COPIES).take_while(|_| board.has_time()) {
         lanes.load(start.state.iter().map(|&bit| everywhere(bit)));
         for (cycle, row) in (start.trace.cycles..).zip(&rows) {

@@ -7,10 +7,17 @@ use probmodel::{Draws, Stream};
 #[derive(Debug)]
 pub(super) struct Stimulus {
     stream: Stream,
-    /// For each input, the levels to start from.
-    base: Vec<u64>,
-    held: Vec<Option<bool>>,
+    inputs: Vec<Input>,
     style: Style,
+}
+
+#[derive(Debug)]
+struct Input {
+    /// The levels to start from.
+    base: u64,
+    is_held: bool,
+    /// What [`Style::settle`] gives for the first period, which is the only one of a long run.
+    first: [u64; 2],
 }
 
 /// Each rarity `r` stands for a probability of 2^-r.
@@ -49,25 +56,37 @@ impl Style {
             stray: [1, 1, 3, 7][draws.below(4) as usize],
         }
     }
+
+    /// For one period: the runs in which an input's level is not the base, and those where it may stray.
+    fn settle(self, period: Stream, input: u64) -> [u64; 2] {
+        [rare(period.child(0), input, self.change), rare(period.child(1), input, self.loose)]
+    }
+}
+
+fn rare(stream: Stream, input: u64, rarity: u64) -> u64 {
+    (0..rarity).fold(!0, |all, draw| all & stream.word(8 * input + draw))
 }
 
 impl Stimulus {
     pub fn new(stream: Stream, style: Style, base: Vec<u64>, held: &[Option<bool>]) -> Self {
-        Self { stream, base, held: held.to_vec(), style }
+        let input = |(index, (base, held)): (u64, (u64, &Option<bool>))| Input {
+            base: held.map_or(base, everywhere),
+            is_held: held.is_some(),
+            first: style.settle(stream.child(0), index),
+        };
+        Self { stream, inputs: (0..).zip(base.into_iter().zip(held)).map(input).collect(), style }
     }
 
     /// Each input's values in the 64 runs.
     pub fn words(&self, cycle: u64) -> impl Iterator<Item = u64> {
+        let is_first = cycle < self.style.period;
         let period = self.stream.child(cycle / self.style.period);
-        let streams = [period.child(0), period.child(1), period.child(2).child(cycle)];
-        (0_u64..).zip(self.base.iter().zip(&self.held)).map(move |(input, (base, held))| {
-            let rare = |stream: Stream, rarity: u64| {
-                (0..rarity).fold(!0, |all, draw| all & stream.word(8 * input + draw))
-            };
-            let Style { change, loose, stray, .. } = self.style;
-            let changed =
-                rare(streams[0], change) ^ (rare(streams[1], loose) & rare(streams[2], stray));
-            held.map_or(base ^ changed, everywhere)
+        let now = period.child(2).child(cycle);
+        (0..).zip(&self.inputs).map(move |(index, input)| {
+            let [changed, loose] =
+                if is_first { input.first } else { self.style.settle(period, index) };
+            let strays = loose & rare(now, index, self.style.stray);
+            if input.is_held { input.base } else { input.base ^ changed ^ strays }
         })
     }
 }

@@ -3,6 +3,7 @@
 use netlist::testing::{Shape, random_circuit};
 
 use super::ic3::Outcome;
+use super::turn::Turn;
 use super::*;
 use crate::{SetOptions, state_sets};
 
@@ -19,6 +20,10 @@ fn on_random_circuits(mut check: impl FnMut(&Board, &[bool], u64)) {
             machine.flip_flops.iter().map(|&f| sets[f].vulnerable.is_empty()).collect();
         check(&Board::new(&circuit, &subject, &machine, None, &Progress::new()), &robust, seed);
     }
+}
+
+fn endless<'a>(board: &'a Board) -> Turn<'a> {
+    Turn::new(board, Duration::MAX)
 }
 
 #[test]
@@ -46,9 +51,9 @@ fn induction_from_poor_samples_proves_only_what_is_true() {
         let (mut samples, mut draws) = (board.pool().samples(), Stream::new(seed).draws());
         for _ in 0..3 {
             let guesses = invariants::guess(board.machine, &samples, 1000);
-            invariants::establish(board, guesses, &mut samples, &mut draws);
+            invariants::establish(&endless(board), guesses, &mut samples, &mut draws);
         }
-        proofs += confinement::prove_all(board);
+        proofs += confinement::prove_all(&endless(board));
         assert!((0..robust.len()).all(|bit| board.is_open(bit) || robust[bit]), "seed {seed}");
     });
     assert!(proofs > 10, "{proofs}");
@@ -58,7 +63,7 @@ fn induction_from_poor_samples_proves_only_what_is_true() {
 fn bounded_search_finds_every_failure_of_a_shallow_circuit() {
     on_random_circuits(|board, robust, seed| {
         let reset = board.pool().reset();
-        bounded::search(board, &reset, 24, &board.open_bits());
+        bounded::search(&endless(board), &reset, &board.open_bits());
         assert!((0..robust.len()).all(|bit| board.is_open(bit) == robust[bit]), "seed {seed}");
     });
 }
