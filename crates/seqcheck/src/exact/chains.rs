@@ -9,7 +9,7 @@ use super::outcomes::Product;
 use crate::Error;
 use crate::budget::Budget;
 
-const REACHABLE_STATES: usize = 1_000_000;
+pub(super) const REACHABLE_STATES: usize = 1_000_000;
 const STATE_PAIRS: usize = 25_000_000;
 const TRANSITIONS: usize = 100_000_000;
 

@@ -1,6 +1,7 @@
 //! Exact failure rates: Eq. 3, with each term from a Markov chain.
 
 mod behaviour;
+mod census;
 mod chains;
 mod outcomes;
 mod solution;
@@ -57,9 +58,12 @@ pub(crate) fn rates(
     }
     let open: Vec<_> = live.into_iter().filter(|&f| rates.flip_flops[f].is_none()).collect();
     let mut lacks_counts = false;
-    for (cone, flip_flops) in
-        rates.unless_limited(cones(machine, &open, budget))?.unwrap_or_default()
-    {
+    let mut cones = rates.unless_limited(cones(machine, &open, budget))?.unwrap_or_default();
+    if needs_all {
+        // The cone that is most likely to stop it all comes first.
+        cones.reverse();
+    }
+    for (cone, flip_flops) in cones {
         if cone.state.len() < machine.state.len() {
             let bits: Vec<_> = flip_flops.iter().filter_map(|&f| cone.bit_holding(f)).collect();
             let part =

@@ -3,7 +3,8 @@
 use logic::Diagram;
 
 use super::behaviour::Behaviour;
-use super::chains::{self, FAILED, PairChain};
+use super::census;
+use super::chains::{self, FAILED, PairChain, REACHABLE_STATES};
 use crate::budget::Budget;
 use crate::machine::Machine;
 use crate::subject::Subject;
@@ -51,6 +52,9 @@ impl Solution {
         question: &Question,
         budget: &mut Budget,
     ) -> Result<Self, Error> {
+        if budget.lend(1, |budget| census::exceeds(machine, REACHABLE_STATES, budget))? {
+            return Err(Error::limit(REACHABLE_STATES, "reachable states"));
+        }
         let order = input_order(subject, machine);
         let mut behaviour = Behaviour::new(machine, &subject.biases, &order, budget)?;
         let (states, fault_free) = budget.lend(1, |b| chains::fault_free(&mut behaviour, b))?;

@@ -124,3 +124,13 @@ fn recorded_vectors_keep_the_correlation_between_inputs() {
     let rate = ffr(&design, &options, "q");
     assert!((rate.value() - 0.1).abs() < 1e-12 && rate.kind() == Kind::Approximate, "{rate}");
 }
+
+#[test]
+fn too_many_states_are_found_with_little_work() {
+    let design = circuit(&(delay_line("d", 40) + "OUTPUT(d39)\n"));
+    let mut options = Options::default();
+    // Listing a million states one by one takes over ten times as much.
+    (options.engine, options.work_limit) = (Engine::Exact, Some(1_000_000));
+    let Err(Error::Limit(limit)) = seqcheck::rank(&design, &options) else { panic!("it fits") };
+    assert!(limit.to_string().contains("reachable states"), "{limit}");
+}
