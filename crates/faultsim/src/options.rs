@@ -24,6 +24,10 @@ pub struct Options {
     /// Instead of `trials`: each site runs until its failure, latent and detected rates are known
     /// to within this much.
     pub precision: Option<f64>,
+    /// Instead of either: tries every input vector of a circuit without flip-flops, or every cycle
+    /// of a recording. If there are over 2^26, or cases cannot be listed, that is an
+    /// [`Error::Limit`](crate::Error::Limit).
+    pub every_case: bool,
     /// The same seed gives the same result on any CPU, with any number of threads.
     pub seed: u64,
     /// The level of the intervals.
@@ -45,6 +49,7 @@ impl Default for Options {
             horizon: None,
             trials: 9604,
             precision: None,
+            every_case: false,
             seed: DEFAULT_SEED,
             confidence: Confidence::default(),
             memory_limit: 3_000_000_000,

@@ -65,7 +65,7 @@ pub fn dual_point_faults(
     }
 
     // The same trials as the pairs get, so that a failure of a pair is owed to both its faults.
-    let options = Options { precision: None, ..options.clone() };
+    let options = Options { precision: None, every_case: false, ..options.clone() };
     let mut seconds = [false, true]
         .map(|value| Site::nets(circuit, |place| Fault::Stuck { place, value }))
         .concat();

@@ -5,6 +5,7 @@ use crate::{Cell, Table, format};
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Part {
     Value,
+    /// The limits, or the kind of an estimate that has none.
     Limits,
     Kind,
 }
@@ -24,9 +25,8 @@ impl Column {
         match (self.part, cell.estimate()) {
             (Part::Value, None) => cell.to_string(),
             (Part::Value, Some(estimate)) => cell.number_format()(estimate.value()),
-            (Part::Limits, Some(estimate)) => {
-                format::limits(estimate, cell.number_format()).unwrap_or_default()
-            }
+            (Part::Limits, Some(estimate)) => format::limits(estimate, cell.number_format())
+                .unwrap_or_else(|| estimate.kind().to_string()),
             (Part::Kind, Some(estimate)) => estimate.kind().to_string(),
             (_, None) => String::new(),
         }
@@ -41,24 +41,30 @@ pub(crate) fn columns(table: &Table) -> Vec<Column> {
         let mut add = |heading, part, numeric| {
             columns.push(Column { heading, source, part, numeric });
         };
-        let mut estimates = table.column(source).filter_map(Cell::estimate);
-        let Some(first) = estimates.next() else {
+        let estimates = table.column(source).filter_map(Cell::estimate);
+        let Some(first) = estimates.clone().next() else {
             add(name, Part::Value, table.column(source).any(|cell| cell.number().is_some()));
             continue;
         };
-        let has_limits = |estimate| format::limits(estimate, |_| String::new()).is_some();
-        let trust = (first.kind(), first.confidence());
-        if estimates.clone().any(|other| (other.kind(), other.confidence()) != trust) {
-            add(name, Part::Value, true);
-            if has_limits(first) || estimates.any(has_limits) {
-                add("limits".to_owned(), Part::Limits, true);
+        let has_limits = |&estimate: &_| format::limits(estimate, |_| String::new()).is_some();
+        let mut limited = estimates.clone().filter(has_limits);
+        match limited.next() {
+            None if estimates.clone().all(|other| other.kind() == first.kind()) => {
+                add(format!("{name} ({})", first.kind()), Part::Value, true);
             }
-            add("kind".to_owned(), Part::Kind, false);
-        } else if has_limits(first) {
-            add(name, Part::Value, true);
-            add(format::limits_name(first), Part::Limits, true);
-        } else {
-            add(format!("{name} ({})", first.kind()), Part::Value, true);
+            None => {
+                add(name, Part::Value, true);
+                add("kind".to_owned(), Part::Kind, false);
+            }
+            Some(one) if limited.all(|other| other.confidence() == one.confidence()) => {
+                add(name, Part::Value, true);
+                add(format::limits_name(one), Part::Limits, true);
+            }
+            Some(_) => {
+                add(name, Part::Value, true);
+                add("limits".to_owned(), Part::Limits, true);
+                add("kind".to_owned(), Part::Kind, false);
+            }
         }
     }
     columns

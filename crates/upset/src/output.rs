@@ -75,7 +75,7 @@ impl OutputArgs {
         terminal.width = columns.or(measured).unwrap_or(terminal.width);
         terminal.rows = self.rows;
         terminal.colour = has_colour(&io::stdout());
-        terminal.more_rows_hint = "--rows N or --format csv shows them".to_owned();
+        terminal.more_rows_hint = "(--rows N or --format csv shows them)".to_owned();
         terminal
     }
 }

@@ -11,7 +11,7 @@ use super::sinks::Sinks;
 use crate::collapse::Collapser;
 use crate::kernel::{Program, Transition};
 use crate::workload::Observation;
-use crate::{Effect, Fault, Options, Site};
+use crate::{Effect, Error, Fault, Options, Site};
 
 /// A fault, in terms of the program's values.
 #[derive(Clone, Debug, PartialEq)]
@@ -57,7 +57,7 @@ impl<'a> Plan<'a> {
         sites: &[Site],
         second_faults: &[(Place, Effect)],
         options: &'a Options,
-    ) -> Result<Self, Diagnostic> {
+    ) -> Result<Self, Error> {
         sites.iter().try_for_each(|site| check(circuit, site))?;
         let schedule =
             Schedule::new(circuit, options, are_random(sites) || !second_faults.is_empty())?;

@@ -7,7 +7,7 @@ use netlist::Circuit;
 use probmodel::{Estimate, Probability, Stream};
 
 use crate::kernel::{BLOCK_LANES, ROW_LANES};
-use crate::{Options, Recording};
+use crate::{Error, Options, Recording};
 
 const DEFAULT_WINDOW: Range<u64> = 0..256;
 const DEFAULT_HORIZON: u64 = 32;
@@ -16,6 +16,8 @@ const MOST_TRIALS: u64 = 1 << 35;
 const MOST_CYCLES: u64 = 1_000_000_000;
 /// So many input vectors are all tried, even if fewer trials were asked for.
 const FEW_VECTORS: u64 = 1 << 16;
+/// So many cases are all tried if that is asked for.
+const MOST_CASES: u64 = 1 << 26;
 /// When stopping by precision, each look at the tallies has this many times the last one's trials.
 const GROWTH: u64 = 3;
 const LOOKS: u32 = 3;
@@ -68,7 +70,7 @@ impl Schedule {
         circuit: &Circuit,
         options: &Options,
         faults_are_random: bool,
-    ) -> Result<Self, Diagnostic> {
+    ) -> Result<Self, Error> {
         let workload = &options.workload;
         let is_combinational = circuit.flip_flop_count() == 0;
         let (mut source, usual_window) = match &workload.recording {
@@ -93,7 +95,7 @@ impl Schedule {
         check_cycles(options, &window, horizon)?;
 
         let mut looks = looks(options)?;
-        let most = looks[looks.len() - 1].end;
+        let most = if options.every_case { MOST_CASES } else { looks[looks.len() - 1].end };
         let cases = match &source {
             _ if faults_are_random => None,
             Source::Random { biases, .. }
@@ -110,6 +112,12 @@ impl Schedule {
         };
         if let Some(cases) = cases {
             looks = std::iter::once(0..cases).collect();
+        } else if options.every_case {
+            let limit = Diagnostic::new(format!(
+                "every case can be tried only for up to {MOST_CASES} cycles of a recording, or \
+                 vectors of fair inputs without flip-flops, and for faults that are not random"
+            ));
+            return Err(Error::Limit(limit.with_help("sample the cases instead")));
         }
         Ok(Self {
             source,

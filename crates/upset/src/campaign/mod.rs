@@ -3,16 +3,20 @@
 mod args;
 mod checkpoint;
 mod cycles;
+mod engine;
 mod groups;
 mod job;
+mod risk_map;
 mod selection;
 mod survey;
 mod workload_file;
 
 pub use args::CampaignArgs;
 pub use cycles::{Horizon, Window};
+pub use engine::{Engine, solve};
 pub use groups::GroupBy;
 pub use job::{Job, JobArgs};
+pub use risk_map::risk_map;
 pub use selection::{RateArgs, SelectionArgs};
 pub use survey::{SiteInfo, Survey};
 

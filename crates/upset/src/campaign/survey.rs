@@ -89,7 +89,10 @@ impl Survey {
             open_ended: is_only_cut.then_some(options.confidence),
             design: circuit.netlist().name().to_owned(),
             settings,
-            workload: campaign.description.clone(),
+            workload: match results.is_exhaustive() && options.workload.recording.is_none() {
+                true => "every input vector".to_owned(),
+                false => campaign.description.clone(),
+            },
             has_alarms: !options.workload.alarms.is_empty(),
             numbers: options.workload.numbers.iter().map(|number| number.bus.clone()).collect(),
             assumed_initial_values: circuit.assumed_initial_values(),

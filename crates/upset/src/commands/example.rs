@@ -40,7 +40,7 @@ const EXAMPLES: &[Example] = &[
     Example {
         name: "spacewire",
         about: "a SpaceWire node: RTL, test bench, netlist and a waveform",
-        first_command: "upset rank netlist.v --vcd mixed.vcd.gz --horizon 256 --group-by register",
+        first_command: "upset harden netlist.v --vcd mixed.vcd.gz --horizon 256 --budget 30% -o hard.v",
         files: bundled!("spacewire": "spacewire.v", "spacewire_tb.v", "netlist.v", "mixed.vcd.gz"),
     },
     Example {

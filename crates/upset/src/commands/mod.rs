@@ -24,22 +24,22 @@ use crate::outcome::{Failure, Outcome};
 #[derive(Debug, Subcommand)]
 #[allow(clippy::large_enum_variant, reason = "there is one value in a process")]
 pub enum Command {
+    Info(info::Args),
+    Convert(convert::Args),
+    Rank(rank::Args),
+    Prove(prove::Args),
+    Inject(inject::Args),
     Harden(harden::Args),
     Verify(verify::Args),
     Alloc(alloc::Args),
-    Info(info::Args),
-    Convert(convert::Args),
-    Prove(prove::Args),
-    Fsm(fsm::Args),
-    Rank(rank::Args),
-    Inject(inject::Args),
     Merge(merge::Args),
+    Approx(approx::Args),
+    Generate(generate::Args),
+    Fsm(fsm::Args),
+    Cpu(cpu::Args),
     Example(example::Args),
     Completions(manual::CompletionsArgs),
     Man(manual::ManArgs),
-    Cpu(cpu::Args),
-    Approx(approx::Args),
-    Generate(generate::Args),
 }
 
 impl Command {

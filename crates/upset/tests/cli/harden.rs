@@ -31,7 +31,8 @@ fn each_goal_and_format_gives_a_proved_design() {
     assert!(report.contains("upset harden d.bench --budget 0% -o h.v"));
     assert_eq!(folder.json("harden d.bench --protect 34% -o h.v")["overhead"], 16.5 / 20.0);
     folder.refuses("harden d.bench --budget 9% --exclude typo -o h.v", "no flip-flop matches");
-    folder.refuses("harden d.bench --budget 9% --engine exact -o h.v", "give that as --ranking");
+    folder.refuses("harden d.bench --budget 30 -o h.v", "give 30%");
+    folder.refuses("harden d.bench --budget 9% --shard 1/2 -o h.v", "give that as --ranking");
     folder.refuses("harden d.bench --budget 9% -o d.bench", "is an input");
 }
 
@@ -127,4 +128,20 @@ fn alloc_reads_the_continuous_form() {
     assert!((result["risk"].as_f64().unwrap() - 0.3).abs() < 1e-9);
     assert!((result["design_space"][1]["best"].as_f64().unwrap() - 2.0 / 3.0).abs() < 1e-9);
     folder.refuses("alloc bad.toml --budget 1", "bad.toml:1");
+}
+
+#[test]
+fn the_choice_can_rest_on_exact_rates() {
+    // An upset of `a` always shows, and one of `b` in a quarter of the cycles.
+    let design =
+        "INPUT(d)\nINPUT(s)\nOUTPUT(a)\nOUTPUT(y)\na = DFF(d)\nb = DFF(s)\ny = AND(b, d, s)\n";
+    let folder = Folder::with(&[("two.bench", design)]);
+    for (engine, kind) in [("exact", "exact"), ("auto", "exact"), ("simulate", "statistical")] {
+        let result =
+            folder.json(&format!("harden two.bench --protect 50% -o h.v --engine {engine}"));
+        let predicted = &result["predicted_coverage"];
+        assert_eq!((&result["protected"][0], &predicted["kind"]), (&"a".into(), &kind.into()));
+        let margin = if kind == "exact" { 1e-12 } else { 0.02 };
+        assert!((predicted["value"].as_f64().unwrap() - 0.8).abs() < margin, "{predicted}");
+    }
 }

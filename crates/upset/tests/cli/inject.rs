@@ -92,3 +92,21 @@ fn few_inputs_are_tried_exhaustively() {
     folder.refuses("inject and.bench --fault seu", "no site");
     folder.refuses("inject and.bench --fault set --duration 3", "--duration has no meaning");
 }
+
+#[test]
+fn the_exact_engine_tries_every_vector_or_gives_no_answer() {
+    let names: Vec<_> = (0..18).map(|index| format!("i{index}")).collect();
+    let inputs: String = names.iter().map(|name| format!("INPUT({name})\n")).collect();
+    let wide = format!("{inputs}OUTPUT(y)\ny = AND({})\n", names.join(", "));
+    let folder =
+        Folder::with(&[("wide.bench", &wide), ("q.bench", "INPUT(d)\nOUTPUT(q)\nq = DFF(d)\n")]);
+    let failure = |engine| {
+        let line = format!("inject wide.bench --fault stuck-at-0 --only y --engine {engine}");
+        folder.json(&line)["sites"][0]["failure"].clone()
+    };
+    let (exact, sampled) = (failure("exact"), failure("simulate"));
+    assert_eq!((value(&exact), &exact["kind"]), (0.5_f64.powi(18), &"exact".into()));
+    assert_eq!(sampled["kind"], "statistical");
+    folder.exits(3, "inject q.bench --fault seu --engine exact");
+    folder.exits(3, "inject wide.bench --fault set --p 0.3 --engine exact");
+}

@@ -10,6 +10,7 @@ use sfc_alloc::hardening::{Selection, Treatment};
 use sfc_alloc::verification::{Equivalence, Protection, Verification};
 
 use super::ranking::Ranking;
+use crate::campaign::risk_map;
 use crate::commands::verify;
 use crate::outcome::Answer;
 
@@ -113,13 +114,12 @@ impl Hardening {
     }
 
     fn risk_map(&self, title: &str, share: fn(&Row) -> f64) -> Treemap {
-        self.rows.iter().fold(Treemap::new(title, "FFR"), |map, row| {
-            let register = faultsim::register_of(&row.name);
-            let local =
-                register.strip_prefix(&row.module).map_or(register, |r| r.trim_start_matches('.'));
-            let path = row.module.split('.').filter(|part| !part.is_empty()).chain([local]);
-            map.leaf(path, row.ffr.value() * share(row))
-        })
+        let rows = self.rows.iter();
+        risk_map(
+            title,
+            "FFR",
+            rows.map(|row| (&*row.module, &*row.name, row.ffr.value() * share(row))),
+        )
     }
 
     fn assumptions(&self, page: &mut Page) {

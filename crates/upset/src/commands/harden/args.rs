@@ -8,8 +8,7 @@ use probmodel::Probability;
 use serde_json::{Value, json};
 use sfc_alloc::hardening::{Goal, HardenedCell, Options};
 
-use crate::campaign::CampaignArgs;
-use crate::commands::rank::Engine;
+use crate::campaign::{CampaignArgs, Engine};
 use crate::context::Context;
 use crate::design::DesignArgs;
 use crate::{output, values};
@@ -48,10 +47,12 @@ pub struct Args {
     cell_cost: Option<f64>,
     /// How to find the rates that the choice rests on
     #[arg(long, value_enum, default_value_t = Engine::Auto)]
-    engine: Engine,
+    pub(super) engine: Engine,
     /// Take those rates from the saved JSON of `upset rank` or `upset merge`
     #[arg(long, value_name = "FILE.json", conflicts_with = "engine")]
     pub(super) ranking: Option<PathBuf>,
+    #[arg(long, hide = true)]
+    shard: Option<String>,
     #[command(flatten)]
     pub(super) design: DesignArgs,
     #[command(flatten)]
@@ -110,12 +111,12 @@ impl Args {
         Ok(options)
     }
 
-    pub(super) fn check_engine(&self) -> Result<(), Diagnostic> {
-        if [Engine::Auto, Engine::Simulate].contains(&self.engine) {
+    pub(super) fn check_unsplit(&self) -> Result<(), Diagnostic> {
+        if self.shard.is_none() {
             return Ok(());
         }
-        Err(Diagnostic::new("harden itself ranks only by simulation").with_help(
-            "save `upset rank --engine exact --format json` to a file, and give that as --ranking",
+        Err(Diagnostic::new("harden needs the whole ranking, and so takes no --shard").with_help(
+            "run `upset rank --shard`, save the JSON of `upset merge`, and give that as --ranking",
         ))
     }
 
@@ -150,10 +151,10 @@ impl Args {
         Ok(())
     }
 
-    /// For the JSON.
-    pub(super) fn settings(&self) -> Value {
+    /// For the JSON. `engine` made the ranking, unless that was read from a file.
+    pub(super) fn settings(&self, engine: Option<&str>) -> Value {
         json!({
-            "engine": self.ranking.is_none().then_some("simulate"),
+            "engine": engine,
             "ranking": self.ranking.as_ref().map(|path| path.display().to_string()),
             "budget": self.goal.budget,
             "protect": self.goal.protect,

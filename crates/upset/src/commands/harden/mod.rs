@@ -24,7 +24,7 @@ use crate::outcome::{Failure, Outcome, Status};
 use crate::plan_file;
 
 pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
-    args.check_engine()?;
+    args.check_unsplit()?;
     args.check_destinations()?;
     let original = args.design.circuit(context)?;
     if original.flip_flop_count() == 0 {
@@ -40,7 +40,10 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     };
     let ranking = match &args.ranking {
         Some(path) => Ranking::read(path, &original, &campaign, context)?,
-        None => Ranking::of(&original, measure(&original, &campaign.options, "ranking")?),
+        None => match Ranking::solve(&original, &campaign.exact_options(args.engine), context)? {
+            Some(exact) => exact,
+            None => Ranking::of(&original, measure(&original, &campaign.options, "ranking")?),
+        },
     };
 
     let (goal, weights) = (args.goal(), rates::weights(&original, cell));
@@ -88,7 +91,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
         settings: [
             ("design", args.design.settings()),
             ("campaign", campaign.settings.clone()),
-            ("hardening", args.settings()),
+            ("hardening", args.settings(ranking.engine)),
         ],
         coverage: before.coverage_in(&after).unwrap_or(nothing),
         predicted: ranking.predicted(&weights, &selection.residuals).unwrap_or(nothing),

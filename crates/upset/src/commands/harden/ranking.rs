@@ -1,4 +1,4 @@
-//! The rates that the choice rests on: from a campaign, or from the saved JSON of `upset rank`.
+//! The rates that the choice rests on: from Markov chains, from a campaign, or from the saved JSON of `upset rank`.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -13,8 +13,9 @@ use serde_json::Value;
 use sfc_alloc::hardening::Goal;
 
 use super::rates::Rates;
-use crate::campaign::Campaign;
+use crate::campaign::{Campaign, solve};
 use crate::context::Context;
+use crate::outcome::Failure;
 use crate::output::SCHEMA;
 
 /// Latent errors count this much beside failures: enough to choose among flip-flops that were
@@ -47,7 +48,9 @@ struct Saved {
 pub(super) struct Ranking {
     /// In the circuit's order.
     pub(super) entries: Vec<Entry>,
-    /// The trials behind them, unless they were read from a file.
+    /// What found them, unless they were read from a file.
+    pub(super) engine: Option<&'static str>,
+    /// The trials behind them, if this run has made any.
     trials: Option<Rates>,
 }
 
@@ -59,7 +62,21 @@ impl Ranking {
             latent: Some(result.rate(Measure::Latent)),
         };
         let entries = Site::flip_flops(circuit).into_iter().zip(rates.results.sites()).map(entry);
-        Self { entries: entries.collect(), trials: Some(rates) }
+        Self { entries: entries.collect(), engine: Some("simulate"), trials: Some(rates) }
+    }
+
+    /// `None` unless the options' engine solves every flip-flop.
+    pub(super) fn solve(
+        circuit: &Circuit,
+        options: &seqcheck::Options,
+        context: &Context,
+    ) -> Result<Option<Self>, Failure> {
+        let all: Vec<_> = (0..circuit.flip_flop_count()).collect();
+        let entry =
+            |rate: seqcheck::FlipFlopRate| Entry { name: rate.name, ffr: rate.ffr, latent: None };
+        let rates = solve(circuit, &all, options, context)?.flip_flops;
+        let entries: Option<_> = rates.into_iter().map(|rate| rate.map(entry)).collect();
+        Ok(entries.map(|entries| Self { entries, engine: Some("exact"), trials: None }))
     }
 
     /// `campaign` will measure the result, and should ask what the ranking asked.
@@ -80,7 +97,7 @@ impl Ranking {
         let doubts = saved.doubts(campaign);
         let entries = in_order(saved.flip_flops, circuit).map_err(located)?;
         doubts.into_iter().for_each(|doubt| context.warn(&located(doubt)));
-        Ok(Self { entries, trials: None })
+        Ok(Self { entries, engine: None, trials: None })
     }
 
     /// What the allocator minimises. `weights` are the flip-flops' relative upset rates.

@@ -6,7 +6,7 @@ use report::{Axis, Bars, Cell, Histogram, Page, Table, format};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::campaign::{GroupBy, Survey};
+use crate::campaign::{GroupBy, Survey, risk_map};
 use crate::farm::{self, Part};
 use crate::outcome::{Answer, Status};
 
@@ -184,15 +184,20 @@ impl Answer for Injection {
                 page.heading("By module").table(self.group_table(GroupBy::Module));
             }
         }
-        let rates = survey
-            .results
-            .sites()
-            .map(|site| site.count(Measure::Failure) as f64 / site.trials().max(1) as f64);
+        let rates = || {
+            let sites = survey.results.sites();
+            sites.map(|site| site.count(Measure::Failure) as f64 / site.trials().max(1) as f64)
+        };
+        if rates().any(|rate| rate > 0.0) {
+            let sites = survey.sites.iter().zip(rates());
+            let sites = sites.map(|(site, rate)| (&*site.module, &*site.name, rate));
+            page.plot(risk_map("Where failures come from", "failure", sites));
+        }
         page.plot(Histogram::new(
             "Failure rates",
             Axis::linear("failure").including(0.0),
             Axis::linear("sites"),
-            rates,
+            rates(),
         ));
         page
     }

@@ -11,7 +11,7 @@ use faultsim::Trial;
 pub use answer::Injection;
 use models::ModelArgs;
 
-use crate::campaign::{Campaign, Job, JobArgs};
+use crate::campaign::{Campaign, Engine, Job, JobArgs};
 use crate::context::Context;
 use crate::outcome::{Failure, Outcome};
 
@@ -27,6 +27,9 @@ const CHEAP_SEARCH: usize = 50_000_000;
 pub struct Args {
     #[command(flatten)]
     model: ModelArgs,
+    /// `exact` tries every input vector, or every cycle of a waveform
+    #[arg(long, value_enum, default_value_t = Engine::Auto)]
+    engine: Engine,
     /// Search for ISO 26262's latent faults [default: with --alarm or --fit, in small designs]
     #[arg(long)]
     latent_faults: bool,
@@ -58,7 +61,8 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
         )
         .into());
     }
-    let campaign = Campaign::new(&args.job.campaign, &circuit, context)?;
+    let mut campaign = Campaign::new(&args.job.campaign, &circuit, context)?;
+    campaign.options.every_case = args.engine == Engine::Exact;
     let is_about_safety =
         !campaign.options.workload.alarms.is_empty() || !args.job.rates.fit.is_empty();
     let is_cheap = sites.len().saturating_mul(circuit.netlist().gate_count()) <= CHEAP_SEARCH;
@@ -66,6 +70,9 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
 
     let mut model = args.model.settings();
     model["latent_faults"] = searches.into();
+    if args.engine == Engine::Exact {
+        model["engine"] = "exact".into();
+    }
     let job = Job { args: &args.job, circuit: &circuit, campaign, sites, model };
     job.simulate(context, |mut survey, sites| {
         let options = &job.campaign.options;

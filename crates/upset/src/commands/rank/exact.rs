@@ -6,10 +6,10 @@ use report::{Axis, Cell, Chart, Page, Table, format};
 use serde::{Deserialize, Serialize};
 use serde_json::{Number, Value, json};
 
+use super::Args;
 use super::ranking::PROTECTED_PERCENTS;
 use super::solved::{Rate, Solved};
-use super::{Args, Engine};
-use crate::campaign::{GroupBy, Horizon, Job, SiteInfo, Window};
+use crate::campaign::{Engine, GroupBy, Horizon, Job, SiteInfo, Window};
 use crate::context::Context;
 use crate::farm::{self, Digest, Part};
 use crate::outcome::{Answer, Failure, Outcome};
@@ -187,11 +187,14 @@ impl Answer for ExactRanking {
         let mean = self.mean(&self.worst_first());
         let robust =
             self.rows.iter().filter(|row| row.1.vulnerable_states == Some(0.into())).count();
-        let verdict = format!(
-            "{} of upsets make an output wrong, and {robust} of {} flip-flops can never fail.",
-            format::percent(mean.value()),
-            self.rows.len()
-        );
+        let safe = match robust {
+            0 => "every flip-flop can fail".to_owned(),
+            _ => format!("{robust} of {} flip-flops can never fail", self.rows.len()),
+        };
+        let is_counted = self.rows.iter().all(|row| row.1.vulnerable_states.is_some());
+        let safe = if is_counted { format!(", and {safe}") } else { String::new() };
+        let verdict =
+            format!("{} of upsets make an output wrong{safe}.", format::percent(mean.value()));
         let mut page = Page::new(format!("Flip-flops of {}", self.design), verdict);
         page.table(self.table()).fact("mean FFR", mean);
         if let Some(fit) = self.fit(&self.worst_first()) {

@@ -7,7 +7,6 @@ mod ranking;
 mod solved;
 
 use base::Diagnostic;
-use clap::ValueEnum;
 use faultsim::Site;
 use serde_json::json;
 
@@ -15,7 +14,7 @@ pub use exact::ExactRanking;
 pub use ranking::Ranking;
 
 use self::solved::Solved;
-use crate::campaign::{Campaign, Job, JobArgs};
+use crate::campaign::{Campaign, Engine, Job, JobArgs};
 use crate::context::Context;
 use crate::outcome::{Failure, Outcome};
 
@@ -36,16 +35,6 @@ pub struct Args {
     work_limit: Option<u64>,
     #[command(flatten)]
     job: JobArgs,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum Engine {
-    /// Exact where that is cheap
-    Auto,
-    /// Inject upsets in many trials
-    Simulate,
-    /// Solve Markov chains, or exit with 3
-    Exact,
 }
 
 pub fn run(all: &Args, context: &Context) -> Result<Outcome, Failure> {

@@ -1,20 +1,23 @@
 //! A ranking as people read it.
 
 use faultsim::Measure;
-use report::{Axis, Cell, Chart, Histogram, Page, Table, Treemap, format};
+use report::{Axis, Cell, Chart, Histogram, Page, Table, format};
 
 use super::Ranking;
 use super::ranking::Coverage;
-use crate::campaign::{GroupBy, SiteInfo};
+use crate::campaign::{GroupBy, SiteInfo, risk_map};
 
 pub fn of(ranking: &Ranking) -> Page {
     let (survey, order) = (&ranking.survey, ranking.worst_first());
     let coverage = ranking.coverage(&order);
     let mut page =
         Page::new(format!("Flip-flops of {}", survey.design), verdict(ranking, &order, &coverage));
-    page.table(
-        ranking.group_by.map_or_else(|| flip_flops(ranking, &order), |by| groups(ranking, by)),
-    );
+    match ranking.group_by {
+        Some(by) => page.table(groups(ranking, by)),
+        None => page
+            .table(flip_flops(ranking, &order, false))
+            .csv_table(flip_flops(ranking, &order, true)),
+    };
     if order.is_empty() {
         return page;
     }
@@ -30,8 +33,10 @@ pub fn of(ranking: &Ranking) -> Page {
     page.fact(
         "never failed",
         format!(
-            "{never_failed} of {}; {still_wrong} of those can stay wrong past the horizon",
-            order.len()
+            "{} of {}; {} of those can stay wrong past the horizon",
+            format::integer(never_failed),
+            format::integer(order.len()),
+            format::integer(still_wrong)
         ),
     );
     survey.describe(&mut page);
@@ -59,7 +64,7 @@ pub fn of(ranking: &Ranking) -> Page {
             }
         }
         if ranking.group_by.is_some() {
-            page.heading("By flip-flop").table(flip_flops(ranking, &order));
+            page.heading("By flip-flop").table(flip_flops(ranking, &order, false));
         }
     });
     page
@@ -84,13 +89,15 @@ fn verdict(ranking: &Ranking, order: &[usize], coverage: &[Coverage]) -> String 
     }
 }
 
-fn flip_flops(ranking: &Ranking, order: &[usize]) -> Table {
+/// The counts behind the rates are for programs, and would crowd a screen.
+fn flip_flops(ranking: &Ranking, order: &[usize], with_counts: bool) -> Table {
     let (survey, has_rates) = (&ranking.survey, ranking.survey.has_rates());
     let mut columns = vec!["name", "ffr"];
     columns.extend(
         has_rates.then_some("fit").into_iter().chain(survey.has_alarms.then_some("detected")),
     );
-    columns.extend(["latent", "latency", "failures", "trials"]);
+    columns.extend(["latent", "latency"]);
+    columns.extend(["failures", "trials"].into_iter().filter(|_| with_counts));
     let mut table =
         Table::new(columns.into_iter().map(str::to_owned).chain(survey.number_columns()));
     for &index in order {
@@ -100,7 +107,8 @@ fn flip_flops(ranking: &Ranking, order: &[usize]) -> Table {
         cells.extend(has_rates.then(|| info.fit.map(|raw| ffr.map(|ffr| raw * ffr)).into()));
         cells.extend(survey.has_alarms.then(|| result.rate(Measure::Detected).into()));
         cells.extend([result.rate(Measure::Latent).into(), result.latency().into()]);
-        cells.extend([result.count(Measure::Failure).into(), result.trials().into()]);
+        let counts = [result.count(Measure::Failure), result.trials()];
+        cells.extend(counts.into_iter().filter(|_| with_counts).map(Cell::from));
         table.row(cells.into_iter().chain(survey.number_cells(index)));
     }
     table
@@ -144,19 +152,8 @@ pub fn plots(page: &mut Page, rates: &[(&SiteInfo, f64)]) {
         Axis::linear("failures removed").percent(),
     );
     page.plot(chart.line("worst first", points).dashed("at random", [(0.0, 0.0), (1.0, 1.0)]));
-    let map =
-        rates.iter().fold(Treemap::new("Where failures come from", "FFR"), |map, &(site, ffr)| {
-            let own =
-                site.name.strip_prefix(&site.module).unwrap_or(&site.name).trim_start_matches('.');
-            map.leaf(
-                site.module
-                    .split('.')
-                    .filter(|part| !part.is_empty())
-                    .chain([faultsim::register_of(own)]),
-                ffr,
-            )
-        });
-    page.plot(map);
+    let sites = rates.iter().map(|&(site, ffr)| (&*site.module, &*site.name, ffr));
+    page.plot(risk_map("Where failures come from", "FFR", sites));
     page.plot(Histogram::new(
         "Failure rates",
         Axis::linear("FFR").including(0.0),

@@ -6,8 +6,8 @@ use probmodel::Estimate;
 use serde::{Deserialize, Serialize};
 use serde_json::{Number, Value, json};
 
-use super::{Args, Engine};
-use crate::campaign::{Horizon, Job, Window};
+use super::Args;
+use crate::campaign::{Engine, Job, solve};
 use crate::context::Context;
 use crate::farm::{self, FarmArgs};
 use crate::outcome::Failure;
@@ -49,40 +49,23 @@ impl Solved {
     pub fn new(args: &Args, job: &Job, context: &Context) -> Result<Self, Failure> {
         let campaign = &job.campaign;
         let needs_trials = !campaign.options.workload.numbers.is_empty();
-        let mut options = seqcheck::Options::default();
-        options.engine = match args.engine {
+        match args.engine {
             Engine::Exact if needs_trials => {
                 return Err(Diagnostic::new("--engine exact excludes --number").into());
             }
-            Engine::Exact => seqcheck::Engine::Exact,
-            Engine::Auto if !needs_trials && !job.sites.is_empty() => seqcheck::Engine::Auto,
-            Engine::Auto | Engine::Simulate => return Ok(Self::default()),
-        };
-        options.window = campaign.window.clone().map(|window| match window {
-            Window::Cycles(cycles) => seqcheck::Window::Cycles(cycles),
-            Window::Steady => seqcheck::Window::Steady,
-        });
-        options.horizon = campaign.horizon.map_or(options.horizon, |horizon| match horizon {
-            Horizon::Cycles(cycles) => seqcheck::Horizon::Cycles(cycles),
-            Horizon::Unbounded => seqcheck::Horizon::Unbounded,
-        });
+            Engine::Auto if needs_trials || job.sites.is_empty() => return Ok(Self::default()),
+            Engine::Simulate => return Ok(Self::default()),
+            Engine::Auto | Engine::Exact => {}
+        }
+        let mut options = campaign.exact_options(args.engine);
         (options.timeline, options.work_limit) = (args.timeline, args.work_limit);
-        options.workload = campaign.options.workload.clone();
-        options.progress = context.progress.clone();
 
         let index = |site: &Site| match &site.fault {
             Fault::Upset(flip_flops) => flip_flops[0],
             other => unreachable!("a ranking has only upsets, and no {other:?}"),
         };
         let wanted: Vec<_> = job.sites.iter().map(index).collect();
-        let part =
-            context.working("solving", || seqcheck::exact_part(job.circuit, &wanted, &options));
-        let part = part.map_err(|error| match error {
-            seqcheck::Error::Limit(limit) => {
-                Failure::limit(limit.with_help("--engine auto samples what does not fit"))
-            }
-            other => other.into(),
-        })?;
+        let part = solve(job.circuit, &wanted, &options, context)?;
         let rate = |found: seqcheck::FlipFlopRate| Rate {
             ffr: found.ffr,
             vulnerable_states: count(found.vulnerable_states),
