@@ -1,7 +1,7 @@
 //! Shows that hashing finds two equal gates, which the netlist keeps apart.
 
 use logic::Model;
-use netlist::{Circuit, Diagnostic, Netlist};
+use logic::netlist::{Circuit, Diagnostic, Netlist};
 
 fn main() -> Result<(), Diagnostic> {
     let text = "INPUT(a)\nINPUT(b)\nOUTPUT(x)\nOUTPUT(y)\nx = AND(a, b)\ny = AND(b, a)\n";

@@ -19,6 +19,7 @@ pub use bdd::{BDD_VARIABLES, Bdd, BddSpace, Decision};
 pub use diagrams::{Diagram, Diagrams};
 #[doc(hidden)]
 pub use lower::{Frame, Model, lower, lower_with};
+pub use netlist;
 #[cfg(feature = "sat")]
 #[doc(hidden)]
 pub use sat::Solver;

@@ -1,6 +1,6 @@
 //! Writes a page with every kind of block: `gallery OUT.html`.
 
-use probmodel::{Confidence, Estimate};
+use report::probmodel::{Confidence, Estimate};
 use report::{Axis, Bars, Cell, Chart, HeatMap, Histogram, Page, Table, Terminal, Tone, Treemap};
 
 fn main() -> std::io::Result<()> {

@@ -1,7 +1,7 @@
 //! One description of a result, rendered for a terminal, as CSV, or as a self-contained HTML file.
 //!
 //! ```
-//! use probmodel::Estimate;
+//! use report::probmodel::Estimate;
 //! use report::{Page, Table, Terminal};
 //!
 //! let mut table = Table::new(["name", "ffr"]);
@@ -28,5 +28,6 @@ mod terminal;
 pub use cell::{Cell, Tone};
 pub use page::Page;
 pub use plot::{Axis, Bars, Chart, HeatMap, Histogram, Plot, Treemap};
+pub use probmodel;
 pub use table::Table;
 pub use terminal::Terminal;

@@ -1,7 +1,7 @@
 //! Ranks, hardens and proves a small circuit.
 
-use netlist::{Circuit, Netlist};
 use sfc_alloc::hardening::{self, Goal};
+use sfc_alloc::netlist::{Circuit, Netlist};
 use sfc_alloc::verification;
 
 const DESIGN: &str = "INPUT(a)\nINPUT(b)\nOUTPUT(y)\n\

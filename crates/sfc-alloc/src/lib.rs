@@ -21,5 +21,7 @@ pub use discrete::{
     Allocation, Choice, Component, Constraint, Engine, Options, Problem, allocate, cheapest, front,
 };
 pub use error::Error;
-pub use probmodel::{Confidence, Estimate, Probability};
+pub use probmodel::{self, Confidence, Estimate, Probability};
 pub use redundancy::{Redundancy, Voter};
+#[cfg(feature = "circuits")]
+pub use {faultsim, netlist};

@@ -1,6 +1,7 @@
 //! `cargo xtask crosscheck`: comparisons with things that we did not write.
 
 mod approx;
+mod browser;
 mod cores;
 mod cpu;
 mod exact;
@@ -46,6 +47,7 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("golden", "fsm-reliability", fsm::supplied_reliability),
     ("golden", "fsm-hits", fsm::supplied_hits),
     ("release", "docs", release::documented_commands),
+    ("release", "alone", release::crates_alone),
     ("release", "git", release::install_from_git),
     ("release", "packages", release::install_from_packages),
     ("golden", "exact", exact::supplied_rates),
@@ -62,6 +64,7 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("harden", "icarus", harden::icarus),
     ("harden", "coverage", harden::coverage),
     ("harden", "picorv32", harden::picorv32),
+    ("report", "chromium", browser::reports),
     ("approx", "library", approx::library),
     ("golden", "approx-small", approx::small_circuits),
     ("golden", "approx-reliability", approx::reliability),

@@ -43,6 +43,37 @@ pub fn documented_commands(check: &Check) -> Result<String> {
     Ok(format!("{blocks} blocks of commands run, and all links lead somewhere"))
 }
 
+/// Each library's examples compile in a project that depends on that crate and no other.
+pub fn crates_alone(check: &Check) -> Result<String> {
+    let (mut libraries, mut examples) = (0, 0);
+    for entry in places::root().join("crates").read_dir()? {
+        let folder = entry?.path();
+        let manifest = fs::read_to_string(folder.join("Cargo.toml"))?;
+        let name = manifest.lines().find_map(|line| line.strip_prefix("name = "));
+        let name = name.context("a crate has no name")?;
+        if name == "\"upset\"" {
+            continue;
+        }
+        let project = check.folder.join(name.trim_matches('"'));
+        fs::create_dir_all(project.join("src/bin"))?;
+        let manifest = format!(
+            "[package]\nname = \"user\"\nedition = \"2024\"\n[dependencies]\n{name}.path = {folder:?}\n"
+        );
+        fs::write(project.join("Cargo.toml"), manifest)?;
+        fs::copy(places::root().join("Cargo.lock"), project.join("Cargo.lock"))?;
+        for example in folder.join("examples").read_dir().context(name.to_owned())? {
+            let example = example?;
+            fs::copy(example.path(), project.join("src/bin").join(example.file_name()))?;
+            examples += 1;
+        }
+        let mut command = cargo();
+        command.current_dir(&project).args(["check", "--offline", "--target-dir"]);
+        stdout(command.arg(places::target().join("install"))).context(name.to_owned())?;
+        libraries += 1;
+    }
+    Ok(format!("{examples} examples compile, each against one of {libraries} crates"))
+}
+
 /// Installs the last commit from a git URL, and runs the main job.
 pub fn install_from_git(check: &Check) -> Result<String> {
     let mut url = OsString::from("file://");
