@@ -10,7 +10,7 @@ mod fsm;
 mod places;
 mod programs;
 mod reproduce;
-mod straight_line;
+mod stuck_verilog;
 mod studies;
 mod tsv;
 

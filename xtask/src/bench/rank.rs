@@ -23,23 +23,12 @@ pub fn run(bench: &Bench) -> Result<()> {
     let (mut rows, mut ratios) = (Vec::new(), Vec::new());
     for circuit in CIRCUITS {
         let file = places::suite(&format!("{circuit}.bench"))?;
-        let (mut one, mut two) = (programs::upset()?, programs::upset()?);
-        one.arg("rank").arg(&file).args([
-            "--engine",
-            "simulate",
-            "--format",
-            "json",
-            "--threads",
-            "1",
-        ]);
-        two.arg("rank").arg(&file).args([
-            "--engine",
-            "simulate",
-            "--format",
-            "json",
-            "--threads",
-            "2",
-        ]);
+        let rank = |threads| -> Result<_> {
+            let mut command = programs::upset()?;
+            command.arg("rank").arg(&file).args(["--format=json", "--threads", threads]);
+            Ok(command)
+        };
+        let (mut one, mut two) = (rank("1")?, rank("2")?);
         let (one, two, theirs) = match &yardstick {
             Some(program) => {
                 let [one, two, theirs] =

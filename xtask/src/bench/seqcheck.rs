@@ -9,13 +9,11 @@ const EXACT: [&str; 13] = [
     "s298", "s208.1", "s344", "s382", "s444", "s510", "s526", "s820", "s641", "s713", "s953",
     "s1196", "s1238",
 ];
-const PROVED: [(&str, &[&str]); 2] = [
-    (
-        "iscas89",
-        &["s4863", "s5378", "s3384", "s9234.1", "s15850.1", "s38584.1", "s38417", "s35932"],
-    ),
-    ("itc99", &["b14", "b15", "b17"]),
-];
+/// Those of its Tables 1 and 2.
+const PAPERS_CIRCUITS: [&str; 8] =
+    ["s4863", "s5378", "s3384", "s9234.1", "s15850.1", "s38584.1", "s38417", "s35932"];
+const PROVED: [(&str, &[&str]); 2] =
+    [("iscas89", &PAPERS_CIRCUITS), ("itc99", &["b14", "b15", "b17"])];
 
 pub fn exact(bench: &Bench) -> Result<()> {
     let mut rows = Vec::new();
@@ -26,11 +24,11 @@ pub fn exact(bench: &Bench) -> Result<()> {
             command.arg("rank").arg(&file).args(flags.split(' '));
             Ok(command)
         };
-        let usages = bench.measure([
-            &mut rank("--engine exact")?,
-            &mut rank("--engine exact --window steady --horizon inf")?,
-            &mut rank("--engine simulate")?,
-        ])?;
+        let usages = [
+            Bench::once(&mut rank("--engine exact")?)?,
+            Bench::once(&mut rank("--engine exact --window steady --horizon inf")?)?,
+            Bench::once(&mut rank("--engine simulate")?)?,
+        ];
         let times = usages.map(|usage| format!("{:.2}", usage.cpu));
         rows.push(
             [&[circuit.to_owned()][..], &times, &[format!("{:.0}", usages[1].megabytes)]].concat(),
@@ -38,6 +36,12 @@ pub fn exact(bench: &Bench) -> Result<()> {
     }
     bench
         .table(&["circuit", "exact, CPU s", "steady and inf, CPU s", "sampled, CPU s", "MB"], rows);
+    let mut together = 0.0;
+    for circuit in PAPERS_CIRCUITS {
+        let file = places::suite(&format!("iscas89/{circuit}.bench"))?;
+        together += Bench::once(programs::upset()?.arg("rank").arg(file))?.cpu;
+    }
+    println!("Sampling the paper's eight circuits to ±1% takes {together:.1} CPU s together.\n");
     Ok(())
 }
 

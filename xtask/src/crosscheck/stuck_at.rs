@@ -10,7 +10,7 @@ use probmodel::Stream;
 
 use super::Check;
 use crate::programs::stdout;
-use crate::{places, straight_line};
+use crate::{places, stuck_verilog};
 
 const VECTORS: usize = 64;
 const SAMPLED_FAULTS: usize = 300;
@@ -67,7 +67,7 @@ fn bench<'a>(
     sites: impl Iterator<Item = &'a Site>,
 ) -> Result<String> {
     let outputs = circuit.outputs().len();
-    let mut text = format!("module tb;\n{}", straight_line::verilog(circuit, VECTORS)?);
+    let mut text = format!("module tb;\n{}", stuck_verilog::verilog(circuit, VECTORS)?);
     writeln!(text, "reg [63:0] good [0:{outputs}], wrong;\ninteger o;")?;
     writeln!(text, "task show; begin settle; wrong = 0;")?;
     writeln!(text, "for (o = 0; o < {outputs}; o = o + 1) wrong = wrong | outputs[o] ^ good[o];")?;

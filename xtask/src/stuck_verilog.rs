@@ -6,17 +6,17 @@ use std::fmt::Write;
 use anyhow::{Result, bail};
 use netlist::{Circuit, Function};
 
-/// Declarations of `n0`…, of `site` and `level`, and of the task `settle`, which computes `outputs`
-/// from `inputs`. Each net is `lanes` bits wide, and the net with the index `site` is `level`.
+/// Declarations of `n0`…, of `site` and `level`, and of the task `settle`, after which `outputs`
+/// follow from `inputs`. Each net is `lanes` bits wide, and the net with the index `site` is `level`.
 pub fn verilog(circuit: &Circuit, lanes: usize) -> Result<String> {
     let (netlist, top) = (circuit.netlist(), lanes - 1);
     let mut text = format!("integer site;\nreg [{top}:0] level;\n");
     writeln!(text, "reg [{top}:0] inputs [0:{}];", circuit.inputs().len() - 1)?;
-    writeln!(text, "reg [{top}:0] outputs [0:{}];", circuit.outputs().len() - 1)?;
-    netlist.nets().try_for_each(|net| writeln!(text, "reg [{top}:0] n{};", net.index()))?;
-    text += "task settle; begin\n";
-    let mut assign =
-        |net: usize, value: String| writeln!(text, "n{net} = site == {net} ? level : {value};");
+    writeln!(text, "wire [{top}:0] outputs [0:{}];", circuit.outputs().len() - 1)?;
+    netlist.nets().try_for_each(|net| writeln!(text, "wire [{top}:0] n{};", net.index()))?;
+    let mut assign = |net: usize, value: String| {
+        writeln!(text, "assign n{net} = site == {net} ? level : {value};")
+    };
     for (index, input) in circuit.inputs().iter().enumerate() {
         assign(input.net.index(), format!("inputs[{index}]"))?;
     }
@@ -36,7 +36,7 @@ pub fn verilog(circuit: &Circuit, lanes: usize) -> Result<String> {
         assign(gate.output.index(), format!("{invert}({})", operands.join(operator)))?;
     }
     for (index, output) in circuit.outputs().iter().enumerate() {
-        writeln!(text, "outputs[{index}] = n{};", output.net.index())?;
+        writeln!(text, "assign outputs[{index}] = n{};", output.net.index())?;
     }
-    Ok(text + "end endtask\n")
+    Ok(text + "task settle; #1; endtask\n")
 }
