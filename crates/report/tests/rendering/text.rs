@@ -29,9 +29,9 @@ Two matter.
 flip flops  3
 coverage    50.0%
 
-name                          ffr            limits  kind         vss size
-cpu.core.e…er.積算[17]     0.2500  0.1250 to 0.5000  statistical    12,345
-pc                      1.500e-12                    exact
+name                                       ffr      95% interval  vss size
+cpu.core.execute.…ltiplier.積算[17]     0.2500  0.1250 to 0.5000    12,345
+pc                                   1.500e-12             exact
 … 1 more row
 ";
     assert_eq!(page.to_terminal(&terminal(74, 2)), expected);
@@ -43,8 +43,17 @@ fn tables_fit_any_width_and_name_what_they_leave_out() {
         let text = ranking().to_terminal(&terminal(width, 9));
         assert!(text.lines().all(|line| line.width() <= width), "{width}:\n{text}");
         assert!(text.contains("12,345") || text.contains('…'), "{width}:\n{text}");
-        assert_eq!(text.contains("0.2500"), text.contains("statistical"));
+        assert_eq!(text.contains("0.2500"), text.contains("0.1250 to 0.5000"));
     }
+}
+
+#[test]
+fn bounds_are_never_headed_as_an_interval() {
+    let mut table = ranking();
+    table.row(["y".into(), Estimate::bounded(0.5, 0.25, 0.75).into(), 1.into()]);
+    let text = table.to_terminal(&terminal(120, 9));
+    assert!(text.contains("statistical") && text.contains("bounded"), "{text}");
+    assert!(!text.contains("interval"), "{text}");
 }
 
 #[test]
