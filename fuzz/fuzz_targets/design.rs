@@ -19,7 +19,10 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     }
     let mut options = ReadOptions::default();
     options.yosys = Some(path.with_file_name("no-yosys"));
-    if let Ok(circuit) = netlist::read(&[path], &options).and_then(Circuit::new) {
+    // Near the limits, a design takes seconds, and many times as long with the fuzzer's counters.
+    let is_small = |netlist: &netlist::Netlist| netlist.net_count() < 10_000;
+    let netlist = netlist::read(&[path], &options).ok().filter(is_small);
+    if let Some(Ok(circuit)) = netlist.map(Circuit::new) {
         Simulator::new(&circuit).step(&vec![true; circuit.inputs().len()]);
         circuit.flip_flop_names();
     }

@@ -1,13 +1,24 @@
-//! Text encodings, and the reader of CSV tables.
+//! Text encodings, CSV tables, recorded operands, and file lists.
 #![no_main]
+
+// The command's crate would take minutes to build for this one function.
+#[path = "../../crates/upset/src/design/list_words.rs"]
+mod list_words;
 
 use base::Source;
 use base::table::Table;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
-    let Ok(source) = Source::decode("table.csv".to_owned(), data.to_vec()) else { return };
-    let Ok(table) = Table::parse(&source, &["name", "cost"]) else { return };
-    if let Ok(Some(column)) = table.column("cost") {
-        drop(table.numbers(column));
+    let Some((path, kind)) = upset_fuzz::as_file(data, &["csv", "txt", "f"]) else { return };
+    let Ok(source) = Source::read(&path) else { return };
+    match kind {
+        "txt" => drop(approx_ptm::Recording::read(&path)),
+        "f" => drop(list_words::words(&source)),
+        _ => {
+            let Ok(table) = Table::parse(&source, &["name", "cost"]) else { return };
+            if let Ok(Some(column)) = table.column("cost") {
+                drop(table.numbers(column));
+            }
+        }
     }
 });
