@@ -11,7 +11,7 @@ use anyhow::Result;
 use super::Bench;
 use super::measure::Usage;
 use crate::places;
-use crate::programs::{stdout, upset};
+use crate::programs::{json, stdout, upset};
 
 const GATES: usize = 1_000_000;
 const FLIP_FLOPS: usize = 50_000;
@@ -113,6 +113,9 @@ pub fn run(bench: &Bench) -> Result<()> {
         if !bench.folder.join(file).exists() {
             stdout(&mut ours(&format!("convert mapped.v -o {file}"))?)?;
         }
+        // This run also brings the file into the cache.
+        let gates =
+            json(&mut ours(&format!("info {file}"))?)?["gates"].as_f64().unwrap_or_default();
         let usage = Bench::once(&mut ours(&format!("info {file}"))?)?;
         let mut abc = Command::new("berkeley-abc");
         abc.current_dir(&bench.folder).args(["-c", &format!("read {file}")]);
@@ -120,12 +123,16 @@ pub fn run(bench: &Bench) -> Result<()> {
         let size = format!("{} MB", bench.folder.join(file).metadata()?.len() / 1_000_000);
         rows.push(vec![
             format.to_owned(),
+            format!("{:.1}", gates / 1e6),
             size,
             shown(usage),
             baseline.map(shown).unwrap_or_default(),
         ]);
     }
-    println!("A million gates and 50,000 flip-flops: CPU time and peak memory of one run.\n");
-    bench.table(&["format", "size", "`upset info`", "ABC's `read`"], rows);
+    println!(
+        "A million cells and 50,000 flip-flops, which some formats spell as more gates: \
+         CPU time and peak memory of one run.\n"
+    );
+    bench.table(&["format", "million gates", "size", "`upset info`", "ABC's `read`"], rows);
     Ok(())
 }
