@@ -249,6 +249,10 @@ pub fn bridge(check: &Check) -> Result<String> {
     let boxed = read("ram #(.W(2)) u(`BOTH, y[0]); assign y[1] = a;")?;
     let names: Vec<_> = boxed.outputs().iter().map(|output| output.name.as_str()).collect();
     ensure!(names == ["y[1]", "y[0]", "u.a[1]", "u.a[0]"], "the outputs are {names:?}");
+    let memory = read(
+        "reg [1:0] m [0:1]; always @(posedge clk) begin m[a] <= {b, b}; assert (a); end assign y = m[b];",
+    )?;
+    ensure!(memory.flip_flop_count() == 4, "a memory gives {:?}", memory.flip_flop_names());
     let unread = read("ram u(a, ); assign y = b;")?;
     ensure!(unread.outputs().len() == 3, "a black box whose output nothing reads is lost");
     let constant = read("reg [1:0] r = 0; always @(posedge clk) r <= a; assign y = r;")?;

@@ -16,17 +16,21 @@ pub(super) const CHOICES_FILE: &str = "choices.json";
 pub(super) const MOST_MEMORY_BITS: usize = 1 << 20;
 
 /// Keeps every register and its RTL name: `keep` stops Yosys from merging equal flip-flops, and
-/// from dropping a black box whose outputs nothing reads.
-const FLATTENING: &str = "proc; tribuf
+/// from dropping a black box whose outputs nothing reads. Assertions would bring flip-flops of
+/// their own.
+const FLATTENING: &str = "proc; tribuf; chformal -remove
 setattr -set rtl_reg 1 t:$*dff* t:$*latch* %u %co:+[Q] w:* %i
 setattr -unset keep_hierarchy; setattr -mod -unset keep_hierarchy
 flatten; setattr -set keep 1 t:* t:$* %d; opt_clean; setattr -set keep 1 t:$*dff*
 memory_collect";
 
-/// `-nofsm -nordff` stop Yosys from recoding or moving registers. Undriven nets become `$anyseq`,
-/// so that our own check can tell whether an output depends on one.
+/// `-nofsm -nordff` stop Yosys from recoding or moving registers, and the flip-flops of memories are
+/// kept like the others. Undriven nets become `$anyseq`, so that our own check can tell whether an
+/// output depends on one.
 const SYNTHESIS: &str = "setundef -zero; setundef -undriven -anyseq
-synth -nofsm -nordff -run coarse:check
+synth -nofsm -nordff -run coarse:fine
+opt -fast -full; memory_map; opt_clean; setattr -set keep 1 t:$*dff*
+synth -nofsm -nordff -run fine:check
 setundef -zero -undriven; opt_clean";
 
 fn identifier(name: &str) -> Result<&str, Diagnostic> {
