@@ -250,7 +250,7 @@ pub fn bridge(check: &Check) -> Result<String> {
     let names: Vec<_> = boxed.outputs().iter().map(|output| output.name.as_str()).collect();
     ensure!(names == ["y[1]", "y[0]", "u.a[1]", "u.a[0]"], "the outputs are {names:?}");
     let memory = read(
-        "reg [1:0] m [0:1]; always @(posedge clk) begin m[a] <= {b, b}; assert (a); end assign y = m[b];",
+        "logic [1:0] m [0:1]; always_ff @(posedge clk) begin m[a] <= {b, b}; assert (a); end assign y = m[b];",
     )?;
     ensure!(memory.flip_flop_count() == 4, "a memory gives {:?}", memory.flip_flop_names());
     let unread = read("ram u(a, ); assign y = b;")?;
