@@ -61,6 +61,8 @@ pub fn run(bench: &Bench) -> Result<()> {
             .concat(),
         );
     }
+    // Linux can forget that peak, so that later benchmarks do not inherit it.
+    let _ = std::fs::write("/proc/self/clear_refs", "5");
     println!("Million symbols per CPU second. `auto` reads 100 M, or 10 M on protn3.\n");
     bench.table(
         &["machine", "dense", "full", "auto", "auto, 2 threads", "speed-up on 2 threads", "MB"],

@@ -23,6 +23,12 @@ pub fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
     (result, spent.filter(|&spent| spent > 0.0).unwrap_or(start.elapsed().as_secs_f64()))
 }
 
+/// A neighbour on the same core can slow one short run by half.
+fn least_of_two<T>(work: impl Fn() -> T) -> (T, f64) {
+    let (first, (result, second)) = (timed(&work).1, timed(&work));
+    (result, first.min(second))
+}
+
 /// Of all our threads.
 fn cpu_seconds() -> Option<f64> {
     // This brings the running thread's count up to date.
@@ -54,7 +60,7 @@ impl LongRun {
     pub fn seconds(&self, cases: &[(usize, Mode)], repeats: usize) -> Result<Vec<f64>> {
         let mut times = vec![Vec::new(); 1 + cases.len()];
         for repeat in 0..repeats {
-            let (run, seconds) = timed(|| pemm::run(&self.program, &RunOptions::default()));
+            let (run, seconds) = least_of_two(|| pemm::run(&self.program, &RunOptions::default()));
             run?;
             times[0].push(seconds);
             for (&(count, mode), times) in cases.iter().zip(&mut times[1..]) {
@@ -66,7 +72,8 @@ impl LongRun {
                 let tokens: Vec<_> = (0..count).map(token).collect();
                 let mut options = TrackOptions::default();
                 options.mode = mode;
-                let (tracking, seconds) = timed(|| pemm::track(&self.program, &tokens, &options));
+                let (tracking, seconds) =
+                    least_of_two(|| pemm::track(&self.program, &tokens, &options));
                 tracking?;
                 times.push(seconds);
             }
