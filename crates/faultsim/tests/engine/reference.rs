@@ -157,6 +157,35 @@ fn random_inputs() {
     }
 }
 
+/// Small circuits neither run out of the kernel's slots, nor outgrow its first rows.
+#[test]
+fn circuits_that_fill_the_kernels_memory() {
+    let mut wide = "INPUT(d)\nINPUT(e)\ns0 = BUF(d)\nt0 = BUF(e)\n".to_owned();
+    for bit in 0..70 {
+        wide += &format!("q{bit} = DFF(d)\ns{} = XOR(s{bit}, q{bit})\n", bit + 1);
+    }
+    for bit in 0..200 {
+        wide += &format!("n{bit} = XOR(r{bit}, s70)\nr{bit} = DFF(n{bit})\n");
+        wide += &format!("t{} = XOR(t{bit}, r{bit})\n", bit + 1);
+    }
+    wide += "OUTPUT(a)\nOUTPUT(b)\nOUTPUT(c)\nOUTPUT(y)\na = BUF(d)\nb = BUF(e)\n";
+    wide += "c = AND(t200, d, e)\ny = AND(r7, d, e)\n";
+    let shape = Shape { inputs: 6, flip_flops: 150, gates: 3000, outputs: 4, controls: false };
+    let wide = Circuit::new(faultsim::netlist::Netlist::from_bench(&wide).unwrap()).unwrap();
+    for circuit in [wide, random_circuit(1, shape)] {
+        let (sites, mut options) = (Site::flip_flops(&circuit), short(0));
+        options.trials = 512;
+        let found = outcomes(&circuit, &sites, &options).unwrap();
+        for number in [0, 200, 511] {
+            let trial = Trial::new(&circuit, &sites, &options, number as u64).unwrap();
+            for (site, found) in sites.iter().zip(&found) {
+                let (expected, _) = judge(&circuit, &trial, site, &options, false);
+                assert_eq!(found[number], expected, "trial {number}, {site:?}");
+            }
+        }
+    }
+}
+
 #[test]
 fn every_vector_of_a_combinational_circuit() {
     for seed in [0, 2, 4, 6] {
