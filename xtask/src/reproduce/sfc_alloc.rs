@@ -132,7 +132,7 @@ fn figure_10(page: &mut Page) -> Result<Finding> {
         budgets.push((budget, points));
     }
     let rises = budgets.iter().all(|(_, points)| points.is_sorted_by(|a, b| a.best <= b.best));
-    page.plot(design_space_chart(&budgets)).table(table);
+    page.plot(design_space_chart("Optimal allocations", &budgets)).table(table);
     let summary = format!(
         "E stays within {TOLERATED} for {tolerated:?} defects at 50%, 75% and 85%; the paper reads 4 at \
          50% and 20 at 85%. Its Eq. 1 lacks the binomial weights, and it does not define F."

@@ -6,6 +6,7 @@ use report::{Axis, Bars, Cell, Chart, Page, Table, format};
 use sfc_alloc::continuous::Unit;
 use sfc_alloc::criticality::Curve;
 use sfc_alloc::defects;
+use upset::commands::alloc::design_space_chart;
 
 use super::clip::to_png;
 use super::codec::Picture;
@@ -218,7 +219,13 @@ pub fn comparison(
             ]);
         }
         let [equal, sfc] = found.map(|gain| gain.map_or("an unknown factor".to_owned(), times));
-        said.push(format!("by {}, {equal} and {sfc}", measure.name()));
+        let [by_criticality, by_sfc] = outcome.designs.each_ref().map(|d| &d.allocation.ratios);
+        if by_criticality.iter().zip(by_sfc).all(|(a, b)| (a - b).abs() < 1e-9) {
+            page.note("Both allocators chose the same design, so one curve hides the other.");
+            said.push(format!("by {}, both {sfc}, with the same design", measure.name()));
+        } else {
+            said.push(format!("by {}, {equal} and {sfc}", measure.name()));
+        }
         stored.insert(measure.name().to_owned(), serde_json::to_value(found)?);
     }
     page.heading("Gains").table(gains);
@@ -281,15 +288,9 @@ pub fn design_space(page: &mut Page, findings: &Findings, steps: usize) -> Resul
         let units = outcome.units.iter().map(|u| Unit::new(&u.name, u.area, u.criticality));
         let mut units: Vec<_> = units.collect();
         units[COMPONENTS.len()].max_ratio = 0.0;
-        let axes = (Axis::linear("defects N"), Axis::linear("E").including(0.0));
-        let mut chart = Chart::new(format!("Eq. 1, with φ by {measure}"), axes.0, axes.1);
-        let mut borne = Vec::new();
+        let (mut borne, mut budgets) = (Vec::new(), Vec::new());
         for budget in BUDGETS {
             let points = defects::design_space(&units, budget, &options)?;
-            let name = format!("W = {:.0}%", 100.0 * budget);
-            chart = chart
-                .line(&name, points.iter().map(|point| (f64::from(point.defects), point.best)))
-                .dashed(&name, points.iter().map(|point| (f64::from(point.defects), point.worst)));
             for point in &points {
                 let [best, worst] =
                     [point.best, point.worst].map(|e| Estimate::approximate(e).into());
@@ -303,11 +304,11 @@ pub fn design_space(page: &mut Page, findings: &Findings, steps: usize) -> Resul
             }
             borne
                 .push(points.iter().take_while(|point| point.worst <= ALLOWED).count().to_string());
+            budgets.push((budget, points));
         }
         said.push(format!("{} by {measure}", borne.join(", ")));
-        page.plot(chart);
+        page.plot(design_space_chart(&format!("With φ by {measure}"), &budgets));
     }
-    page.note("Solid: the best allocation for each N. Dashed: the worst of those that are best for some N.");
     page.table(table);
     Ok(Finding::stand_in(format!(
         "With our encoder's criticalities, the defects borne within E = {ALLOWED} at W = 50%, 75% \

@@ -118,7 +118,8 @@ pub fn run(
             table.row([point.defects.into(), point.best.into(), point.worst.into()]);
         }
         json["design_space"] = json!(points);
-        page.heading("Random defects").plot(design_space_chart(&[(budget, points)])).table(table);
+        let chart = design_space_chart("Optimal allocations", &[(budget, points)]);
+        page.heading("Random defects").plot(chart).table(table);
     }
     Ok(Outcome::new(page, json))
 }
@@ -136,10 +137,10 @@ fn methods_table(units: &[Unit], budget: f64) -> Result<Table, sfc_alloc::Error>
 }
 
 /// The paper's Fig. 10: two curves for each budget.
-pub fn design_space_chart(budgets: &[(f64, Vec<defects::Point>)]) -> Chart {
+pub fn design_space_chart(title: &str, budgets: &[(f64, Vec<defects::Point>)]) -> Chart {
     let error = Axis::linear("expected error").including(0.0);
-    let chart =
-        Chart::new("Best and worst of the optimal allocations", Axis::linear("defects"), error);
+    let title = format!("{title}: the best for each count, and dashed the worst of those");
+    let chart = Chart::new(title, Axis::linear("defects"), error);
     budgets.iter().fold(chart, |chart, (budget, points)| {
         let name = format!("{} more area", format::percent(*budget));
         chart
