@@ -7,7 +7,7 @@ module accumulator (
   initial total = 12'h5a5;
   always @(posedge clk)
     if (clear) total <= 0;
-    else if (add) total <= total + term;
+    else if (add) total <= total + {4'b0, term};
 endmodule
 
 module packet_sum (

@@ -10,5 +10,5 @@ endmodule
 
 module copy (input clk, input up, input [3:0] voted, output reg [3:0] count);
   initial count = 0;
-  always @(posedge clk) count <= voted + up;
+  always @(posedge clk) count <= voted + {3'b0, up};
 endmodule
