@@ -11,7 +11,10 @@ use super::Check;
 use crate::places;
 use crate::programs::{cargo, json, stdout, upset};
 
-/// Every `sh` block of the docs that starts with `upset` runs, in a folder for each page.
+/// How the README starts `upset` in a checkout.
+const FROM_CHECKOUT: &str = "cargo run --release -p upset --";
+
+/// Every `sh` block of the docs that starts `upset` runs, in a folder for each page.
 pub fn documented_commands(check: &Check) -> Result<String> {
     let binary = PathBuf::from(upset()?.get_program());
     let others = std::env::var_os("PATH").unwrap_or_default();
@@ -26,6 +29,8 @@ pub fn documented_commands(check: &Check) -> Result<String> {
             continue;
         }
         let (text, folder) = (fs::read_to_string(&page)?, tempfile::tempdir_in(&check.folder)?);
+        std::os::unix::fs::symlink(places::root().join("crates"), folder.path().join("crates"))?;
+        let text = text.replace(FROM_CHECKOUT, "upset");
         for block in text.split("```sh\n").skip(1).filter_map(|rest| rest.split("```").next()) {
             if block.starts_with("upset ") {
                 let mut shell = Command::new("bash");

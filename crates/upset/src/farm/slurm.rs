@@ -251,7 +251,7 @@ mod tests {
         let line =
             String::from_utf8([b"printf %s ".to_vec(), quoted(word.as_ref())].concat()).unwrap();
         assert_eq!(
-            Command::new("sh").args(["-c", &line]).output().unwrap().stdout,
+            Command::new("/bin/sh").args(["-c", &line]).output().unwrap().stdout,
             word.as_bytes()
         );
     }

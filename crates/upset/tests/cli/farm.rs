@@ -92,7 +92,7 @@ fn runs_that_are_killed_lose_nothing() {
             std::thread::sleep(Duration::from_millis(2));
         }
         std::thread::sleep(Duration::from_millis(draws.below(60)));
-        std::process::Command::new("sh")
+        std::process::Command::new("/bin/sh")
             .args(["-c", &format!("kill {signal} {}", child.id())])
             .status()
             .unwrap();
@@ -122,7 +122,7 @@ fn a_full_disk_leaves_the_last_good_checkpoint() {
     // The first, empty checkpoint fits into one block, and no later one does.
     let script =
         format!("trap '' XFSZ; ulimit -f 1; exec \"$0\" {RANK} --checkpoint saved --format json");
-    let mut shell = std::process::Command::new("sh");
+    let mut shell = std::process::Command::new("/bin/sh");
     let output = shell
         .args(["-c", &script, env!("CARGO_BIN_EXE_upset")])
         .current_dir(folder.path(""))
