@@ -130,14 +130,13 @@ impl fmt::Display for Confidence {
 }
 
 fn parse_fraction(text: &str) -> Result<f64, Diagnostic> {
-    let (digits, scale) = match text.trim().strip_suffix('%') {
-        Some(percentage) => (percentage, 100.0),
-        None => (text, 1.0),
+    let number = match text.trim().strip_suffix('%').map(str::trim) {
+        // Moving the point rounds once, so that 99.9% is the same number as 0.999.
+        Some(digits) => (format!("{digits}e-2").parse())
+            .or_else(|_| digits.parse().map(|percentage: f64| percentage / 100.0)),
+        None => text.trim().parse(),
     };
-    digits
-        .trim()
-        .parse::<f64>()
-        .map(|number| number / scale)
+    number
         .map_err(|_| Diagnostic::new(format!("`{text}` is not a number such as 0.25, 1e-6 or 25%")))
 }
 
@@ -148,6 +147,8 @@ mod tests {
     #[test]
     fn text_and_json_are_checked() {
         assert_eq!("25 %".parse::<Probability>().unwrap().get(), 0.25);
+        assert_eq!("99.9%".parse::<Probability>().unwrap().get(), 0.999);
+        assert_eq!("1e2%".parse::<Probability>().unwrap().get(), 1.0);
         for bad in ["1.5", "-0.1", "NaN", "half", "", "0,5"] {
             assert!(bad.parse::<Probability>().is_err(), "{bad}");
         }
