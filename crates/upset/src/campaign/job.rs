@@ -6,7 +6,7 @@ use base::Diagnostic;
 use clap::Args;
 use faultsim::Site;
 use netlist::Circuit;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use super::{Campaign, CampaignArgs, GroupBy, RateArgs, SelectionArgs, SiteInfo, Survey};
 use crate::context::Context;
@@ -47,12 +47,12 @@ pub struct Job<'a> {
 
 impl Job<'_> {
     /// The keys of the JSON that say how to run it again.
-    pub fn settings(&self) -> Value {
-        let mut settings = self.model.clone();
-        settings["design"] = self.args.design.settings();
-        settings["campaign"] = self.campaign.settings.clone();
-        settings["selection"] = self.args.selection.settings();
-        settings["raw_fit"] = json!(self.args.rates.fit);
+    pub fn settings(&self) -> Map<String, Value> {
+        let mut settings = self.model.as_object().cloned().unwrap_or_default();
+        settings.insert("design".into(), self.args.design.settings());
+        settings.insert("campaign".into(), self.campaign.settings.clone());
+        settings.insert("selection".into(), self.args.selection.settings());
+        settings.insert("raw_fit".into(), json!(self.args.rates.fit));
         settings
     }
 

@@ -6,7 +6,7 @@ use faultsim::{Checkpoint, Measure, Results, Site, Total};
 use netlist::Circuit;
 use report::{Cell, Page, format};
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use super::Campaign;
 use super::checkpoint::CheckpointFile;
@@ -40,7 +40,7 @@ impl SiteInfo {
 pub struct Survey {
     pub design: String,
     /// The keys that the command adds to its JSON, to say how it was run.
-    pub settings: Value,
+    pub settings: Map<String, Value>,
     pub workload: String,
     pub has_alarms: bool,
     pub numbers: Vec<String>,
@@ -62,7 +62,7 @@ impl Survey {
         circuit: &Circuit,
         (sites, infos): (&[Site], Vec<SiteInfo>),
         campaign: &Campaign,
-        settings: Value,
+        settings: Map<String, Value>,
         checkpoint: Option<(&Path, String)>,
         context: &Context,
     ) -> Result<Self, Failure> {
@@ -213,7 +213,7 @@ impl Survey {
 
     /// The keys that say what was run.
     pub fn json(&self) -> Value {
-        let mut json = if self.settings.is_object() { self.settings.clone() } else { json!({}) };
+        let mut json = Value::from(self.settings.clone());
         json["window"] = format!("{:?}", self.results.window()).into();
         json["horizon"] = self.results.horizon().into();
         json["warm_up"] = self.warm_up.into();

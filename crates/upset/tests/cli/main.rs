@@ -2,6 +2,7 @@
 
 mod approx;
 mod cpu;
+mod damaged;
 mod designs;
 mod farm;
 mod folder;

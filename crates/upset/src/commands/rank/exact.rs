@@ -4,7 +4,7 @@ use base::Diagnostic;
 use probmodel::{Estimate, Kind};
 use report::{Axis, Cell, Chart, Page, Table, format};
 use serde::{Deserialize, Serialize};
-use serde_json::{Number, Value, json};
+use serde_json::{Map, Number, Value, json};
 
 use super::Args;
 use super::ranking::PROTECTED_PERCENTS;
@@ -26,7 +26,7 @@ fn count_cell(count: Option<&Number>) -> Cell {
 #[derive(Serialize, Deserialize)]
 pub struct ExactRanking {
     design: String,
-    settings: Value,
+    settings: Map<String, Value>,
     assumed_initial_values: usize,
     group_by: Option<GroupBy>,
     reachable_states: Option<Number>,
@@ -66,12 +66,14 @@ impl ExactRanking {
         let (campaign, mut settings) = (&job.campaign, job.settings());
         let recording = campaign.options.workload.recording.as_ref();
         let usual = Window::Cycles(recording.map_or(0..256, |r| r.after_reset()..r.cycles()));
-        settings["engine"] = "exact".into();
-        settings["window"] = campaign.window.as_ref().unwrap_or(&usual).to_string().into();
-        settings["horizon"] = match campaign.horizon.unwrap_or(Horizon::Cycles(32)) {
+        settings.insert("engine".into(), "exact".into());
+        let window = campaign.window.as_ref().unwrap_or(&usual);
+        settings.insert("window".into(), window.to_string().into());
+        let horizon = match campaign.horizon.unwrap_or(Horizon::Cycles(32)) {
             Horizon::Cycles(cycles) => cycles.into(),
             Horizon::Unbounded => "inf".into(),
         };
+        settings.insert("horizon".into(), horizon);
         Self {
             design: job.circuit.netlist().name().to_owned(),
             settings,
@@ -201,8 +203,8 @@ impl Answer for ExactRanking {
             page.fact("FIT", fit);
         }
         page.fact("reachable states", count_cell(self.reachable_states.as_ref()));
-        let [window, horizon] =
-            ["window", "horizon"].map(|key| self.settings[key].to_string().replace('"', ""));
+        let setting = |key| self.settings.get(key).unwrap_or(&Value::Null).to_string();
+        let [window, horizon] = ["window", "horizon"].map(|key| setting(key).replace('"', ""));
         page.fact("engine", format!("Markov chains; window {window}, horizon {horizon}"));
         page.fact("flip-flops assumed to start at 0", self.assumed_initial_values);
         page.note(
@@ -227,7 +229,7 @@ impl Answer for ExactRanking {
     }
 
     fn json(&self) -> Value {
-        let mut json = self.settings.clone();
+        let mut json = Value::from(self.settings.clone());
         json["assumed_initial_values"] = self.assumed_initial_values.into();
         json["reachable_states"] = json!(self.reachable_states);
         json["mean_ffr"] = json!(self.mean(&self.worst_first()));
