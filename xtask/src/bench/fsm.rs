@@ -43,7 +43,7 @@ pub fn run(bench: &Bench) -> Result<()> {
             both.megabytes,
         ));
     }
-    // The dense matrices come last: a child's peak memory starts from that of this process.
+    // The dense matrices come last, since the allocator may keep their memory.
     let mut table = Vec::new();
     for (name, length, speeds, speed_up, megabytes) in rows {
         let machine = benchmarks::machine(name)?;
@@ -61,8 +61,6 @@ pub fn run(bench: &Bench) -> Result<()> {
             .concat(),
         );
     }
-    // Linux can forget that peak, so that later benchmarks do not inherit it.
-    let _ = std::fs::write("/proc/self/clear_refs", "5");
     println!("Million symbols per CPU second. `auto` reads 100 M, or 10 M on protn3.\n");
     bench.table(
         &["machine", "dense", "full", "auto", "auto, 2 threads", "speed-up on 2 threads", "MB"],

@@ -50,6 +50,8 @@ impl Bench {
 
     /// The usage of one run, which must succeed.
     pub fn once(command: &mut Command) -> Result<Usage> {
+        // A child's peak memory starts from that of this process, which Linux can forget.
+        let _ = std::fs::write("/proc/self/clear_refs", "5");
         let start = Instant::now();
         let child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn();
         let ended = child.with_context(|| format!("cannot run {command:?}"))?.wait4()?;

@@ -61,3 +61,10 @@ fn a_flip_flop_that_resets_itself_is_refused() {
     let body = "always @(posedge clk or posedge p) if (p) {p, q} <= 0; else {p, q} <= {a, b};";
     assert_says(&clocked(body, false).unwrap_err(), "feeds its own");
 }
+
+#[test]
+fn a_gated_clock_buffer_of_an_fpga_is_an_enable() {
+    let body = "wire g; BUFGCE gate (.O(g), .CE(b), .I(clk));
+        always @(posedge g) p <= a; always @(posedge clk) q <= a;";
+    assert_eq!(run(&clocked(body, false).unwrap(), "10 11 00 00"), "00 01 11 10");
+}
