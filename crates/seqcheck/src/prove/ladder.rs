@@ -17,7 +17,7 @@ use super::{Method, Verdict, bounded, confinement, invariants};
 /// A turn of bounded search takes at most this share of the time so far, or else the shortest turn.
 const BOUNDED_SHARE: u32 = 30;
 const SHORTEST_TURN: Duration = Duration::from_millis(300);
-/// The most time for the first turn of induction. Each later one may take twice that of the last.
+/// The most time for each half of the first turn of induction. It doubles with each turn.
 const FIRST_INDUCTION: Duration = Duration::from_secs(2);
 /// IC3 takes flip-flops one by one, so its share grows as the open ones fall below this number.
 const FEW_OPEN: f64 = 60.0;
@@ -47,10 +47,20 @@ struct Account {
     workers: usize,
 }
 
+/// What induction has finished. Work that its turn cut short is tried again.
+#[derive(Default)]
+struct Induction {
+    /// Rounds of guessing facts. Each has more guesses than the last.
+    guesses: u32,
+    /// The number of facts under which all open bits were last tried.
+    confined_under: Option<usize>,
+}
+
 pub(super) struct Ladder<'a> {
     board: &'a Board<'a>,
     started: Instant,
     accounts: Mutex<[Account; RUNGS.len()]>,
+    induction: Mutex<Induction>,
     /// How often IC3 has been tried on each bit.
     ic3_attempts: Mutex<Vec<u32>>,
     /// Fault-free states that one proof by IC3 has ruled out, which shortens the next.
@@ -60,8 +70,8 @@ pub(super) struct Ladder<'a> {
 impl<'a> Ladder<'a> {
     pub fn new(board: &'a Board<'a>) -> Self {
         let ic3_attempts = Mutex::new(vec![0; board.machine.state.len()]);
-        let (accounts, unreachable) = Default::default();
-        Self { board, started: Instant::now(), accounts, ic3_attempts, unreachable }
+        let (accounts, induction, unreachable) = Default::default();
+        Self { board, started: Instant::now(), accounts, induction, ic3_attempts, unreachable }
     }
 
     /// One worker's part, until all is decided or the time is up.
@@ -176,18 +186,24 @@ impl<'a> Ladder<'a> {
     }
 
     fn induction(&self, turn: u64, draws: &mut Draws) -> usize {
-        let board = self.board;
-        let time = Turn::new(board, FIRST_INDUCTION.saturating_mul(1 << turn.min(20)));
-        let known = board.facts().len();
-        let mut samples = board.pool().samples();
-        let implications = if turn == 0 { 0 } else { 2000 << turn.min(5) };
+        let (board, mut done) = (self.board, lock(&self.induction));
+        let length = FIRST_INDUCTION.saturating_mul(1 << turn.min(20));
+        let (time, mut samples) = (Turn::new(board, length), board.pool().samples());
+        let implications = if done.guesses == 0 { 0 } else { 2000 << done.guesses.min(5) };
         // The second guess knows what broke the first, and so finds its weaker relatives.
         for _ in 0..2 {
             let guesses = invariants::guess(board.machine, &samples, implications);
             invariants::establish(&time, guesses, &mut samples, draws);
         }
-        let has_learnt = board.facts().len() > known;
-        if turn == 0 || has_learnt { confinement::prove_all(&time) } else { 0 }
+        done.guesses += u32::from(time.goes_on());
+        let facts = Some(board.facts().len());
+        if done.confined_under == facts {
+            return 0;
+        }
+        let time = Turn::new(board, length);
+        let verdicts = confinement::prove_all(&time);
+        done.confined_under = facts.filter(|_| time.goes_on());
+        verdicts
     }
 
     /// Tries the flip-flop that has had the fewest attempts, with four times its last budget.
