@@ -2,7 +2,7 @@
 
 use sfc_alloc::hardening::{self, Goal};
 use sfc_alloc::netlist::{Circuit, Netlist};
-use sfc_alloc::verification;
+use sfc_alloc::{faultsim, verification};
 
 const DESIGN: &str = "INPUT(a)\nINPUT(b)\nOUTPUT(y)\n\
                       seen = DFF(a)\nhidden = DFF(b)\ng = AND(hidden, a, b)\ny = XOR(seen, g)\n";
