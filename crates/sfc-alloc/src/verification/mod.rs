@@ -109,26 +109,40 @@ pub fn verify(
     hardened: &Circuit,
     options: &Options,
 ) -> Result<Verification, Error> {
-    let product = Product::new(original, hardened)?;
-    let mut proof = induction::prove(&product, Classes::by_name(&product), false, options)?;
-    let mut found = None;
-    if proof.is_none() {
-        let mut classes = Classes::all_equal(&product);
-        found = witness::simulate(&product, &mut classes, options)?;
-        if found.is_none() {
-            proof = induction::prove(&product, classes, true, options)?;
+    let mut product = Product::new(original, hardened)?;
+    let mut verdicts = compare(&product, options)?;
+    if verdicts.0 != Equivalence::Proved && product.start_from_reset() {
+        let once_reset = compare(&product, options)?;
+        if once_reset.0 == Equivalence::Proved {
+            verdicts = once_reset;
+            product.warnings.push(Diagnostic::new(
+                "the designs are equivalent only once they are reset: the hardened one powers up \
+                 at values other than the reset values, at which the original is taken to start",
+            ));
         }
     }
-    let (equivalence, protection) = match proof {
-        Some(proof) => (Equivalence::Proved, masking::check(&product, proof, options)?),
-        None => {
-            if found.is_none() {
-                found = witness::search(&product, options)?;
-            }
-            let unknown = vec![Protection::Unknown; original.flip_flop_count()];
-            (found.map_or(Equivalence::Unknown, Equivalence::Refuted), unknown)
-        }
-    };
+    let (equivalence, protection) = verdicts;
     let assumed_initial_values = original.assumed_initial_values();
     Ok(Verification { equivalence, protection, assumed_initial_values, warnings: product.warnings })
+}
+
+/// The verdicts, from the product's start.
+fn compare(product: &Product, options: &Options) -> Result<(Equivalence, Vec<Protection>), Error> {
+    let mut proof = induction::prove(product, Classes::by_name(product), false, options)?;
+    let mut found = None;
+    if proof.is_none() {
+        let mut classes = Classes::all_equal(product);
+        found = witness::simulate(product, &mut classes, options)?;
+        if found.is_none() {
+            proof = induction::prove(product, classes, true, options)?;
+        }
+    }
+    if let Some(proof) = proof {
+        return Ok((Equivalence::Proved, masking::check(product, proof, options)?));
+    }
+    if found.is_none() {
+        found = witness::search(product, options)?;
+    }
+    let unknown = vec![Protection::Unknown; product.original.flip_flop_count()];
+    Ok((found.map_or(Equivalence::Unknown, Equivalence::Refuted), unknown))
 }

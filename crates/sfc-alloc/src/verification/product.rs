@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use base::words;
 use logic::{Aig, Lit};
-use netlist::{Circuit, Signal};
+use netlist::{Circuit, FlipFlop, Signal};
 use rustc_hash::FxHashMap;
 
 use crate::{Diagnostic, Error, replica_names};
@@ -78,6 +78,28 @@ impl<'a> Product<'a> {
             namesakes,
             warnings,
         })
+    }
+
+    /// Mapping to an FPGA declares power-up values where the original had only a reset. This puts
+    /// the reset values in their place, and says whether that changes the start.
+    pub(super) fn start_from_reset(&mut self) -> bool {
+        let sources = self.original.netlist().flip_flops();
+        let is_left_to_reset = |f: &FlipFlop| f.initial.is_none() && f.known_start().is_some();
+        if !sources.iter().any(is_left_to_reset) {
+            return false;
+        }
+        let mut changed = false;
+        let flip_flops = self.hardened.netlist().flip_flops().iter().zip(&self.namesakes);
+        for ((flip_flop, namesake), start) in flip_flops.zip(&mut self.start[sources.len()..]) {
+            let mut undeclared = flip_flop.clone();
+            undeclared.initial = None;
+            let reset = match namesake.map(|source| &sources[source]) {
+                Some(source) => source.known_start().filter(|_| is_left_to_reset(source)),
+                None => undeclared.known_start(),
+            };
+            changed |= reset.is_some_and(|value| std::mem::replace(start, value) != value);
+        }
+        changed
     }
 
     /// The number of the hardened design's first flip-flop.

@@ -145,3 +145,24 @@ fn the_choice_can_rest_on_exact_rates() {
         assert!((predicted["value"].as_f64().unwrap() - 0.8).abs() < margin, "{predicted}");
     }
 }
+
+#[test]
+fn power_up_values_that_mapping_adds_give_way_to_the_reset() {
+    let design = |initial: &str, reset: u8| {
+        format!(
+            "module m(input clk, r, d, output reg q{initial});
+             always @(posedge clk or posedge r) if (r) q <= {reset}; else q <= q ^ d; endmodule"
+        )
+    };
+    let folder = Folder::with(&[
+        ("rtl.v", &design("", 1)),
+        ("declared.v", &design(" = 1", 1)),
+        ("mapped.v", &design(" = 0", 1)),
+        ("wrong.v", &design(" = 0", 0)),
+    ]);
+    let result = folder.json("verify rtl.v mapped.v");
+    assert_eq!(result["equivalent"], true);
+    assert!(result["warnings"].to_string().contains("only once they are reset"));
+    folder.exits(1, "verify rtl.v wrong.v");
+    folder.exits(1, "verify declared.v mapped.v");
+}
