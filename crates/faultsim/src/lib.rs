@@ -35,7 +35,7 @@ pub use sites::{module_of, register_of};
 pub use trial::{Trial, TrialCycle};
 #[cfg(feature = "formats")]
 pub use waveform::{Waveform, WaveformOptions};
-pub use workload::{Number, Qualifier, ResetStep, Workload};
+pub use workload::{Number, Qualifier, ResetState, ResetStep, Workload};
 #[doc(hidden)]
 pub use workload::{Observation, Role};
 pub use {netlist, probmodel};

@@ -1,6 +1,8 @@
 //! One cycle of a circuit as and-inverter logic.
 
-use netlist::{Circuit, Control, FlipFlop, Function, Net, Place, SetReset, Step};
+use netlist::{
+    Circuit, Control, Edge, FlipFlop, Function, Net, Netlist, Place, SetReset, Signal, Step,
+};
 
 use crate::{Aig, Lit};
 
@@ -13,6 +15,15 @@ pub struct Frame {
     pub next: Vec<Lit>,
     /// The value of each net, by its index: the map back.
     pub nets: Vec<Lit>,
+    /// The same with the clock at its active level, or none if no output carries a clock.
+    nets_at_edge: Vec<Lit>,
+}
+
+impl Frame {
+    /// The value of an output's net once the clock has reached its active level.
+    pub fn at_edge(&self, net: Net) -> Lit {
+        self.nets_at_edge.get(net.index()).copied().unwrap_or(self.nets[net.index()])
+    }
 }
 
 /// A circuit's cycle over free inputs and a free state.
@@ -45,7 +56,7 @@ pub fn lower(aig: &mut Aig, circuit: &Circuit, inputs: &[Lit], state: &[Lit]) ->
 }
 
 /// As [`lower`], but every value passes through `tamper`, as in `Simulator::step_with`. A pin can
-/// pass more than once.
+/// pass more than once, and a place of [`Circuit::phases`] passes with several values.
 pub fn lower_with(
     aig: &mut Aig,
     circuit: &Circuit,
@@ -60,29 +71,13 @@ pub fn lower_with(
         nets[input.net.index()] = tamper(aig, Place::Net(input.net), lit);
     }
     let mut operands = Vec::new();
+    let mut settle = |aig: &mut Aig, step, state: &[Lit], nets: &mut [Lit], tamper: &mut _| {
+        settle(aig, netlist, step, state, nets, &mut operands, tamper)
+    };
     for &step in circuit.order() {
-        let mut read =
-            |aig: &mut Aig, cell, net: Net| tamper(aig, Place::Pin(cell, net), nets[net.index()]);
-        let (net, lit) = match step {
-            Step::Gate(id) => {
-                let gate = netlist.gate(id);
-                operands.clear();
-                operands.extend(gate.inputs.iter().map(|&net| read(aig, gate.cell, net)));
-                (gate.output, function(aig, gate.function, &operands))
-            }
-            Step::FlipFlop(index) => {
-                let flip_flop = &netlist.flip_flops()[index as usize];
-                let mut read = |aig: &mut Aig, net| read(aig, flip_flop.cell(), net);
-                (flip_flop.q, force(aig, flip_flop.asynchronous, state[index as usize], &mut read))
-            }
-            Step::OpenLatch(index) => {
-                let latch = &netlist.latches()[index as usize];
-                (latch.q, read(aig, latch.cell(), latch.d))
-            }
-        };
-        nets[net.index()] = tamper(aig, Place::Net(net), lit);
+        settle(aig, step, state, &mut nets, &mut tamper);
     }
-    let next = (netlist.flip_flops().iter().enumerate())
+    let mut next: Vec<Lit> = (netlist.flip_flops().iter().enumerate())
         .map(|(index, flip_flop)| {
             let open = circuit.clock_gates(index).iter().map(|c| nets[c.net.index()] ^ !c.active);
             let ticks = aig.all(&open.collect::<Vec<_>>());
@@ -91,8 +86,65 @@ pub fn lower_with(
             })
         })
         .collect();
-    let outputs = circuit.outputs().iter().map(|output| nets[output.net.index()]).collect();
-    Frame { outputs, next, nets }
+
+    let mut nets_at_edge = Vec::new();
+    if circuit.outputs().iter().any(|output| circuit.sources(output.net).clock) {
+        nets_at_edge.clone_from(&nets);
+        for (clock, edge) in circuit.clocks() {
+            nets_at_edge[clock.net.index()] = Lit::constant(edge == Edge::Rising);
+        }
+        for &step in &circuit.phases().at_edge {
+            settle(aig, step, state, &mut nets_at_edge, &mut tamper);
+        }
+    }
+    if !circuit.phases().after_edge.is_empty() {
+        let mut nets_after_edge = nets.clone();
+        for &step in &circuit.phases().after_edge {
+            let value = settle(aig, step, &next, &mut nets_after_edge, &mut tamper);
+            if let Step::FlipFlop(index) = step {
+                next[index as usize] = value;
+            }
+        }
+    }
+    let show = |output: &Signal| match output.at_edge {
+        true => nets_at_edge[output.net.index()],
+        false => nets[output.net.index()],
+    };
+    let outputs = circuit.outputs().iter().map(show).collect();
+    Frame { outputs, next, nets, nets_at_edge }
+}
+
+/// Gives the net of a step its value, and returns that as it was before `tamper`.
+fn settle(
+    aig: &mut Aig,
+    netlist: &Netlist,
+    step: Step,
+    state: &[Lit],
+    nets: &mut [Lit],
+    operands: &mut Vec<Lit>,
+    tamper: &mut impl FnMut(&mut Aig, Place, Lit) -> Lit,
+) -> Lit {
+    let mut read =
+        |aig: &mut Aig, cell, net: Net| tamper(aig, Place::Pin(cell, net), nets[net.index()]);
+    let (net, lit) = match step {
+        Step::Gate(id) => {
+            let gate = netlist.gate(id);
+            operands.clear();
+            operands.extend(gate.inputs.iter().map(|&net| read(aig, gate.cell, net)));
+            (gate.output, function(aig, gate.function, operands))
+        }
+        Step::FlipFlop(index) => {
+            let flip_flop = &netlist.flip_flops()[index as usize];
+            let mut read = |aig: &mut Aig, net| read(aig, flip_flop.cell(), net);
+            (flip_flop.q, force(aig, flip_flop.asynchronous, state[index as usize], &mut read))
+        }
+        Step::OpenLatch(index) => {
+            let latch = &netlist.latches()[index as usize];
+            (latch.q, read(aig, latch.cell(), latch.d))
+        }
+    };
+    nets[net.index()] = tamper(aig, Place::Net(net), lit);
+    lit
 }
 
 fn function(aig: &mut Aig, function: Function, operands: &[Lit]) -> Lit {

@@ -13,7 +13,7 @@ mod simulator;
 pub mod testing;
 
 pub use base::{Diagnostic, Pattern};
-pub use circuit::{Circuit, CircuitOptions, Signal, Step};
+pub use circuit::{Approximation, Circuit, CircuitOptions, Fidelity, Signal, Step};
 pub use formats::{ReadOptions, WriteOptions, read, write, write_with};
 pub use ir::builder::Builder;
 pub use ir::cell::{Cell, CellClass, CellType, Pin};

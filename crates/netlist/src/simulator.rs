@@ -1,5 +1,5 @@
 use crate::circuit::tables::Table;
-use crate::{CellId, Circuit, Control, FlipFlop, Net, SetReset, Step};
+use crate::{CellId, Circuit, Control, Edge, FlipFlop, Net, SetReset, Step};
 
 /// Where [`Simulator::step_with`] lets a value be changed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -18,6 +18,8 @@ pub struct Simulator<'a> {
     circuit: &'a Circuit,
     state: Vec<bool>,
     values: Vec<bool>,
+    /// The same with the clock at its active level, or none if no output carries a clock.
+    values_at_edge: Vec<bool>,
 }
 
 impl<'a> Simulator<'a> {
@@ -25,7 +27,7 @@ impl<'a> Simulator<'a> {
     pub fn new(circuit: &'a Circuit) -> Self {
         let mut values = vec![false; circuit.netlist().net_count()];
         circuit.nets_at_one().for_each(|net| values[net.index()] = true);
-        Self { circuit, state: circuit.initial_state(), values }
+        Self { circuit, state: circuit.initial_state(), values, values_at_edge: Vec::new() }
     }
 
     /// What the flip-flops hold.
@@ -41,6 +43,11 @@ impl<'a> Simulator<'a> {
     /// The value of a net in the last cycle that ran.
     pub fn value(&self, net: Net) -> bool {
         self.values[net.index()]
+    }
+
+    /// The value of an output's net in that cycle, once the clock had reached its active level.
+    pub fn value_at_edge(&self, net: Net) -> bool {
+        self.values_at_edge.get(net.index()).copied().unwrap_or(self.value(net))
     }
 
     /// Runs one cycle and its closing clock edge, and returns the cycle's outputs.
@@ -78,32 +85,84 @@ impl<'a> Simulator<'a> {
                 self.values[table.output.index()] = table.look_up(&self.values);
                 continue;
             }
-            let read = |cell, net: Net| tamper(Place::Pin(cell, net), self.value(net));
-            let (net, value) = match step {
-                Step::Gate(id) => {
-                    let gate = netlist.gate(id);
-                    levels.clear();
-                    levels.extend(gate.inputs.iter().map(|&net| read(gate.cell, net)));
-                    (gate.output, gate.function.evaluate(&levels))
-                }
-                Step::FlipFlop(index) => {
-                    let flip_flop = &netlist.flip_flops()[index as usize];
-                    let forced = forced(flip_flop.asynchronous, |net| read(flip_flop.cell, net));
-                    (flip_flop.q, forced.unwrap_or(self.state[index as usize]))
-                }
-                Step::OpenLatch(index) => {
-                    let latch = &netlist.latches()[index as usize];
-                    (latch.q, read(latch.cell, latch.d))
-                }
-            };
+            let (net, value) = self.evaluate(step, &self.values, &mut levels, &tamper);
             self.values[net.index()] = tamper(Place::Net(net), value);
         }
+        self.raise_clock(&tamper);
         for (index, flip_flop) in netlist.flip_flops().iter().enumerate() {
             let ticks = circuit.clock_gates(index).iter().all(|c| self.value(c.net) == c.active);
             let read = |net| tamper(Place::Pin(flip_flop.cell, net), self.value(net));
             self.state[index] = stored(flip_flop, ticks, read).unwrap_or(self.state[index]);
         }
-        circuit.outputs().iter().map(|output| self.value(output.net)).collect()
+        self.force_after_edge(&tamper);
+        let show = |output: &crate::Signal| match output.at_edge {
+            true => self.value_at_edge(output.net),
+            false => self.value(output.net),
+        };
+        circuit.outputs().iter().map(show).collect()
+    }
+
+    /// The net that a step drives, and its value. `levels` is working space.
+    #[inline]
+    fn evaluate(
+        &self,
+        step: Step,
+        values: &[bool],
+        levels: &mut Vec<bool>,
+        tamper: &impl Fn(Place, bool) -> bool,
+    ) -> (Net, bool) {
+        let netlist = self.circuit.netlist();
+        let read = |cell, net: Net| tamper(Place::Pin(cell, net), values[net.index()]);
+        match step {
+            Step::Gate(id) => {
+                let gate = netlist.gate(id);
+                levels.clear();
+                levels.extend(gate.inputs.iter().map(|&net| read(gate.cell, net)));
+                (gate.output, gate.function.evaluate(levels))
+            }
+            Step::FlipFlop(index) => {
+                let flip_flop = &netlist.flip_flops()[index as usize];
+                let forced = forced(flip_flop.asynchronous, |net| read(flip_flop.cell, net));
+                (flip_flop.q, forced.unwrap_or(self.state[index as usize]))
+            }
+            Step::OpenLatch(index) => {
+                let latch = &netlist.latches()[index as usize];
+                (latch.q, read(latch.cell, latch.d))
+            }
+        }
+    }
+
+    fn raise_clock(&mut self, tamper: &impl Fn(Place, bool) -> bool) {
+        let circuit = self.circuit;
+        if !circuit.outputs().iter().any(|output| circuit.sources(output.net).clock) {
+            return;
+        }
+        let mut values = self.values.clone();
+        for (clock, edge) in circuit.clocks() {
+            values[clock.net.index()] = edge == Edge::Rising;
+        }
+        let mut levels = Vec::new();
+        for &step in &circuit.phases().at_edge {
+            let (net, value) = self.evaluate(step, &values, &mut levels, tamper);
+            values[net.index()] = tamper(Place::Net(net), value);
+        }
+        self.values_at_edge = values;
+    }
+
+    fn force_after_edge(&mut self, tamper: &impl Fn(Place, bool) -> bool) {
+        let steps = &self.circuit.phases().after_edge;
+        if steps.is_empty() {
+            return;
+        }
+        let mut values = self.values.clone();
+        let mut levels = Vec::new();
+        for &step in steps {
+            let (net, value) = self.evaluate(step, &values, &mut levels, tamper);
+            if let Step::FlipFlop(index) = step {
+                self.state[index as usize] = value;
+            }
+            values[net.index()] = tamper(Place::Net(net), value);
+        }
     }
 }
 

@@ -41,6 +41,12 @@ impl Page {
         self
     }
 
+    /// Puts a sentence before the verdict, for a doubt that could overturn it.
+    pub fn lead_with(&mut self, sentence: &str) -> &mut Self {
+        self.verdict = format!("{sentence} {}", self.verdict);
+        self
+    }
+
     /// Starts a section.
     pub fn heading(&mut self, text: impl Into<String>) -> &mut Self {
         self.push(Block::Heading(text.into()))

@@ -77,7 +77,7 @@ impl<'a> Plan<'a> {
 
         let injections =
             sites.iter().zip(struck).map(|(site, struck)| compile(&program, &site.fault, struck));
-        let second = |(place, effect): &(Place, Effect)| target(&program, *place, *effect);
+        let second = |(place, effect): &(Place, Effect)| program.target(*place, *effect);
         Ok(Self {
             options,
             schedule,
@@ -151,17 +151,8 @@ fn background_nets(fault: &Fault) -> &[Net] {
     if let Fault::Background { nets, .. } = fault { nets } else { &[] }
 }
 
-/// The value that a strike acts on, and how: a value may be the opposite of its net.
-fn target(program: &Program, place: Place, effect: Effect) -> Option<(u32, Effect)> {
-    let operand = program.places.get(&place)?;
-    match effect {
-        Effect::Invert => Some((operand.value, effect)),
-        Effect::Force(level) => Some((operand.value, Effect::Force(level != operand.inverted))),
-    }
-}
-
 fn compile(program: &Program, fault: &Fault, struck: Option<(Place, Effect)>) -> Injection {
-    let strike = |cycles| match struck.and_then(|(place, effect)| target(program, place, effect)) {
+    let strike = |cycles| match struck.and_then(|(place, effect)| program.target(place, effect)) {
         Some((value, effect)) => Injection::Strike { value, effect, cycles },
         None => Injection::Upset(Vec::new()),
     };
@@ -174,7 +165,7 @@ fn compile(program: &Program, fault: &Fault, struck: Option<(Place, Effect)>) ->
         Fault::Background { ref nets, rate, effect } => {
             let nets = nets
                 .iter()
-                .filter_map(|&net| Some((target(program, Place::Net(net), effect)?, net)));
+                .filter_map(|&net| Some((program.target(Place::Net(net), effect)?, net)));
             Injection::Background { nets: nets.collect(), rate }
         }
     }

@@ -4,13 +4,17 @@ use std::ops::Range;
 
 use logic::{Aig, Lit};
 use netlist::{Circuit, Net, Place};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Row;
 use super::mapping::Mapping;
 use super::node::Node;
 use super::stations::{Station, stations};
 use super::sweep::Sweep;
+use crate::Effect;
+
+/// What each of the three switches of a place does. See [`Program::new`].
+const SWITCHES: [Effect; 3] = [Effect::Invert, Effect::Force(false), Effect::Force(true)];
 
 /// A value of a [`Program`], or its opposite.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,23 +47,56 @@ pub struct Program {
     /// The nets that were asked for.
     pub probes: Vec<Operand>,
     /// The node of each place that can be struck, unless nothing depends on it.
-    pub places: FxHashMap<Place, Operand>,
+    places: FxHashMap<Place, Operand>,
+    /// Instead, for a place that is evaluated in several phases: a node for each effect.
+    switches: FxHashMap<(Place, Effect), Operand>,
     reader_starts: Vec<u32>,
     readers: Vec<u32>,
 }
 
 impl Program {
     /// A program with a node of its own for each of `places`, which can also show `probes`.
+    ///
+    /// A place that the circuit evaluates in several phases has several values, and a strike hits
+    /// only one node. So such a place gets switches: nodes that are 0 unless they are struck, and
+    /// that all its values obey.
     pub fn new(circuit: &Circuit, places: impl IntoIterator<Item = Place>, probes: &[Net]) -> Self {
         let mut barriers: FxHashMap<_, _> = places.into_iter().map(|place| (place, None)).collect();
+        let mut repeated = FxHashSet::default();
+        if !barriers.is_empty() {
+            repeated = circuit.phases().places(circuit.netlist());
+        }
+        let mut switches = FxHashMap::default();
         let (mut program, mapping) = Self::compile(circuit, 0, probes, |aig, place, lit, _| {
-            barriers
-                .get_mut(&place)
-                .map_or(lit, |made| *made.get_or_insert_with(|| aig.barrier(lit)))
+            let Some(barrier) = barriers.get_mut(&place) else { return lit };
+            if !repeated.contains(&place) {
+                return *barrier.get_or_insert_with(|| aig.barrier(lit));
+            }
+            let [invert, clear, set] = SWITCHES.map(|effect| {
+                *switches.entry((place, effect)).or_insert_with(|| aig.barrier(Lit::FALSE))
+            });
+            let inverted = aig.xor(lit, invert);
+            let cleared = aig.and(inverted, !clear);
+            aig.or(cleared, set)
         });
         let node = |(place, barrier): (_, Option<Lit>)| Some((place, mapping.operand(barrier?)?));
         program.places = barriers.into_iter().filter_map(node).collect();
+        let switch = |(key, lit)| Some((key, mapping.operand(lit)?));
+        program.switches = switches.into_iter().filter_map(switch).collect();
         program
+    }
+
+    /// The value to strike, and how, for an effect on a place: a value may be the opposite of its
+    /// net. There is none if nothing depends on the place.
+    pub fn target(&self, place: Place, effect: Effect) -> Option<(u32, Effect)> {
+        if let Some(switch) = self.switches.get(&(place, effect)) {
+            return Some((switch.value, Effect::Force(!switch.inverted)));
+        }
+        let operand = self.places.get(&place)?;
+        match effect {
+            Effect::Invert => Some((operand.value, effect)),
+            Effect::Force(level) => Some((operand.value, Effect::Force(level != operand.inverted))),
+        }
     }
 
     /// A program in which a mask inverts each of `places`.
@@ -108,6 +145,7 @@ impl Program {
             next: operands(&frame.next),
             probes: operands(&probes),
             places: FxHashMap::default(),
+            switches: FxHashMap::default(),
             reader_starts,
             readers,
         };

@@ -127,15 +127,22 @@ impl<'a> Binding<'a> {
     }
 
     fn clock_like(&self, circuit: &Circuit) -> Vec<&str> {
-        let is_data =
-            |name: &str| circuit.inputs().iter().chain(circuit.outputs()).any(|s| s.name == name);
         let is_like = |name: &str| name == "ck" || name.contains("clk") || name.contains("clock");
         let like =
             self.variables.iter().filter(|(lower, _)| is_like(lower) && !lower.contains('.'));
-        let like = like
-            .map(|(_, all)| &all[0])
-            .filter(|(name, variable)| variable.width == 1 && !is_data(name));
-        like.map(|(name, _)| name.as_str()).collect()
+        let like = like.map(|(_, all)| &all[0]).filter(|(_, variable)| variable.width == 1);
+        let is_port =
+            |name: &&str| circuit.inputs().iter().chain(circuit.outputs()).any(|s| s.name == *name);
+        let (mut ports, others): (Vec<&str>, Vec<&str>) =
+            like.map(|(name, _)| name.as_str()).partition(is_port);
+        if !others.is_empty() || circuit.flip_flop_count() == 0 {
+            return others;
+        }
+        // A format without a clock keeps the design's as an input that nothing reads.
+        let is_read = super::nets_that_matter(circuit);
+        let is_idle = |input: &&Signal| !is_read[input.net.index()];
+        ports.retain(|name| circuit.inputs().iter().filter(is_idle).any(|s| s.name == *name));
+        ports
     }
 
     pub fn missing(&self, what: &str, name: &str) -> Diagnostic {

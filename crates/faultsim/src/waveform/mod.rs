@@ -33,6 +33,9 @@ pub struct WaveformOptions {
     /// Outputs that do not count in this workload are not checked, and inputs that it holds need
     /// not be in the waveform.
     pub workload: Workload,
+    /// Whether an input that the workload holds is still replayed as recorded, if it is recorded.
+    /// That suits [`Waveform::learn`], where the holds are meant for the random inputs.
+    pub ignores_holds: bool,
     /// Cancels.
     pub progress: Progress,
 }
@@ -141,7 +144,7 @@ fn replay(
 ) -> Result<Waveform, Refusal> {
     let mut warnings = Vec::new();
     let binding = Binding::new(header, circuit, options.scope.as_deref(), &mut warnings)?;
-    let (mut bits, pinned) = find_inputs(&binding, circuit, &options.workload)?;
+    let (mut bits, pinned) = find_inputs(&binding, circuit, options)?;
     bits.extend(find_outputs(&binding, circuit, &mut warnings)?);
     let clock = binding.clock(circuit, options.clock.as_deref())?;
 
@@ -197,20 +200,16 @@ fn replay(
 fn find_inputs(
     binding: &Binding,
     circuit: &Circuit,
-    workload: &Workload,
+    options: &WaveformOptions,
 ) -> Result<(Vec<Option<Bit>>, Vec<Level>), Diagnostic> {
-    let netlist = circuit.netlist();
-    let ends = circuit
-        .outputs()
-        .iter()
-        .map(|output| output.net)
-        .chain(netlist.flip_flops().iter().map(|f| f.q));
-    let matters = netlist.fan_in(ends, |_, _| true);
+    let workload = &options.workload;
+    let matters = nets_that_matter(circuit);
     workload.biases(circuit)?;
     let find = |input: &netlist::Signal| match (
         workload.inputs.rule_for(&input.name),
         binding.find(&input.name)?,
     ) {
+        (_, Some(bit)) if options.ignores_holds => Ok((Some(bit), None)),
         (Some(p), _) if p == Probability::ZERO || p == Probability::ONE => {
             Ok((None, Some(p == Probability::ONE)))
         }
@@ -221,12 +220,21 @@ fn find_inputs(
     circuit.inputs().iter().map(find).collect()
 }
 
+/// Marks the nets that an output or a flip-flop depends on.
+fn nets_that_matter(circuit: &Circuit) -> Vec<bool> {
+    let netlist = circuit.netlist();
+    let outputs = circuit.outputs().iter().map(|output| output.net);
+    let stored = netlist.flip_flops().iter().map(|flip_flop| flip_flop.q);
+    netlist.fan_in(outputs.chain(stored), |_, _| true)
+}
+
 fn find_outputs(
     binding: &Binding,
     circuit: &Circuit,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Option<Bit>>, Diagnostic> {
-    let outputs = circuit.outputs();
+    // A waveform is sampled before the edge, so it says nothing of the values at it.
+    let outputs: Vec<_> = circuit.outputs().iter().filter(|output| !output.at_edge).collect();
     let bits =
         outputs.iter().map(|output| binding.find(&output.name)).collect::<Result<Vec<_>, _>>()?;
     let missing: Vec<_> =

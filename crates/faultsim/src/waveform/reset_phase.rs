@@ -2,7 +2,7 @@
 
 use netlist::Circuit;
 
-use crate::workload::resets::forced_counts;
+use crate::workload::resets::{forced_counts, level_by_name};
 
 /// A reset that first acts later than this is part of the workload, and not of its start.
 const LATEST_START: u64 = 32;
@@ -63,16 +63,4 @@ impl ResetPhase {
             .filter(|reset| reset.2 == Stage::Released)
             .map(|reset| (reset.0, reset.1))
     }
-}
-
-/// The active level of a port named like `rst`, `i_reset`, `aresetn` or `nRST`.
-fn level_by_name(name: &str) -> Option<bool> {
-    let name = name.to_lowercase();
-    let parts: Vec<_> = name.split('_').collect();
-    parts.iter().find_map(|part| {
-        let (before, after) = part.split_once("reset").or_else(|| part.split_once("rst"))?;
-        let is_low = |mark: &str| ["n", "b", "l", "ni"].contains(&mark);
-        let is_active_low = before == "n" || is_low(after) || parts.iter().any(|part| is_low(part));
-        (before.len() <= 1 && after.len() <= 2).then_some(!is_active_low)
-    })
 }

@@ -2,12 +2,14 @@
 
 mod observation;
 pub(crate) mod resets;
+mod start;
 
-use base::{Diagnostic, Pattern};
+use base::{Diagnostic, Pattern, words};
 use netlist::Circuit;
 use probmodel::{InputModel, Probability};
 
 pub use observation::{Observation, Role};
+pub use start::ResetState;
 
 use crate::Recording;
 
@@ -19,7 +21,8 @@ pub struct Workload {
     /// Random inputs. One that only resets asynchronously is held inactive, unless a rule names it.
     pub inputs: InputModel,
     /// Steps that run before cycle 0. An input that they hold, and that no rule of `inputs` names,
-    /// stays at the opposite of its last level afterwards.
+    /// stays at the opposite of its last level afterwards. Without any, resets that are held
+    /// inactive act first: see [`reset_sequence`](Self::reset_sequence).
     pub reset: Vec<ResetStep>,
     /// Inputs to replay, instead of `inputs` and `reset`.
     pub recording: Option<Recording>,
@@ -43,6 +46,8 @@ pub struct ResetStep {
     pub cycles: u64,
     /// The inputs that are pinned meanwhile, and their levels.
     pub hold: Vec<(String, bool)>,
+    /// Whether the inputs that would be random are 0 meanwhile.
+    is_quiet: bool,
 }
 
 impl ResetStep {
@@ -51,6 +56,7 @@ impl ResetStep {
         Self {
             cycles,
             hold: hold.into_iter().map(|(ports, level)| (ports.into(), level)).collect(),
+            is_quiet: false,
         }
     }
 }
@@ -132,10 +138,52 @@ impl Workload {
         unnamed.filter_map(|input| Some((input, levels[input]?))).collect()
     }
 
-    /// What the user should know before trusting random inputs on this circuit: which inputs are
-    /// held for them, and which look like resets and are not.
+    /// The steps that run before cycle 0: [`reset`](Self::reset), if it has any.
+    ///
+    /// Otherwise a design must not start in a state that its reset would never leave it in. So if
+    /// the resets that are held inactive force another state than the circuit's initial one, this
+    /// is one step in which they act, with all random inputs at 0.
+    ///
+    /// # Errors
+    /// A rule names no input.
+    pub fn reset_sequence(&self, circuit: &Circuit) -> Result<Vec<ResetStep>, Diagnostic> {
+        if !self.reset.is_empty() || self.recording.is_some() {
+            return Ok(self.reset.clone());
+        }
+        Ok(start::implied_step(circuit, &self.biases(circuit)?).into_iter().collect())
+    }
+
+    /// What the user should know before trusting random inputs on this circuit: the
+    /// [doubts](Self::doubts), and then the [assumptions](Self::assumptions).
     pub fn warnings(&self, circuit: &Circuit) -> Vec<Diagnostic> {
-        if self.recording.is_some() { Vec::new() } else { resets::warnings(self, circuit) }
+        [self.doubts(circuit), self.assumptions(circuit)].concat()
+    }
+
+    /// What can make all rates meaningless: a reset that is random, or held active.
+    pub fn doubts(&self, circuit: &Circuit) -> Vec<Diagnostic> {
+        if self.recording.is_some() { Vec::new() } else { resets::doubts(self, circuit) }
+    }
+
+    /// What was done for the user: the inputs that are held, and the reset that runs first.
+    pub fn assumptions(&self, circuit: &Circuit) -> Vec<Diagnostic> {
+        if self.recording.is_some() || !self.reset.is_empty() {
+            return Vec::new();
+        }
+        let show = |name: &str, level: bool| format!("{name}={}", u8::from(level));
+        let mut assumptions = Vec::new();
+        let resting = self.resting_inputs(circuit);
+        if !resting.is_empty() {
+            let name = |input: usize| &circuit.inputs()[input].name;
+            let held = resting.iter().map(|&(input, level)| show(name(input), level));
+            let held = words::some_names(held);
+            assumptions.push(format!("holding {held}, which only sets or resets asynchronously"));
+        }
+        for step in self.reset_sequence(circuit).unwrap_or_default() {
+            let held = words::some_names(step.hold.iter().map(|(name, level)| show(name, *level)));
+            let cycles = words::count(step.cycles as usize, "cycle", "cycles");
+            assumptions.push(format!("starting from the state after {cycles} of reset by {held}"));
+        }
+        assumptions.into_iter().map(Diagnostic::new).collect()
     }
 
     /// The length and the biases of each reset step.
@@ -149,12 +197,21 @@ impl Workload {
             let held =
                 (step.hold.iter()).fold(InputModel::default(), |m, (ports, l)| m.hold(ports, *l));
             held.resolve(&names)?;
-            let biases =
-                names.iter().zip(&usual).map(|(name, &p)| held.rule_for(name).unwrap_or(p));
+            let otherwise = |p| match step.is_quiet {
+                true => held_level(p).unwrap_or(false).into(),
+                false => p,
+            };
+            let biases = (names.iter().zip(&usual))
+                .map(|(name, &p)| held.rule_for(name).unwrap_or(otherwise(p)));
             Ok((step.cycles, biases.collect()))
         };
-        self.reset.iter().map(resolve).collect()
+        self.reset_sequence(circuit)?.iter().map(resolve).collect()
     }
+}
+
+/// The level of an input that is not random.
+fn held_level(bias: Probability) -> Option<bool> {
+    [false, true].into_iter().find(|&level| bias == level.into())
 }
 
 fn input_names(circuit: &Circuit) -> Vec<&str> {

@@ -78,6 +78,7 @@ fn find_signal(circuit: &Circuit, name: &str) -> Result<Net, Diagnostic> {
 
 fn number_bits(circuit: &Circuit, number: &Number) -> Result<Vec<usize>, Diagnostic> {
     let mut bits = matching(circuit, &Pattern::new(&number.bus))?;
+    bits.retain(|&bit| !circuit.outputs()[bit].at_edge);
     let refuse = |why: &str| Diagnostic::new(format!("`{}` is no number: {why}", number.bus));
     if bits.len() > 64 {
         return Err(refuse("it has more than 64 bits"));

@@ -7,7 +7,8 @@ use rustc_hash::FxHashMap;
 
 use super::clock_tree::{ClockTree, as_product};
 use crate::{
-    CellId, CircuitOptions, Clock, Control, Direction, Driver, Edge, FlipFlop, Net, Netlist, Signal,
+    Approximation, CellId, CircuitOptions, Clock, Control, Direction, Driver, Edge, FlipFlop, Net,
+    Netlist, Signal,
 };
 
 const SINGLE_CLOCK_HELP: &str =
@@ -20,7 +21,7 @@ pub(super) struct Clocking {
     /// For each flip-flop.
     pub(super) gates: Vec<Arc<[Control]>>,
     pub(super) warnings: Vec<Diagnostic>,
-    pub(super) is_approximate: bool,
+    pub(super) approximations: Vec<Approximation>,
 }
 
 pub(super) fn resolve(
@@ -56,33 +57,30 @@ pub(super) fn resolve(
         })
         .collect();
 
+    let is_derived = clock_pins(netlist).any(|(_, pin)| tree.branch(pin.net).is_none());
+    let more_clocks =
+        if is_derived { Approximation::DerivedClock } else { Approximation::SeveralClocks };
     let obstacles = [
-        several_clocks(netlist, &tree, &roots),
-        data_latches(netlist, &is_data_latch),
-        both_edges(netlist, &tree, &roots),
-        glitching_gate(netlist, &tree, &roots),
+        (more_clocks, several_clocks(netlist, &tree, &roots)),
+        (Approximation::Latches, data_latches(netlist, &is_data_latch)),
+        (Approximation::BothEdges, both_edges(netlist, &tree, &roots)),
+        (Approximation::GlitchingGate, glitching_gate(netlist, &tree, &roots)),
     ];
-    let is_approximate = obstacles.iter().any(Option::is_some);
-    for (cell, obstacle) in obstacles.into_iter().flatten() {
+    let mut approximations = Vec::new();
+    for (approximation, obstacle) in obstacles {
+        let Some((cell, obstacle)) = obstacle else { continue };
         if !options.single_clock {
             return Err(netlist.problem_at(cell, obstacle).with_help(SINGLE_CLOCK_HELP));
         }
         warnings.push(Diagnostic::new(format!("approximated as one clock edge: {obstacle}")));
+        approximations.push(approximation);
     }
-    let pins = |net| outputs.iter().filter(move |signal| signal.net == net);
-    let as_data = netlist.nets().find(|&net| {
-        is_data[net.index()] && tree.branch(net).is_some() && pins(net).all(|pin| pin.is_port)
-    });
-    warnings.extend(as_data.map(|net| {
-        let name = netlist.net_name(net);
-        Diagnostic::new(format!("clock `{name}` is also data; it counts at its idle level"))
-    }));
 
     latches_to_flip_flops(netlist, &tree, &is_data_latch);
     let mut by_pin = FxHashMap::default();
     let shared = |pin| Arc::clone(by_pin.entry(pin).or_insert_with(|| conditions(&tree, pin)));
     let gates = netlist.flip_flops.iter().map(|flip_flop| flip_flop.clock).map(shared).collect();
-    Ok(Clocking { roots, gates, warnings, is_approximate })
+    Ok(Clocking { roots, gates, warnings, approximations })
 }
 
 /// The flip-flops, by index, whose clock pin is neither implicit nor tied off.
@@ -108,15 +106,17 @@ fn conditions(tree: &ClockTree, pin: Option<Clock>) -> Arc<[Control]> {
     }
 }
 
-/// The net at the start of a chain of buffers and inverters.
-fn source_of(netlist: &Netlist, mut net: Net) -> Net {
-    while let Driver::Gate(id) = netlist.driver(net) {
-        match as_product(netlist.gate(id)).as_ref().map(|(literals, _)| &literals[..]) {
-            Some([only]) => net = only.net,
-            _ => break,
-        }
+/// The net at the start of a chain of buffers and inverters, and whether the chain inverts.
+pub(super) fn source_of(netlist: &Netlist, mut net: Net) -> (Net, bool) {
+    let mut is_inverted = false;
+    while let Driver::Gate(id) = netlist.driver(net)
+        && let Some((literals, value)) = as_product(netlist.gate(id))
+        && let [only] = literals[..]
+    {
+        net = only.net;
+        is_inverted ^= only.active != value;
     }
-    net
+    (net, is_inverted)
 }
 
 /// The clock inputs, such that as many flip-flops as possible are on the first.
@@ -211,7 +211,7 @@ fn several_clocks(netlist: &Netlist, tree: &ClockTree, roots: &[Clock]) -> Obsta
     pins.sort();
     pins.dedup();
     let source =
-        |pin| tree.branch(pin).map_or_else(|| source_of(netlist, pin), |b| roots[b.root].net);
+        |pin| tree.branch(pin).map_or_else(|| source_of(netlist, pin).0, |b| roots[b.root].net);
     let mut sources: Vec<Net> = pins.into_iter().map(source).collect();
     sources.extend(roots.first().map(|root| root.net));
     sources.sort();

@@ -1,7 +1,9 @@
 //! The cycle-by-cycle meaning of a netlist.
 
+mod approximation;
 mod clock_tree;
 mod clocking;
+mod phases;
 mod resets;
 pub(crate) mod tables;
 
@@ -9,6 +11,8 @@ use std::sync::{Arc, OnceLock};
 
 use base::{Diagnostic, words};
 
+pub use self::approximation::{Approximation, Fidelity};
+use self::phases::{Phases, Sources};
 use crate::ir::names::bit_name;
 use crate::{CellClass, Clock, Control, Direction, Driver, Edge, GateId, Net, Netlist, order};
 
@@ -32,6 +36,9 @@ pub struct Signal {
     pub net: Net,
     /// Whether it is a port of the design, and not a pin of a black box.
     pub is_port: bool,
+    /// Whether this is the second entry of an output that carries a clock: its value once the clock
+    /// has reached its active level.
+    pub at_edge: bool,
 }
 
 /// One step of settling the nets of a cycle.
@@ -49,7 +56,11 @@ pub enum Step {
 /// A design that analyses accept: data inputs, outputs, and flip-flops on one clock.
 ///
 /// A cycle's values are those just before the active edge. So the clock is at its idle level,
-/// the latches of clock gates are open, and a gated clock is an enable.
+/// the latches of clock gates are open, and a gated clock is an enable. An output that mixes the
+/// clock with data is also seen [at the edge](Signal::at_edge). An asynchronous control that
+/// follows a flip-flop acts as soon as that has stored.
+///
+/// Not every design fits this: see [`fidelity`](Self::fidelity).
 #[derive(Clone, Debug)]
 pub struct Circuit {
     netlist: Netlist,
@@ -60,7 +71,9 @@ pub struct Circuit {
     order: Vec<Step>,
     tables: OnceLock<Vec<Option<tables::Table>>>,
     warnings: Vec<Diagnostic>,
-    is_approximate: bool,
+    sources: Vec<Sources>,
+    phases: Phases,
+    approximations: Vec<Approximation>,
     converted_latches: usize,
 }
 
@@ -82,7 +95,7 @@ impl Circuit {
         options: &CircuitOptions,
     ) -> Result<Self, Diagnostic> {
         refuse_unsupported(&netlist)?;
-        let (mut inputs, outputs) = boundary(&netlist);
+        let (mut inputs, mut outputs) = boundary(&netlist);
         let latches = netlist.latches.len();
         let clocking = clocking::resolve(&mut netlist, &inputs, &outputs, options)?;
         let edge_of = |net| clocking.roots.iter().find(|root| root.net == net).map(|r| r.edge);
@@ -91,9 +104,20 @@ impl Circuit {
 
         let mut warnings = netlist.warnings.clone();
         warnings.extend(clocking.warnings);
+        let mut approximations = clocking.approximations;
+        let sources = Sources::of_all(&netlist, clocking.roots.iter().map(|root| root.net));
+        if let Some(net) = phases::clock_as_data(&netlist, &outputs, &sources) {
+            let name = netlist.net_name(net);
+            let cause = format!("`{name}` uses a clock as data, and timing decides its value");
+            warnings.push(Diagnostic::new(cause));
+            approximations.push(Approximation::ClockAsData);
+        }
         warnings.extend(black_box_warning(&netlist));
+        let order = settling_order(&netlist)?;
+        let phases = Phases::new(&netlist, &order, &outputs, &sources);
+        outputs.extend(phases::outputs_at_edge(&outputs, &sources));
         Ok(Self {
-            order: settling_order(&netlist)?,
+            order,
             tables: OnceLock::new(),
             converted_latches: latches - netlist.latches.len(),
             netlist,
@@ -102,7 +126,9 @@ impl Circuit {
             clocks,
             clock_gates: clocking.gates,
             warnings,
-            is_approximate: clocking.is_approximate,
+            sources,
+            phases,
+            approximations,
         })
     }
 
@@ -117,7 +143,8 @@ impl Circuit {
         &self.inputs
     }
 
-    /// The outputs: port bits as declared, then the inputs of black boxes.
+    /// The outputs: port bits as declared, then the inputs of black boxes, and then again those of
+    /// both that are also seen [at the edge](Signal::at_edge).
     pub fn outputs(&self) -> &[Signal] {
         &self.outputs
     }
@@ -159,20 +186,6 @@ impl Circuit {
         resets::reset_only_inputs(self)
     }
 
-    /// The nets that are 1 in every cycle: the constant, and clocks that idle high. All other nets
-    /// that are not inputs, and that no [step](Self::order) drives, are 0.
-    #[doc(hidden)]
-    pub fn nets_at_one(&self) -> impl Iterator<Item = Net> {
-        let idle_high = self.clocks().filter(|&(_, edge)| edge == Edge::Falling);
-        idle_high.map(|(signal, _)| signal.net).chain([Net::ONE])
-    }
-
-    /// The steps of a cycle, each after those whose nets it reads.
-    #[doc(hidden)]
-    pub fn order(&self) -> &[Step] {
-        &self.order
-    }
-
     pub(crate) fn tables(&self) -> &[Option<tables::Table>] {
         self.tables.get_or_init(|| tables::Table::all(self))
     }
@@ -182,13 +195,53 @@ impl Circuit {
         &self.warnings
     }
 
-    /// Whether `single_clock` was needed, so that this only approximates the design.
+    /// Whether this is the design, or only an approximation of it, and why.
+    pub fn fidelity(&self) -> Fidelity<'_> {
+        match &self.approximations[..] {
+            [] => Fidelity::Exact,
+            reasons => Fidelity::Approximate(reasons),
+        }
+    }
+
+    /// Whether this only approximates the design.
     pub fn is_approximate(&self) -> bool {
-        self.is_approximate
+        self.fidelity() != Fidelity::Exact
+    }
+}
+
+/// What the toolkit's own engines need.
+#[doc(hidden)]
+impl Circuit {
+    /// The nets that are 1 in every cycle: the constant, and clocks that idle high. All other nets
+    /// that are not inputs, and that no [step](Self::order) drives, are 0.
+    pub fn nets_at_one(&self) -> impl Iterator<Item = Net> {
+        let idle_high = self.clocks().filter(|&(_, edge)| edge == Edge::Falling);
+        idle_high.map(|(signal, _)| signal.net).chain([Net::ONE])
+    }
+
+    /// The steps of a cycle, each after those whose nets it reads.
+    pub fn order(&self) -> &[Step] {
+        &self.order
+    }
+
+    /// The steps that run again at the edge, and after it.
+    pub fn phases(&self) -> &Phases {
+        &self.phases
+    }
+
+    /// What a net depends on through gates alone.
+    pub fn sources(&self, net: Net) -> Sources {
+        self.sources[net.index()]
+    }
+
+    /// The clock input that a net repeats through buffers and inverters, and whether it inverts it.
+    pub fn plain_clock(&self, net: Net) -> Option<(&Signal, bool)> {
+        let (source, is_inverted) = clocking::source_of(&self.netlist, net);
+        let (clock, _) = self.clocks().find(|(clock, _)| clock.net == source)?;
+        Some((clock, is_inverted))
     }
 
     /// The number of latches that `single_clock` turned into flip-flops.
-    #[doc(hidden)]
     pub fn converted_latches(&self) -> usize {
         self.converted_latches
     }
@@ -224,7 +277,8 @@ fn boundary(netlist: &Netlist) -> (Vec<Signal>, Vec<Signal>) {
     for (index, port) in netlist.ports.iter().enumerate() {
         let wire = netlist.wire(port.wire);
         for (position, &net) in wire.nets.iter().enumerate().rev() {
-            let signal = Signal { name: wire.bit_name(position), net, is_port: true };
+            let signal =
+                Signal { name: wire.bit_name(position), net, is_port: true, at_edge: false };
             add(signal, port.direction, netlist.driver(net) == Driver::Port(index as u32));
         }
     }
@@ -238,7 +292,11 @@ fn boundary(netlist: &Netlist) -> (Vec<Signal>, Vec<Signal>) {
                 let name = format!("{instance}.{}", bit_name(&pin.name, pin.range, position));
                 let drives =
                     pin.direction != Direction::Input && netlist.driver(net) == Driver::Opaque(id);
-                add(Signal { name, net, is_port: false }, Direction::Output, drives);
+                add(
+                    Signal { name, net, is_port: false, at_edge: false },
+                    Direction::Output,
+                    drives,
+                );
             }
         }
     }

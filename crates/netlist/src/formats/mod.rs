@@ -119,7 +119,8 @@ pub fn write_with(
     options: &WriteOptions,
 ) -> Result<Vec<Diagnostic>, Diagnostic> {
     type Writer = fn(&mut Plain, &mut dyn std::io::Write) -> std::io::Result<()>;
-    let (is_legal, writer): (fn(char) -> bool, Writer) = match Format::of(path)? {
+    let format = Format::of(path)?;
+    let (is_legal, writer): (fn(char) -> bool, Writer) = match format {
         Format::Bench => (bench::is_name_character, bench::write),
         #[cfg(feature = "formats")]
         Format::Blif => (blif::is_name_character, blif::write),
@@ -137,7 +138,7 @@ pub fn write_with(
         _ => return Err(needs_feature(path)),
     };
     let circuit = crate::Circuit::with_options(netlist.clone(), &options.circuit)?;
-    let mut plain = Plain::new(&circuit, is_legal);
+    let mut plain = Plain::new(&circuit, is_legal, format == Format::Blif);
     files::write(path, |out| writer(&mut plain, out))?;
     if !options.keep.is_empty() {
         plain.lose("only Verilog can mark cells to keep: synthesis may merge the copies");

@@ -4,7 +4,9 @@
 use base::{Diagnostic, words};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::{Circuit, Control, Direction, Driver, Edge, FlipFlop, Function, Net, SetReset, Step};
+use crate::{
+    Circuit, Control, Direction, Driver, Edge, FlipFlop, Function, Net, SetReset, Signal, Step,
+};
 
 /// An index into [`Plain::names`].
 pub(super) type Node = usize;
@@ -40,8 +42,9 @@ pub(super) struct Plain<'a> {
 }
 
 impl<'a> Plain<'a> {
-    /// `is_legal` says which characters a name may have.
-    pub(super) fn new(circuit: &'a Circuit, is_legal: fn(char) -> bool) -> Self {
+    /// `is_legal` says which characters a name may have, and `names_clock` whether the format
+    /// says which signal is the clock, so that gates can read it.
+    pub(super) fn new(circuit: &'a Circuit, is_legal: fn(char) -> bool, names_clock: bool) -> Self {
         let netlist = circuit.netlist();
         let mut plain = Self {
             name: legal(netlist.name(), is_legal),
@@ -57,7 +60,15 @@ impl<'a> Plain<'a> {
             is_legal,
             nodes: vec![None; netlist.net_count()],
         };
-        plain.add_inputs(circuit);
+        plain.add_inputs(circuit, names_clock);
+        let is_spoilt = |output: &&Signal| {
+            let sources = circuit.sources(output.net);
+            !output.at_edge && sources.clock && (sources.latch || !names_clock)
+        };
+        let spoilt = words::some_names(circuit.outputs().iter().filter(is_spoilt).map(|o| &o.name));
+        if !spoilt.is_empty() {
+            plain.lose(format!("the format cannot hold the clock pulses on {spoilt}"));
+        }
         let copies = plain.add_outputs(circuit);
         plain.add_logic(circuit);
         for (net, output) in copies {
@@ -106,7 +117,7 @@ impl<'a> Plain<'a> {
         *self.nodes[net.index()].insert(node)
     }
 
-    fn add_inputs(&mut self, circuit: &Circuit) {
+    fn add_inputs(&mut self, circuit: &Circuit, names_clock: bool) {
         let netlist = circuit.netlist();
         let port = |net| match netlist.driver(net) {
             Driver::Port(port) => Some(netlist.ports()[port as usize]).zip(Some(port)),
@@ -121,9 +132,9 @@ impl<'a> Plain<'a> {
             if port(signal.net).is_none_or(|(port, _)| port.direction != Direction::Clock) {
                 self.inputs.push(node);
             }
-            match edge {
-                Some(edge) => self.clock = self.clock.or(Some((node, edge))),
-                None => self.nodes[signal.net.index()] = Some(node),
+            self.clock = self.clock.or(edge.map(|edge| (node, edge)));
+            if edge.is_none() || names_clock {
+                self.nodes[signal.net.index()] = Some(node);
             }
         }
     }
@@ -133,7 +144,7 @@ impl<'a> Plain<'a> {
         let netlist = circuit.netlist();
         let mut seen = FxHashMap::default();
         let mut copies = Vec::new();
-        for signal in circuit.outputs() {
+        for signal in circuit.outputs().iter().filter(|signal| !signal.at_edge) {
             let (net, name) = (signal.net, signal.name.as_str());
             let node = *seen.entry((name, net)).or_insert_with(|| {
                 let existing = self.nodes[net.index()];
@@ -172,7 +183,9 @@ impl<'a> Plain<'a> {
             }
         }
         for net in circuit.nets_at_one().filter(|&net| net != Net::ONE) {
-            self.nodes[net.index()] = Some(self.read(Net::ONE));
+            if self.nodes[net.index()].is_none() {
+                self.nodes[net.index()] = Some(self.read(Net::ONE));
+            }
         }
         for &step in circuit.order() {
             let (net, value) = match step {
@@ -202,9 +215,35 @@ impl<'a> Plain<'a> {
             let d = self.next_state(flip_flop, circuit.clock_gates(index), q);
             self.flip_flops.push(PlainFlipFlop { d, q, start: flip_flop.known_start() });
         }
+        self.force_after_edge(circuit);
         if self.gates[gates_before..].iter().any(|gate| gate.function == Function::Mux) {
             self.lose("enables, resets and clock gates became logic, equal cycle by cycle");
         }
+    }
+
+    /// Lets the asynchronous controls that follow flip-flops act on the next state.
+    fn force_after_edge(&mut self, circuit: &'a Circuit) {
+        let netlist = circuit.netlist();
+        let mut before = Vec::new();
+        for &step in &circuit.phases().after_edge {
+            let (net, node) = match step {
+                Step::Gate(id) => {
+                    let gate = netlist.gate(id);
+                    let inputs = gate.inputs.iter().map(|&net| self.read(net)).collect();
+                    (gate.output, self.gate(gate.function, inputs))
+                }
+                Step::FlipFlop(index) => {
+                    let index = index as usize;
+                    let flip_flop = &netlist.flip_flops()[index];
+                    let next = self.forced(flip_flop.asynchronous, self.flip_flops[index].d);
+                    self.flip_flops[index].d = next;
+                    (flip_flop.q, next)
+                }
+                Step::OpenLatch(_) => continue,
+            };
+            before.push((net, self.nodes[net.index()].replace(node)));
+        }
+        before.into_iter().for_each(|(net, node)| self.nodes[net.index()] = node);
     }
 
     fn next_state(&mut self, flip_flop: &FlipFlop, clock_gates: &[Control], state: Node) -> Node {

@@ -1,4 +1,4 @@
-use netlist::{Circuit, CircuitOptions, Diagnostic, Edge};
+use netlist::{Approximation, Circuit, CircuitOptions, Diagnostic, Edge, Fidelity, Simulator};
 
 use crate::helpers::{assert_says, read, run};
 
@@ -67,4 +67,30 @@ fn a_gated_clock_buffer_of_an_fpga_is_an_enable() {
     let body = "wire g; BUFGCE gate (.O(g), .CE(b), .I(clk));
         always @(posedge g) p <= a; always @(posedge clk) q <= a;";
     assert_eq!(run(&clocked(body, false).unwrap(), "10 11 00 00"), "00 01 11 10");
+}
+
+#[test]
+fn an_output_that_carries_the_clock_is_also_seen_at_the_edge() {
+    let body = "always @(posedge clk) p <= a; always @* q = clk & p;";
+    let design = clocked(body, false).unwrap();
+    let names: Vec<_> = design.outputs().iter().map(|o| (o.name.as_str(), o.at_edge)).collect();
+    assert_eq!(names, [("p", false), ("q", false), ("q", true)]);
+    assert_eq!(design.fidelity(), Fidelity::Exact);
+    assert_eq!(run(&design, "10 00 00"), "000 101 000");
+}
+
+#[test]
+fn a_clock_that_is_stored_makes_the_circuit_approximate() {
+    let design = clocked("always @(posedge clk) {p, q} <= {a & clk, b};", false).unwrap();
+    assert_eq!(design.fidelity(), Fidelity::Approximate(&[Approximation::ClockAsData]));
+}
+
+#[test]
+fn a_reset_from_a_register_has_acted_before_the_next_cycle() {
+    let body = "initial q = 1; always @(posedge clk) p <= a;
+        always @(posedge clk or posedge p) if (p) q <= 0;";
+    let design = clocked(body, false).unwrap();
+    let mut simulator = Simulator::new(&design);
+    simulator.step(&[true, false]);
+    assert_eq!(simulator.state(), [true, false]);
 }

@@ -86,8 +86,13 @@ pub struct FlipFlopSets {
 /// Finds the states from which an upset of each flip-flop can change an output.
 ///
 /// # Errors
-/// [`Error::Limit`] if the BDDs or the work grow too large.
+/// [`Error::Limit`] if the BDDs or the work grow too large, or if the circuit is
+/// [approximate](Circuit::fidelity), since no state is then known to be robust.
 pub fn state_sets(circuit: &Circuit, options: &SetOptions) -> Result<StateSets, Error> {
+    if let fidelity @ netlist::Fidelity::Approximate(_) = circuit.fidelity() {
+        let cause = format!("the robust states are unknown: {fidelity}");
+        return Err(Error::Limit(base::Diagnostic::new(cause)));
+    }
     let subject = Subject::new(circuit, &options.workload)?;
     let mut budget = Budget::new(options.work_limit, &options.progress);
     of_machine(&subject.machine, options, &mut budget)
