@@ -6,13 +6,15 @@ use std::path::Path;
 
 use flate2::{Compression, bufread::MultiGzDecoder, write::GzEncoder};
 
-use crate::{Diagnostic, limits};
+pub use crate::roles::{guard_inputs, note_input, will_update, will_write};
+use crate::{Diagnostic, cleanup, limits, roles};
 
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 const BUFFER_BYTES: usize = 1 << 16;
 
 /// Opens a file for streaming. Gzip is recognised by content, whatever the name.
 pub fn open(path: &Path) -> Result<Box<dyn BufRead + Send>, Diagnostic> {
+    note_input(path)?;
     let file = File::open(path).map_err(|error| cannot_read(path, &error))?;
     let mut reader = BufReader::with_capacity(BUFFER_BYTES, file);
     let start = reader.fill_buf().map_err(|error| cannot_read(path, &error))?;
@@ -108,19 +110,25 @@ pub fn write(
             out.flush()
         }
     })
-    .map_err(|error| cannot_write(path, &error))
 }
 
 /// As [`write()`], for bytes that are not to be compressed, whatever the name.
 pub fn write_as_is(path: &Path, bytes: &[u8]) -> Result<(), Diagnostic> {
-    replace(path, |mut file| file.write_all(bytes)).map_err(|error| cannot_write(path, &error))
+    replace(path, |mut file| file.write_all(bytes))
 }
 
 fn cannot_write(path: &Path, error: &io::Error) -> Diagnostic {
     Diagnostic::new(format!("cannot write the file: {error}")).in_file(path.display())
 }
 
-fn replace(path: &Path, fill: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
+fn replace(path: &Path, fill: impl FnOnce(&File) -> io::Result<()>) -> Result<(), Diagnostic> {
+    roles::check_output(path)?;
+    rename_into_place(path, fill).map_err(|error| cannot_write(path, &error))?;
+    roles::note_written(path);
+    Ok(())
+}
+
+fn rename_into_place(path: &Path, fill: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
     let existing = fs::metadata(path).ok();
     // Renaming over a device or a pipe would remove it.
     if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
@@ -130,6 +138,7 @@ fn replace(path: &Path, fill: impl FnOnce(&File) -> io::Result<()>) -> io::Resul
     let folder = target.parent().unwrap_or(Path::new("."));
     // Created like any other file, so that the user's umask decides who may read it.
     let temporary = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
+    let _listed = cleanup::Temporary::new(temporary.path());
     if let Some(metadata) = existing {
         temporary.as_file().set_permissions(metadata.permissions())?;
     }

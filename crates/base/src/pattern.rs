@@ -21,6 +21,10 @@ impl Pattern {
         Self(text.into())
     }
 
+    pub(crate) fn text(&self) -> &str {
+        &self.0
+    }
+
     /// Whether the pattern matches `name`, or `name` less some of its trailing indices.
     pub fn matches(&self, mut name: &str) -> bool {
         while !matches_whole(&self.0, name) {
