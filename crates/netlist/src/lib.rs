@@ -15,6 +15,7 @@ pub mod testing;
 pub use base::{Diagnostic, Pattern};
 pub use circuit::{Approximation, Circuit, CircuitOptions, Fidelity, Signal, Step};
 pub use formats::{ReadOptions, WriteOptions, read, write, write_with};
+pub use ir::attribute::{Attribute, Owner};
 pub use ir::builder::Builder;
 pub use ir::cell::{Cell, CellClass, CellType, Pin};
 pub use ir::cover::Cover;
@@ -22,6 +23,7 @@ pub use ir::gate::{Function, Gate};
 pub use ir::ids::{CellId, CellTypeId, GateId, Net, ScopeId, WireId};
 pub use ir::names::{BitRange, Direction, Port, Scope, Wire, WireBit};
 pub use ir::netlist::{Driver, Netlist};
+pub use ir::parameter::Parameter;
 pub use ir::storage::{Clock, Control, Edge, FlipFlop, Latch, SetReset};
 #[cfg(feature = "formats")]
 pub use library::Library;

@@ -10,7 +10,9 @@ use super::{CellModel, Connection, Constant, Files, Model, Module};
 use crate::formats::verilog::Modules;
 use crate::ir::ids::Location;
 use crate::library::{is_verilog, primitives, yosys_cells};
-use crate::{BitRange, Builder, CellClass, Direction, Library, Netlist, Pin, ReadOptions};
+use crate::{
+    BitRange, Builder, CellClass, Direction, Library, Netlist, Parameter, Pin, ReadOptions,
+};
 
 /// An instance's wish for a model.
 pub(crate) struct Request<'a> {
@@ -170,7 +172,11 @@ impl<'a> Catalog<'a> {
                 }
                 stub => match (self.primitive(request)?, stub) {
                     (Some(cell), _) => cell,
-                    (None, Some(stub)) => self.as_cell(stub)?,
+                    (None, Some(stub)) => {
+                        let mut cell = self.as_cell(stub)?;
+                        cell.cell_type.is_stub = !self.is_black_box(name);
+                        cell
+                    }
                     (None, None) => return Ok(None),
                 },
             },
@@ -258,7 +264,9 @@ impl<'a> Catalog<'a> {
             Pin::new(&name, direction(&name), (left > 0).then_some(BitRange { left, right: 0 }))
         };
         let pins = given.iter().enumerate().map(pin).collect();
-        with_parameters(CellModel::opaque(request.name, CellClass::BlackBox, pins), request)
+        let mut cell = CellModel::opaque(request.name, CellClass::BlackBox, pins);
+        cell.cell_type.is_stub = !self.is_black_box(request.name);
+        with_parameters(cell, request)
     }
 
     fn refuse_unknown(&self) -> Result<(), Diagnostic> {
@@ -291,8 +299,11 @@ impl<'a> Catalog<'a> {
 }
 
 fn with_parameters(mut cell: CellModel, request: &Request) -> Model {
-    let parameters = request.parameters.iter();
-    cell.cell_type.parameters =
-        parameters.map(|(n, value)| (n.clone(), value.to_string())).collect();
+    let parameter = |(name, value): &(String, Constant)| Parameter {
+        name: name.clone(),
+        spelling: value.to_string(),
+        bits: value.bits.clone(),
+    };
+    cell.cell_type.parameters = request.parameters.iter().map(parameter).collect();
     Model::Cell(Rc::new(cell))
 }

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::model::Child;
 use super::module::Instance;
 use super::{Module, Word};
-use crate::{Builder, CellId, CellTypeId, Net, Netlist, ScopeId, WireBit, WireId};
+use crate::{Builder, CellId, CellTypeId, Net, Netlist, Owner, ScopeId, WireBit, WireId};
 
 struct Flattener {
     top: Builder,
@@ -140,4 +140,11 @@ fn copy_contents(from: &Netlist, top: &mut Builder, nets: &[Net], types: &[CellT
         top.latch(latch);
     }
     top.open_cell = None;
+    for attribute in from.attributes() {
+        top.attribute(attribute.on(match attribute.owner {
+            Owner::Wire(wire) => Owner::Wire(WireId::at(first_wire + wire.index())),
+            Owner::Cell(cell) => Owner::Cell(CellId::at(first_cell + cell.index())),
+            Owner::Design | Owner::Gone => Owner::Gone,
+        }));
+    }
 }

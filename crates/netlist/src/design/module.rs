@@ -14,6 +14,7 @@ use crate::{Builder, CellClass, CellType, CellTypeId, Direction, Net, Pin};
 const MODULE_SIZE: usize = 64;
 const INSTANCE_SIZE: usize = 8;
 const FLIP_FLOP_SIZE: usize = 3;
+const ATTRIBUTE_SIZE: usize = 1;
 const PINS_IN_A_NET: usize = 4;
 const NAME_BYTES_IN_A_NET: usize = 32;
 
@@ -68,6 +69,7 @@ impl Module {
         let pins = netlist.net_lists.len().max(netlist.pin_nets.len()) / PINS_IN_A_NET;
         self.body.parents.len().max(netlist.cells.len()).max(pins)
             + FLIP_FLOP_SIZE * (netlist.flip_flops.len() + netlist.latches.len())
+            + ATTRIBUTE_SIZE * netlist.attributes.len()
             + netlist.symbols.bytes() / NAME_BYTES_IN_A_NET
     }
 

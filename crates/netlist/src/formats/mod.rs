@@ -13,9 +13,10 @@ pub(crate) mod verilog;
 #[cfg(feature = "formats")]
 mod yosys;
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
-use base::{Diagnostic, Source, files};
+use base::{Diagnostic, Source, files, words};
 
 pub use options::{ReadOptions, WriteOptions};
 
@@ -69,6 +70,13 @@ pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Netlist
     }
     let format = Format::of(first)?;
     if let (Some((name, _)), false) = (options.parameters.first(), format == Format::Verilog) {
+        if options.skips_unknown_parameters {
+            let mut netlist =
+                read(&paths, &ReadOptions { parameters: Vec::new(), ..options.clone() })?;
+            let names = options.parameters.iter().map(|(name, _)| name);
+            netlist.warnings.extend(skipped_parameters(names, first));
+            return Ok(netlist);
+        }
         let problem = format!("`{name}` cannot be set: only Verilog designs have parameters");
         return Err(Diagnostic::new(problem).in_file(first.display()));
     }
@@ -85,6 +93,23 @@ pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Netlist
         #[cfg(not(feature = "formats"))]
         _ => Err(needs_feature(first)),
     }
+}
+
+fn skipped_parameters<'a>(
+    names: impl Iterator<Item = &'a String>,
+    file: &Path,
+) -> Option<Diagnostic> {
+    let names = words::some_names(names);
+    let warning = format!("this design has no parameter {names}, and is read as it is");
+    (!names.is_empty()).then(|| Diagnostic::new(warning).in_file(file.display()))
+}
+
+/// The warning for attributes that a written file lacks.
+fn lost_attributes(names: BTreeSet<&str>) -> Option<Diagnostic> {
+    let listed: Vec<String> = names.iter().map(|name| format!("`{name}`")).collect();
+    let warning = format!("the file lacks attributes that the design had: {}", listed.join(", "));
+    let help = "synthesis may now merge or remove what they kept, so run `upset verify` after it";
+    (!names.is_empty()).then(|| Diagnostic::new(warning).with_help(help))
 }
 
 /// Hierarchy and Verilog's expressions are read by recursion. This gives it room up to their limits,
@@ -143,6 +168,7 @@ pub fn write_with(
     if !options.keep.is_empty() {
         plain.lose("only Verilog can mark cells to keep: synthesis may merge the copies");
     }
+    plain.losses.extend(lost_attributes(netlist.attributes().iter().map(|a| &*a.name).collect()));
     Ok(plain.losses)
 }
 

@@ -9,8 +9,8 @@ use super::gate::{PLAIN_FUNCTIONS, StoredGate, plain_index};
 use super::ids::{Location, Span, narrow};
 use super::names::{StoredWire, Symbols};
 use crate::{
-    BitRange, CellClass, CellId, CellType, CellTypeId, Cover, Direction, FlipFlop, Function, Latch,
-    Net, Netlist, Pin, Port, Scope, ScopeId, WireId,
+    Attribute, BitRange, CellClass, CellId, CellType, CellTypeId, Cover, Direction, FlipFlop,
+    Function, Latch, Net, Netlist, Pin, Port, Scope, ScopeId, WireId,
 };
 
 const PRIMITIVE: CellTypeId = CellTypeId(0);
@@ -47,6 +47,7 @@ impl Builder {
             net_lists: Vec::new(),
             pin_nets: Vec::new(),
             warnings: Vec::new(),
+            attributes: Vec::new(),
             drivers: Vec::new(),
             net_names: Vec::new(),
             gate_order: Vec::new(),
@@ -218,6 +219,22 @@ impl Builder {
         let output = self.net();
         self.push_gate(function, inputs, output, true);
         output
+    }
+
+    /// Adds a buffer that synthesis must not look through, so that it cannot merge equal logic
+    /// behind two of them. It is a cell of its own, and no fault site.
+    pub fn barrier(&mut self, input: Net) -> Net {
+        self.cell(PRIMITIVE, "", &[], |builder| builder.inner_gate(Function::Buf, &[input]))
+    }
+
+    /// Adds an attribute.
+    pub fn attribute(&mut self, attribute: Attribute) {
+        self.netlist.attributes.push(attribute);
+    }
+
+    /// The cells so far, in the order in which they were added.
+    pub fn cell_ids(&self) -> impl ExactSizeIterator<Item = CellId> + use<> {
+        (0..self.netlist.cells.len()).map(CellId::at)
     }
 
     pub(crate) fn push_gate(

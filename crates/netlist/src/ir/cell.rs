@@ -1,6 +1,6 @@
 use super::ids::{Location, Span};
 use super::names::Symbol;
-use crate::{BitRange, CellTypeId, Direction, Net, ScopeId};
+use crate::{BitRange, CellTypeId, Direction, Net, Parameter, ScopeId};
 
 /// What kind of thing the user wrote.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -59,14 +59,28 @@ pub struct CellType {
     pub area: Option<f64>,
     /// The leakage power, in the library's unit.
     pub leakage: Option<f64>,
-    /// The instance's parameters, as names and Verilog constants.
-    pub(crate) parameters: Vec<(String, String)>,
+    pub(crate) parameters: Vec<Parameter>,
+    /// Whether the design's own files declare it as a black box, so that a copy of them must too.
+    pub(crate) is_stub: bool,
 }
 
 impl CellType {
     /// A type of unknown area and leakage.
     pub fn new(name: impl Into<String>, class: CellClass, pins: Vec<Pin>) -> Self {
-        Self { name: name.into(), class, pins, area: None, leakage: None, parameters: Vec::new() }
+        Self {
+            name: name.into(),
+            class,
+            pins,
+            area: None,
+            leakage: None,
+            parameters: Vec::new(),
+            is_stub: false,
+        }
+    }
+
+    /// The parameters that its instances give.
+    pub fn parameters(&self) -> &[Parameter] {
+        &self.parameters
     }
 
     /// Whether the netlist lacks the logic inside.

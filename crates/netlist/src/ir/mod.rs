@@ -1,5 +1,6 @@
 //! The netlist as the user wrote it, and the builder that makes and checks one.
 
+pub(crate) mod attribute;
 pub(crate) mod builder;
 pub(crate) mod cell;
 mod check;
@@ -8,4 +9,5 @@ pub(crate) mod gate;
 pub(crate) mod ids;
 pub(crate) mod names;
 pub(crate) mod netlist;
+pub(crate) mod parameter;
 pub(crate) mod storage;

@@ -7,8 +7,8 @@ use super::gate::{PLAIN_FUNCTIONS, StoredGate};
 use super::ids::Location;
 use super::names::{StoredWire, Symbols};
 use crate::{
-    Cell, CellClass, CellId, CellType, Cover, Direction, FlipFlop, Function, Gate, GateId, Latch,
-    Net, Port, Scope, ScopeId, Wire, WireBit, WireId,
+    Attribute, Cell, CellClass, CellId, CellType, Cover, Direction, FlipFlop, Function, Gate,
+    GateId, Latch, Net, Port, Scope, ScopeId, Wire, WireBit, WireId,
 };
 
 /// What gives a net its value.
@@ -53,6 +53,7 @@ pub struct Netlist {
     pub(crate) net_lists: Vec<Net>,
     pub(crate) pin_nets: Vec<Option<Net>>,
     pub(crate) warnings: Vec<Diagnostic>,
+    pub(crate) attributes: Vec<Attribute>,
     // The builder derives the rest when it finishes.
     pub(crate) drivers: Vec<Driver>,
     pub(crate) net_names: Vec<Option<WireBit>>,
@@ -68,6 +69,21 @@ impl Netlist {
     /// What the user should know about how the design was read.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
+    }
+
+    /// The user's attributes.
+    pub fn attributes(&self) -> &[Attribute] {
+        &self.attributes
+    }
+
+    /// Notes attributes of these names that are on nothing in the netlist, unless others have the
+    /// name, so that a writer can say that they are lost.
+    #[cfg(feature = "formats")]
+    pub(crate) fn note_missing_attributes<'n>(&mut self, names: impl Iterator<Item = &'n str>) {
+        let mut names: std::collections::BTreeSet<&str> = names.collect();
+        self.attributes.iter().for_each(|known| _ = names.remove(known.name.as_str()));
+        let missing = names.into_iter().map(|name| Attribute::new(crate::Owner::Gone, name, None));
+        self.attributes.extend(missing);
     }
 
     /// The size of a side table for nets. Some indices may be unused.

@@ -7,7 +7,8 @@ use super::parse::{self, Line, ModelText};
 use crate::design::{Catalog, Connection, Constant, Definitions, Files, Model, Module, Request};
 use crate::formats::name_table::NameTable;
 use crate::{
-    Clock, Control, Cover, Direction, Edge, FlipFlop, Latch, Net, Netlist, ReadOptions, WireId,
+    CellClass, Clock, Control, Cover, Direction, Edge, FlipFlop, Latch, Net, Netlist, ReadOptions,
+    WireId,
 };
 
 /// Annotations that say nothing about the logic, by the start of their keyword.
@@ -232,6 +233,22 @@ impl<'a> Reader<'a> {
         }
         let request = Request { name: words[1], parameters, at: self.module.body.location };
         let Some(model) = catalog.resolve(&request, &connections, models)? else { return Ok(()) };
+        if let Model::Cell(cell) = &model
+            && request.parameters.is_empty()
+            && cell.cell_type.class == CellClass::Library
+        {
+            const HELP: &str = "write the file with `write_blif -param`, or give Verilog or JSON";
+            let is_liberty = cell.cell_type.area.is_some();
+            if words[1].contains("LUT") && !is_liberty {
+                let problem = self.problem(format!("this `{}` has no contents", words[1]));
+                return Err(problem.with_help(HELP));
+            }
+            if ["FDRE", "FDSE", "FDCE", "FDPE", "SRL"].iter().any(|kind| words[1].starts_with(kind))
+            {
+                let note = format!("flip-flops without `.param` start at their default; {HELP}");
+                catalog.note(Some(request.at), &note);
+            }
+        }
         let first_flip_flop = self.module.body.netlist.flip_flops.len();
         if let (Some(&control), Model::Cell(cell)) = (extra.first(), &model) {
             let Some(pin) = cell.clock_pin() else {

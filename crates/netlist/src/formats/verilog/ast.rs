@@ -6,6 +6,7 @@ use std::rc::Rc;
 use crate::ir::ids::Location;
 use crate::{Cover, Direction, Edge};
 
+use super::attributes::Entry;
 use super::literal::Literal;
 
 #[derive(Default)]
@@ -21,6 +22,7 @@ pub(super) struct ModuleText<'a> {
     pub(super) pins: Vec<Argument<'a>>,
     /// By `defparam`: the instance, its parameter and the value.
     pub(super) overrides: Vec<(&'a str, &'a str, Expr<'a>)>,
+    pub(super) attributes: Vec<(Bearer<'a>, Entry<'a>)>,
     pub(super) is_black_box: bool,
     /// Whether its list of ports was within the subset.
     pub(super) has_whole_header: bool,
@@ -28,6 +30,17 @@ pub(super) struct ModuleText<'a> {
     pub(super) unsupported: Option<(Location, String)>,
     /// The names in the part that was passed over, some of which may be modules.
     pub(super) mentions: Vec<&'a str>,
+}
+
+/// What an attribute is written on.
+#[derive(Clone, Copy)]
+pub(super) enum Bearer<'a> {
+    Module,
+    Wire(&'a str),
+    /// Its place in [`ModuleText::items`].
+    Item(usize),
+    /// A statement, an operator, a connection, or something beyond the subset.
+    Other,
 }
 
 #[derive(Clone, Default)]

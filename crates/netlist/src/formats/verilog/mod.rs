@@ -4,6 +4,7 @@
 //! uses then goes through `elaborate`, once for each set of parameters.
 
 mod ast;
+mod attributes;
 mod elaborate;
 mod keywords;
 mod lexer;

@@ -3,12 +3,12 @@ use std::path::Path;
 use base::{Diagnostic, Source, words};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Stop;
 use super::ast::{Item, ModuleText};
 use super::elaborate::elaborate;
 use super::literal::Literal;
 use super::parse::{Parsed, Parser};
 use super::preprocessor::Preprocessor;
+use super::{Stop, attributes};
 use crate::design::{Catalog, Constant, Definitions, Files, Module, Request};
 use crate::formats::yosys;
 use crate::ir::ids::Location;
@@ -23,15 +23,19 @@ pub(in crate::formats) fn read(
     let modules = Modules::parse(&files, &sources, options)?;
     let parameters =
         options.parameters.iter().map(|(name, text)| Ok((name.clone(), constant(name, text)?)));
-    let parameters = parameters.collect::<Result<Vec<_>, Diagnostic>>()?;
+    let mut parameters = parameters.collect::<Result<Vec<_>, Diagnostic>>()?;
     let mut catalog = Catalog::new(&files, options)?;
     let top = modules.top(&mut catalog, paths[0])?;
+    let mut skipped = Vec::new();
+    if options.skips_unknown_parameters {
+        skipped = parameters.extract_if(.., |(name, _)| !top.may_have_parameter(name)).collect();
+    }
     let request = Request { name: top.name, parameters, at: top.at };
     let built = match &modules.unsupported {
         Some((at, what)) => Err(beyond_subset(&mut catalog, *at, what)),
         None => modules.build(top, &request, &mut catalog),
     };
-    match built {
+    let mut netlist = match built {
         Ok(module) => {
             drop(modules);
             catalog.finish(module)
@@ -40,10 +44,23 @@ pub(in crate::formats) fn read(
             let names = modules.by_name.keys().copied();
             let replaced = names.filter(|name| *name != request.name && catalog.replaces(name));
             let replaced = replaced.collect();
-            yosys::read_rtl(&yosys::Job { paths, top: &request, replaced, options, cause })
+            let stubs = modules.by_name.values().filter(|text| text.is_black_box);
+            let stubs = stubs.map(|text| text.name).collect();
+            let job = yosys::Job { paths, top: &request, replaced, stubs, options, cause };
+            let mut netlist = yosys::read_rtl(&job)?;
+            // Yosys uses some up, such as those on memories and on inner modules.
+            let written = modules.by_name.values().flat_map(|text| &text.attributes);
+            netlist.note_missing_attributes(written.map(|&(_, (name, _))| name));
+            Ok(netlist)
         }
         Err(error) => Err(error),
+    }?;
+    for (_, source) in sources {
+        netlist.note_missing_attributes(attributes::in_comments(source.text()));
     }
+    let skipped = skipped.iter().map(|(name, _)| name);
+    netlist.warnings.extend(crate::formats::skipped_parameters(skipped, paths[0]));
+    Ok(netlist)
 }
 
 /// A parameter's value from the command line.
@@ -173,6 +190,10 @@ impl Definitions for Modules<'_> {
 }
 
 impl ModuleText<'_> {
+    fn may_have_parameter(&self, name: &str) -> bool {
+        !self.has_whole_header || self.parameters.iter().any(|p| p.name == name && !p.is_local)
+    }
+
     /// Whether it has outputs and nothing to drive them. It then defines nothing.
     fn is_stub(&self) -> bool {
         let has_output =

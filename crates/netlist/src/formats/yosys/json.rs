@@ -7,9 +7,12 @@ use serde_json::Value;
 use smallvec::SmallVec;
 
 use super::schema::{self, Bit, Design, ModuleText, Signal};
+use super::script::USERS_KEEP;
 use crate::design::{Catalog, Connection, Constant, Definitions, Files, Module, Request, Word};
 use crate::ir::ids::{Location, narrow};
-use crate::{BitRange, Direction, Net, Netlist, ReadOptions, WireBit, WireId};
+use crate::{
+    Attribute, BitRange, CellId, Direction, Net, Netlist, Owner, ReadOptions, WireBit, WireId,
+};
 
 /// JSON keeps no lines of the user's, so problems are placed in the file as a whole.
 const FILE: Location = Location { file: 0, line: 0 };
@@ -20,6 +23,8 @@ pub(super) struct Rtl<'a> {
     pub(super) place: &'a dyn Fn(&str) -> Option<(PathBuf, u32)>,
     /// The `src` of logic that can give z, and that Yosys has not made a tri-state driver.
     pub(super) floating: Option<&'a str>,
+    /// The modules that the RTL declares as black boxes.
+    pub(super) stubs: &'a [&'a str],
 }
 
 pub(in crate::formats) fn read(path: &Path, options: &ReadOptions) -> Result<Netlist, Diagnostic> {
@@ -60,6 +65,22 @@ fn digits(value: &Value) -> String {
         Some(number) => format!("{:032b}", number as u32),
         None => value.as_str().unwrap_or_default().to_owned(),
     }
+}
+
+/// An attribute as Verilog spells it. Yosys gives the value 1 to one that had none.
+fn attribute(owner: Owner, name: &str, value: &Value) -> Attribute {
+    let text = digits(value);
+    let is_number = !text.is_empty() && text.bytes().all(|digit| b"01xz".contains(&digit));
+    let value = match u32::from_str_radix(&text, 2) {
+        Ok(1) if is_number => None,
+        Ok(number) if is_number => Some(number.to_string()),
+        _ if is_number => Some(format!("{}'b{text}", text.len())),
+        // A space at the end tells text from digits.
+        _ => Some(format!("{:?}", text.strip_suffix(' ').unwrap_or(&text))),
+    };
+    // A name that Verilog could not take as one is only reported.
+    let is_plain = crate::formats::verilog::is_plain_identifier(name);
+    Attribute::new(if is_plain { owner } else { Owner::Gone }, name, value)
 }
 
 fn is_set(flag: &Option<Box<Value>>) -> bool {
@@ -119,7 +140,8 @@ impl Definitions for Modules<'_> {
         catalog: &mut Catalog,
     ) -> Result<Option<Module>, Diagnostic> {
         // Yosys lists every cell of its target as a stub; the user did not ask for black boxes.
-        let is_wanted = |text: &&&ModuleText| !text.is_stub() || catalog.is_black_box(request.name);
+        let is_wanted =
+            |text: &&&ModuleText| !text.is_stub() || self.is_black_box(request.name, catalog);
         let text = self.by_name.get(request.name).filter(is_wanted);
         text.map(|text| self.build(request.name, text, catalog)).transpose()
     }
@@ -165,6 +187,24 @@ impl Reader {
 }
 
 impl Modules<'_> {
+    fn is_black_box(&self, name: &str, catalog: &Catalog) -> bool {
+        catalog.is_black_box(name) || self.rtl.is_some_and(|rtl| rtl.stubs.contains(&name))
+    }
+
+    /// Gives a cell's attributes to what was made of it: the cell at `first`, unless it is a module.
+    fn place_attributes(&self, cell: &schema::Cell, first: usize, module: &mut Module) {
+        let is_cell = first < module.body.netlist.cells.len();
+        let owner = if is_cell { Owner::Cell(CellId::at(first)) } else { Owner::Gone };
+        for (name, value) in &cell.attributes.users {
+            let name = match name.as_str() {
+                "keep" if self.rtl.is_some() => continue,
+                USERS_KEEP => "keep",
+                name => name,
+            };
+            module.body.attribute(attribute(owner, name, value));
+        }
+    }
+
     fn locate(&self, src: &str, files: &Files) -> Location {
         let place = self.rtl.and_then(|rtl| (rtl.place)(src));
         let found = place.and_then(|(path, line)| Some((files.read(&path).ok()?.0, line)));
@@ -195,9 +235,18 @@ impl Modules<'_> {
         for (name, signal) in &text.netnames.0 {
             let wire = ports.get(name).copied().or_else(|| reader.wire(name, signal));
             wires.extend(wire.map(|wire| (wire, signal)));
+            if let Some(wire) = wire.filter(|_| !name.starts_with('$')) {
+                for (name, value) in &signal.attributes.users {
+                    reader.module.body.attribute(attribute(Owner::Wire(wire), name, value));
+                }
+            }
         }
         for (name, cell) in &text.cells.0 {
+            let first = reader.module.body.netlist.cells.len();
             self.cell(name, cell, &mut reader, catalog)?;
+            if cell.kind != "$scopeinfo" {
+                self.place_attributes(cell, first, &mut reader.module);
+            }
         }
         if reader.has_unknown {
             catalog.note(Some(FILE), "x is read as 0");
@@ -262,7 +311,7 @@ impl Modules<'_> {
         let name = if name.starts_with('$') && cell.kind.starts_with('$') { "" } else { name };
         // Yosys gives a stub the widths of its default parameters, and not those of the instance.
         if !request.parameters.is_empty()
-            && catalog.is_black_box(request.name)
+            && self.is_black_box(request.name, catalog)
             && let Some(stub) = self.by_name.get(request.name).filter(|text| text.is_stub())
         {
             let direction = |pin: &str| {

@@ -2,12 +2,12 @@
 
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output, Stdio};
+use std::process::{Command, Output};
 
-use base::{Diagnostic, Source, files};
+use base::{Diagnostic, Source, cleanup, files};
 
 use super::json::{Rtl, read_source};
-use super::script::{CHOICES_FILE, MOST_MEMORY_BITS, NETLIST_FILE, script};
+use super::script::{CHOICES_FILE, INPUTS_FILE, MOST_MEMORY_BITS, NETLIST_FILE, script};
 use super::stage::Stage;
 use crate::design::Request;
 use crate::{Netlist, ReadOptions};
@@ -17,6 +17,8 @@ pub(in crate::formats) struct Job<'a> {
     pub(in crate::formats) top: &'a Request<'a>,
     /// The modules of the design that are black boxes, or that a library replaces.
     pub(in crate::formats) replaced: Vec<&'a str>,
+    /// Those that it declares as black boxes itself.
+    pub(in crate::formats) stubs: Vec<&'a str>,
     pub(in crate::formats) options: &'a ReadOptions,
     /// Why the native reader gave up.
     pub(in crate::formats) cause: Diagnostic,
@@ -40,7 +42,9 @@ fn run(job: &Job, all_system_verilog: bool) -> Result<Netlist, Diagnostic> {
         let mut stage = Stage::new(program)?;
         let script = script(&mut stage, job, all_system_verilog)?;
         let script = stage.write("script.ys", &script)?;
-        match Command::new(program).args(["-q", "-s", &script]).stdin(Stdio::null()).output() {
+        let mut yosys = Command::new(program);
+        yosys.args(["-q", "-s", &script, "-E", &format!("{}/{INPUTS_FILE}", stage.path)]);
+        match cleanup::run(&mut yosys, Path::new(&stage.path)) {
             Ok(output) => return collect(&stage, job, &output),
             Err(error) if error.kind() == ErrorKind::NotFound => {}
             Err(error) => {
@@ -66,9 +70,17 @@ fn collect(stage: &Stage, job: &Job, output: &Output) -> Result<Netlist, Diagnos
         return Err(failure(complaint.unwrap_or(&output.status.to_string()), &log, job));
     }
     let read = |name: &str| files::read(&Path::new(&stage.path).join(name));
+    // Only Yosys knows of the files behind `$readmemh`, and of what only it includes.
+    for input in prerequisites(&String::from_utf8_lossy(&read(INPUTS_FILE).unwrap_or_default())) {
+        files::note_input(Path::new(&input))?;
+    }
     let choices = read(CHOICES_FILE)?;
     let choices = String::from_utf8_lossy(&choices);
-    let rtl = Rtl { place: &|src| place(&stage.restore(src)), floating: first_floating(&choices) };
+    let rtl = Rtl {
+        place: &|src| place(&stage.restore(src)),
+        floating: first_floating(&choices),
+        stubs: &job.stubs,
+    };
     let source = Source::decode(job.paths[0].display().to_string(), read(NETLIST_FILE)?)?;
     let options = ReadOptions { top: None, ..job.options.clone() };
     let mut netlist = read_source(source, &options, Some(&rtl))?;
@@ -79,6 +91,12 @@ fn collect(stage: &Stage, job: &Job, output: &Output) -> Result<Netlist, Diagnos
     let doubts = log.lines().filter(is_doubt).take(5).map(|line| line.replace("Warning: ", ""));
     netlist.warnings.extend(doubts.map(|line| Diagnostic::new(format!("Yosys: {line}"))));
     Ok(netlist)
+}
+
+/// The files after the colon of a rule for `make`, in which a space in a name is escaped.
+fn prerequisites(rule: &str) -> Vec<String> {
+    let names = rule.split_once(": ").map_or("", |(_, names)| names).replace("\\ ", "\0");
+    names.split_whitespace().map(|name| name.replace('\0', " ")).collect()
 }
 
 /// The `src` of the first cell that has a z among its inputs, in Yosys's JSON.

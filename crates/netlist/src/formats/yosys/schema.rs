@@ -9,6 +9,8 @@ use serde::de::{self, Deserializer, MapAccess, Visitor};
 use serde_json::Value;
 use smallvec::SmallVec;
 
+use crate::Attribute;
+
 /// An object whose order matters, as that of ports does.
 pub(super) struct Entries<T>(pub(super) Box<[(CompactString, T)]>);
 
@@ -37,17 +39,15 @@ pub(super) struct ModuleAttributes {
     pub(super) whitebox: Option<Box<Value>>,
 }
 
-#[derive(Default, Deserialize)]
-pub(super) struct WireAttributes {
+/// Those of a wire or a cell.
+#[derive(Default)]
+pub(super) struct Attributes {
     pub(super) init: Option<Box<Value>>,
     /// Our script puts it on the wires that the RTL declares as registers.
     pub(super) rtl_reg: Option<Box<Value>>,
-}
-
-#[derive(Default, Deserialize)]
-pub(super) struct CellAttributes {
     /// Where the RTL has it.
     pub(super) src: Option<Box<Value>>,
+    pub(super) users: Box<[(CompactString, Value)]>,
 }
 
 #[derive(Deserialize)]
@@ -59,7 +59,7 @@ pub(super) struct Signal {
     #[serde(default)]
     pub(super) upto: u8,
     #[serde(default)]
-    pub(super) attributes: WireAttributes,
+    pub(super) attributes: Attributes,
 }
 
 #[derive(Clone, Copy, Deserialize)]
@@ -77,7 +77,7 @@ pub(super) struct Cell {
     #[serde(default)]
     pub(super) parameters: Entries<Value>,
     #[serde(default)]
-    pub(super) attributes: CellAttributes,
+    pub(super) attributes: Attributes,
     pub(super) connections: Entries<Bits>,
 }
 
@@ -117,6 +117,34 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Entries<T> {
             }
         }
         deserializer.deserialize_map(InOrder(PhantomData))
+    }
+}
+
+impl<'de> Deserialize<'de> for Attributes {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Sorting;
+        impl<'de> Visitor<'de> for Sorting {
+            type Value = Attributes;
+
+            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str("an object")
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Attributes, A::Error> {
+                let (mut attributes, mut users) = (Attributes::default(), Vec::new());
+                while let Some(name) = map.next_key::<CompactString>()? {
+                    match name.as_str() {
+                        "init" => attributes.init = map.next_value()?,
+                        "rtl_reg" => attributes.rtl_reg = map.next_value()?,
+                        "src" => attributes.src = map.next_value()?,
+                        _ if Attribute::is_users(&name) => users.push((name, map.next_value()?)),
+                        _ => _ = map.next_value::<de::IgnoredAny>()?,
+                    }
+                }
+                Ok(Attributes { users: users.into(), ..attributes })
+            }
+        }
+        deserializer.deserialize_map(Sorting)
     }
 }
 

@@ -12,6 +12,10 @@ use crate::formats::verilog::is_plain_identifier;
 pub(super) const NETLIST_FILE: &str = "design.json";
 /// The multiplexers and registers from before z became 0.
 pub(super) const CHOICES_FILE: &str = "choices.json";
+/// What the user's own `keep` on a cell is called, since we put that attribute on many more.
+pub(super) const USERS_KEEP: &str = "users_keep";
+/// The files that Yosys has read, as a rule for `make`.
+pub(super) const INPUTS_FILE: &str = "inputs.d";
 /// Yosys takes many minutes and gigabytes to make flip-flops of a memory of this size.
 pub(super) const MOST_MEMORY_BITS: usize = 1 << 20;
 
@@ -19,6 +23,7 @@ pub(super) const MOST_MEMORY_BITS: usize = 1 << 20;
 /// from dropping a black box whose outputs nothing reads. Assertions would bring flip-flops of
 /// their own.
 const FLATTENING: &str = "proc; tribuf; chformal -remove
+setattr -set users_keep 1 a:keep t:* %i
 setattr -set rtl_reg 1 t:$*dff* t:$*latch* %u %co:+[Q] w:* %i
 setattr -unset keep_hierarchy; setattr -mod -unset keep_hierarchy
 flatten; setattr -set keep 1 t:* t:$* %d; opt_clean; setattr -set keep 1 t:$*dff*

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use base::{Diagnostic, Source};
+use base::{Diagnostic, Source, cleanup};
 use tempfile::TempDir;
 
 fn is_harmless(path: &str) -> bool {
@@ -14,6 +14,7 @@ fn is_harmless(path: &str) -> bool {
 /// A temporary folder with the script, and stand-ins for the paths that it cannot name.
 pub(super) struct Stage {
     _folder: TempDir,
+    _listed: cleanup::Temporary,
     pub(super) path: String,
     /// Each stand-in, with the user's path.
     aliases: Vec<(String, String)>,
@@ -31,7 +32,12 @@ impl Stage {
             folder.map_err(|e| Diagnostic::new(format!("cannot make a folder for Yosys: {e}")))?;
         let name = folder.path().file_name().unwrap_or_default();
         let path = format!("{}/{}", parent.display(), name.display());
-        Ok(Self { _folder: folder, path, aliases: Vec::new() })
+        Ok(Self {
+            _listed: cleanup::Temporary::new(folder.path()),
+            _folder: folder,
+            path,
+            aliases: Vec::new(),
+        })
     }
 
     pub(super) fn write(&self, name: &str, text: &str) -> Result<String, Diagnostic> {

@@ -9,18 +9,20 @@ mod symbols;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::ast::{Expr, Item, ModuleText};
+use super::ast::{Bearer, Expr, Item, ModuleText};
 use super::literal::Level;
 use super::{Outcome, Stop, TRI_STATE};
 use crate::design::{Catalog, Definitions, Module, Request};
 use crate::formats::name_table::NameTable;
-use crate::{Function, Net};
+use crate::{Attribute, CellClass, CellId, Function, Net, Owner};
 use gates::Gates;
-use symbols::Symbol;
+use symbols::{Nets, Symbol};
 
 /// A step is about the work of one operator on one bit. Operators on wide constants add no nets, so
 /// the limit on those does not bound the time.
 const MOST_STEPS: usize = 400_000_000;
+/// An attribute stays in memory, so it counts as many steps.
+const ATTRIBUTE_STEPS: usize = 32;
 
 struct Elaborator<'a, 'c, 'f> {
     catalog: &'c mut Catalog<'f>,
@@ -98,7 +100,11 @@ impl<'a> Elaborator<'a, '_, '_> {
             self.overrides.entry(instance).or_default().push((parameter, value));
         }
         let mut attributes = Vec::new();
+        let mut first_cells = Vec::new();
         for (at, item) in &text.items {
+            if !text.attributes.is_empty() {
+                first_cells.push(self.gates.module.body.netlist.cells.len());
+            }
             self.gates.module.body.location = *at;
             let unknowns = self.unknowns;
             match item {
@@ -140,6 +146,42 @@ impl<'a> Elaborator<'a, '_, '_> {
             );
         }
         self.apply_initial_values(attributes);
+        first_cells.push(self.gates.module.body.netlist.cells.len());
+        self.place_attributes(text, &first_cells)
+    }
+
+    /// The cells of each item start at its entry of `first_cells`, and end at the next.
+    fn place_attributes(&mut self, text: &ModuleText<'a>, first_cells: &[usize]) -> Outcome<()> {
+        for &(bearer, (name, value)) in &text.attributes {
+            let mut owners = match bearer {
+                Bearer::Module => vec![Owner::Design],
+                Bearer::Wire(wire) => match self.symbol(wire).nets {
+                    Nets::Wire(wire, _) => vec![Owner::Wire(wire)],
+                    Nets::Parameter(_) => Vec::new(),
+                },
+                Bearer::Item(item) => {
+                    let netlist = &self.gates.module.body.netlist;
+                    let is_users = |&id: &CellId| {
+                        let class = &netlist.cell(id).cell_type.class;
+                        !matches!(class, CellClass::Expression | CellClass::Behavioural)
+                    };
+                    let cells = (first_cells[item]..first_cells[item + 1]).map(CellId::at);
+                    cells.filter(is_users).map(Owner::Cell).collect()
+                }
+                Bearer::Other => Vec::new(),
+            };
+            if owners.is_empty() {
+                owners.push(Owner::Gone);
+            }
+            self.spend(owners.len() * (ATTRIBUTE_STEPS + value.map_or(0, str::len)))?;
+            for owner in owners {
+                self.gates.module.body.attribute(Attribute::new(
+                    owner,
+                    name,
+                    value.map(Into::into),
+                ));
+            }
+        }
         Ok(())
     }
 

@@ -9,6 +9,7 @@ mod statement;
 use base::Diagnostic;
 
 use super::ast::ModuleText;
+use super::attributes::{self, Entry};
 use super::keywords::{is_reserved, opens_system_verilog};
 use super::lexer::{Kind, Token};
 use super::preprocessor::Preprocessor;
@@ -31,6 +32,10 @@ pub(super) struct Parser<'a> {
     token: Token<'a>,
     /// The attributes before the current token.
     attributes: Vec<&'a str>,
+    /// Whether something has taken them as its own.
+    are_claimed: bool,
+    /// The user's attributes in this module that nothing took.
+    unclaimed: Vec<Entry<'a>>,
     depth: usize,
     /// Of the numbers that are far wider than their text.
     wide_bits: usize,
@@ -41,7 +46,16 @@ pub(super) struct Parser<'a> {
 impl<'a> Parser<'a> {
     pub(super) fn new(tokens: Preprocessor<'a>) -> Self {
         let token = Token { kind: Kind::End, text: "", at: Location::default() };
-        Self { tokens, token, attributes: Vec::new(), depth: 0, wide_bits: 0, knows_types: false }
+        Self {
+            tokens,
+            token,
+            attributes: Vec::new(),
+            are_claimed: false,
+            unclaimed: Vec::new(),
+            depth: 0,
+            wide_bits: 0,
+            knows_types: false,
+        }
     }
 
     pub(super) fn file(
@@ -83,7 +97,9 @@ impl<'a> Parser<'a> {
     }
 
     fn step(&mut self) -> Outcome<()> {
-        self.attributes.clear();
+        if !self.attributes.is_empty() {
+            self.drop_attributes();
+        }
         if let Some(lexer) = self.tokens.direct()
             && let Some((kind, text)) = lexer.simple_token()
         {
@@ -100,12 +116,25 @@ impl<'a> Parser<'a> {
         }
     }
 
+    fn drop_attributes(&mut self) {
+        if !self.are_claimed {
+            let entries = self.claim_attributes();
+            self.unclaimed.extend(entries);
+        }
+        self.are_claimed = false;
+        self.attributes.clear();
+    }
+
+    /// The user's attributes before the current token.
+    fn claim_attributes(&mut self) -> Vec<Entry<'a>> {
+        self.are_claimed = !self.attributes.is_empty();
+        self.attributes.iter().copied().flat_map(attributes::users_entries).collect()
+    }
+
     /// The value of an attribute before the current token. It is empty if it has none.
     fn attribute(&self, name: &str) -> Option<&'a str> {
-        self.attributes.iter().flat_map(|text| text.split(',')).find_map(|entry| {
-            let (key, value) = entry.split_once('=').unwrap_or((entry, ""));
-            (key.trim() == name).then(|| value.trim())
-        })
+        let mut entries = self.attributes.iter().copied().flat_map(attributes::entries);
+        entries.find(|&(key, _)| key == name).map(|(_, value)| value.unwrap_or_default())
     }
 
     #[inline(always)]

@@ -2,8 +2,9 @@ use std::rc::Rc;
 
 use super::Parser;
 use crate::formats::verilog::ast::{
-    Declaration, Expr, Item, ModuleText, Parameter, Statement, Trigger, Type,
+    Bearer, Declaration, Expr, Item, ModuleText, Parameter, Statement, Trigger, Type,
 };
+use crate::formats::verilog::attributes::Entry;
 use crate::formats::verilog::keywords::opens_system_verilog;
 use crate::formats::verilog::lexer::Kind;
 use crate::formats::verilog::literal::Literal;
@@ -17,6 +18,7 @@ struct Head<'a> {
     /// `wire`, `reg` and the like, or nothing.
     kind: &'a str,
     of: Type<'a>,
+    attributes: Vec<Entry<'a>>,
 }
 
 impl<'a> Parser<'a> {
@@ -24,9 +26,12 @@ impl<'a> Parser<'a> {
         let is_black_box = ["blackbox", "black_box", "syn_black_box"]
             .iter()
             .any(|name| self.attribute(name).is_some_and(|value| value != "0"));
+        let attributes = self.claim_attributes().into_iter().map(|entry| (Bearer::Module, entry));
+        let attributes = attributes.collect();
         let keyword = self.advance()?;
         let end = if keyword.is("primitive") { "endprimitive" } else { "endmodule" };
-        let mut module = ModuleText { at: keyword.at, is_black_box, ..ModuleText::default() };
+        let mut module =
+            ModuleText { at: keyword.at, attributes, is_black_box, ..ModuleText::default() };
         module.name = self.name()?;
         let mut step = self.header(&mut module);
         let has_whole_header = step.is_ok();
@@ -39,6 +44,9 @@ impl<'a> Parser<'a> {
             }
             if self.eat(end)? {
                 module.has_whole_header = has_whole_header;
+                module
+                    .attributes
+                    .extend(self.unclaimed.drain(..).map(|entry| (Bearer::Other, entry)));
                 return self.skip_label().map(|()| module);
             }
             if self.token.kind == Kind::End || self.token.is("module") {
@@ -103,6 +111,22 @@ impl<'a> Parser<'a> {
     }
 
     fn item(&mut self, module: &mut ModuleText<'a>) -> Outcome<()> {
+        if self.attributes.is_empty() || self.direction().is_some() || self.is_at_kind() {
+            return self.bare_item(module);
+        }
+        let (attributes, first) = (self.claim_attributes(), module.items.len());
+        let outcome = self.bare_item(module);
+        let mut bearers: Vec<Bearer> = (first..module.items.len()).map(Bearer::Item).collect();
+        if bearers.is_empty() {
+            bearers.push(Bearer::Other);
+        }
+        for bearer in bearers {
+            module.attributes.extend(attributes.iter().map(|&entry| (bearer, entry)));
+        }
+        outcome
+    }
+
+    fn bare_item(&mut self, module: &mut ModuleText<'a>) -> Outcome<()> {
         let at = self.token.at;
         match self.token.kind {
             Kind::Word => {}
@@ -149,14 +173,22 @@ impl<'a> Parser<'a> {
         all.into_iter().find(|(word, _)| self.token.is(word)).map(|(_, direction)| direction)
     }
 
+    fn is_at_kind(&self) -> bool {
+        const KINDS: [&str; 8] =
+            ["wire", "reg", "logic", "tri", "trireg", "uwire", "supply0", "supply1"];
+        KINDS.iter().any(|kind| self.token.is(kind))
+    }
+
     fn head(&mut self) -> Outcome<Head<'a>> {
-        let mut head = Head { direction: self.direction(), ..Head::default() };
+        let attributes = self.claim_attributes();
+        let first = self.unclaimed.len();
+        // They stay on the list if the declaration turns out to be beyond the subset.
+        self.unclaimed.extend(&attributes);
+        let mut head = Head { direction: self.direction(), attributes, ..Head::default() };
         if head.direction.is_some() {
             self.advance()?;
         }
-        const KINDS: [&str; 8] =
-            ["wire", "reg", "logic", "tri", "trireg", "uwire", "supply0", "supply1"];
-        while KINDS.iter().any(|kind| self.token.is(kind)) {
+        while self.is_at_kind() {
             let kind = self.advance()?.text;
             head.kind = if head.kind.is_empty() { kind } else { head.kind };
         }
@@ -171,6 +203,7 @@ impl<'a> Parser<'a> {
         {
             return Err(self.unsupported("this type"));
         }
+        self.unclaimed.drain(first..first + head.attributes.len());
         Ok(head)
     }
 
@@ -205,6 +238,7 @@ impl<'a> Parser<'a> {
     /// One name of a declaration, with its value if it has one.
     fn declarator(&mut self, head: &Head<'a>, module: &mut ModuleText<'a>) -> Outcome<&'a str> {
         let (at, name) = (self.token.at, self.name()?);
+        module.attributes.extend(head.attributes.iter().map(|&entry| (Bearer::Wire(name), entry)));
         if self.token.is("[") {
             return Err(self.unsupported("a memory or an array"));
         }

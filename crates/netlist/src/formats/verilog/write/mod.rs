@@ -1,5 +1,7 @@
 //! Writes a netlist as one flat module of Verilog-2001.
 
+mod attributes;
+mod modules;
 mod names;
 mod storage;
 
@@ -9,9 +11,10 @@ use std::path::Path;
 use base::{Diagnostic, files, words};
 
 use crate::{
-    BitRange, Cell, CellClass, CellId, Direction, Driver, Function, Gate, Net, Netlist,
+    BitRange, Cell, CellClass, CellId, Direction, Driver, Function, Gate, Net, Netlist, Owner,
     WriteOptions,
 };
+use attributes::Attributes;
 use names::{Names, identifier};
 
 /// Yosys obeys the first; the others are the words of Xilinx, Synopsys and Intel tools.
@@ -50,19 +53,30 @@ pub(in crate::formats) fn write(
     losses.extend(
         new_clock.iter().map(|name| Diagnostic::new(format!("added the clock input `{name}`"))),
     );
-    let black_boxes = netlist.cell_types.iter().filter(|of| of.class == CellClass::BlackBox);
-    let black_boxes = words::some_names(
-        black_boxes.map(|of| &of.name).collect::<std::collections::BTreeSet<_>>(),
-    );
-    if !black_boxes.is_empty() {
-        losses.push(Diagnostic::new(format!(
-            "the file uses {black_boxes}, but does not define them"
-        )));
+    let (stubs, undefined): (Vec<_>, Vec<_>) =
+        modules::black_boxes(netlist).into_iter().partition(|(_, all)| modules::has_stub(all));
+    if !undefined.is_empty() {
+        let names = words::some_names(undefined.iter().map(|(name, _)| name));
+        losses.push(Diagnostic::new(format!("the file uses {names}, but does not define them")));
     }
+    let mut attributes = Attributes::new(netlist);
     files::write(path, |out| {
-        Writer { netlist, names, is_instance, is_kept, new_clock, out }.module()
+        let attributes = &mut attributes;
+        Writer { netlist, names, attributes, is_instance, is_kept, new_clock, out }.module()?;
+        if netlist.gates().any(|(_, gate)| is_barrier(netlist, gate)) {
+            modules::write_barrier(netlist, out)?;
+        }
+        stubs.iter().try_for_each(|(_, variants)| modules::write_stub(variants, out))
     })?;
+    losses.extend(crate::formats::lost_attributes(attributes.unwritten()));
     Ok(losses)
+}
+
+/// Whether [`Builder::barrier`](crate::Builder::barrier) made the gate.
+fn is_barrier(netlist: &Netlist, gate: Gate) -> bool {
+    gate.is_inner
+        && gate.function == Function::Buf
+        && netlist.cell(gate.cell).cell_type.class == CellClass::Primitive
 }
 
 /// The nets that the text mentions.
@@ -78,13 +92,16 @@ fn written_nets(netlist: &Netlist, is_instance: &[bool]) -> Vec<bool> {
     let latches = netlist.latches().iter().filter(|l| is_open(l.cell)).flat_map(|l| l.input_nets());
     let instances = netlist.cells().filter(|&(id, _)| !is_open(id));
     let pins = instances.flat_map(|(_, cell)| cell.nets.iter().flatten().copied());
-    flip_flops.chain(latches).chain(pins).for_each(mark);
+    let marked =
+        names::marked_wires(netlist).flat_map(|wire| netlist.wire(wire).nets.iter().copied());
+    flip_flops.chain(latches).chain(pins).chain(marked).for_each(mark);
     is_written
 }
 
-struct Writer<'a> {
-    netlist: &'a Netlist,
+struct Writer<'a, 'n> {
+    netlist: &'n Netlist,
     names: Names,
+    attributes: &'a mut Attributes<'n>,
     /// For each cell.
     is_instance: Vec<bool>,
     is_kept: Vec<bool>,
@@ -93,9 +110,10 @@ struct Writer<'a> {
     out: &'a mut dyn Write,
 }
 
-impl Writer<'_> {
-    fn keep(&self, cell: CellId) -> &'static str {
-        if self.is_kept[cell.index()] { KEEP } else { "" }
+impl Writer<'_, '_> {
+    /// The attributes of a cell: the user's, and ours.
+    fn marks(&mut self, cell: CellId) -> String {
+        self.attributes.text(Owner::Cell(cell)) + if self.is_kept[cell.index()] { KEEP } else { "" }
     }
 
     fn module(&mut self) -> io::Result<()> {
@@ -105,7 +123,8 @@ impl Writer<'_> {
         let ports: Vec<&str> = self.new_clock.iter().chain(ports).map(String::as_str).collect();
         writeln!(
             self.out,
-            "module {} (\n  {}\n);",
+            "{}module {} (\n  {}\n);",
+            self.attributes.text(Owner::Design),
             identifier(netlist.name()),
             ports.join(",\n  ")
         )?;
@@ -145,7 +164,9 @@ impl Writer<'_> {
             let range =
                 declaration.range.map(|BitRange { left, right }| format!(" [{left}:{right}]"));
             let (keep, range) = (if is_kept { KEEP } else { "" }, range.unwrap_or_default());
-            writeln!(self.out, "  {keep}{kind}{range} {};", declaration.name)?;
+            let own = declaration.wire.map(|wire| self.attributes.text(Owner::Wire(wire)));
+            let own = own.unwrap_or_default();
+            writeln!(self.out, "  {own}{keep}{kind}{range} {};", declaration.name)?;
         }
         for (at, declaration) in self.names.declarations.iter().enumerate() {
             for (position, &net) in declaration.nets.iter().enumerate() {
@@ -153,10 +174,16 @@ impl Writer<'_> {
                 let is_undriven = self.netlist.driver(net) == Driver::None;
                 let value = match (is_home, is_undriven) {
                     (true, true) => self.names.of(Net::ZERO),
-                    (false, false) if declaration.direction.is_some() => self.names.of(net),
+                    (false, false) if declaration.is_whole => self.names.of(net),
                     _ => continue,
                 };
-                writeln!(self.out, "  assign {} = {value};", self.names.bit(at, position))?;
+                // Only some bits of such a port are flip-flops. `@*` never wakes for a constant.
+                let keyword = match declaration.is_register {
+                    true if net.as_constant().is_some() => "initial",
+                    true => "always @*",
+                    false => "assign",
+                };
+                writeln!(self.out, "  {keyword} {} = {value};", self.names.bit(at, position))?;
             }
         }
         Ok(())
@@ -181,20 +208,28 @@ impl Writer<'_> {
             pins.push(argument(&pin.name, &value));
         }
         let parameters: Vec<_> =
-            cell.cell_type.parameters.iter().map(|(n, v)| argument(n, v)).collect();
+            cell.cell_type.parameters.iter().map(|p| argument(&p.name, &p.spelling)).collect();
         let parameters = if parameters.is_empty() {
             String::new()
         } else {
             format!(" #({})", parameters.join(", "))
         };
         let name = self.names.fresh(&self.netlist.cell_name(id).unwrap_or_else(|| "u".to_owned()));
-        let (keep, module) = (self.keep(id), identifier(&cell.cell_type.name));
+        let (keep, module) = (self.marks(id), identifier(&cell.cell_type.name));
         writeln!(self.out, "  {keep}{module}{parameters} {name} ({});", pins.join(", "))
     }
 
     fn gate(&mut self, gate: Gate) -> io::Result<()> {
         let output = self.names.of(gate.output);
         let inputs: Vec<String> = gate.inputs.iter().map(|&net| self.names.of(net)).collect();
+        if is_barrier(self.netlist, gate) {
+            let (module, name) = (modules::barrier_name(self.netlist), self.names.fresh("barrier"));
+            return writeln!(
+                self.out,
+                "  {KEEP}{module} {name} (.a({}), .y({output}));",
+                inputs[0]
+            );
+        }
         let value = match gate.function {
             Function::Constant(value) => self.names.of(Net::constant(value)),
             Function::Mux => format!("{} ? {} : {}", inputs[0], inputs[2], inputs[1]),
@@ -212,7 +247,7 @@ impl Writer<'_> {
                 if cover.value() { sum } else { format!("~({sum})") }
             }
             function => {
-                let (keep, kind) = (self.keep(gate.cell), function.name());
+                let (keep, kind) = (self.marks(gate.cell), function.name());
                 let name = self.netlist.cell_name(gate.cell).filter(|_| !gate.is_inner);
                 let name = name.map(|name| self.names.fresh(&name) + " ").unwrap_or_default();
                 return writeln!(

@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::formats::verilog::keywords::{is_reserved, opens_system_verilog};
 use crate::formats::verilog::lexer::is_plain_identifier;
-use crate::{BitRange, Direction, Driver, Net, Netlist, WireBit, WireId};
+use crate::{BitRange, Direction, Driver, Net, Netlist, Owner, WireBit, WireId};
 
 pub(super) struct Declaration {
     /// Escaped if need be.
@@ -14,6 +14,10 @@ pub(super) struct Declaration {
     pub(super) direction: Option<Direction>,
     pub(super) is_register: bool,
     pub(super) nets: Vec<Net>,
+    /// The wire whose attributes it bears.
+    pub(super) wire: Option<WireId>,
+    /// Whether all its bits are driven, also those whose nets go by other names.
+    pub(super) is_whole: bool,
 }
 
 pub(super) struct Names {
@@ -50,6 +54,14 @@ fn legal(name: &str) -> String {
     if name.is_empty() { "_".to_owned() } else { name.replace("//", "/_").replace("/*", "/_") }
 }
 
+/// The wires that have attributes.
+pub(super) fn marked_wires(netlist: &Netlist) -> impl Iterator<Item = WireId> {
+    netlist.attributes().iter().filter_map(|attribute| match attribute.owner {
+        Owner::Wire(wire) => Some(wire),
+        _ => None,
+    })
+}
+
 impl Names {
     /// `is_stored` says whether an `always` block will drive a net, and `is_written` whether a net
     /// shows at all.
@@ -79,42 +91,63 @@ impl Names {
                 .all(|position| register_bits.contains(&WireBit { wire, position }))
         };
 
+        // A bus with only some flip-flops must not stand beside a `\bus[0] `, since other formats
+        // spell both alike. A port becomes a `reg`, and any other bus falls apart into its bits.
+        let has_flip_flop: FxHashSet<WireId> = register_bits.iter().map(|bit| bit.wire).collect();
+
         let mut declared: FxHashMap<WireId, usize> = FxHashMap::default();
         for (index, port) in netlist.ports().iter().enumerate() {
             let is_output = port.direction == Direction::Output;
-            let is_register =
-                is_output && is_register(port.wire) && !declared.contains_key(&port.wire);
+            let is_register = is_output
+                && has_flip_flop.contains(&port.wire)
+                && !declared.contains_key(&port.wire);
             let at = names.declare_wire(netlist, port.wire, Some(port.direction), is_register);
             declared.entry(port.wire).or_insert(at);
-            names
-                .settle(at, |net| is_register || netlist.driver(net) == Driver::Port(index as u32));
+            names.settle(at, |position, net| match is_register {
+                true => register_bits.contains(&WireBit { wire: port.wire, position }),
+                false => netlist.driver(net) == Driver::Port(index as u32),
+            });
         }
         for (wire, _) in netlist.wires().filter(|&(wire, _)| is_register(wire)) {
             declared.entry(wire).or_insert_with(|| {
                 let at = names.declare_wire(netlist, wire, None, true);
-                names.settle(at, |_| true);
+                names.settle(at, |_, _| true);
                 at
             });
         }
-        for &(q, _) in &stored {
+        for &(q, bit) in &stored {
             if names.homes[q.index()].is_none() {
                 let name = match netlist.driver(q) {
                     Driver::FlipFlop(index) => netlist.flip_flop_name(index as usize),
                     _ => netlist.net_name(q),
                 };
-                names.declare_net(&name, q, true);
+                names.declare_net(&name, q, true, bit.map(|bit| bit.wire));
             }
         }
         for net in netlist.nets().skip(2).filter(|net| is_written[net.index()]) {
             match (names.homes[net.index()], netlist.net_wire(net)) {
                 (Some(_), _) => {}
+                (None, Some(bit)) if has_flip_flop.contains(&bit.wire) => {
+                    // The other bits of a `reg` port are copies of nets with names of their own.
+                    let name = match declared.contains_key(&bit.wire) {
+                        true => format!("_{}_", net.index()),
+                        false => netlist.bit_name(bit),
+                    };
+                    names.declare_net(&name, net, false, Some(bit.wire));
+                }
                 (None, Some(WireBit { wire, position })) => {
                     let declare = || names.declare_wire(netlist, wire, None, false);
                     let at = *declared.entry(wire).or_insert_with(declare);
                     names.homes[net.index()] = Some((at, position as usize));
                 }
-                (None, None) => names.declare_net(&format!("_{}_", net.index()), net, false),
+                (None, None) => names.declare_net(&format!("_{}_", net.index()), net, false, None),
             }
+        }
+        for wire in marked_wires(netlist).filter(|wire| !has_flip_flop.contains(wire)) {
+            let at = *declared
+                .entry(wire)
+                .or_insert_with(|| names.declare_wire(netlist, wire, None, false));
+            names.declarations[at].is_whole = true;
         }
         names
     }
@@ -150,21 +183,32 @@ impl Names {
         let wire = netlist.wire(id);
         let (name, range, nets) = (String::new(), wire.range, wire.nets.to_vec());
         let wish = netlist.scope(wire.scope).qualify(wire.name);
-        self.declare(&wish, Declaration { name, range, direction, is_register, nets })
+        let (wire, is_whole) = (Some(id), direction.is_some());
+        self.declare(
+            &wish,
+            Declaration { name, range, direction, is_register, nets, wire, is_whole },
+        )
     }
 
-    fn declare_net(&mut self, wish: &str, net: Net, is_register: bool) {
-        let (name, nets) = (String::new(), vec![net]);
-        let at = self
-            .declare(wish, Declaration { name, range: None, direction: None, is_register, nets });
-        self.homes[net.index()] = Some((at, 0));
+    fn declare_net(&mut self, wish: &str, net: Net, is_register: bool, wire: Option<WireId>) {
+        let declaration = Declaration {
+            name: String::new(),
+            range: None,
+            direction: None,
+            is_register,
+            nets: vec![net],
+            wire,
+            is_whole: false,
+        };
+        self.homes[net.index()] = Some((self.declare(wish, declaration), 0));
     }
 
-    fn settle(&mut self, at: usize, belongs: impl Fn(Net) -> bool) {
-        for (position, &net) in
-            self.declarations[at].nets.iter().enumerate().filter(|(_, n)| belongs(**n))
-        {
-            self.homes[net.index()].get_or_insert((at, position));
+    /// Makes a declaration the home of the nets that `belongs` accepts, by position and net.
+    fn settle(&mut self, at: usize, belongs: impl Fn(u32, Net) -> bool) {
+        for (position, &net) in self.declarations[at].nets.iter().enumerate() {
+            if belongs(position as u32, net) {
+                self.homes[net.index()].get_or_insert((at, position));
+            }
         }
     }
 

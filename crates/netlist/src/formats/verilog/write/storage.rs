@@ -5,7 +5,7 @@ use std::io;
 use super::Writer;
 use crate::{Clock, Control, Edge, FlipFlop, Net, SetReset};
 
-impl Writer<'_> {
+impl Writer<'_, '_> {
     pub(super) fn storage(&mut self) -> io::Result<()> {
         let netlist = self.netlist;
         let first_clock = netlist.flip_flops().iter().find_map(|flip_flop| flip_flop.clock);
@@ -14,10 +14,12 @@ impl Writer<'_> {
                 self.flip_flop(flip_flop, flip_flop.clock.or(first_clock))?;
             }
         }
-        for latch in netlist.latches().iter().filter(|latch| !self.is_instance[latch.cell.index()])
-        {
+        for latch in netlist.latches() {
+            if self.is_instance[latch.cell.index()] {
+                continue;
+            }
             let (keep, q, d) =
-                (self.keep(latch.cell), self.names.of(latch.q), self.names.of(latch.d));
+                (self.marks(latch.cell), self.names.of(latch.q), self.names.of(latch.d));
             latch
                 .initial
                 .map(|v| writeln!(self.out, "  initial {q} = 1'b{};", u8::from(v)))
@@ -64,7 +66,7 @@ impl Writer<'_> {
             true => format!("{enable}begin {reset}{q} <= {d}; end"),
             false => format!("{reset}{enable}{q} <= {d};"),
         };
-        let keep = self.keep(flip_flop.cell);
+        let keep = self.marks(flip_flop.cell);
         writeln!(self.out, "  {keep}always @({}) {forcing}{clocked}", events.join(" or "))
     }
 
