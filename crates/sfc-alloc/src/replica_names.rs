@@ -1,8 +1,9 @@
-//! The names of replicas: `pc[3]__tmr0` is a flip-flop's, and `sum__copy2_0` is a net of copy 0 of
-//! region 2. Verification takes them as hints and proves the rest.
+//! The names of replicas: `pc[3]__tmr0` is a flip-flop's, and `sum__copy2_0` is one of copy 0 of
+//! region 2. `y__logic2_0` is a net that the gates of that copy compute. Verification takes them as hints and proves the rest.
 
 const REPLICA: &str = "__tmr";
 const COPY: &str = "__copy";
+const LOGIC: &str = "__logic";
 
 pub(crate) fn replica_suffix(replica: usize) -> String {
     format!("{REPLICA}{replica}")
@@ -10,6 +11,15 @@ pub(crate) fn replica_suffix(replica: usize) -> String {
 
 pub(crate) fn copy_suffix(region: usize, copy: usize) -> String {
     format!("{COPY}{region}_{copy}")
+}
+
+pub(crate) fn logic_suffix(region: usize, copy: usize) -> String {
+    format!("{LOGIC}{region}_{copy}")
+}
+
+/// The name in the original design, if this is the name of a net that a copy computes.
+pub(crate) fn computed_net_of(name: &str) -> Option<&str> {
+    split(name, LOGIC).map(|(stem, _)| stem)
 }
 
 fn split<'a>(name: &'a str, tag: &str) -> Option<(&'a str, &'a str)> {

@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::rebuild::Rebuild;
 use super::regions::Regions;
+use super::shared::{self, Pieces};
 use super::{Options, Plan, Treatment, insert};
 use crate::error::check_amount;
 use crate::{Choice, Component, Diagnostic, Error, Problem, Redundancy, Voter};
@@ -41,17 +42,18 @@ pub struct Selection {
 }
 
 /// A treatment for flip-flops that are decided together.
-#[derive(Clone, Copy)]
-struct Offer {
+pub(super) struct Offer {
     treatment: Treatment,
-    area: f64,
+    /// Without the logic that other flip-flops can share.
+    pub(super) area: f64,
+    pub(super) shared: Pieces,
     residual: f64,
 }
 
-struct Candidate {
+pub(super) struct Candidate {
     members: Vec<usize>,
     /// Doing nothing comes first.
-    offers: Vec<Offer>,
+    pub(super) offers: Vec<Offer>,
 }
 
 /// Chooses what to harden. `risks` has a failure rate, or any other weight, for each flip-flop.
@@ -81,7 +83,7 @@ pub fn choose(
 
     let area = scratch.areas.iter().sum::<f64>().max(f64::MIN_POSITIVE);
     let total = risks.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-    let by_area = problem(&candidates, risks, |_, offer| offer.area);
+    let by_area = shared::spread(&candidates, risks);
     let front: Vec<(f64, f64)> = (crate::front(&by_area)?.into_iter())
         .map(|(cost, risk)| (fixed + cost / area, 1.0 - risk / total))
         .collect();
@@ -92,7 +94,9 @@ pub fn choose(
                 format!("the copies of modules alone need {:.1}%", (fixed * 1e3).ceil() / 10.0);
             return Err(Error::input(format!("the budget is too small: {cause}")));
         }
-        Goal::Budget(budget) => crate::allocate(&by_area, (budget - fixed) * area, &solver)?,
+        Goal::Budget(budget) => {
+            shared::allocate(&candidates, risks, (budget - fixed) * area, &solver)?
+        }
         Goal::Protect(share @ 0.0..=1.0) => {
             let wanted = (share * risks.len() as f64 * (1.0 + 1e-12)) as usize;
             let left = wanted.saturating_sub(copied.iter().filter(|&&is| is).count());
@@ -104,7 +108,7 @@ pub fn choose(
                 let most = (most * 1e4).floor() / 100.0;
                 return Err(Error::input(format!("the most coverage within reach is {most}%")));
             }
-            crate::cheapest(&by_area, (1.0 - share) * total, &solver)?
+            shared::cheapest(&candidates, risks, (1.0 - share) * total, &solver)?
         }
         _ => return Err(Error::input("a share of the flip-flops or the risk is 0 to 100%")),
     };
@@ -120,7 +124,7 @@ pub fn choose(
     Ok(Selection { plan, residuals, front, optimal, gap, warnings })
 }
 
-fn problem(
+pub(super) fn problem(
     candidates: &[Candidate],
     risks: &[f64],
     cost: impl Fn(&Candidate, &Offer) -> f64,
@@ -192,15 +196,18 @@ fn candidates(
 ) -> Result<Vec<Candidate>, Error> {
     let (circuit, options) = (scratch.circuit, scratch.options);
     let names = circuit.flip_flop_names();
+    let index_of_names = base::NameIndex::new(&names);
+    let mut excluded = vec![false; names.len()];
     for pattern in &options.exclude {
-        let mut matched = (0..names.len()).filter(|&i| pattern.matches(&names[i])).peekable();
-        if matched.peek().is_none() {
+        let matched = index_of_names.matching(pattern);
+        if matched.is_empty() {
             return Err(Error::input(format!("no flip-flop matches `{pattern}`, to be excluded")));
         }
-        if let Some(index) = matched.find(|&index| copied[index]) {
+        if let Some(&index) = matched.iter().find(|&&index| copied[index]) {
             let name = &names[index];
             return Err(Error::input(format!("`{name}` is excluded, but its module is copied")));
         }
+        matched.into_iter().for_each(|index| excluded[index] = true);
     }
     let cell = options.hardened_cell.iter().map(|cell| (Treatment::Cell, cell.residual.get()));
     let treatments: Vec<(Treatment, f64)> = cell.chain([(Treatment::Tmr, 0.0)]).collect();
@@ -209,12 +216,14 @@ fn candidates(
     let mut refusals = vec![(0, None); treatments.len()];
     for (index, name) in names.iter().enumerate().filter(|&(index, _)| !copied[index]) {
         options.progress.check()?;
-        let mut offers = vec![Offer { treatment: Treatment::None, area: 0.0, residual: 1.0 }];
-        let is_excluded = options.exclude.iter().any(|pattern| pattern.matches(name));
+        let nothing =
+            Offer { treatment: Treatment::None, area: 0.0, shared: Pieces::new(), residual: 1.0 };
+        let mut offers = vec![nothing];
+        let is_excluded = excluded[index];
         let open = treatments.iter().zip(&mut refusals).filter(|_| !is_excluded);
         for (&(treatment, residual), (count, cause)) in open {
             match price(scratch, index, treatment) {
-                Ok(area) => offers.push(Offer { treatment, area, residual }),
+                Ok((area, shared)) => offers.push(Offer { treatment, area, shared, residual }),
                 Err(error) => (*count, *cause) = (*count + 1, cause.take().or(Some(error))),
             }
         }
@@ -226,7 +235,10 @@ fn candidates(
                 candidate.members.push(index);
                 candidate.offers.retain_mut(|all| {
                     let own = offers.iter().find(|own| own.treatment == all.treatment);
-                    own.map(|own| all.area += own.area).is_some()
+                    let Some(own) = own else { return false };
+                    all.area += own.area;
+                    all.shared.extend(&own.shared);
+                    true
                 });
             }
         }
@@ -240,11 +252,18 @@ fn candidates(
     Ok(candidates)
 }
 
-fn price(scratch: &mut Rebuild, index: usize, treatment: Treatment) -> Result<f64, Error> {
+/// The extra area of a treatment by itself, and that of the logic which others could share.
+fn price(
+    scratch: &mut Rebuild,
+    index: usize,
+    treatment: Treatment,
+) -> Result<(f64, Pieces), Error> {
     let cell = scratch.source.flip_flops()[index].cell();
-    // Logic that several could share is charged to each, since each may be the only one chosen.
-    scratch.clock_gates.exposed.clear();
     scratch.area = 0.0;
-    scratch.harden_cell(cell, &|other| if other == index { treatment } else { Treatment::None })?;
-    Ok((scratch.area - scratch.areas[cell.index()]).max(0.0))
+    let built = scratch
+        .harden_cell(cell, &|other| if other == index { treatment } else { Treatment::None });
+    let shared = scratch.clock_gates.take_pieces();
+    built?;
+    let own = scratch.area - shared.values().sum::<f64>() - scratch.areas[cell.index()];
+    Ok((own.max(0.0), shared))
 }

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::Treatment;
 use super::rebuild::Rebuild;
+use super::shared::Pieces;
 use crate::{Error, replica_names};
 
 const REPLICAS: usize = 3;
@@ -17,7 +18,9 @@ pub(super) struct ClockGates {
     /// Whether each net follows the latch of a clock gate.
     behind_latch: Vec<bool>,
     /// The nets that stand in for those, and for nets inside cells.
-    pub(super) exposed: FxHashMap<Net, Net>,
+    exposed: FxHashMap<Net, Net>,
+    /// The area that each of them took.
+    areas: Pieces,
 }
 
 impl ClockGates {
@@ -35,7 +38,13 @@ impl ClockGates {
                 Step::FlipFlop(_) => {}
             }
         }
-        Self { behind_latch, exposed: FxHashMap::default() }
+        Self { behind_latch, exposed: FxHashMap::default(), areas: Pieces::new() }
+    }
+
+    /// The stand-ins that were built since the last call. They will be built anew.
+    pub(super) fn take_pieces(&mut self) -> Pieces {
+        self.exposed.clear();
+        std::mem::take(&mut self.areas)
     }
 }
 
@@ -71,7 +80,10 @@ impl Rebuild<'_> {
         }
         for index in contents.flip_flops {
             match treatment(index) {
-                Treatment::None => self.generic_flip_flop(self.clocked(index), false),
+                Treatment::None => {
+                    self.generic_flip_flop(self.clocked(index), false);
+                    self.inherit(id);
+                }
                 Treatment::Tmr => self.triplicate(index)?,
                 Treatment::Cell => self.swap(index)?,
             }
@@ -161,6 +173,7 @@ impl Rebuild<'_> {
                 Some(cell) => self.place(cell.cell_type, &cell.pins(&copy), true),
                 None => self.generic_flip_flop(copy, true),
             }
+            self.inherit(plain.cell());
         }
         self.vote(&outputs, plain.q);
         Ok(())
@@ -178,6 +191,7 @@ impl Rebuild<'_> {
         }
         self.move_resets_to_data(&mut plain);
         self.place(cell.cell_type, &cell.pins(&plain), true);
+        self.inherit(plain.cell());
         if let Some(cost) = self.options.hardened_cell.as_ref().and_then(|cell| cell.cost) {
             let replaced = self.areas[plain.cell().index()];
             self.area += replaced * (1.0 + cost) - cell.cell_type.area.unwrap_or(0.0);
@@ -278,7 +292,9 @@ impl Rebuild<'_> {
                 stack.push(input);
             } else {
                 let inputs: Vec<Net> = inputs.iter().map(|input| exposed[input]).collect();
+                let before = self.area;
                 let stand_in = function.map_or_else(|| inputs[0], |f| self.gate(f, &inputs));
+                self.clock_gates.areas.extend(function.map(|_| (net, self.area - before)));
                 self.clock_gates.exposed.insert(net, stand_in);
             }
         }

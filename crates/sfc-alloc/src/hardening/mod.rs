@@ -6,6 +6,7 @@ mod flip_flops;
 mod kit;
 mod rebuild;
 mod regions;
+mod shared;
 
 use netlist::{CellId, Circuit, Library, Netlist, ScopeId};
 use serde::{Deserialize, Serialize};
@@ -89,10 +90,12 @@ pub struct Options {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Hardened {
-    /// It has the ports, names and start values of the original.
+    /// It has the ports, names, attributes and start values of the original.
     pub netlist: Netlist,
     /// The cells that synthesis must not merge, for [`netlist::WriteOptions::keep`].
     pub keep: Vec<CellId>,
+    /// The nets that leave copied modules from gates, and whose copies synthesis must not merge.
+    pub copied_nets: Vec<String>,
     /// The extra area, as a fraction of the original.
     pub overhead: f64,
     /// What the user should know.
@@ -126,6 +129,6 @@ pub fn insert(circuit: &Circuit, plan: &Plan, options: &Options) -> Result<Harde
             }
         }
     }
-    regions.build(&mut rebuild);
-    rebuild.finish()
+    let copied_nets = regions.build(&mut rebuild);
+    rebuild.finish(copied_nets)
 }

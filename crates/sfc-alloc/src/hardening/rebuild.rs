@@ -4,8 +4,8 @@
 //! keeps its names and readers when a voter takes over from its driver.
 
 use netlist::{
-    Builder, CellId, CellType, CellTypeId, Circuit, Clock, Control, Direction, Edge, FlipFlop,
-    Function, GateId, Net, Netlist, ScopeId, SetReset, WireBit,
+    Attribute, Builder, CellId, CellType, CellTypeId, Circuit, Clock, Control, Direction, Edge,
+    FlipFlop, Function, GateId, Net, Netlist, Owner, ScopeId, SetReset, WireBit,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -41,6 +41,10 @@ pub(super) struct Rebuild<'a> {
     pub(super) added_clock: Option<Clock>,
     /// For each cell that was built, whether synthesis must keep it.
     keeps: Vec<bool>,
+    /// For each of those that stands for a cell of the source: its place in `keeps`, and that cell.
+    heirs: Vec<(usize, CellId)>,
+    /// The source's attributes.
+    attributes: FxHashMap<Owner, Vec<&'a Attribute>>,
     types: FxHashMap<CellTypeId, CellTypeId>,
     replica_names: FxHashSet<String>,
     /// What had to be built without the library's cells.
@@ -75,6 +79,10 @@ impl<'a> Rebuild<'a> {
             contents[latch.cell().index()].latches.push(index);
         }
         let replicas = source.wires().filter(|(_, w)| replica_names::original_of(w.name).is_some());
+        let mut attributes: FxHashMap<_, Vec<_>> = FxHashMap::default();
+        for attribute in source.attributes() {
+            attributes.entry(attribute.owner).or_default().push(attribute);
+        }
         let kit = Kit::new(options.library.as_ref());
         let mut rebuild = Self {
             areas: area::cell_areas(source, kit.nand),
@@ -84,6 +92,8 @@ impl<'a> Rebuild<'a> {
             replica_names: replicas.map(|(_, w)| source.scope(w.scope).qualify(w.name)).collect(),
             area: 0.0,
             keeps: Vec::new(),
+            heirs: Vec::new(),
+            attributes,
             types: FxHashMap::default(),
             generic_parts: 0,
             circuit,
@@ -164,6 +174,28 @@ impl<'a> Rebuild<'a> {
             contents.latches.iter().for_each(|&i| builder.latch(source.latches()[i].clone()));
         });
         self.built(self.areas[id.index()], !suffix.is_empty());
+        self.inherit(id);
+    }
+
+    /// Gives the cell that was built last the attributes of a cell of the source.
+    pub(super) fn inherit(&mut self, source: CellId) {
+        if self.attributes.contains_key(&Owner::Cell(source)) {
+            self.heirs.push((self.keeps.len() - 1, source));
+        }
+    }
+
+    /// A copy of a net that synthesis cannot tell to be one.
+    pub(super) fn barrier(&mut self, net: Net) -> Net {
+        self.built(0.0, true);
+        self.builder.barrier(net)
+    }
+
+    /// A name that no replica has yet.
+    pub(super) fn unique_name(&mut self, mut name: String) -> String {
+        while !self.replica_names.insert(name.clone()) {
+            name.push('_');
+        }
+        name
     }
 
     /// A flip-flop of the source, on the added clock if there is one.
@@ -179,14 +211,17 @@ impl<'a> Rebuild<'a> {
 
     /// Names a net after a flip-flop of the source, and enters that flip-flop's scope.
     pub(super) fn name_replica(&mut self, index: usize, suffix: &str, net: Net) -> WireBit {
-        let mut name = self.source.flip_flop_name(index) + suffix;
-        while !self.replica_names.insert(name.clone()) {
-            name.push('_');
-        }
+        let name = self.unique_name(self.source.flip_flop_name(index) + suffix);
         let scope = self.source.cell(self.source.flip_flops()[index].cell()).scope;
         let local = name.strip_prefix(&self.source.scope(scope).qualify(""));
         self.builder.enter(local.map_or(ScopeId::TOP, |_| scope));
         let wire = self.builder.wire(local.unwrap_or(&name), None, &[net]);
+        let register = self.source.flip_flops()[index].name.map(|bit| Owner::Wire(bit.wire));
+        for attribute in
+            register.and_then(|owner| self.attributes.get(&owner)).into_iter().flatten()
+        {
+            self.builder.attribute(attribute.on(Owner::Wire(wire)));
+        }
         self.builder.enter(scope);
         WireBit { wire, position: 0 }
     }
@@ -288,7 +323,13 @@ impl<'a> Rebuild<'a> {
         at_least[majority]
     }
 
-    pub(super) fn finish(self) -> Result<Hardened, Error> {
+    pub(super) fn finish(mut self, copied_nets: Vec<String>) -> Result<Hardened, Error> {
+        let cells: Vec<CellId> = self.builder.cell_ids().collect();
+        for &(heir, source) in &self.heirs {
+            for attribute in &self.attributes[&Owner::Cell(source)] {
+                self.builder.attribute(attribute.on(Owner::Cell(cells[heir])));
+            }
+        }
         let original: f64 = self.areas.iter().sum();
         let netlist = self.builder.finish()?;
         let keep = netlist.cells().map(|(id, _)| id).filter(|id| self.keeps[id.index()]).collect();
@@ -297,7 +338,13 @@ impl<'a> Rebuild<'a> {
             Diagnostic::new(format!("the library has no cell for {parts}, written as plain logic"))
         });
         let overhead = if original > 0.0 { (self.area - original) / original } else { 0.0 };
-        Ok(Hardened { netlist, keep, overhead, warnings: warning.into_iter().collect() })
+        Ok(Hardened {
+            netlist,
+            keep,
+            copied_nets,
+            overhead,
+            warnings: warning.into_iter().collect(),
+        })
     }
 }
 
@@ -318,6 +365,9 @@ fn skeleton(source: &Netlist) -> Builder {
     }
     builder.enter(ScopeId::TOP);
     source.ports().iter().for_each(|port| builder.port(port.wire, port.direction));
+    for attribute in source.attributes().iter().filter(|a| !matches!(a.owner, Owner::Cell(_))) {
+        builder.attribute(attribute.clone());
+    }
     builder
 }
 

@@ -1,6 +1,8 @@
 //! Copies of whole modules, with a voter on each net that leaves.
 
-use netlist::{CellId, Net, Netlist, ScopeId, Step};
+use std::collections::BTreeSet;
+
+use netlist::{Attribute, CellClass, CellId, Driver, Function, Net, Netlist, Owner, ScopeId, Step};
 use rustc_hash::FxHashMap;
 
 use super::rebuild::Rebuild;
@@ -20,6 +22,42 @@ struct Region {
     scope: ScopeId,
     copies: usize,
     cells: Vec<CellId>,
+}
+
+impl Region {
+    /// The data from outside that plain gates read. Library cells are kept as they are.
+    fn entering_nets(&self, rebuild: &Rebuild, driven: &[Net], is_clock: &[bool]) -> BTreeSet<Net> {
+        let source = rebuild.source;
+        let plain =
+            self.cells.iter().filter(|&&id| source.cell(id).cell_type.class != CellClass::Library);
+        let gates = plain.flat_map(|id| &rebuild.contents[id.index()].gates);
+        let read = gates.flat_map(|&gate| source.gate(gate).inputs).copied();
+        let mut entering: BTreeSet<Net> =
+            read.filter(|net| net.as_constant().is_none() && !is_clock[net.index()]).collect();
+        driven.iter().for_each(|net| _ = entering.remove(net));
+        entering
+    }
+}
+
+/// Names the copies of a net that gates compute, so that verification can tell if they are merged.
+/// Returns the net's own name.
+fn name_copies(rebuild: &mut Rebuild, net: Net, region: usize, copies: &[Net]) -> Option<String> {
+    let source = rebuild.source;
+    let Driver::Gate(id) = source.driver(net) else { return None };
+    let gate = source.gate(id);
+    let is_stored = !rebuild.contents[gate.cell.index()].flip_flops.is_empty();
+    if is_stored || matches!(gate.function, Function::Buf | Function::Constant(_)) {
+        return None;
+    }
+    let name = source.net_name(net).replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+    let name = rebuild.unique_name(name);
+    rebuild.builder.enter(ScopeId::TOP);
+    for (copy, &own) in copies.iter().enumerate() {
+        let suffix = replica_names::logic_suffix(region, copy);
+        let wire = rebuild.builder.wire(&format!("{name}{suffix}"), None, &[own]);
+        rebuild.builder.attribute(Attribute::new(Owner::Wire(wire), "keep", None));
+    }
+    Some(name)
 }
 
 pub(super) struct Regions {
@@ -74,29 +112,38 @@ impl Regions {
         self.owners[cell.index()].is_some()
     }
 
-    pub(super) fn build(&self, rebuild: &mut Rebuild) {
+    /// Returns the names of the leaving nets that gates compute.
+    pub(super) fn build(&self, rebuild: &mut Rebuild) -> Vec<String> {
+        let mut computed = Vec::new();
         if self.regions.is_empty() {
-            return;
+            return computed;
         }
         let leaves = self.leaving_nets(rebuild);
+        let is_clock = clock_path(rebuild);
         for (number, region) in self.regions.iter().enumerate() {
             let driven: Vec<Net> =
                 region.cells.iter().flat_map(|&c| rebuild.driven_by(c)).collect();
+            let entering = region.entering_nets(rebuild, &driven, &is_clock);
             let mut copies: Vec<FxHashMap<Net, Net>> = Vec::new();
             for copy in 0..region.copies {
-                let nets: FxHashMap<Net, Net> =
+                let mut nets: FxHashMap<Net, Net> =
                     driven.iter().map(|&net| (net, rebuild.builder.net())).collect();
+                rebuild.builder.enter(region.scope);
+                nets.extend(entering.iter().map(|&net| (net, rebuild.barrier(net))));
                 let suffix = replica_names::copy_suffix(number, copy);
                 for &cell in &region.cells {
                     rebuild.copy_cell(cell, &suffix, &|net| nets.get(&net).copied().unwrap_or(net));
                 }
                 copies.push(nets);
             }
-            rebuild.builder.enter(region.scope);
             for net in driven.into_iter().filter(|net| leaves[net.index()]) {
-                rebuild.vote(&copies.iter().map(|copy| copy[&net]).collect::<Vec<_>>(), net);
+                let own: Vec<Net> = copies.iter().map(|copy| copy[&net]).collect();
+                computed.extend(name_copies(rebuild, net, number, &own));
+                rebuild.builder.enter(region.scope);
+                rebuild.vote(&own, net);
             }
         }
+        computed
     }
 
     /// Whether each net is read outside the region that drives it.

@@ -101,7 +101,8 @@ fn implied(
     index: usize,
     leader: Option<usize>,
 ) -> Lit {
-    leader.map_or(Lit::FALSE, |l| mapped(map, values[l]) ^ product.start[l]) ^ product.start[index]
+    leader.map_or(Lit::FALSE, |l| mapped(map, values[l]) ^ product.start.values[l])
+        ^ product.start.values[index]
 }
 
 /// Whether every class holds in the next cycle. Those that do not are split.

@@ -1,181 +1,186 @@
-//! Follows an upset of each replica through one cycle, from any state that the proof allows.
+//! Judges every flip-flop of the hardened design, under the name of what it stores.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
-use logic::{Lit, Node};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::induction::Proof;
 use super::product::Product;
-use super::prover::{Prover, mapped};
+use super::tracer::Tracer;
 use super::{Options, Protection};
-use crate::{Error, replica_names};
+use crate::Error;
 
-const FEWEST_REPLICAS: usize = 3;
+pub(super) const FEWEST_REPLICAS: usize = 3;
 
-/// A verdict for each flip-flop of the original: the worst among those that store it.
-pub(super) fn check(
-    product: &Product,
-    proof: Proof,
-    options: &Options,
-) -> Result<Vec<Protection>, Error> {
+/// What single upsets do. Flip-flops are numbered as in the product.
+pub(super) struct Masking {
+    /// For each flip-flop of the original, the worst verdict among those that store it.
+    pub(super) protection: Vec<Protection>,
+    /// Flip-flops of the hardened design that store nothing of the original's, and can do harm.
+    pub(super) added: Vec<(usize, Protection)>,
+    /// Flip-flops whose upsets the original masks, and the hardened design does not.
+    pub(super) lost: Vec<usize>,
+    /// Other flip-flops of the original that have become one with an equal flip-flop.
+    pub(super) merged: Vec<usize>,
+}
+
+/// The flip-flops that always agree.
+#[derive(Default)]
+struct Class {
+    originals: Vec<usize>,
+    hardened: Vec<usize>,
+    /// Those of the hardened design that are named after none of these originals.
+    unnamed: Vec<usize>,
+}
+
+pub(super) fn check(product: &Product, proof: Proof, options: &Options) -> Result<Masking, Error> {
     let leaders = proof.classes.leaders;
     let split = product.split();
+    let mut classes: FxHashMap<Option<usize>, Class> = FxHashMap::default();
     let mut named: Vec<Vec<usize>> = vec![Vec::new(); split];
-    let mut unnamed: FxHashMap<Option<usize>, Vec<usize>> = FxHashMap::default();
-    let mut members: FxHashMap<Option<usize>, Vec<usize>> = FxHashMap::default();
+    for (source, &leader) in leaders[..split].iter().enumerate() {
+        classes.entry(leader).or_default().originals.push(source);
+    }
     for (own, namesake) in (split..).zip(&product.namesakes) {
-        members.entry(leaders[own]).or_default().push(own);
+        let class = classes.entry(leaders[own]).or_default();
+        class.hardened.push(own);
         match namesake.filter(|&source| leaders[source] == leaders[own]) {
             Some(source) => named[source].push(own),
-            None => unnamed.entry(leaders[own]).or_default().push(own),
+            None => class.unnamed.push(own),
         }
     }
+    // The proof holds whatever these hold, so an upset that reaches only them is harmless.
+    let is_free = |index: usize| {
+        let class = &classes[&leaders[index]];
+        leaders[index].is_some() && class.originals.len() + class.hardened.len() == 1
+    };
+    let is_free: Vec<bool> = (0..leaders.len()).map(is_free).collect();
 
-    let mut tracer = Tracer::new(product, proof.prover, proof.map, options);
+    let mut judge = Judge {
+        tracer: Tracer::new(product, proof.prover, proof.map, options),
+        is_wired: product.wired_to_outputs(),
+        is_judged: vec![false; leaders.len()],
+        masking: Masking {
+            protection: vec![Protection::Unknown; split],
+            added: Vec::new(),
+            lost: Vec::new(),
+            merged: Vec::new(),
+        },
+        product,
+        options,
+        named,
+        is_free,
+    };
     options.progress.start(split as u64);
-    let mut verdicts = Vec::new();
-    for (mut stores, leader) in named.into_iter().zip(&leaders) {
-        options.progress.advance(1)?;
-        if stores.len() < FEWEST_REPLICAS {
-            stores.extend(unnamed.get(leader).into_iter().flatten());
-        }
-        // Synthesis keeps one of two registers that always agree.
-        if stores.is_empty() && leader.is_some() {
-            stores.extend(members.get(leader).into_iter().flatten());
-        }
-        let is_hardened_cell = |&own: &usize| {
-            let netlist = product.hardened.netlist();
-            let cell = netlist.cell(netlist.flip_flops()[own - split].cell());
-            options.hardened_cells.contains(&cell.cell_type.name)
-        };
-        verdicts.push(match stores.len() {
-            0 => Protection::Removed,
-            _ if stores.iter().all(is_hardened_cell) => Protection::Assumed,
-            1..FEWEST_REPLICAS => Protection::Single,
-            _ => {
-                stores.iter().map(|&own| tracer.verdict(own)).fold(Protection::Corrected, Ord::max)
-            }
-        });
+    let mut classes: Vec<_> = classes.into_iter().collect();
+    classes.sort_unstable_by_key(|&(leader, _)| leader);
+    for (leader, class) in &classes {
+        options.progress.advance(class.originals.len() as u64)?;
+        judge.class(class, leader.is_none())?;
     }
-    Ok(verdicts)
+    for own in split..leaders.len() {
+        options.progress.check()?;
+        judge.leftover(own);
+    }
+    judge.masking.lost.sort_unstable();
+    judge.masking.merged.sort_unstable();
+    Ok(judge.masking)
 }
 
-/// Where a node of the hardened design leaves the cycle.
-#[derive(Clone, Copy)]
-enum Sink {
-    Output,
-    FlipFlop(usize),
-}
-
-struct Tracer<'a> {
+struct Judge<'a> {
     product: &'a Product<'a>,
-    prover: Prover,
-    /// Each node without a fault.
-    good: Vec<Lit>,
-    /// Each node under the current fault. Between faults, this equals `good`.
-    faulty: Vec<Lit>,
-    readers: Vec<Vec<usize>>,
-    sinks: Vec<Vec<Sink>>,
-    conflicts: u64,
-    /// The module copy that each of the hardened design's flip-flops is named as part of.
-    copies: Vec<Option<String>>,
-    verdicts: FxHashMap<usize, Protection>,
+    options: &'a Options,
+    tracer: Tracer<'a>,
+    /// For each flip-flop of the original, those of its class that are named after it.
+    named: Vec<Vec<usize>>,
+    is_wired: Vec<bool>,
+    is_free: Vec<bool>,
+    is_judged: Vec<bool>,
+    masking: Masking,
 }
 
-impl<'a> Tracer<'a> {
-    fn new(product: &'a Product<'a>, prover: Prover, good: Vec<Lit>, options: &Options) -> Self {
-        let nodes = product.aig.nodes();
-        let mut readers = vec![Vec::new(); nodes.len()];
-        for (index, node) in nodes.iter().enumerate().skip(product.hardened_from) {
-            if let Node::And(a, b) = node {
-                readers[a.node()].push(index);
-                readers[b.node()].push(index);
+impl Judge<'_> {
+    fn class(&mut self, class: &Class, is_constant: bool) -> Result<(), Error> {
+        let wired = class.originals.iter().copied().filter(|&source| self.is_wired[source]);
+        let wired: Vec<usize> = wired.filter(|_| !is_constant).collect();
+        let mut redundant = Vec::new();
+        if wired.len() >= FEWEST_REPLICAS {
+            redundant.extend(wired.iter().filter(|&&source| self.harm(source).holds()));
+        }
+        if redundant.len() < FEWEST_REPLICAS {
+            redundant.clear();
+        }
+        // The unnamed may all be the store of an original that has no namesake. If each has one,
+        // they are further copies, and count against all.
+        let are_spare =
+            !is_constant && class.originals.iter().all(|&source| !self.named[source].is_empty());
+
+        for &source in &class.originals {
+            self.options.progress.check()?;
+            let mut stores = self.named[source].clone();
+            if stores.len() < FEWEST_REPLICAS {
+                stores.extend(&class.unnamed);
+            } else if are_spare {
+                stores.extend(class.unnamed.iter().filter(|&&own| self.is_wired[own]));
+            }
+            // Synthesis keeps one of two registers that always agree.
+            if stores.is_empty() && !is_constant {
+                stores.clone_from(&class.hardened);
+            }
+            stores.iter().for_each(|&own| self.is_judged[own] = true);
+            let is_redundant = redundant.binary_search(&source).is_ok();
+            self.masking.protection[source] = self.verdict(&stores, is_redundant);
+            if is_redundant && !self.masking.protection[source].holds() {
+                let harm = stores.iter().map(|&own| self.harm(own)).max();
+                self.masking.lost.extend(harm.filter(|harm| !harm.holds()).map(|_| source));
+            } else if wired.len() > class.hardened.len().max(1) && self.is_wired[source] {
+                self.masking.merged.push(source);
             }
         }
-        let mut sinks = vec![Vec::new(); nodes.len()];
-        product.outputs.iter().for_each(|(_, output)| sinks[output.node()].push(Sink::Output));
-        for (index, next) in product.next.iter().enumerate().skip(product.split()) {
-            sinks[next.node()].push(Sink::FlipFlop(index));
+        Ok(())
+    }
+
+    /// `is_redundant` says that the original has replicas of its own, so one store is enough.
+    fn verdict(&mut self, stores: &[usize], is_redundant: bool) -> Protection {
+        if stores.is_empty() {
+            return Protection::Removed;
         }
-        let names = product.hardened.flip_flop_names();
-        Self {
-            copies: names.iter().map(|name| replica_names::copy_of(name).map(Into::into)).collect(),
-            faulty: good.clone(),
-            conflicts: options.conflicts,
-            verdicts: FxHashMap::default(),
-            product,
-            prover,
-            good,
-            readers,
-            sinks,
+        if stores.iter().all(|&own| self.is_hardened_cell(own)) {
+            return Protection::Assumed;
+        }
+        let has_replicas = stores.len() >= FEWEST_REPLICAS;
+        if !has_replicas && !is_redundant {
+            return Protection::Single;
+        }
+        let verdicts = stores.iter().map(|&own| self.tracer.verdict(own));
+        match verdicts.fold(Protection::Corrected, Ord::max) {
+            Protection::Exposed if !has_replicas => Protection::Single,
+            worst => worst,
         }
     }
 
-    fn verdict(&mut self, flip_flop: usize) -> Protection {
-        if let Some(&known) = self.verdicts.get(&flip_flop) {
-            return known;
+    /// Judges a flip-flop that no original accounts for.
+    fn leftover(&mut self, own: usize) {
+        if self.is_judged[own] || !self.is_wired[own] || self.is_hardened_cell(own) {
+            return;
         }
-        let (split, state) = (self.product.split(), &self.product.state);
-        let Some(copy) = &self.copies[flip_flop - split] else {
-            let leaf = state[flip_flop].node();
-            let verdict = self.trace(vec![(leaf, !self.good[leaf])], &FxHashSet::default());
-            self.verdicts.insert(flip_flop, verdict);
+        let harm = self.harm(own);
+        if !harm.holds() {
+            self.masking.added.push((own, harm));
+        }
+    }
+
+    /// What an upset does to anything but the flip-flop itself.
+    fn harm(&mut self, flip_flop: usize) -> Protection {
+        let verdict = self.tracer.verdict(flip_flop);
+        if verdict != Protection::Lingers {
             return verdict;
-        };
-        // If the whole copy may hold anything and nothing else notices, that stays so for ever.
-        let inside: FxHashSet<usize> = (split..state.len())
-            .filter(|&i| self.copies[i - split].as_ref() == Some(copy))
-            .collect();
-        let faults =
-            inside.iter().map(|&index| (state[index].node(), self.prover.leaf())).collect();
-        let verdict = self.trace(faults, &inside).max(Protection::Masked);
-        self.verdicts.extend(inside.into_iter().map(|index| (index, verdict)));
-        verdict
+        }
+        let is_free = &self.is_free;
+        self.tracer.upset(flip_flop, &|other| other == flip_flop || is_free[other])
     }
 
-    /// Gives some leaves other values, and recomputes only what changes. After a voter, the faulty
-    /// value is the good node again, so a sound replica costs a handful of steps.
-    fn trace(&mut self, faults: Vec<(usize, Lit)>, excused: &FxHashSet<usize>) -> Protection {
-        let mut queue = BinaryHeap::new();
-        for (leaf, value) in faults {
-            self.faulty[leaf] = value;
-            queue.push(Reverse(leaf));
-        }
-        let mut changed: Vec<usize> = Vec::new();
-        let mut last = None;
-        while let Some(Reverse(node)) = queue.pop() {
-            if last.replace(node) == Some(node) {
-                continue;
-            }
-            if let Node::And(a, b) = self.product.aig.nodes()[node] {
-                let (a, b) = (mapped(&self.faulty, a), mapped(&self.faulty, b));
-                self.faulty[node] = self.prover.and(a, b, true);
-            }
-            if self.faulty[node] != self.good[node] {
-                changed.push(node);
-                queue.extend(self.readers[node].iter().copied().map(Reverse));
-            }
-        }
-        let mut verdict = Protection::Corrected;
-        for node in changed {
-            let faulty = std::mem::replace(&mut self.faulty[node], self.good[node]);
-            let harm = |sink: &Sink| match sink {
-                Sink::Output => Protection::Exposed,
-                Sink::FlipFlop(index) if excused.contains(index) => Protection::Corrected,
-                Sink::FlipFlop(_) => Protection::Lingers,
-            };
-            let Some(harm) = self.sinks[node].iter().map(harm).max().filter(|&h| h > verdict)
-            else {
-                continue;
-            };
-            match self.prover.can_differ(faulty, self.good[node], self.conflicts) {
-                Some(true) => verdict = harm,
-                Some(false) => {}
-                None => verdict = verdict.max(Protection::Unknown),
-            }
-        }
-        verdict
+    fn is_hardened_cell(&self, own: usize) -> bool {
+        let netlist = self.product.hardened.netlist();
+        let cell = netlist.cell(netlist.flip_flops()[own - self.product.split()].cell());
+        self.options.hardened_cells.contains(&cell.cell_type.name)
     }
 }

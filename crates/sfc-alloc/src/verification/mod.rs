@@ -1,16 +1,23 @@
 //! Proves that a hardened design does what its original does, and that its upsets are masked.
 
+mod boxes;
 mod classes;
+mod clocks;
 mod induction;
+mod logic_copies;
 mod masking;
 mod product;
 mod prover;
+mod start;
+mod tracer;
 mod witness;
 
+use base::words;
 use netlist::Circuit;
 use serde::Serialize;
 
 use self::classes::Classes;
+use self::masking::Masking;
 use self::product::Product;
 pub use self::witness::Witness;
 use crate::{Diagnostic, Error, Progress};
@@ -21,6 +28,9 @@ use crate::{Diagnostic, Error, Progress};
 pub struct Options {
     /// Cell types whose flip-flops are taken to be hardened.
     pub hardened_cells: Vec<String>,
+    /// Nets of the original whose logic the hardened design must have copies of, as
+    /// [`Hardened::copied_nets`](crate::hardening::Hardened::copied_nets) names them.
+    pub copied_nets: Vec<String>,
     /// The conflicts that one SAT question may take.
     pub conflicts: u64,
     /// The cycles from the start that SAT searches for a difference, if the proof fails.
@@ -35,6 +45,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             hardened_cells: Vec::new(),
+            copied_nets: Vec::new(),
             conflicts: 100_000,
             depth: 32,
             seed: probmodel::DEFAULT_SEED,
@@ -51,7 +62,7 @@ pub enum Equivalence {
     Proved,
     /// They are not.
     Refuted(Witness),
-    /// Neither was shown, as for a retimed design.
+    /// Neither was shown, as for a retimed design. The warnings name any other cause.
     Unknown,
 }
 
@@ -93,6 +104,12 @@ pub struct Verification {
     pub equivalence: Equivalence,
     /// A verdict for each flip-flop of the original.
     pub protection: Vec<Protection>,
+    /// Flip-flops of the second design that store no bit of the original, and whose upsets are
+    /// not masked.
+    pub added: Vec<(String, Protection)>,
+    /// Redundancy that is gone: flip-flops whose upsets only the original masks, and nets whose
+    /// copies were merged.
+    pub lost_redundancy: Vec<String>,
     /// The flip-flops of the original that start at 0 only by assumption.
     pub assumed_initial_values: usize,
     /// What the user should know about how the designs were lined up.
@@ -100,7 +117,8 @@ pub struct Verification {
 }
 
 /// Matches the registers of two designs, proves them equivalent, and proves what it can about
-/// single upsets in the second.
+/// single upsets in the second. Every verdict holds of the designs, also where their circuits are
+/// [approximate](Circuit::fidelity); what would not is unknown.
 ///
 /// # Errors
 /// The ports or the clock edges differ.
@@ -110,24 +128,95 @@ pub fn verify(
     options: &Options,
 ) -> Result<Verification, Error> {
     let mut product = Product::new(original, hardened)?;
-    let mut verdicts = compare(&product, options)?;
-    if verdicts.0 != Equivalence::Proved && product.start_from_reset() {
-        let once_reset = compare(&product, options)?;
-        if once_reset.0 == Equivalence::Proved {
-            verdicts = once_reset;
-            product.warnings.push(Diagnostic::new(
-                "the designs are equivalent only once they are reset: the hardened one powers up \
-                 at values other than the reset values, at which the original is taken to start",
-            ));
+    let boxes = boxes::difference(original, hardened);
+    let finding = match boxes {
+        Some(boxes::Difference { instance, cause, is_certain: true }) => {
+            let inputs = vec!["0".repeat(original.inputs().len())];
+            Finding::Refuted(Witness { output: instance, inputs, cause: Some(cause) })
+        }
+        Some(doubt) => match compare_from_each_start(&mut product, options)? {
+            Finding::Proved(_) => Finding::Unknown(Some(doubt.cause)),
+            other => other,
+        },
+        None => compare_from_each_start(&mut product, options)?,
+    };
+
+    let mut verification = Verification {
+        equivalence: Equivalence::Unknown,
+        protection: vec![Protection::Unknown; original.flip_flop_count()],
+        added: Vec::new(),
+        lost_redundancy: Vec::new(),
+        assumed_initial_values: original.assumed_initial_values(),
+        warnings: std::mem::take(&mut product.warnings),
+    };
+    match finding {
+        Finding::Proved(masking) => verification.take(masking, &product, options),
+        Finding::Refuted(witness) => verification.equivalence = Equivalence::Refuted(witness),
+        Finding::Unknown(cause) => {
+            let warning = cause.map(|cause| format!("equivalence is unknown: {cause}"));
+            verification.warnings.extend(warning.map(Diagnostic::new));
         }
     }
-    let (equivalence, protection) = verdicts;
-    let assumed_initial_values = original.assumed_initial_values();
-    Ok(Verification { equivalence, protection, assumed_initial_values, warnings: product.warnings })
+    Ok(verification)
 }
 
-/// The verdicts, from the product's start.
-fn compare(product: &Product, options: &Options) -> Result<(Equivalence, Vec<Protection>), Error> {
+impl Verification {
+    fn take(&mut self, masking: Masking, product: &Product, options: &Options) {
+        let names = |indices: &[usize]| -> Vec<String> {
+            indices.iter().map(|&index| product.name(index)).collect()
+        };
+        self.equivalence = Equivalence::Proved;
+        self.protection = masking.protection;
+        self.added = masking.added.iter().map(|&(own, harm)| (product.name(own), harm)).collect();
+        self.lost_redundancy = names(&masking.lost);
+        let (original, hardened) = (product.original.netlist(), product.hardened.netlist());
+        self.lost_redundancy.extend(logic_copies::merged(original, hardened, &options.copied_nets));
+        if !masking.merged.is_empty() {
+            let names = words::some_names(names(&masking.merged));
+            let merged =
+                format!("{names} always agree, and the second design stores fewer of them");
+            let help = "if a checker compares them, it no longer sees their upsets";
+            self.warnings.push(Diagnostic::new(merged).with_help(help));
+        }
+    }
+}
+
+enum Finding {
+    Proved(Masking),
+    Refuted(Witness),
+    /// With the reason, if it is not that the registers do not correspond.
+    Unknown(Option<String>),
+}
+
+/// Compares from power-up and, unless that gives a proof, from the state after reset.
+fn compare_from_each_start(product: &mut Product, options: &Options) -> Result<Finding, Error> {
+    let from_power_up = compare(product, options)?;
+    if matches!(from_power_up, Finding::Proved(_)) {
+        return Ok(from_power_up);
+    }
+    let Some(reset) = start::after_reset(product) else { return Ok(from_power_up) };
+    let power_up = std::mem::replace(&mut product.start, reset.start);
+    Ok(match (compare(product, options)?, from_power_up) {
+        (proved @ Finding::Proved(_), _) => {
+            product.warnings.push(Diagnostic::new(
+                "the designs are equivalent only once they are reset: they do not power up in the \
+                 state that their reset forces",
+            ));
+            proved
+        }
+        (Finding::Refuted(witness), first) => {
+            match (witness.after(&reset.inputs, product, &power_up.values), first) {
+                (Some(whole), _) | (None, Finding::Refuted(whole)) => Finding::Refuted(whole),
+                (None, unknown) => unknown,
+            }
+        }
+        // A difference before any reset says nothing of designs that rely on theirs.
+        (unknown, _) => unknown,
+    })
+}
+
+/// Compares from the product's start.
+fn compare(product: &Product, options: &Options) -> Result<Finding, Error> {
     let mut proof = induction::prove(product, Classes::by_name(product), false, options)?;
     let mut found = None;
     if proof.is_none() {
@@ -137,12 +226,18 @@ fn compare(product: &Product, options: &Options) -> Result<(Equivalence, Vec<Pro
             proof = induction::prove(product, classes, true, options)?;
         }
     }
-    if let Some(proof) = proof {
-        return Ok((Equivalence::Proved, masking::check(product, proof, options)?));
+    if let Some(mut proof) = proof {
+        return Ok(match clocks::obstacle(product, &mut proof, options) {
+            None => Finding::Proved(masking::check(product, proof, options)?),
+            obstacle => Finding::Unknown(obstacle),
+        });
+    }
+    if !clocks::differences_are_real(product) {
+        let cause = "the designs do not agree edge by edge, and their clocks are only approximated";
+        return Ok(Finding::Unknown(Some(cause.to_owned())));
     }
     if found.is_none() {
         found = witness::search(product, options)?;
     }
-    let unknown = vec![Protection::Unknown; product.original.flip_flop_count()];
-    Ok((found.map_or(Equivalence::Unknown, Equivalence::Refuted), unknown))
+    Ok(found.map_or(Finding::Unknown(None), Finding::Refuted))
 }

@@ -4,9 +4,11 @@ use std::collections::VecDeque;
 
 use base::words;
 use logic::{Aig, Lit};
-use netlist::{Circuit, FlipFlop, Signal};
+use netlist::{Approximation, Circuit, Fidelity, Signal};
 use rustc_hash::FxHashMap;
 
+use super::clocks::Timing;
+use super::start::{self, Start};
 use crate::{Diagnostic, Error, replica_names};
 
 /// Flip-flops are numbered through both designs, the original's first.
@@ -21,13 +23,14 @@ pub(super) struct Product<'a> {
     pub(super) inputs: Vec<Lit>,
     pub(super) state: Vec<Lit>,
     pub(super) next: Vec<Lit>,
-    pub(super) start: Vec<bool>,
-    /// Each output of the original, and the hardened design's.
+    pub(super) start: Start,
+    pub(super) timings: Vec<Timing<'a>>,
+    /// Each output of the original, and the hardened design's: before the edge, and at it.
     pub(super) outputs: Vec<(Lit, Lit)>,
     /// For each input of the hardened design, the original's. One that has none is unused.
     pub(super) input_sources: Vec<Option<usize>>,
     /// For each output of the original, the hardened design's.
-    pub(super) output_partners: Vec<usize>,
+    output_partners: Vec<usize>,
     /// For each flip-flop of the hardened design, the original's that it is named after.
     pub(super) namesakes: Vec<Option<usize>>,
     pub(super) warnings: Vec<Diagnostic>,
@@ -37,9 +40,10 @@ impl<'a> Product<'a> {
     pub(super) fn new(original: &'a Circuit, hardened: &'a Circuit) -> Result<Self, Error> {
         check_clocks(original, hardened)?;
         let mut warnings = Vec::new();
-        let output_partners = pair_outputs(original.outputs(), hardened.outputs(), &mut warnings)?;
+        let output_partners = pair_outputs(pins(original), pins(hardened), &mut warnings)?;
         let input_sources = pair_by_name(hardened.inputs(), original.inputs());
         let namesakes = namesakes(original, hardened);
+        warnings.extend(start::lost_values(original, hardened, &namesakes));
 
         let mut aig = Aig::default();
         let inputs = aig.leaves(original.inputs().len());
@@ -62,11 +66,20 @@ impl<'a> Product<'a> {
             let names = words::some_names(strangers);
             return Err(Error::input(format!("only the hardened design has the inputs {names}")));
         }
-        let partners = output_partners.iter().map(|&index| second.outputs[index]);
+        let mut outputs = Vec::new();
+        for (index, &partner) in output_partners.iter().enumerate() {
+            let (own, other) = (original.outputs()[index].net, hardened.outputs()[partner].net);
+            outputs.push((first.outputs[index], second.outputs[partner]));
+            if original.sources(own).clock || hardened.sources(other).clock {
+                outputs.push((first.at_edge(own), second.at_edge(other)));
+            }
+        }
         Ok(Self {
-            outputs: first.outputs.iter().copied().zip(partners).collect(),
+            outputs,
+            timings: [Timing::all(original, &first.nets), Timing::all(hardened, &second.nets)]
+                .concat(),
             next: [first.next, second.next].concat(),
-            start: start_values(original, hardened, &namesakes),
+            start: start::at_power_up(original, hardened, &namesakes),
             original,
             hardened,
             aig,
@@ -80,26 +93,33 @@ impl<'a> Product<'a> {
         })
     }
 
-    /// Mapping to an FPGA declares power-up values where the original had only a reset. This puts
-    /// the reset values in their place, and says whether that changes the start.
-    pub(super) fn start_from_reset(&mut self) -> bool {
-        let sources = self.original.netlist().flip_flops();
-        let is_left_to_reset = |f: &FlipFlop| f.initial.is_none() && f.known_start().is_some();
-        if !sources.iter().any(is_left_to_reset) {
-            return false;
+    /// Whether both circuits are their designs, and no approximations.
+    pub(super) fn is_exact(&self) -> bool {
+        self.original.fidelity() == Fidelity::Exact && self.hardened.fidelity() == Fidelity::Exact
+    }
+
+    /// Each output of the original, with the hardened design's.
+    pub(super) fn paired_outputs(&self) -> impl Iterator<Item = (&'a Signal, &'a Signal)> {
+        let (own, others) = (self.original.outputs(), self.hardened.outputs());
+        own.iter().zip(self.output_partners.iter().map(move |&partner| &others[partner]))
+    }
+
+    /// The name of a flip-flop of either design.
+    pub(super) fn name(&self, index: usize) -> String {
+        match index.checked_sub(self.split()) {
+            Some(own) => self.hardened.netlist().flip_flop_name(own),
+            None => self.original.netlist().flip_flop_name(index),
         }
-        let mut changed = false;
-        let flip_flops = self.hardened.netlist().flip_flops().iter().zip(&self.namesakes);
-        for ((flip_flop, namesake), start) in flip_flops.zip(&mut self.start[sources.len()..]) {
-            let mut undeclared = flip_flop.clone();
-            undeclared.initial = None;
-            let reset = match namesake.map(|source| &sources[source]) {
-                Some(source) => source.known_start().filter(|_| is_left_to_reset(source)),
-                None => undeclared.known_start(),
-            };
-            changed |= reset.is_some_and(|value| std::mem::replace(start, value) != value);
-        }
-        changed
+    }
+
+    /// Whether any wire leads from each flip-flop to an output.
+    pub(super) fn wired_to_outputs(&self) -> Vec<bool> {
+        let of = |circuit: &Circuit| -> Vec<bool> {
+            let netlist = circuit.netlist();
+            let is_wired = netlist.fan_in(circuit.outputs().iter().map(|o| o.net), |_, _| true);
+            netlist.flip_flops().iter().map(|flip_flop| is_wired[flip_flop.q.index()]).collect()
+        };
+        [self.original, self.hardened].map(of).concat()
     }
 
     /// The number of the hardened design's first flip-flop.
@@ -108,8 +128,20 @@ impl<'a> Product<'a> {
     }
 }
 
+/// The outputs, without their second entries.
+fn pins(circuit: &Circuit) -> &[Signal] {
+    let outputs = circuit.outputs();
+    &outputs[..outputs.partition_point(|output| !output.at_edge)]
+}
+
 /// A cycle is the same thing in both only on the same clocks and edges. No clock matches any.
 fn check_clocks(original: &Circuit, hardened: &Circuit) -> Result<(), Error> {
+    // Such a design has no one edge, and each flip-flop's is compared once there is a proof.
+    if let Fidelity::Approximate(reasons) = original.fidelity()
+        && reasons.contains(&Approximation::BothEdges)
+    {
+        return Ok(());
+    }
     let has = |circuit: &Circuit, name: &str, edge| {
         circuit.clocks().any(|(signal, own)| signal.name == name && own == edge)
     };
@@ -123,13 +155,24 @@ fn check_clocks(original: &Circuit, hardened: &Circuit) -> Result<(), Error> {
     }
 }
 
-/// For each of `these`, the one of `those` with its name. Repeated names pair up in order.
+/// For each of `these`, the one of `those` with its name. Repeated names pair up in order. A writer
+/// replaces the characters that its format forbids, so the rest pair up by letters and digits.
 fn pair_by_name(these: &[Signal], those: &[Signal]) -> Vec<Option<usize>> {
-    let mut by_name: FxHashMap<&str, VecDeque<usize>> = FxHashMap::default();
-    for (index, signal) in those.iter().enumerate() {
-        by_name.entry(signal.name.as_str()).or_default().push_back(index);
+    let spellings: [fn(&str) -> String; 2] =
+        [str::to_owned, |name| name.replace(|c: char| !c.is_ascii_alphanumeric(), "_")];
+    let mut partners = vec![None; these.len()];
+    let mut is_taken = vec![false; those.len()];
+    for spell in spellings {
+        let mut by_name: FxHashMap<String, VecDeque<usize>> = FxHashMap::default();
+        for (index, signal) in those.iter().enumerate().filter(|&(index, _)| !is_taken[index]) {
+            by_name.entry(spell(&signal.name)).or_default().push_back(index);
+        }
+        for (signal, partner) in these.iter().zip(&mut partners).filter(|(_, p)| p.is_none()) {
+            *partner = by_name.get_mut(&spell(&signal.name)).and_then(VecDeque::pop_front);
+            partner.inspect(|&index| is_taken[index] = true);
+        }
     }
-    these.iter().map(|signal| by_name.get_mut(signal.name.as_str())?.pop_front()).collect()
+    partners
 }
 
 /// Some formats cannot repeat a port's name, so a writer extends it. Such outputs pair in order.
@@ -171,20 +214,4 @@ fn namesakes(original: &Circuit, hardened: &Circuit) -> Vec<Option<usize>> {
         by_name.get(name).or_else(|| by_name.get(replica_names::original_of(name)?)).copied()
     };
     hardened.flip_flop_names().iter().map(find).collect()
-}
-
-/// Synthesis finds and removes synchronous resets, and with them the start value that we infer.
-/// So where neither design declares one, the hardened design starts as the original does.
-fn start_values(original: &Circuit, hardened: &Circuit, namesakes: &[Option<usize>]) -> Vec<bool> {
-    let mut start = original.initial_state();
-    let sources = original.netlist().flip_flops();
-    let all_assumed = original.assumed_initial_values() == sources.len();
-    for (flip_flop, namesake) in hardened.netlist().flip_flops().iter().zip(namesakes) {
-        let inferred = match *namesake {
-            Some(source) if sources[source].initial.is_none() => start[source],
-            _ => !all_assumed && flip_flop.known_start() == Some(true),
-        };
-        start.push(flip_flop.initial.unwrap_or(inferred));
-    }
-    start
 }

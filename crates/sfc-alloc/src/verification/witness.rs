@@ -1,6 +1,6 @@
 //! Looks for inputs on which two designs differ, and replays them on the reference simulator.
 
-use logic::Lit;
+use logic::{Lit, Node};
 use netlist::Simulator;
 use probmodel::Stream;
 use serde::Serialize;
@@ -25,6 +25,10 @@ pub struct Witness {
     pub output: String,
     /// For each cycle, a 0 or 1 for each of the original's data inputs, in port order.
     pub inputs: Vec<String>,
+    /// The difference, if it lies in a black box and no run can show it. `output` is then that
+    /// instance, and `inputs` is one cycle of zeros.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cause: Option<String>,
 }
 
 /// A quarter of the lanes are fair. In the others each input is, by lot, fair, nearly always 0 or
@@ -45,7 +49,8 @@ pub(super) fn simulate(
     options: &Options,
 ) -> Result<Option<Witness>, Error> {
     let mut words = vec![0; product.aig.nodes().len()];
-    let mut state: Vec<u64> = product.start.iter().copied().map(lanes).collect();
+    let mut state: Vec<u64> = product.start.values.iter().copied().map(lanes).collect();
+    let mut guesses = Guesses::new(product);
     let cycles = (SIMULATION_WORK / words.len()).clamp(FEWEST_CYCLES, MOST_CYCLES);
     options.progress.start(cycles as u64);
     for cycle in 0..cycles {
@@ -55,10 +60,14 @@ pub(super) fn simulate(
         }
         product.state.iter().zip(&state).for_each(|(leaf, &word)| words[leaf.node()] = word);
         product.aig.simulate(&mut words);
-        let mut differences = product.outputs.iter().map(|(a, b)| a.word(&words) ^ b.word(&words));
+        guesses.follow(product, &words);
+        let differs = |&(a, b): &(Lit, Lit)| {
+            (a.word(&words) ^ b.word(&words)) & !guesses.lanes(a) & !guesses.lanes(b)
+        };
+        let mut differences = product.outputs.iter().map(differs);
         if let Some(lane) = differences.find(|&word| word != 0).map(u64::trailing_zeros) {
             let level = |cycle, input| input_word(options.seed, input, cycle) >> lane & 1 == 1;
-            return Ok(Some(replay(product, cycle + 1, level)));
+            return Ok(Some(confirmed(product, cycle + 1, level)));
         }
         state.iter_mut().zip(&product.next).for_each(|(word, next)| *word = next.word(&words));
         classes.refine(product, |index| state[index]);
@@ -70,7 +79,7 @@ pub(super) fn simulate(
 pub(super) fn search(product: &Product, options: &Options) -> Result<Option<Witness>, Error> {
     let mut prover = Prover::new(options.seed);
     let mut map = vec![Lit::FALSE; product.aig.nodes().len()];
-    let mut state: Vec<Lit> = product.start.iter().copied().map(Lit::constant).collect();
+    let mut state: Vec<Lit> = product.start.values.iter().copied().map(Lit::constant).collect();
     let mut inputs: Vec<Vec<Lit>> = Vec::new();
     options.progress.start(options.depth as u64);
     while inputs.len() < options.depth && prover.size() < MOST_UNROLLED_NODES {
@@ -85,7 +94,8 @@ pub(super) fn search(product: &Product, options: &Options) -> Result<Option<Witn
                 Some(true) => {
                     let level =
                         |c: usize, input: usize| prover.value(inputs[c][input]) == Some(true);
-                    return Ok(Some(replay(product, inputs.len(), level)));
+                    let is_real = needs_no_guess(product, inputs.len(), level);
+                    return Ok(is_real.then(|| confirmed(product, inputs.len(), level)));
                 }
                 None => return Ok(None),
             }
@@ -95,22 +105,105 @@ pub(super) fn search(product: &Product, options: &Options) -> Result<Option<Witn
     Ok(None)
 }
 
-/// `level` takes a cycle and an input.
-fn replay(product: &Product, cycles: usize, level: impl Fn(usize, usize) -> bool) -> Witness {
-    let mut original = Simulator::new(product.original);
-    let mut hardened = Simulator::new(product.hardened);
-    hardened.state_mut().copy_from_slice(&product.start[product.split()..]);
-    let mut inputs = Vec::new();
-    for cycle in 0..cycles {
-        let own: Vec<bool> = (0..product.inputs.len()).map(|input| level(cycle, input)).collect();
-        let shared: Vec<bool> =
-            product.input_sources.iter().map(|source| source.is_some_and(|i| own[i])).collect();
-        let (expected, found) = (original.step(&own), hardened.step(&shared));
-        inputs.push(own.iter().map(|&high| if high { '1' } else { '0' }).collect());
-        let mut pairs = expected.iter().zip(&product.output_partners);
-        if let Some(index) = pairs.position(|(&expected, &partner)| expected != found[partner]) {
-            return Witness { output: product.original.outputs()[index].name.clone(), inputs };
+/// The lanes in which each node may depend on a start value that we only guessed. Together with
+/// the plain values, this is three-valued simulation.
+struct Guesses {
+    /// Empty once no flip-flop does.
+    nodes: Vec<u64>,
+    state: Vec<u64>,
+}
+
+impl Guesses {
+    fn new(product: &Product) -> Self {
+        Self {
+            nodes: Vec::new(),
+            state: product.start.is_guess.iter().copied().map(lanes).collect(),
         }
     }
-    unreachable!("the reference simulator does not confirm the difference that was found")
+
+    /// Follows one cycle, whose plain values are `words`.
+    fn follow(&mut self, product: &Product, words: &[u64]) {
+        if self.state.iter().all(|&lanes| lanes == 0) {
+            return self.nodes.clear();
+        }
+        let nodes = &mut self.nodes;
+        nodes.resize(words.len(), 0);
+        product.state.iter().zip(&self.state).for_each(|(leaf, &open)| nodes[leaf.node()] = open);
+        for (index, node) in product.aig.nodes().iter().enumerate() {
+            if let Node::And(a, b) = *node {
+                let may_be_one = |lit: Lit| nodes[lit.node()] | lit.word(words);
+                nodes[index] = (nodes[a.node()] | nodes[b.node()]) & may_be_one(a) & may_be_one(b);
+            }
+        }
+        self.state = product.next.iter().map(|next| nodes[next.node()]).collect();
+    }
+
+    fn lanes(&self, lit: Lit) -> u64 {
+        self.nodes.get(lit.node()).copied().unwrap_or(0)
+    }
+}
+
+/// Whether an output differs in the last cycle of a run, whatever the guessed values are.
+fn needs_no_guess(product: &Product, cycles: usize, level: impl Fn(usize, usize) -> bool) -> bool {
+    let mut words = vec![0; product.aig.nodes().len()];
+    let mut state: Vec<u64> = product.start.values.iter().copied().map(lanes).collect();
+    let mut guesses = Guesses::new(product);
+    for cycle in 0..cycles {
+        for (index, input) in product.inputs.iter().enumerate() {
+            words[input.node()] = lanes(level(cycle, index));
+        }
+        product.state.iter().zip(&state).for_each(|(leaf, &word)| words[leaf.node()] = word);
+        product.aig.simulate(&mut words);
+        guesses.follow(product, &words);
+        state = product.next.iter().map(|next| next.word(&words)).collect();
+    }
+    product
+        .outputs
+        .iter()
+        .any(|&(a, b)| a.word(&words) != b.word(&words) && guesses.lanes(a) | guesses.lanes(b) == 0)
+}
+
+/// The witness of a run that a search has found. `level` takes a cycle and an input.
+fn confirmed(product: &Product, cycles: usize, level: impl Fn(usize, usize) -> bool) -> Witness {
+    let row = |cycle| (0..product.inputs.len()).map(|input| level(cycle, input)).collect();
+    replay(product, &product.start.values, (0..cycles).map(row))
+        .expect("the reference simulator confirms the difference that was found")
+}
+
+impl Witness {
+    /// The same run from power-up, after the cycles of a reset, if an output still differs.
+    pub(super) fn after(
+        &self,
+        reset: &[Vec<bool>],
+        product: &Product,
+        start: &[bool],
+    ) -> Option<Self> {
+        let own = self.inputs.iter().map(|row| row.chars().map(|digit| digit == '1').collect());
+        replay(product, start, reset.iter().cloned().chain(own))
+    }
+}
+
+/// Runs both designs on the reference simulator, and tells if an output differs in the last cycle.
+fn replay(
+    product: &Product,
+    start: &[bool],
+    rows: impl Iterator<Item = Vec<bool>>,
+) -> Option<Witness> {
+    let mut original = Simulator::new(product.original);
+    let mut hardened = Simulator::new(product.hardened);
+    original.state_mut().copy_from_slice(&start[..product.split()]);
+    hardened.state_mut().copy_from_slice(&start[product.split()..]);
+    let mut inputs = Vec::new();
+    for own in rows {
+        let shared: Vec<bool> =
+            product.input_sources.iter().map(|source| source.is_some_and(|i| own[i])).collect();
+        original.step(&own);
+        hardened.step(&shared);
+        inputs.push(own.iter().map(|&high| if high { '1' } else { '0' }).collect());
+    }
+    let (output, _) = product.paired_outputs().find(|(own, other)| {
+        original.value(own.net) != hardened.value(other.net)
+            || original.value_at_edge(own.net) != hardened.value_at_edge(other.net)
+    })?;
+    Some(Witness { output: output.name.clone(), inputs, cause: None })
 }

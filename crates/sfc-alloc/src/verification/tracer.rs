@@ -1,0 +1,153 @@
+//! Follows an upset through one cycle, from any state that the proof allows.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use logic::{Lit, Node};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::clocks::Tick;
+use super::product::Product;
+use super::prover::{Prover, mapped};
+use super::{Options, Protection};
+use crate::replica_names;
+
+/// Where a node leaves the cycle.
+#[derive(Clone, Copy)]
+enum Sink {
+    Output,
+    FlipFlop(usize),
+}
+
+pub(super) struct Tracer<'a> {
+    product: &'a Product<'a>,
+    prover: Prover,
+    /// Each node without a fault.
+    good: Vec<Lit>,
+    /// Each node under the current fault. Between faults, this equals `good`.
+    faulty: Vec<Lit>,
+    readers: Vec<Vec<usize>>,
+    sinks: Vec<Vec<Sink>>,
+    conflicts: u64,
+    /// The module copy that each flip-flop is named as part of.
+    copies: Vec<Option<String>>,
+    verdicts: FxHashMap<usize, Protection>,
+}
+
+impl<'a> Tracer<'a> {
+    pub(super) fn new(
+        product: &'a Product<'a>,
+        prover: Prover,
+        good: Vec<Lit>,
+        options: &Options,
+    ) -> Self {
+        let nodes = product.aig.nodes();
+        let mut readers = vec![Vec::new(); nodes.len()];
+        for (index, node) in nodes.iter().enumerate() {
+            if let Node::And(a, b) = node {
+                readers[a.node()].push(index);
+                readers[b.node()].push(index);
+            }
+        }
+        let mut sinks = vec![Vec::new(); nodes.len()];
+        // An edge on a derived clock spoils whatever that clocks, however it is protected.
+        let derived = product.timings.iter().filter_map(|timing| match timing.tick {
+            Tick::Derived(clock) => Some(clock),
+            _ => None,
+        });
+        for output in product.outputs.iter().flat_map(|&(a, b)| [a, b]).chain(derived) {
+            sinks[output.node()].push(Sink::Output);
+        }
+        for (index, next) in product.next.iter().enumerate() {
+            sinks[next.node()].push(Sink::FlipFlop(index));
+        }
+        let names = [product.original, product.hardened].map(|c| c.flip_flop_names()).concat();
+        Self {
+            copies: names.iter().map(|name| replica_names::copy_of(name).map(Into::into)).collect(),
+            faulty: good.clone(),
+            conflicts: options.conflicts,
+            verdicts: FxHashMap::default(),
+            product,
+            prover,
+            good,
+            readers,
+            sinks,
+        }
+    }
+
+    /// What becomes of an upset of a flip-flop of either design.
+    pub(super) fn verdict(&mut self, flip_flop: usize) -> Protection {
+        if let Some(&known) = self.verdicts.get(&flip_flop) {
+            return known;
+        }
+        let (split, state) = (self.product.split(), &self.product.state);
+        let Some(copy) = &self.copies[flip_flop] else {
+            let verdict = self.upset(flip_flop, &|_| false);
+            self.verdicts.insert(flip_flop, verdict);
+            return verdict;
+        };
+        // If the whole copy may hold anything and nothing else notices, that stays so for ever.
+        let design = if flip_flop < split { 0..split } else { split..state.len() };
+        let inside: FxHashSet<usize> =
+            design.filter(|&i| self.copies[i].as_ref() == Some(copy)).collect();
+        let faults =
+            inside.iter().map(|&index| (state[index].node(), self.prover.leaf())).collect();
+        let verdict = self.trace(faults, &|index| inside.contains(&index)).max(Protection::Masked);
+        self.verdicts.extend(inside.into_iter().map(|index| (index, verdict)));
+        verdict
+    }
+
+    /// Inverts one flip-flop. A wrong next value does not count in those that are `excused`.
+    pub(super) fn upset(
+        &mut self,
+        flip_flop: usize,
+        excused: &dyn Fn(usize) -> bool,
+    ) -> Protection {
+        let leaf = self.product.state[flip_flop].node();
+        self.trace(vec![(leaf, !self.good[leaf])], excused)
+    }
+
+    /// Gives some leaves other values, and recomputes only what changes. After a voter, the faulty
+    /// value is the good node again, so a sound replica costs a handful of steps.
+    fn trace(&mut self, faults: Vec<(usize, Lit)>, excused: &dyn Fn(usize) -> bool) -> Protection {
+        let mut queue = BinaryHeap::new();
+        for (leaf, value) in faults {
+            self.faulty[leaf] = value;
+            queue.push(Reverse(leaf));
+        }
+        let mut changed: Vec<usize> = Vec::new();
+        let mut last = None;
+        while let Some(Reverse(node)) = queue.pop() {
+            if last.replace(node) == Some(node) {
+                continue;
+            }
+            if let Node::And(a, b) = self.product.aig.nodes()[node] {
+                let (a, b) = (mapped(&self.faulty, a), mapped(&self.faulty, b));
+                self.faulty[node] = self.prover.and(a, b, true);
+            }
+            if self.faulty[node] != self.good[node] {
+                changed.push(node);
+                queue.extend(self.readers[node].iter().copied().map(Reverse));
+            }
+        }
+        let mut verdict = Protection::Corrected;
+        for node in changed {
+            let faulty = std::mem::replace(&mut self.faulty[node], self.good[node]);
+            let harm = |sink: &Sink| match sink {
+                Sink::Output => Protection::Exposed,
+                Sink::FlipFlop(index) if excused(*index) => Protection::Corrected,
+                Sink::FlipFlop(_) => Protection::Lingers,
+            };
+            let Some(harm) = self.sinks[node].iter().map(harm).max().filter(|&h| h > verdict)
+            else {
+                continue;
+            };
+            match self.prover.can_differ(faulty, self.good[node], self.conflicts) {
+                Some(true) => verdict = harm,
+                Some(false) => {}
+                None => verdict = verdict.max(Protection::Unknown),
+            }
+        }
+        verdict
+    }
+}
