@@ -1,5 +1,6 @@
 //! The table of docs/architecture.md, and the command line, hold.
 
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use serde_json::Value;
@@ -53,6 +54,52 @@ fn users_of_one_crate_compile_no_solver_that_they_do_not_need() {
             !unwanted.iter().any(|name| tree.contains(name)),
             "{package} needs one of {unwanted:?}"
         );
+    }
+}
+
+/// The Rust files in and below a folder.
+fn sources(folder: &Path) -> Vec<PathBuf> {
+    let entries = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let files = entries.flat_map(|path| if path.is_dir() { sources(&path) } else { vec![path] });
+    files.filter(|path| path.extension().is_some_and(|extension| extension == "rs")).collect()
+}
+
+fn crates() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../crates")
+}
+
+#[test]
+fn sibling_modules_use_each_other_in_no_circle() {
+    for folder in ["approx-ptm/src/reliability", "pemm/src/cpu"].map(|path| crates().join(path)) {
+        let name = |file: &PathBuf| {
+            file.strip_prefix(&folder)
+                .unwrap()
+                .iter()
+                .next()
+                .map(Path::new)
+                .unwrap()
+                .with_extension("")
+        };
+        let mut left: Vec<_> = (sources(&folder)
+            .iter()
+            .filter(|file| **file != folder.join("mod.rs")))
+        .map(|file| (name(file).display().to_string(), std::fs::read_to_string(file).unwrap()))
+        .collect();
+        // Taking away each module that no other uses leaves only those in and below circles.
+        let uses = |text: &str, module: &str| {
+            let mut lines = text
+                .lines()
+                .filter(|line| line.contains("super::") || line.contains("crate::cpu::"));
+            lines.any(|line| {
+                line.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == module)
+            })
+        };
+        while let Some(unused) = left.iter().position(|(module, _)| {
+            left.iter().all(|(other, text)| other == module || !uses(text, module))
+        }) {
+            left.remove(unused);
+        }
+        assert!(left.is_empty(), "{:?}", left.iter().map(|module| &module.0).collect::<Vec<_>>());
     }
 }
 

@@ -168,7 +168,8 @@ impl Gates {
         let mut beside_c = |function| if c == Net::ZERO { c } else { self.two(function, a, b) };
         match cell {
             FullAdder::Axa1 => {
-                let (either, not_c) = (self.two(Or, a, b), self.not(c));
+                let either = self.two(Or, a, b);
+                let not_c = self.not(c);
                 (c, if c == Net::ZERO { either } else { self.carry(a, b, either, not_c) })
             }
             FullAdder::Axa3 => {
@@ -177,7 +178,8 @@ impl Gates {
                 (self.two(And, same, c), self.carry(a, b, differ, c))
             }
             FullAdder::Ama1 => {
-                let (same, passed) = (beside_c(Xnor), self.two(And, a, c));
+                let same = beside_c(Xnor);
+                let passed = self.two(And, a, c);
                 (self.two(And, same, c), self.two(Or, b, passed))
             }
             FullAdder::Ama2 | FullAdder::Inxa3 => {

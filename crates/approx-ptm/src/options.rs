@@ -1,6 +1,7 @@
 use base::Progress;
 use netlist::Circuit;
 use probmodel::{Confidence, DEFAULT_SEED, InputModel, Probability};
+use serde::{Deserialize, Serialize};
 
 use crate::Recording;
 
@@ -140,7 +141,8 @@ pub enum Tolerance {
 }
 
 /// How the reliability is computed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Engine {
     /// [`Ptm`](Self::Ptm) where that is cheap, else [`Bounds`](Self::Bounds) with the rest sampled

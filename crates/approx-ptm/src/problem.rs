@@ -1,6 +1,6 @@
 //! A circuit and its options, checked and resolved.
 
-use base::{Diagnostic, words};
+use base::{Diagnostic, Pattern, words};
 use netlist::{CellClass, CellId, Circuit, Net};
 use probmodel::Stream;
 
@@ -8,7 +8,7 @@ use crate::network::Network;
 use crate::ports::{self, OperandInputs, PortBit};
 use crate::program::{Bit, Compiler, Word};
 use crate::vectors::Distribution;
-use crate::{Error, Operands, Options, Ports, Reference, SitePolicy};
+use crate::{Error, Operands, Options, Ports, Reference, Site, SitePolicy};
 
 /// The square of a wider error could overflow a double.
 const MOST_BITS: usize = 400;
@@ -77,7 +77,7 @@ impl<'a> Problem<'a> {
             _ => None,
         };
         let mut network = Network::new(circuit, &nets, options.sites)?;
-        crate::reliability::apply_cell_probabilities(&mut network.sites, options)?;
+        apply_cell_probabilities(&mut network.sites, options)?;
         let problem =
             Self { circuit, options, network, result_names, operands, distribution, reference };
         if !is_plain && problem.widest_value() > MOST_BITS {
@@ -196,9 +196,12 @@ fn reference(
     let namesake = |name: &String| circuit.inputs().iter().position(|ours| ours.name == *name);
     let by_name: Option<Vec<_>> = other.inputs().iter().map(|s| namesake(&s.name)).collect();
     let by_operand = || {
-        let (ours, theirs) = (operands.as_ref()?, ports::operands(other, &unnamed).ok()?);
+        let ours = operands.as_ref()?;
+        let theirs = ports::operands(other, &unnamed).ok()?;
         let (ours, theirs) = (ours.groups(), theirs.groups());
-        (ours.map(<[usize]>::len) == theirs.map(<[usize]>::len)).then_some(())?;
+        if ours.map(<[usize]>::len) != theirs.map(<[usize]>::len) {
+            return None;
+        }
         let (ours, theirs) = (ours.concat(), theirs.concat());
         let driver = |input| Some(ours[theirs.iter().position(|&other| other == input)?]);
         (0..other.inputs().len()).map(driver).collect()
@@ -210,4 +213,25 @@ fn reference(
             .with_help("they need the same names, or operands of the same widths")
     })?;
     Ok((network, inputs))
+}
+
+/// Gives the sites of some cell types a fault probability of their own.
+fn apply_cell_probabilities(sites: &mut [Site], options: &Options) -> Result<(), Diagnostic> {
+    for (text, probability) in &options.cell_probabilities {
+        let pattern = Pattern::new(text.to_lowercase());
+        let mut found = false;
+        for site in sites.iter_mut().filter(|site| pattern.matches(&site.cell_type.to_lowercase()))
+        {
+            site.probability = Some(*probability);
+            found = true;
+        }
+        if !found {
+            let mut types: Vec<_> = sites.iter().map(|site| &site.cell_type).collect();
+            types.sort();
+            types.dedup();
+            return Err(Diagnostic::new(format!("no fault site has the cell type `{text}`"))
+                .with_help(format!("the types are {}", words::some_names(types))));
+        }
+    }
+    Ok(())
 }

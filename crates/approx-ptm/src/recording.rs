@@ -1,8 +1,10 @@
 //! Operands that were recorded from an application.
 
+use std::borrow::Cow;
 use std::path::Path;
 use std::sync::Arc;
 
+use base::table::Dialect;
 use base::{Diagnostic, Source};
 
 use crate::ports::OperandInputs;
@@ -107,7 +109,7 @@ impl Recording {
             }
             let mut row = [Number::default(); 3];
             for (&column, cell) in columns.iter().zip(cells) {
-                row[column] = Number::parse(cell).ok_or_else(|| {
+                row[column] = Number::parse(&cell).ok_or_else(|| {
                     refuse(&format!("`{cell}` is not a whole number, nor is this a header `a,b`"))
                 })?;
             }
@@ -138,7 +140,8 @@ impl Recording {
             let mut levels = vec![false; inputs];
             for ((number, bits), (name, signed)) in row.iter().zip(operands.groups()).zip(roles) {
                 if !number.fits(bits.len(), signed) {
-                    let (width, kind) = (bits.len(), if signed { "signed" } else { "unsigned" });
+                    let width = bits.len();
+                    let kind = if signed { "signed" } else { "unsigned" };
                     return Err(problem(*line, format!("{name} does not fit {width} {kind} bits")));
                 }
                 bits.iter().enumerate().for_each(|(at, &input)| levels[input] = number.bit(at));
@@ -151,17 +154,23 @@ impl Recording {
     }
 }
 
-fn cells(line: &str) -> Vec<&str> {
+/// The cells of a line, without its comment and the empty cells at its end.
+fn cells(line: &str) -> Vec<Cow<'_, str>> {
     let text = match line.split_once('#') {
         Some((text, rest)) if !is_spreadsheet_error(rest) => text.trim(),
         _ => line.trim(),
     };
-    // One separator for the line, so that `1,5;2,5` is not read as four numbers.
-    let cells: Vec<_> = match [';', '\t', ','].into_iter().find(|&mark| text.contains(mark)) {
-        Some(mark) => text.trim_end_matches(mark).split_terminator(mark).collect(),
-        None => text.split_whitespace().collect(),
+    // A spreadsheet that took a whole row for one cell saves it in one pair of quotes.
+    let inside = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+    let text = inside.filter(|inside| !inside.contains('"')).unwrap_or(text);
+    let mut cells = match Dialect::of_line(text, 2) {
+        Dialect::Blanks => {
+            text.split_whitespace().map(|cell| cell.trim_matches('"').into()).collect()
+        }
+        dialect => dialect.cells(text),
     };
-    cells.into_iter().map(|cell| cell.trim().trim_matches('"')).collect()
+    while cells.pop_if(|cell| cell.is_empty()).is_some() {}
+    cells
 }
 
 /// Whether what follows a `#` is such as `N/A` or `DIV/0!`. As a comment, it would hide its row.
@@ -173,8 +182,8 @@ fn is_spreadsheet_error(rest: &str) -> bool {
 }
 
 /// What each column holds, if the cells name `a` and `b`, and nothing twice.
-fn header(cells: &[&str]) -> Option<Vec<usize>> {
-    let column = |cell: &&str| match cell.to_lowercase().as_str() {
+fn header(cells: &[Cow<'_, str>]) -> Option<Vec<usize>> {
+    let column = |cell: &Cow<'_, str>| match cell.to_lowercase().as_str() {
         "a" => Some(0),
         "b" => Some(1),
         "c" | "cin" | "carry_in" => Some(2),
@@ -201,6 +210,7 @@ mod tests {
             "# note\n0x2 0b01\n\n",
             "Run of May,\n\na,b\n-2.0,1.000000e+00",
             "\"a\",\"b\"\n\"-2\", +1",
+            "\"a\" \"b\"\n\"-2,1\"",
         ] {
             assert_eq!(read(text, true).unwrap(), [[false, true, true, false]], "{text}");
         }

@@ -1,12 +1,12 @@
 use base::Diagnostic;
 use probmodel::{Estimate, Kind, Probability};
+use serde::{Deserialize, Serialize};
 
 use crate::Engine;
-use crate::problem::Problem;
-use crate::reliability::Sweep;
+use crate::polynomial::LossPolynomial;
 
 /// What [`analyse`](crate::analyse) found.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Analysis {
     /// The bits of the first operand, lowest first. There are none if no operands were found.
@@ -25,36 +25,19 @@ pub struct Analysis {
     pub reliability: Vec<Reliability>,
     /// Reasons to doubt the result.
     pub warnings: Vec<Diagnostic>,
-    pub(crate) sweep: Option<Sweep>,
+    pub(crate) sweep: Option<LossPolynomial>,
 }
 
 impl Analysis {
-    pub(crate) fn of(problem: &Problem) -> Self {
-        let name = |&input: &usize| problem.circuit.inputs()[input].name.clone();
-        let operands = problem.operands.clone().unwrap_or_default();
-        let has_sites = problem.behavioural_cell().is_none();
-        Self {
-            a: operands.a.iter().map(name).collect(),
-            b: operands.b.iter().map(name).collect(),
-            carry_in: operands.carry_in.as_ref().map(name),
-            result: problem.result_names.clone(),
-            metrics: None,
-            sites: if has_sites { problem.network.sites.clone() } else { Vec::new() },
-            reliability: Vec::new(),
-            warnings: Vec::new(),
-            sweep: None,
-        }
-    }
-
     /// Certain bounds at any other fault probability, for almost no work. There are none unless
     /// single faults were swept, which [`Engine::Auto`] does if it can list the operands.
     pub fn bounds_at(&self, p: Probability) -> Option<Reliability> {
-        self.sweep.as_ref().map(|sweep| sweep.bounds(p))
+        self.sweep.as_ref().map(|sweep| Reliability::bounded(sweep, p))
     }
 }
 
 /// Statistics of the error e = |AV − V|.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Metrics {
     /// The mean of e.
@@ -76,7 +59,8 @@ pub struct Metrics {
 }
 
 /// How [`Metrics`] were found.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum MetricsMethod {
     /// Every input was simulated.
@@ -88,7 +72,7 @@ pub enum MetricsMethod {
 }
 
 /// The errors in detail, for plots.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Profile {
     /// Each value of AV − V, in rising order, with its probability.
@@ -98,13 +82,32 @@ pub struct Profile {
     /// The lowest value of the second operand in each column.
     pub b_from: Vec<f64>,
     /// The mean of e in up to 32 × 32 ranges of the operands; NaN where there was no input.
+    #[serde(with = "nan_as_none")]
     pub mean_errors: Vec<Vec<f64>>,
     /// Whether this comes from 65,536 random inputs, and not from all.
     pub is_sampled: bool,
 }
 
+/// JSON has no NaN.
+mod nan_as_none {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub fn serialize<S: Serializer>(rows: &[Vec<f64>], serializer: S) -> Result<S::Ok, S::Error> {
+        let saved = |&mean: &f64| (!mean.is_nan()).then_some(mean);
+        serializer.collect_seq(rows.iter().map(|row| row.iter().map(saved).collect::<Vec<_>>()))
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<Vec<f64>>, D::Error> {
+        let rows = Vec::<Vec<Option<f64>>>::deserialize(from)?;
+        Ok(rows
+            .iter()
+            .map(|row| row.iter().map(|mean| mean.unwrap_or(f64::NAN)).collect())
+            .collect())
+    }
+}
+
 /// The reliability at one fault probability (Eq. 12).
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Reliability {
     /// The fault probability.
@@ -123,6 +126,11 @@ pub struct Reliability {
 }
 
 impl Reliability {
+    /// The certain bounds that a sweep gives.
+    pub(crate) fn bounded(sweep: &LossPolynomial, p: Probability) -> Self {
+        Self::from_losses(p, sweep.bounds(p), Engine::Bounds)
+    }
+
     /// From what each of the three measures lacks to 1.
     pub(crate) fn from_losses(p: Probability, losses: [Estimate; 3], engine: Engine) -> Self {
         let losses = losses.map(|loss| loss.map(|loss| loss.clamp(0.0, 1.0)));
@@ -143,7 +151,7 @@ fn complement(loss: Estimate) -> Estimate {
 }
 
 /// A gate output that can fail.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Site {
     /// The instance and pin, else the net.

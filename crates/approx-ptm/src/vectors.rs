@@ -156,7 +156,8 @@ impl Vectors<'_> {
             }
             Self::Sampled { distribution: Distribution::Independent(biases), stream, .. } => {
                 for (index, (input, &bias)) in inputs.iter_mut().zip(biases).enumerate() {
-                    let (stream, first) = (stream.child(index as u64), block * WORDS as u64);
+                    let stream = stream.child(index as u64);
+                    let first = block * WORDS as u64;
                     input.0 = array::from_fn(|word| stream.biased_word(first + word as u64, bias));
                 }
                 [1.0; LANES]

@@ -1,5 +1,7 @@
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 /// The most characters of a user's text that a message quotes.
 const EXCERPT_CHARS: usize = 200;
 /// Messages embed users' names, which can be as long as the file.
@@ -15,16 +17,36 @@ const MESSAGE_CHARS: usize = 1000;
 /// let problem = Diagnostic::new("net `a` has two drivers").in_file("top.bench").at_line(7);
 /// assert_eq!(problem.to_string(), "top.bench:7: net `a` has two drivers");
 /// ```
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(into = "Parts", from = "Parts")]
 pub struct Diagnostic(Box<Parts>);
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 struct Parts {
     message: String,
     file: Option<String>,
     line: Option<u32>,
     excerpt: Option<String>,
     help: Option<String>,
+}
+
+impl From<Diagnostic> for Parts {
+    fn from(diagnostic: Diagnostic) -> Self {
+        *diagnostic.0
+    }
+}
+
+impl From<Parts> for Diagnostic {
+    /// Saved text is a user's text like any other.
+    fn from(saved: Parts) -> Self {
+        Self(Box::new(Parts {
+            message: printable(&saved.message, MESSAGE_CHARS),
+            file: saved.file.map(|file| printable(&file, MESSAGE_CHARS)),
+            line: saved.line,
+            excerpt: saved.excerpt.map(|excerpt| printable(&excerpt, EXCERPT_CHARS)),
+            help: saved.help.map(|help| printable(&help, MESSAGE_CHARS)),
+        }))
+    }
 }
 
 impl Diagnostic {

@@ -5,6 +5,18 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 /// A handle through which a long call reports how far it is, and can be cancelled.
 ///
 /// Clones share their state: give one to the call, and watch another from a different thread.
+///
+/// ```
+/// use base::{Cancelled, Progress};
+///
+/// let watcher = Progress::new();
+/// let worker = watcher.clone();
+/// worker.start(4);
+/// assert_eq!(worker.advance(1), Ok(()));
+/// assert_eq!(watcher.fraction(), 0.25);
+/// watcher.cancel();
+/// assert_eq!(worker.advance(1), Err(Cancelled));
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Progress(Arc<State>);
 
@@ -38,22 +50,25 @@ impl Progress {
         Arc::clone(&self.0.cancelled)
     }
 
-    /// Starts a stage of `total` units of work.
-    #[doc(hidden)]
+    /// For the worker: starts a stage of `total` units of work.
     pub fn start(&self, total: u64) {
         self.0.done.store(0, Relaxed);
         self.0.total.store(total, Relaxed);
     }
 
-    /// Counts finished units, and tells the worker whether to go on.
-    #[doc(hidden)]
+    /// For the worker: counts finished units, from any thread.
+    ///
+    /// # Errors
+    /// As [`check`](Self::check).
     pub fn advance(&self, units: u64) -> Result<(), Cancelled> {
         self.0.done.fetch_add(units, Relaxed);
         self.check()
     }
 
-    /// Tells the worker whether to go on.
-    #[doc(hidden)]
+    /// For the worker: says whether to go on.
+    ///
+    /// # Errors
+    /// [`cancel`](Self::cancel) was called.
     pub fn check(&self) -> Result<(), Cancelled> {
         if self.0.cancelled.load(Relaxed) { Err(Cancelled) } else { Ok(()) }
     }
@@ -70,19 +85,3 @@ impl fmt::Display for Cancelled {
 }
 
 impl std::error::Error for Cancelled {}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn clones_share_work_and_cancellation() {
-        let watcher = Progress::new();
-        let worker = watcher.clone();
-        worker.start(4);
-        assert_eq!(worker.advance(1), Ok(()));
-        assert_eq!(watcher.fraction(), 0.25);
-        watcher.cancel();
-        assert_eq!(worker.advance(1), Err(Cancelled));
-    }
-}

@@ -1,8 +1,9 @@
 //! A trial as a waveform.
 
-use std::fmt::Write;
+use std::io;
 
-use netlist::{Edge, Net, Netlist, ScopeId, Simulator, Wire};
+use netlist::writers::vcd::{Variable, Vcd};
+use netlist::{Edge, Net, Netlist, ScopeId, Simulator};
 
 use crate::{Error, Site, Trial, TrialCycle};
 
@@ -18,32 +19,42 @@ impl Trial<'_> {
     /// # Errors
     /// The site does not fit the circuit.
     pub fn to_vcd(&self, site: &Site) -> Result<String, Error> {
-        let netlist = self.circuit.netlist();
-        let wires: Vec<_> =
-            netlist.wires().map(|(_, wire)| wire).filter(|w| !w.nets.is_empty()).collect();
-        let mut text = header(netlist, &wires);
-        let mut shown = vec![String::new(); MARKERS.len() + RUNS.len() * wires.len()];
+        const IN_MEMORY: &str = "writing to memory cannot fail";
+        let mut text = Vec::new();
+        let mut vcd = Vcd::new(&mut text).expect(IN_MEMORY);
+        let signals = Signals::declare(self.circuit.netlist(), &mut vcd).expect(IN_MEMORY);
         let mut time = 0;
         self.replay(site, |now| {
-            // The clock has just had its active edge, and is idle in the second half of the cycle.
-            for is_first_half in [true, false] {
-                let _ = writeln!(text, "#{time}");
-                let markers =
-                    self.markers(&now, is_first_half).map(|level| u8::from(level).to_string());
-                let values = [now.good, now.faulty].into_iter().flat_map(|run| {
-                    wires.iter().map(move |wire| self.levels(run, wire.nets, is_first_half))
-                });
-                for (index, value) in markers.into_iter().chain(values).enumerate() {
-                    if shown[index] != value {
-                        let _ = writeln!(text, "b{value} {}", code(index));
-                        shown[index] = value;
-                    }
-                }
-                time += CYCLE_TIME / 2;
-            }
+            self.write_cycle(&now, time, &signals, &mut vcd).expect(IN_MEMORY);
+            time += CYCLE_TIME;
         })?;
-        let _ = writeln!(text, "#{time}");
-        Ok(text)
+        vcd.advance_to(time).expect(IN_MEMORY);
+        Ok(String::from_utf8(text).expect("names are text"))
+    }
+
+    fn write_cycle(
+        &self,
+        now: &TrialCycle,
+        start: u64,
+        signals: &Signals,
+        vcd: &mut Vcd,
+    ) -> io::Result<()> {
+        // The clock has just had its active edge, and is idle in the second half of the cycle.
+        for (time, is_first_half) in [(start, true), (start + CYCLE_TIME / 2, false)] {
+            vcd.advance_to(time)?;
+            for (&marker, level) in signals.markers.iter().zip(self.markers(now, is_first_half)) {
+                vcd.set(marker, [level])?;
+            }
+            for (run, wires) in [now.good, now.faulty].into_iter().zip(&signals.wires) {
+                for &(variable, nets) in wires {
+                    vcd.set(
+                        variable,
+                        nets.iter().rev().map(|&net| self.level(run, net, is_first_half)),
+                    )?;
+                }
+            }
+        }
+        Ok(())
     }
 
     fn markers(&self, now: &TrialCycle, is_first_half: bool) -> [bool; 4] {
@@ -58,68 +69,68 @@ impl Trial<'_> {
         ]
     }
 
-    fn levels(&self, run: &Simulator, nets: &[Net], is_first_half: bool) -> String {
-        let level = |net: Net| match self.circuit.clocks().find(|(clock, _)| clock.net == net) {
+    fn level(&self, run: &Simulator, net: Net, is_first_half: bool) -> bool {
+        match self.circuit.clocks().find(|(clock, _)| clock.net == net) {
             Some((_, edge)) => is_first_half == (edge == Edge::Rising),
             None => run.value(net),
-        };
-        nets.iter().rev().map(|&net| if level(net) { '1' } else { '0' }).collect()
-    }
-}
-
-fn header(netlist: &Netlist, wires: &[Wire]) -> String {
-    let mut children = vec![Vec::new(); netlist.scopes().len()];
-    let mut own_wires = vec![Vec::new(); children.len()];
-    for (id, scope) in netlist.scopes() {
-        scope.parent.inspect(|parent| children[parent.index()].push(id));
-    }
-    wires.iter().enumerate().for_each(|(index, wire)| own_wires[wire.scope.index()].push(index));
-
-    let mut lines = vec!["$timescale 1 ns $end".to_owned(), "$scope module trial $end".to_owned()];
-    lines.extend(
-        MARKERS
-            .iter()
-            .enumerate()
-            .map(|(index, name)| format!("$var wire 1 {} {name} $end", code(index))),
-    );
-    for (run, top) in RUNS.iter().enumerate() {
-        // `None` closes a scope.
-        let mut stack = vec![Some(ScopeId::TOP)];
-        while let Some(next) = stack.pop() {
-            let Some(id) = next else {
-                lines.push("$upscope $end".to_owned());
-                continue;
-            };
-            let scope = netlist.scope(id);
-            let name = scope.parent.map_or(*top, |parent| {
-                scope.path[netlist.scope(parent).path.len()..].trim_start_matches('.')
-            });
-            lines.push(format!("$scope module {} $end", word(name)));
-            for &index in &own_wires[id.index()] {
-                let (wire, code) = (&wires[index], code(MARKERS.len() + run * wires.len() + index));
-                let range = wire
-                    .range
-                    .map_or(String::new(), |range| format!(" [{}:{}]", range.left, range.right));
-                lines.push(format!(
-                    "$var wire {} {code} {}{range} $end",
-                    wire.nets.len(),
-                    word(wire.name)
-                ));
-            }
-            stack.push(None);
-            stack.extend(children[id.index()].iter().rev().copied().map(Some));
         }
     }
-    lines.extend(["$upscope $end", "$enddefinitions $end\n"].map(str::to_owned));
-    lines.join("\n")
 }
 
-fn code(index: usize) -> String {
-    format!("v{index:x}")
+/// Each wire's variable, and its nets from the right.
+type Wires<'a> = Vec<(Variable, &'a [Net])>;
+
+/// The variables of the waveform.
+struct Signals<'a> {
+    /// One for each of [`MARKERS`].
+    markers: Vec<Variable>,
+    /// For each of [`RUNS`].
+    wires: Vec<Wires<'a>>,
 }
 
-/// A user's name as one word that is no keyword.
-fn word(name: &str) -> String {
-    let word = name.replace(|c: char| c.is_whitespace() || c.is_control(), "_");
-    if word.is_empty() || word.starts_with('$') { format!("\\{word}") } else { word }
+impl<'a> Signals<'a> {
+    fn declare(netlist: &'a Netlist, vcd: &mut Vcd) -> io::Result<Self> {
+        vcd.open_scope("trial")?;
+        let markers =
+            MARKERS.iter().map(|name| vcd.declare(name, None)).collect::<Result<_, _>>()?;
+        let wires =
+            RUNS.iter().map(|run| declare_run(netlist, run, vcd)).collect::<Result<_, _>>()?;
+        vcd.close_scope()?;
+        vcd.end_definitions()?;
+        Ok(Self { markers, wires })
+    }
+}
+
+/// Declares the design's hierarchy, whose top is named after the run.
+fn declare_run<'a>(netlist: &'a Netlist, run: &str, vcd: &mut Vcd) -> io::Result<Wires<'a>> {
+    let mut children = vec![Vec::new(); netlist.scopes().len()];
+    for (id, scope) in netlist.scopes() {
+        if let Some(parent) = scope.parent {
+            children[parent.index()].push(id);
+        }
+    }
+    let mut own_wires = vec![Vec::new(); children.len()];
+    for (_, wire) in netlist.wires().filter(|(_, wire)| !wire.nets.is_empty()) {
+        own_wires[wire.scope.index()].push(wire);
+    }
+
+    let mut wires = Vec::new();
+    // `None` closes a scope.
+    let mut stack = vec![Some(ScopeId::TOP)];
+    while let Some(next) = stack.pop() {
+        let Some(id) = next else {
+            vcd.close_scope()?;
+            continue;
+        };
+        let scope = netlist.scope(id);
+        vcd.open_scope(scope.parent.map_or(run, |parent| {
+            scope.path[netlist.scope(parent).path.len()..].trim_start_matches('.')
+        }))?;
+        for wire in &own_wires[id.index()] {
+            wires.push((vcd.declare(wire.name, wire.range)?, wire.nets));
+        }
+        stack.push(None);
+        stack.extend(children[id.index()].iter().rev().copied().map(Some));
+    }
+    Ok(wires)
 }

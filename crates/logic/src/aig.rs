@@ -2,6 +2,12 @@ use std::ops::{BitXor, Not};
 
 use rustc_hash::FxHashMap;
 
+/// One value in all 64 lanes of a word.
+#[inline]
+pub fn everywhere(value: bool) -> u64 {
+    u64::from(value).wrapping_neg()
+}
+
 /// A node of an [`Aig`], or its opposite.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Lit(u32);
@@ -39,7 +45,7 @@ impl Lit {
     /// Its 64 values, given those of all nodes.
     #[inline]
     pub fn word(self, nodes: &[u64]) -> u64 {
-        nodes[self.node()] ^ u64::from(self.is_inverted()).wrapping_neg()
+        nodes[self.node()] ^ everywhere(self.is_inverted())
     }
 }
 

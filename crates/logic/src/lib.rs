@@ -10,7 +10,7 @@ mod lower;
 mod sat;
 
 #[doc(hidden)]
-pub use aig::{Aig, Lit, Node};
+pub use aig::{Aig, Lit, Node, everywhere};
 #[cfg(feature = "bdd")]
 #[doc(hidden)]
 pub use bdd::{BDD_VARIABLES, Bdd, BddSpace, Decision};

@@ -11,6 +11,8 @@ mod order;
 mod simulator;
 #[doc(hidden)]
 pub mod testing;
+#[doc(hidden)]
+pub mod writers;
 
 pub use base::{Diagnostic, Pattern};
 pub use circuit::{Approximation, Circuit, CircuitOptions, Fidelity, Signal, Step};

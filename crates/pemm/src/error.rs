@@ -1,7 +1,9 @@
 use base::{Cancelled, Diagnostic};
+use serde::{Deserialize, Serialize};
 
 /// Why an analysis has no answer.
-#[derive(Clone, Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Error {
     /// The program, block or options cannot be analysed.

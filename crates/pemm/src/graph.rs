@@ -156,7 +156,8 @@ impl<'g, T> Tracker<'g, T> {
     /// Replaces a node's token at once.
     #[inline(always)]
     pub fn put(&mut self, node: Node, token: Option<T>) {
-        let (word, bit) = (&mut self.occupied[node.0 / 64], node.0 % 64);
+        let word = &mut self.occupied[node.0 / 64];
+        let bit = node.0 % 64;
         *word = *word & !(1 << bit) | u64::from(token.is_some()) << bit;
         self.nodes[node.0] = token;
     }
@@ -254,7 +255,8 @@ mod tests {
     fn tokens_leave_a_pipeline_and_yield_to_active_blocks() {
         let mut graph = Graph::default();
         let last = graph.stage(None);
-        let (first, register) = (graph.stage(Some(last)), graph.storage());
+        let first = graph.stage(Some(last));
+        let register = graph.storage();
         let block = graph.block(&[register], passing(0.25), &[last]).unwrap();
         for (active, expected) in [(&[][..], 1.0), (&[block][..], 0.25)] {
             let mut tracker = Tracker::new(&graph);
@@ -270,7 +272,9 @@ mod tests {
     #[test]
     fn wires_act_within_a_cycle_and_clean_values_overwrite() {
         let mut graph = Graph::default();
-        let (source, wire, sink) = (graph.storage(), graph.wire(), graph.storage());
+        let source = graph.storage();
+        let wire = graph.wire();
+        let sink = graph.storage();
         let front = graph.block(&[source], passing(0.5), &[wire]).unwrap();
         let back = graph.block(&[wire], passing(0.5), &[sink]).unwrap();
         let mut tracker = Tracker::new(&graph);

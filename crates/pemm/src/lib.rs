@@ -17,8 +17,9 @@ pub use algebra::matrix::Matrix;
 pub use base::{Diagnostic, Progress};
 #[doc(hidden)]
 pub use cpu::instruction::ABI_NAMES;
+pub use cpu::layout::Symbol;
 pub use cpu::place::{Latch, Place, Upset};
-pub use cpu::program::{Program, Symbol};
+pub use cpu::program::Program;
 #[doc(hidden)]
 pub use cpu::run::trace;
 pub use cpu::run::{Run, RunOptions, run};

@@ -146,7 +146,8 @@ fn random_register(draws: &mut Draws) -> u32 {
 
 fn random_instruction(program: &mut Assembler, draws: &mut Draws) {
     let [rd, rs1, rs2] = [(); 3].map(|()| random_register(draws));
-    let (funct3, imm) = (draws.below(8) as u32, draws.word() as i32 >> 20);
+    let funct3 = draws.below(8) as u32;
+    let imm = draws.word() as i32 >> 20;
     match draws.below(12) {
         0 | 1 => program.op(funct3, rd, rs1, rs2),
         2 => program.op(8 | funct3, rd, rs1, rs2),
@@ -187,7 +188,8 @@ fn random_compressed(draws: &mut Draws) -> u16 {
 /// A branch or jump over fewer than 60 bytes.
 fn random_jump(program: &mut Assembler, draws: &mut Draws, skipped: u32) {
     let [first, second] = [(); 2].map(|()| random_register(draws));
-    let (short, pick) = (skipped + 2, draws.below(6) as u32);
+    let short = skipped + 2;
+    let pick = draws.below(6) as u32;
     let half = match draws.below(6) {
         0 => 0x2001 | (pick & 1) << 15 | (short & 14) << 2 | (short & 16) << 7 | (short & 32) >> 3,
         1 => {

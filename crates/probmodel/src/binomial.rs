@@ -45,7 +45,8 @@ fn lower_log_odds(hits: f64, misses: f64, confidence: Confidence) -> f64 {
 
 /// P(X ≥ hits) / P(X = hits).
 fn tail_over_first_term(mut hits: f64, mut misses: f64, odds: f64) -> f64 {
-    let (mut sum, mut term) = (1.0, 1.0);
+    let mut sum = 1.0;
+    let mut term = 1.0;
     while misses > 0.0 && term > 1e-15 * sum {
         hits += 1.0;
         term *= odds * misses / hits;

@@ -25,7 +25,8 @@ pub fn normal_critical_value(confidence: Confidence) -> f64 {
 pub fn student_critical_value(confidence: Confidence, degrees: usize) -> f64 {
     // Beyond this the value falls by under 0.2%, and the larger one is the safe one.
     let degrees = degrees.clamp(1, 1000);
-    let (mut low, mut high) = (0.0, FRAC_PI_2);
+    let mut low = 0.0;
+    let mut high = FRAC_PI_2;
     for _ in 0..55 {
         let angle = (low + high) / 2.0;
         if student_mass(angle, degrees) < confidence.get() { low = angle } else { high = angle }
@@ -37,7 +38,8 @@ pub fn student_critical_value(confidence: Confidence, degrees: usize) -> f64 {
 fn student_mass(angle: f64, degrees: usize) -> f64 {
     let (sin, cos) = libm::sincos(angle);
     let odd = degrees % 2 == 1;
-    let (mut sum, mut term) = (0.0, if odd { cos } else { 1.0 });
+    let mut sum = 0.0;
+    let mut term = if odd { cos } else { 1.0 };
     for power in (degrees % 2..degrees - 1).step_by(2) {
         sum += term;
         term *= cos * cos * (power + 1) as f64 / (power + 2) as f64;

@@ -50,8 +50,10 @@ impl Stream {
             return !0;
         }
         // Each bit compares a uniform number with p, one binary digit at a time.
-        let (mut ones, mut undecided) = (0, !0_u64);
-        let (mut rest, mut digits) = (p.get(), self);
+        let mut ones = 0;
+        let mut undecided = !0_u64;
+        let mut rest = p.get();
+        let mut digits = self;
         while rest > 0.0 && undecided != 0 {
             let low_digit = digits.word(counter);
             rest *= 2.0;
@@ -157,7 +159,8 @@ mod tests {
 
     #[test]
     fn gaps_between_hits_have_the_geometric_mean() {
-        let (mut draws, p) = (Stream::new(5).draws(), Probability::new(0.2).unwrap());
+        let mut draws = Stream::new(5).draws();
+        let p = Probability::new(0.2).unwrap();
         let total: u64 = (0..100_000).map(|_| draws.misses_before_hit(p)).sum();
         assert!((total as f64 / 1e5 - 4.0).abs() < 0.06);
         assert_eq!(draws.misses_before_hit(Probability::ONE), 0);

@@ -22,6 +22,17 @@ const MOST_WORKERS: usize = 4;
 
 /// Finds how reliably a machine runs on an input. It uses the threads of the current rayon pool,
 /// and gives the same answer for any number of them.
+///
+/// ```
+/// use relyfsm::{DEFAULT_STATE_LIMIT, ErrorModel, Input, Machine, Options, Probability};
+///
+/// let machine = Machine::motif("GATC", 0, DEFAULT_STATE_LIMIT)?;
+/// let options = Options::new(ErrorModel::new(Probability::new(0.01)?, Probability::ZERO));
+/// let result = relyfsm::analyse(&machine, Input::from_bytes(b">one\nGATC\n")?, &options)?;
+/// // The hit is missed unless all four letters are read right.
+/// assert!((result.missed_hits.value() - (1.0 - 0.99_f64.powi(4))).abs() < 1e-12);
+/// # Ok::<(), relyfsm::Error>(())
+/// ```
 pub fn analyse(machine: &Machine, input: Input, options: &Options) -> Result<Reliability, Error> {
     if !(0.0..=1.0).contains(&options.tolerance) {
         return Err(Error::input("the tolerance must be from 0 to 1"));
@@ -118,7 +129,8 @@ fn pays_off(probe: &mut FirstOrder, chain: &Chain, batch: &[u16]) -> bool {
     let mut points = vec![Point::default(); PIECE];
     batch.chunks(PIECE).take(64).any(|codes| {
         let work = probe.work();
-        let (piece, bins) = (Piece { before: &[], codes, following: 0 }, vec![(0, 0..codes.len())]);
+        let piece = Piece { before: &[], codes, following: 0 };
+        let bins = vec![(0, 0..codes.len())];
         probe.tally(&piece, bins, &mut points[..codes.len()]).is_bounded
             && (probe.work() - work) * MOVE_COST < codes.len() * chain.work()
     })

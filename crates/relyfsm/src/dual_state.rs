@@ -1,6 +1,6 @@
 //! The fast analysis of section 5.2.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::faults::Model;
 use crate::input::FIRST_MARK;
@@ -9,7 +9,7 @@ use crate::{ErrorModel, Machine, Synchronisation};
 
 /// A Markov chain of two states, right and wrong, that stands in for a machine. It is approximate,
 /// and takes transition errors to be uniform.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct DualState {
     /// α, β and γ.
@@ -28,8 +28,8 @@ impl DualState {
     pub fn new(machine: &Machine, errors: &ErrorModel, synchronisation: Synchronisation) -> Self {
         let Synchronisation { alpha, beta, gamma, .. } = synchronisation;
         let others = (machine.state_count() - 1) as f64;
-        let (read, transition) =
-            (errors.read.get(), if others > 0.0 { errors.transition.get() } else { 0.0 });
+        let read = errors.read.get();
+        let transition = if others > 0.0 { errors.transition.get() } else { 0.0 };
         let (p00, p10) = ((1.0 - read) * (1.0 - transition), read * (1.0 - transition));
         let (p01, p11) = ((1.0 - read) * transition, read * transition);
         let lands_right = |missed: f64| (1.0 - missed) / others.max(1.0);
@@ -51,7 +51,8 @@ impl DualState {
 
     /// 1 − R(n), in the closed form of Eq. 20.
     pub fn error_after(&self, steps: u64) -> f64 {
-        let (mixing, steps) = (self.failure + self.recovery, steps as f64);
+        let mixing = self.failure + self.recovery;
+        let steps = steps as f64;
         let settled = if mixing < 1.0 {
             -(steps * (-mixing).ln_1p()).exp_m1()
         } else {
@@ -84,18 +85,21 @@ impl Scanner for DualScanner<'_> {
     fn scan(&mut self, piece: &Piece, points: &mut [Point]) -> Scanned {
         let DualState { failure, recovery, synchronisation, .. } = *self.dual;
         let shares = [synchronisation.false_hit_share, synchronisation.missed_hit_share];
-        let (mut right, mut error) = (self.right, self.error);
+        let mut right = self.right;
+        let mut error = self.error;
         for ((code, is_last), point) in piece.with_ends().zip(points) {
             if code >= FIRST_MARK {
-                (right, error) = (self.model.after_mark(code), 0.0);
+                right = self.model.after_mark(code);
+                error = 0.0;
                 continue;
             }
-            (right, error) =
-                (self.model.table.next(right, code), failure + error * (1.0 - failure - recovery));
+            right = self.model.table.next(right, code);
+            error = failure + error * (1.0 - failure - recovery);
             let is_hit = self.model.accepts[right as usize][usize::from(is_last)];
             *point = Point::new(error, error * shares[usize::from(is_hit)], is_hit);
         }
-        (self.right, self.error) = (right, error);
+        self.right = right;
+        self.error = error;
         Scanned::default()
     }
 }

@@ -1,12 +1,12 @@
 //! The energy estimate of section 6.4.
 
 use probmodel::Estimate;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::Error;
 
 /// A share from 0 to 1 for each class of operation.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct OperationClasses {
     arithmetic: f64,
     sram: f64,

@@ -1,11 +1,11 @@
 use base::Progress;
 use probmodel::{Confidence, DEFAULT_SEED};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::{ErrorModel, Synchronisation};
 
 /// How to find the reliability.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Engine {

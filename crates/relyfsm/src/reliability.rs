@@ -2,12 +2,12 @@ use std::fmt;
 
 use base::Diagnostic;
 use probmodel::Estimate;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::{DualState, InputCounts};
 
 /// How a faulty run of a machine compares with the fault-free run on the same input.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Reliability {
     /// How it was found.
@@ -40,7 +40,7 @@ pub struct Reliability {
     /// each position's share in them to 1/255 of the largest possible.
     pub curve: Vec<Stretch>,
     /// Doubts about the input.
-    #[serde(skip)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -58,7 +58,7 @@ impl Reliability {
 }
 
 /// Successive positions of the input.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Stretch {
     /// The symbols read when it ends.
@@ -70,7 +70,7 @@ pub struct Stretch {
 }
 
 /// The algorithm behind a result.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Method {

@@ -1,12 +1,12 @@
 //! Verification against a required reliability (Fig. 3), and its inverse.
 
 use probmodel::{Estimate, Probability};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::{Engine, Error, Input, Machine, Options, Reliability, analyse};
 
 /// The least reliability that is good enough.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Requirement {
     /// The probability of the right state.
@@ -16,7 +16,7 @@ pub struct Requirement {
 }
 
 /// Where the state must be right.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Measure {
@@ -28,7 +28,7 @@ pub enum Measure {
 }
 
 /// Whether a result meets a requirement.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Verdict {
@@ -41,7 +41,7 @@ pub enum Verdict {
 }
 
 /// The highest rates found to meet a requirement. Both are 0 if no others do.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct HighestRates {
     /// The read error rate.
@@ -65,7 +65,8 @@ impl Requirement {
 
     /// Decides from the limits of the estimate, so a simulation's verdict holds at its confidence.
     pub fn verdict(&self, result: &Reliability) -> Verdict {
-        let (error, allowed) = (self.error(result), 1.0 - self.reliability.get());
+        let error = self.error(result);
+        let allowed = 1.0 - self.reliability.get();
         match error.low().zip(error.high()) {
             Some((_, high)) if high <= allowed => Verdict::Pass,
             Some((low, _)) if low > allowed => Verdict::Fail,
@@ -101,15 +102,17 @@ impl Requirement {
         // The error as a multiple of what is allowed, when the larger rate is `rate`.
         let mut excess = |rate: f64| -> Result<f64, Error> {
             let tried = rates(rate)?;
-            (options.errors.read, options.errors.transition) =
-                (tried.read_error, tried.transition_error);
+            options.errors.read = tried.read_error;
+            options.errors.transition = tried.transition_error;
             let error = self.error(&analyse(machine, input()?, &options)?).high().unwrap_or(1.0);
             Ok(if error == 0.0 { 0.0 } else { error / allowed })
         };
 
         // Below 1e-30 the error is in proportion to the rate, and too small for any requirement but 1.
-        let (mut passing, mut failing, mut rate, mut last) =
-            (0.0, f64::INFINITY, 1e-30, None::<(f64, f64)>);
+        let mut passing = 0.0;
+        let mut failing = f64::INFINITY;
+        let mut rate = 1e-30;
+        let mut last = None::<(f64, f64)>;
         for round in 0.. {
             let found = excess(rate)?;
             if found <= 1.0 {

@@ -66,7 +66,8 @@ pub(crate) fn run(model: &Model, scan: &mut Scan, options: &Options) -> Result<R
 /// The mean of counts from 0 to `most`.
 fn mean(counts: impl Iterator<Item = u64>, most: u64, confidence: Confidence) -> Estimate {
     let counts: Vec<_> = counts.map(|count| count as f64).collect();
-    let (trials, most) = (counts.len() as u64, most as f64);
+    let trials = counts.len() as u64;
+    let most = most as f64;
     let showing = counts.iter().filter(|&&count| count > 0.0).count() as u64;
     let student = Estimate::mean(&counts, confidence);
     let varies = counts.iter().any(|&count| count != counts[0]);
@@ -97,7 +98,8 @@ struct Reference {
 impl Reference {
     fn follow(&mut self, model: &Model, batch: &[u16], curve: &mut Curve) {
         self.states.resize(batch.len() + 1, 0);
-        let (mut state, mut hits) = (self.state, self.hits);
+        let mut state = self.state;
+        let mut hits = self.hits;
         self.states[0] = state;
         for (bin, range) in curve.bins_of(0..batch.len()).collect::<Vec<_>>() {
             let before = self.symbols;
@@ -120,7 +122,8 @@ impl Reference {
             }
             curve.add(bin, self.symbols - before, 0.0);
         }
-        (self.state, self.hits) = (state, hits);
+        self.state = state;
+        self.hits = hits;
     }
 }
 

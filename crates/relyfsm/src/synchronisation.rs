@@ -1,7 +1,7 @@
 //! The structures that let a machine recover (sections 2.2 and 5.1).
 
 use rustc_hash::FxHashMap;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::exact::{Chain, Lanes};
 use crate::input::FIRST_MARK;
@@ -11,7 +11,7 @@ use crate::{Error, Machine, Options, Probability};
 const MOST_PROFILING_WORK: usize = 1 << 29;
 
 /// Unordered pairs of transitions that share their target (Fig. 5).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Structures {
     /// From two states, on one symbol.
@@ -30,7 +30,8 @@ impl Structures {
     /// Counts them.
     pub fn of(machine: &Machine) -> Self {
         let weights = machine.table.weights();
-        let (mut state, mut symbol) = (0, 0);
+        let mut state = 0;
+        let mut symbol = 0;
         let mut incoming = vec![0; machine.state_count()];
         let mut by_target = FxHashMap::<u32, u128>::default();
         for row in machine.table.rows() {
@@ -54,7 +55,7 @@ impl Structures {
 }
 
 /// How often a step meets each structure.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Synchronisation {
     /// α: a wrong state and the right symbol lead to the right state.
@@ -73,7 +74,8 @@ impl Synchronisation {
     /// The static parameters, for which all states and symbols are equally likely.
     pub fn of(machine: &Machine) -> Self {
         let found = Structures::of(machine);
-        let (states, symbols) = (machine.state_count() as u128, machine.alphabet().size() as u128);
+        let states = machine.state_count() as u128;
+        let symbols = machine.alphabet().size() as u128;
         let share = |part: u128, whole: u128| {
             if whole == 0 { 1.0 } else { (part as f64 / whole as f64).min(1.0) }
         };
@@ -103,7 +105,8 @@ impl Synchronisation {
         }
         let [mut alpha, mut beta, mut gamma, mut false_hits, mut missed_hits] =
             [Ratio::default(); 5];
-        let (mut lanes, mut error) = (Lanes::<1>::new(chain, model.start), 0.0);
+        let mut lanes = Lanes::<1>::new(chain, model.start);
+        let mut error = 0.0;
         let can_err = model.read != Probability::ZERO || model.transition != Probability::ZERO;
         let affordable = (MOST_PROFILING_WORK / chain.work()).max(1000);
         let mut left = if can_err { options.profiled_symbols.min(affordable) } else { 0 };
@@ -114,7 +117,8 @@ impl Synchronisation {
             options.progress.check()?;
             if *code < FIRST_MARK {
                 left -= 1;
-                let (right, column) = (lanes.right[0], usize::from(*code));
+                let right = lanes.right[0];
+                let column = usize::from(*code);
                 for &(source, read) in &incoming[model.table.next(right, *code) as usize] {
                     let [mass] = lanes.mass[source];
                     let is_right = source == right as usize;
@@ -122,13 +126,15 @@ impl Synchronisation {
                         mass * model.misread(column, read);
                     alpha.part += if !is_right && read == column { mass } else { 0.0 };
                 }
-                (alpha.whole, gamma.whole) = (alpha.whole + error, gamma.whole + error);
+                alpha.whole = alpha.whole + error;
+                gamma.whole = gamma.whole + error;
                 beta.whole += 1.0 - error;
             }
             let [point] = lanes.step([*code], [false]);
             let hits = if point.is_hit() { &mut missed_hits } else { &mut false_hits };
-            (hits.part, hits.whole, error) =
-                (hits.part + point.misjudged(), hits.whole + point.wrong, point.wrong);
+            hits.part = hits.part + point.misjudged();
+            hits.whole = hits.whole + point.wrong;
+            error = point.wrong;
         }
         Ok(Self {
             alpha: alpha.or(self.alpha),

@@ -3,9 +3,11 @@ use std::ops::Range;
 use base::Progress;
 use faultsim::Workload;
 use probmodel::Confidence;
+use serde::{Deserialize, Serialize};
 
 /// How to find failure rates.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Engine {
     /// Exact for the flip-flops where that is cheap, and simulation for the others.

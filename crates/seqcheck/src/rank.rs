@@ -4,6 +4,7 @@ use base::Diagnostic;
 use faultsim::{Measure, Site};
 use netlist::Circuit;
 use probmodel::Estimate;
+use serde::{Deserialize, Serialize};
 
 use crate::budget::Budget;
 use crate::exact::{self, Question, Solution};
@@ -17,7 +18,7 @@ const DEFAULT_WINDOW_CYCLES: u64 = 256;
 const TIMELINE_CYCLES: u64 = 100_000;
 
 /// The result of [`rank`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Ranking {
     /// Worst first.
@@ -29,7 +30,7 @@ pub struct Ranking {
 }
 
 /// The failure rate of one flip-flop.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct FlipFlopRate {
     /// Its index in the circuit.
@@ -49,7 +50,7 @@ pub struct FlipFlopRate {
 }
 
 /// One reachable state's terms of Eq. 3.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct StateFactors {
     /// The value of each flip-flop.
@@ -70,6 +71,17 @@ pub struct ExactPart {
 }
 
 /// Finds each flip-flop's failure rate.
+///
+/// ```
+/// use seqcheck::netlist::{Circuit, Netlist};
+///
+/// let design = "INPUT(d)\nINPUT(read)\nOUTPUT(y)\nq = DFF(d)\nidle = DFF(d)\ny = AND(q, read)";
+/// let circuit = Circuit::new(Netlist::from_bench(design)?)?;
+/// let worst = &seqcheck::rank(&circuit, &seqcheck::Options::default())?.flip_flops[0];
+/// // An upset of `q` lasts one cycle, and shows if `read` is 1 in it.
+/// assert_eq!((worst.name.as_str(), worst.ffr.value()), ("q", 0.5));
+/// # Ok::<(), seqcheck::Error>(())
+/// ```
 ///
 /// # Errors
 /// [`Error::Input`] if the options do not suit the circuit, and [`Error::Limit`] if

@@ -1,7 +1,7 @@
 //! Section 6.2: a redundancy ratio for each unit, to maximise the product of their reliabilities.
 
 use good_lp::{Expression, ProblemVariables, Solution, SolverModel, Variable, microlp, variable};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::Error;
 use crate::error::check_amount;
@@ -11,7 +11,7 @@ const SMALLEST_REGION: f64 = 1e-7;
 const MOST_ITERATIONS: usize = 500;
 
 /// A component whose reliability is R = `intercept` + `slope`·w, up to 1.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Unit {
     /// Its name.
@@ -73,7 +73,7 @@ pub(crate) fn check(units: &[Unit]) -> Result<(), Error> {
 }
 
 /// How to share the budget.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Method {
@@ -90,7 +90,7 @@ pub enum Method {
 }
 
 /// A redundancy ratio for each unit.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Allocation {
     /// w.

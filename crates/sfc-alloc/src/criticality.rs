@@ -1,10 +1,8 @@
 //! Section 5: how much each component's redundancy matters to the output.
 
-use faer::Mat;
-use faer::linalg::solvers::SolveLstsq;
 use probmodel::{Confidence, DEFAULT_SEED, Estimate, Probability, Stream};
 use rayon::prelude::*;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::continuous::Unit;
 use crate::{Error, Progress};
@@ -81,7 +79,7 @@ impl Default for Options {
 }
 
 /// Output error against fault rate at one redundancy ratio: a curve of Fig. 3.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Curve {
     /// The redundancy ratio.
@@ -93,7 +91,7 @@ pub struct Curve {
 }
 
 /// The least-squares line R = a + b·w through one minus the output error.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Fit {
     /// a.
@@ -103,7 +101,7 @@ pub struct Fit {
 }
 
 /// What was measured for one component.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Profile {
     /// Its name.
@@ -215,20 +213,23 @@ pub fn critical_point(curve: impl IntoIterator<Item = (f64, f64)>, tolerance: f6
     None
 }
 
-/// Fits changes in the error, not R, so that tiny errors keep their digits and a flat curve has
-/// no slope at all.
+/// The least-squares line at each rate: b = Σ (w − w̄)·y / Σ (w − w̄)², and a = ȳ − b·w̄.
+///
+/// y is the error that a ratio saves beside the first one, and not R itself, so that tiny errors
+/// keep their digits and a flat curve has no slope at all.
 fn fit(curves: &[Curve]) -> Vec<Fit> {
-    let first = &curves[0].errors;
-    let design = Mat::from_fn(curves.len(), 2, |row, term| [1.0, curves[row].ratio][term]);
-    let changes = Mat::from_fn(curves.len(), first.len(), |row, rate| {
-        first[rate].value() - curves[row].errors[rate].value()
-    });
-    let lines = design.qr().solve_lstsq(&changes);
-    let line = |(rate, error): (usize, &Estimate)| Fit {
-        intercept: 1.0 - error.value() + lines[(0, rate)],
-        slope: lines[(1, rate)],
+    let count = curves.len() as f64;
+    let mean_ratio = curves.iter().map(|curve| curve.ratio).sum::<f64>() / count;
+    let offset = |curve: &Curve| curve.ratio - mean_ratio;
+    let sum_of_squares: f64 = curves.iter().map(|curve| offset(curve).powi(2)).sum();
+    let line = |(rate, first_error): (usize, &Estimate)| {
+        let saved = |curve: &Curve| first_error.value() - curve.errors[rate].value();
+        let mean_saved = curves.iter().map(saved).sum::<f64>() / count;
+        let sum_of_products = curves.iter().fold(0.0, |sum, c| sum + offset(c) * saved(c));
+        let slope = sum_of_products / sum_of_squares;
+        Fit { intercept: 1.0 - first_error.value() + mean_saved - slope * mean_ratio, slope }
     };
-    first.iter().enumerate().map(line).collect()
+    curves[0].errors.iter().enumerate().map(line).collect()
 }
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! Section 4: the expected error under a number of randomly placed defects, and Fig. 10.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::continuous::{Unit, check, total_area};
 use crate::error::check_amount;
@@ -32,7 +32,7 @@ impl Default for Options {
 }
 
 /// One column of Fig. 10.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Point {
     /// N.

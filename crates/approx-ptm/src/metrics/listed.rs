@@ -46,7 +46,8 @@ type Sides = [[f64; SIDE]; 5];
 impl<'a> Arithmetic<'a> {
     /// `None` unless V is a short sum or product, and there are at most 2^`bits` vectors.
     pub fn new(problem: &'a Problem, bits: usize) -> Option<Self> {
-        let (options, width) = (problem.options, problem.network.outputs.len());
+        let options = problem.options;
+        let width = problem.network.outputs.len();
         let suits = matches!(options.reference, Reference::Add | Reference::Multiply)
             && width <= RESULT_BITS
             && problem.widest_value() <= SHORT_BITS
@@ -80,9 +81,12 @@ impl<'a> Arithmetic<'a> {
     }
 
     pub fn part(&self, blocks: Range<u64>) -> Part {
-        let (program, weights) = (&self.program, &self.listing.first_weights);
-        let (mut slots, mut part) = (program.new_slots(), Part::default());
-        let (mut sides, mut factors) = ([[0.0; SIDE]; 5], 0.0);
+        let program = &self.program;
+        let weights = &self.listing.first_weights;
+        let mut slots = program.new_slots();
+        let mut part = Part::default();
+        let mut sides = [[0.0; SIDE]; 5];
+        let mut factors = 0.0;
         program.inputs_mut(&mut slots).copy_from_slice(&self.listing.first);
         for block in blocks.clone() {
             let stage = (block != blocks.start).then(|| block.trailing_zeros() as usize);
@@ -97,7 +101,8 @@ impl<'a> Arithmetic<'a> {
                 *plane = slots[slot as usize];
             }
             let inputs = program.inputs_mut(&mut slots);
-            let (operands, worst) = (self.operands_of_lane_0(inputs), part.worst_error());
+            let operands = self.operands_of_lane_0(inputs);
+            let worst = part.worst_error();
             let is_worse = vectorised(
                 #[inline(always)]
                 || {
@@ -140,7 +145,8 @@ impl<'a> Arithmetic<'a> {
         worst: f64,
     ) -> bool {
         let words: &[[u64; SIDE]] = bytemuck::must_cast_slice::<_, u64>(results).as_chunks().0;
-        let ([a_offsets, b_offsets], bias) = (&self.offsets, self.bias);
+        let [a_offsets, b_offsets] = &self.offsets;
+        let bias = self.bias;
         let mut worse = 0_u64;
         // A word holds a lane of one group in its lower half, and that of a later one above it.
         for (group, words) in words.iter().enumerate() {
@@ -154,7 +160,8 @@ impl<'a> Arithmetic<'a> {
                     let result = small_to_float((words[side] >> (32 * half)) & 0xffff_ffff) - bias;
                     let (a, b) = (a[half] + a_offsets[side], b[half] + b_offsets[side]);
                     let accurate = if MULTIPLIES { a * b } else { a + b };
-                    let (error, magnitude) = ((result - accurate).abs(), accurate.abs());
+                    let error = (result - accurate).abs();
+                    let magnitude = accurate.abs();
                     let (weight, weighed) = (weights[half], weights[half] * error);
                     let divisor = if magnitude > 0.0 { magnitude } else { f64::INFINITY };
                     let terms = [

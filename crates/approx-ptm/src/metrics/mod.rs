@@ -54,7 +54,8 @@ struct Statistics {
 }
 
 fn measure(problem: &Problem) -> Result<(Statistics, MetricsMethod), Error> {
-    let (distribution, samples) = (&problem.distribution, problem.options.samples);
+    let distribution = &problem.distribution;
+    let samples = problem.options.samples;
     let sample = |samples| {
         simulated::measure(
             problem,
@@ -86,7 +87,8 @@ fn measure(problem: &Problem) -> Result<(Statistics, MetricsMethod), Error> {
 }
 
 fn doubt(problem: &Problem, mae: f64) -> Option<Diagnostic> {
-    let (have, need) = (problem.network.outputs.len(), problem.accurate_width());
+    let have = problem.network.outputs.len();
+    let need = problem.accurate_width();
     let share = mae / power_of_two(problem.widest_value());
     let overflows = have < need && !problem.options.skip_overflow;
     if share > SUSPICIOUS_SHARE {

@@ -24,7 +24,8 @@ pub fn of(problem: &Problem) -> Profile {
         problem.distribution.sampled(1 << VECTOR_BITS, problem.stream(Purpose::Profile))
     });
     let mut cells = vec![vec![(0.0, 0.0); b_from.len()]; a_from.len()];
-    let (mut errors, mut slots) = (Vec::new(), program.new_slots());
+    let mut errors = Vec::new();
+    let mut slots = program.new_slots();
     for block in 0..vectors.blocks() {
         let weights = vectors.load(block, program.inputs_mut(&mut slots));
         program.run(&mut slots);
@@ -40,7 +41,8 @@ pub fn of(problem: &Problem) -> Profile {
     }
     errors.sort_by(|a, b| a.0.total_cmp(&b.0));
     let weight = |errors: &[(f64, f64)]| errors.iter().map(|error| error.1).sum::<f64>();
-    let (total, runs) = (weight(&errors), errors.chunk_by(|a, b| a.0 == b.0));
+    let total = weight(&errors);
+    let runs = errors.chunk_by(|a, b| a.0 == b.0);
     let means = |row: Vec<(f64, f64)>| row.iter().map(|(sum, weight)| sum / weight).collect();
     Profile {
         distribution: runs.map(|run| (run[0].0, weight(run) / total)).collect(),
@@ -58,7 +60,8 @@ fn ranges(inputs: &[usize], signed: bool) -> (Vec<Bit>, Vec<f64>) {
     let Some(top) = bits.last_mut() else { return (bits, Vec::new()) };
     let mut lowest = 0.0;
     if signed {
-        (*top, lowest) = (!*top, -power_of_two(inputs.len() - 1));
+        *top = !*top;
+        lowest = -power_of_two(inputs.len() - 1);
     }
     let starts = (0..1_u32 << bits.len()).map(|at| lowest + f64::from(at) * power_of_two(dropped));
     (bits, starts.collect())

@@ -19,10 +19,12 @@ impl Tally {
         vectorised(
             #[inline(always)]
             || {
-                let (sums, mut worse) = (&mut self.0, 0_u64);
+                let sums = &mut self.0;
+                let mut worse = 0_u64;
                 for group in 0..LANES / SIDE {
                     for (side, lane) in (0..SIDE).map(|side| (side, group * SIDE + side)) {
-                        let (error, magnitude) = (errors[lane], magnitudes[lane]);
+                        let error = errors[lane];
+                        let magnitude = magnitudes[lane];
                         let weight = weights[lane];
                         let nonzero = if magnitude > 0.0 { weight } else { 0.0 };
                         let divisor = if magnitude > 1.0 { magnitude } else { 1.0 };
@@ -50,7 +52,8 @@ impl Tally {
 pub fn measure(problem: &Problem, vectors: &Vectors) -> Result<Statistics, Error> {
     let program = error_program(problem, true);
     let parts = vectors.in_parts(&problem.options.progress, |blocks| {
-        let (mut slots, mut part) = (program.new_slots(), Part::default());
+        let mut slots = program.new_slots();
+        let mut part = Part::default();
         let mut tally = Tally([[0.0; SIDE]; 6]);
         for block in blocks {
             let mut weights = vectors.load(block, program.inputs_mut(&mut slots));

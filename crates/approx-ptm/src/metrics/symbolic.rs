@@ -101,12 +101,15 @@ impl Diagrams<'_> {
         let ones: Vec<f64> = weighed.iter().map(|bit| bit.below[bit.root]).collect();
         let absolute: f64 = ones.iter().enumerate().map(|(i, p)| power_of_two(i) * p).sum();
         let mut squared: f64 = ones.iter().enumerate().map(|(i, p)| power_of_two(2 * i) * p).sum();
-        let (mut wrong, mut worst_inputs, mut worst) = (self.space.constant(false), counts, 0.0);
+        let mut wrong = self.space.constant(false);
+        let mut worst_inputs = counts;
+        let mut worst = 0.0;
         for (i, bit) in bits.iter().enumerate().rev().filter(|(_, bit)| !bit.is_false()) {
             wrong = self.apply(Operator::Or, &wrong, bit)?;
             let narrowed = self.apply(Operator::And, &worst_inputs, bit)?;
             if !narrowed.is_false() {
-                (worst_inputs, worst) = (narrowed, worst + power_of_two(i));
+                worst_inputs = narrowed;
+                worst = worst + power_of_two(i);
             }
             for (j, other) in weighed[..i].iter().enumerate() {
                 let factor = power_of_two(i + j + 1);
@@ -145,7 +148,9 @@ impl Diagrams<'_> {
                     let bias = self.biases[self.order[variable]];
                     found.insert((x, y), (1.0 - bias) * low + bias * high);
                     self.work_left = self.work_left.checked_sub(1)?;
-                    (found.len() <= MOST_NODES).then_some(())?;
+                    if found.len() > MOST_NODES {
+                        return None;
+                    }
                     stack.pop();
                 }
             }
@@ -159,7 +164,8 @@ impl Diagrams<'_> {
     }
 
     fn weigh(&self, function: &Bdd) -> Weighed {
-        let (mut below, decisions) = (vec![0.0, 1.0], Vec::from_iter(function.decisions()));
+        let mut below = vec![0.0, 1.0];
+        let decisions = Vec::from_iter(function.decisions());
         for &Decision { variable, branches: [low, high] } in &decisions {
             let bias = self.biases[self.order[variable]];
             below.push((1.0 - bias) * below[low] + bias * below[high]);

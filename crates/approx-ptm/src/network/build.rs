@@ -101,7 +101,8 @@ impl Network {
     /// Makes a cell's output one table over the cell's inputs, if they are few. How the library
     /// took the cell apart then has no bearing on the approximate engines.
     fn absorb_inner_gates(&mut self, output: Signal) {
-        let (mut inner, mut leaves) = (vec![output], Vec::new());
+        let mut inner = vec![output];
+        let mut leaves = Vec::new();
         let mut next = 0;
         while let Some(gate) = inner.get(next).and_then(|&signal| self.gate(signal)) {
             for &input in &gate.inputs {

@@ -89,7 +89,8 @@ impl Network {
     }
 
     fn drop_unused_gates(&mut self) {
-        let (first, mut used) = (self.first_gate(), self.order_by_output());
+        let first = self.first_gate();
+        let mut used = self.order_by_output();
         used.sort_unstable();
         let moved = |signal: Signal| used.binary_search(&signal).map_or(signal, |at| first + at);
         let mut gates: Vec<_> = used.iter().map(|&at| self.gates[at - first].clone()).collect();

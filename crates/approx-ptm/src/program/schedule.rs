@@ -47,7 +47,8 @@ impl Program {
         self.outputs.iter().flatten().for_each(|&slot| is_read[slot as usize] = true);
         for op in self.ops.iter().rev() {
             if is_read[op.out as usize] {
-                (is_read[op.a as usize], is_read[op.b as usize]) = (true, true);
+                is_read[op.a as usize] = true;
+                is_read[op.b as usize] = true;
             }
         }
         self.ops.retain(|op| is_read[op.out as usize]);
@@ -62,7 +63,8 @@ impl Program {
         let kept = self.outputs.iter().flatten().copied().chain(lasting);
         reads.chain(kept).for_each(|slot| readers[slot as usize] += 1);
         let mut moved: Vec<u32> = (0..self.slots as u32).collect();
-        let (mut free, mut slots) = (Vec::new(), fixed);
+        let mut free = Vec::new();
+        let mut slots = fixed;
         for op in &mut self.ops {
             let [a, b] = [op.a as usize, op.b as usize].map(|slot| {
                 readers[slot] -= 1;

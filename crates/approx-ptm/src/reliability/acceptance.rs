@@ -96,7 +96,9 @@ impl Acceptance {
         let output = |group| self.program.output(group, &slots);
         output(COUNTS)[0].restrict(&mut weights);
         let range = |first| {
-            let (mut low, mut span, flags) = (output(first), output(first + 1), output(first + 2));
+            let mut low = output(first);
+            let mut span = output(first + 1);
+            let flags = output(first + 2);
             while span.pop_if(|plane| !plane.any()).is_some() {}
             while matches!(&low[..], [.., below, top] if below == top) {
                 low.pop();

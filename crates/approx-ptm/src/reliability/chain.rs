@@ -50,25 +50,31 @@ impl<'a> Chain<'a> {
 
     /// With d = J − AV: P(d < limit), and the part of the mean of d that comes from there.
     fn below(&self, limit: f64) -> (f64, f64) {
-        let (limit, width) = (limit + self.fault_free as f64, self.links.len());
+        let limit = limit + self.fault_free as f64;
+        let width = self.links.len();
         if limit >= power_of_two(width) {
             return (1.0, self.means[width][0]);
         }
         let limit = limit.max(0.0) as u64;
-        let (mut mass, mut moment) = (0.0, 0.0);
+        let mut mass = 0.0;
+        let mut moment = 0.0;
         // The results that agree with the limit in all bits so far.
-        let (mut agreeing, mut change, mut above) = (1.0, 0.0, false);
+        let mut agreeing = 1.0;
+        let mut change = 0.0;
+        let mut above = false;
         for bit in (0..width).rev() {
             let level = (limit >> bit) & 1 == 1;
             if level {
                 let is_wrong = self.is_one(bit);
                 let chance = agreeing * self.chance(bit, above, is_wrong);
                 let rest = self.change(bit, is_wrong) + self.means[bit][usize::from(is_wrong)];
-                (mass, moment) = (mass + chance, moment + chance * (change + rest));
+                mass = mass + chance;
+                moment = moment + chance * (change + rest);
             }
             let is_wrong = level != self.is_one(bit);
             agreeing *= self.chance(bit, above, is_wrong);
-            (change, above) = (change + self.change(bit, is_wrong), is_wrong);
+            change = change + self.change(bit, is_wrong);
+            above = is_wrong;
         }
         (mass, moment)
     }

@@ -22,7 +22,7 @@ use crate::vectors::Vectors;
 const MOST_SLOTS: usize = 20_000;
 const MOST_PAIRS: usize = 500_000;
 
-/// The least and the greatest probability of both of two events. Internal.
+/// The least and the greatest probability of both of two events, given that of each.
 #[inline(always)]
 pub fn frechet_bounds(a: f64, b: f64) -> (f64, f64) {
     (greater(a + b - 1.0, 0.0), lesser(a, b))
@@ -68,7 +68,9 @@ impl Plan<'_> {
             if self.known((a, b)).is_some() {
                 continue;
             }
-            let (l, h, pair) = (a.max(b), a.min(b), self.slots + self.pairs.len());
+            let l = a.max(b);
+            let h = a.min(b);
+            let pair = self.slots + self.pairs.len();
             let mut task = Task::Independent { pair, l, h };
             if self.from_fan.are_correlated(l, h) {
                 let op = self.ops[l + self.ops.len() - self.slots];
@@ -81,7 +83,9 @@ impl Plan<'_> {
                 };
                 task = Task::Through { pair, op, h, ij, ih, jh };
             }
-            (self.pairs.len() < MOST_PAIRS).then_some(())?;
+            if self.pairs.len() >= MOST_PAIRS {
+                return None;
+            }
             self.pairs.insert((l, h), pair);
             self.tasks.push(task);
         }
@@ -92,7 +96,9 @@ impl Plan<'_> {
 /// The plan, and the pair of each bit of the result with the bit above.
 fn plan<'a>(faulty: &'a Faulty, rates: &[f64]) -> Option<(Plan<'a>, Vec<usize>)> {
     let (ops, slots) = (&faulty.program.ops[..], faulty.program.slots);
-    (slots <= MOST_SLOTS).then_some(())?;
+    if slots > MOST_SLOTS {
+        return None;
+    }
     let mut can_be_wrong: Vec<_> = rates.iter().map(|&rate| rate > 0.0).collect();
     let mut gates = Vec::new();
     for op in ops {
@@ -169,7 +175,9 @@ impl Task {
                 let (l, rate) = (op.out as usize, rates[op.out as usize]);
                 sensitivities[l] = sensitivity(op, row);
                 let [by_i, by_j, by_both] = &sensitivities[l];
-                let (i, j, ij) = (&values[op.a as usize], &values[op.b as usize], &values[ij]);
+                let i = &values[op.a as usize];
+                let j = &values[op.b as usize];
+                let ij = &values[ij];
                 for at in 0..WORDS {
                     let wrong = by_i[at] * (i[at] - ij[at])
                         + by_j[at] * (j[at] - ij[at])
@@ -179,14 +187,29 @@ impl Task {
                 values[l] = found;
             }
             Self::Through { pair, op, h, ij, ih, jh } => {
-                let (i, j, l) = (op.a as usize, op.b as usize, op.out as usize);
-                let ([by_i, by_j, by_both], rate) = (&sensitivities[l], rates[l]);
-                let (i, j, l, h) = (&values[i], &values[j], &values[l], &values[h]);
-                let (ij, ih, jh) = (&values[ij], &values[ih], &values[jh]);
+                let i = op.a as usize;
+                let j = op.b as usize;
+                let l = op.out as usize;
+                let [by_i, by_j, by_both] = &sensitivities[l];
+                let rate = rates[l];
+                let i = &values[i];
+                let j = &values[j];
+                let l = &values[l];
+                let h = &values[h];
+                let ij = &values[ij];
+                let ih = &values[ih];
+                let jh = &values[jh];
                 for at in 0..WORDS {
-                    let (i, j, l, h) = (i[at], j[at], l[at], h[at]);
-                    let (ij, ih, jh) = (ij[at], ih[at], jh[at]);
-                    let (by_i, by_j, by_both) = (by_i[at], by_j[at], by_both[at]);
+                    let i = i[at];
+                    let j = j[at];
+                    let l = l[at];
+                    let h = h[at];
+                    let ij = ij[at];
+                    let ih = ih[at];
+                    let jh = jh[at];
+                    let by_i = by_i[at];
+                    let by_j = by_j[at];
+                    let by_both = by_both[at];
                     let both = all_three([ij, ih, jh], i * j * h);
                     let only_i = all_three([i - ij, ih, h - jh], i * (1.0 - j) * h);
                     let only_j = all_three([j - ij, jh, h - ih], j * (1.0 - i) * h);
@@ -223,10 +246,13 @@ pub fn losses(faulty: &Faulty, vectors: &Vectors, p: Probability) -> Result<[f64
                 }
             },
         );
-        let (result, values) = (faulty.result(), &scratch.values);
+        let result = faulty.result();
+        let values = &scratch.values;
         let link = |(bit, &pair): (usize, &usize)| -> chain::Link {
             let above = result.get(bit + 1).map_or(0, |&slot| slot as usize);
-            let (wrong, above, both) = (values[result[bit] as usize], values[above], values[pair]);
+            let wrong = values[result[bit] as usize];
+            let above = values[above];
+            let both = values[pair];
             let given = |joint: f64, condition: f64| {
                 (joint / condition.max(f64::MIN_POSITIVE)).clamp(0.0, 1.0)
             };

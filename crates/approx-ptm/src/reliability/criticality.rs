@@ -33,7 +33,8 @@ pub fn add_to(
     });
     let parts = vectors.in_parts(&problem.options.progress, |blocks| {
         let mut slots = faulty.new_slots();
-        let (mut weight, mut spoilt) = (0.0, vec![0.0; problem.network.sites.len()]);
+        let mut weight = 0.0;
+        let mut spoilt = vec![0.0; problem.network.sites.len()];
         for block in blocks {
             let targets = faulty.load(&vectors, block, &mut slots);
             faulty.program.run(&mut slots);

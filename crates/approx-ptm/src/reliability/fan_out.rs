@@ -45,7 +45,8 @@ impl FromFan {
     }
 }
 
-/// FromFan of each gate's output, by name, for the reproduction of Fig. 6. Internal.
+/// The paper's FromFan (Fig. 6): the name of each gate's output, with those of the fan-out stems
+/// that it depends on. Two lines are correlated if they share a stem.
 pub fn fan_out_sets(circuit: &Circuit) -> Vec<(String, Vec<String>)> {
     let netlist = circuit.netlist();
     let gates = circuit.order().iter().filter_map(|&step| {

@@ -4,7 +4,6 @@
 //! small ones keep their digits.
 
 mod acceptance;
-mod bounds;
 mod chain;
 mod correlated;
 mod criticality;
@@ -14,49 +13,29 @@ mod iterative;
 mod per_vector;
 mod ptm;
 mod sampling;
+mod sweep;
 mod tally;
 
-pub use bounds::Sweep;
 pub use correlated::frechet_bounds;
 pub use fan_out::fan_out_sets;
 
-use base::{Diagnostic, Pattern, words};
+use base::Diagnostic;
 use probmodel::{Estimate, Probability};
 
 use crate::problem::{Problem, Purpose};
-use crate::{Analysis, Engine, Error, Options, Reliability, Site};
+use crate::{Analysis, Engine, Error, Reliability};
 use faulty::Faulty;
 
 /// No engine lists more vectors than 2 to this power.
 const MOST_LISTED: usize = 26;
 /// The approximate engines list so many, and else sample a sixteenth as many.
 const APPROXIMATELY_LISTED: usize = 20;
-/// `Auto` wants intervals narrower than this share of the failure probability.
-const WIDTH: f64 = 0.02;
 /// What `Auto` spends on transfer matrices, in entries: about half a second.
 const AUTO_PTM_WORK: f64 = 6e8;
 const MOST_PTM_WORK: f64 = 4e11;
 /// What `Auto` spends on a sweep, in operations on a block: a few seconds.
 const AUTO_SWEEP_WORK: f64 = 4e9;
 const MOST_SWEEP_WORK: f64 = 2e11;
-
-pub fn apply_cell_probabilities(sites: &mut [Site], options: &Options) -> Result<(), Diagnostic> {
-    for (text, probability) in &options.cell_probabilities {
-        let (pattern, mut found) = (Pattern::new(text.to_lowercase()), false);
-        for site in sites.iter_mut().filter(|site| pattern.matches(&site.cell_type.to_lowercase()))
-        {
-            (site.probability, found) = (Some(*probability), true);
-        }
-        if !found {
-            let mut types: Vec<_> = sites.iter().map(|site| &site.cell_type).collect();
-            types.sort();
-            types.dedup();
-            return Err(Diagnostic::new(format!("no fault site has the cell type `{text}`"))
-                .with_help(format!("the types are {}", words::some_names(types))));
-        }
-    }
-    Ok(())
-}
 
 pub fn add_to(analysis: &mut Analysis, problem: &Problem) -> Result<(), Error> {
     if let Some(cell) = problem.behavioural_cell() {
@@ -77,7 +56,8 @@ pub fn add_to(analysis: &mut Analysis, problem: &Problem) -> Result<(), Error> {
     };
     let listed = problem.distribution.listed(MOST_LISTED);
     let exact = |most_work: f64| {
-        let (vectors, plan) = (listed.as_ref()?, ptm::Plan::new(problem)?);
+        let vectors = listed.as_ref()?;
+        let plan = ptm::Plan::new(problem)?;
         let at = |p| {
             let losses = plan.losses(&faulty, vectors, p)?;
             Ok(Reliability::from_losses(p, losses.map(Estimate::exact), Engine::Ptm))
@@ -85,7 +65,7 @@ pub fn add_to(analysis: &mut Analysis, problem: &Problem) -> Result<(), Error> {
         (plan.entries() as f64 * vectors.count() <= most_work).then(|| each(&at))
     };
     let sweep = |most_work| match &listed {
-        Some(vectors) => Sweep::within(most_work, &faulty, vectors),
+        Some(vectors) => sweep::within(most_work, &faulty, vectors),
         None => Ok(None),
     };
     let too_large = |engine: Engine| {
@@ -98,7 +78,7 @@ pub fn add_to(analysis: &mut Analysis, problem: &Problem) -> Result<(), Error> {
         Engine::Bounds => {
             let found = sweep(MOST_SWEEP_WORK)?.ok_or_else(|| too_large(Engine::Bounds))?;
             let found = analysis.sweep.insert(found);
-            rates.iter().map(|&p| found.bounds(p)).collect()
+            rates.iter().map(|&p| Reliability::bounded(found, p)).collect()
         }
         Engine::Simulate => each(&|p| sampling::plain(&faulty, p))?,
         engine @ (Engine::Iterative | Engine::Correlated) => {
@@ -108,23 +88,12 @@ pub fn add_to(analysis: &mut Analysis, problem: &Problem) -> Result<(), Error> {
             analysis.sweep = sweep(AUTO_SWEEP_WORK)?;
             match (exact(AUTO_PTM_WORK / rates.len().max(2) as f64), &analysis.sweep) {
                 (Some(exact), _) => exact?,
-                (None, Some(sweep)) => each(&|p| narrowed(&faulty, sweep, p))?,
+                (None, Some(sweep)) => each(&|p| sampling::narrowed(&faulty, sweep, p))?,
                 (None, None) => each(&|p| sampling::with_a_fault(&faulty, p))?,
             }
         }
     };
     criticality::add_to(analysis, &faulty, listed)
-}
-
-fn is_narrow(found: &Reliability) -> bool {
-    let limits = found.failure.low().zip(found.failure.high());
-    limits.is_some_and(|(low, high)| high - low <= WIDTH * low)
-}
-
-/// The certain bounds if they are narrow, else with what they leave open sampled.
-fn narrowed(faulty: &Faulty, sweep: &Sweep, p: Probability) -> Result<Reliability, Error> {
-    let bounds = sweep.bounds(p);
-    if is_narrow(&bounds) { Ok(bounds) } else { sampling::tail(faulty, sweep, p) }
 }
 
 fn approximate(faulty: &Faulty, engine: Engine, p: Probability) -> Result<Reliability, Error> {

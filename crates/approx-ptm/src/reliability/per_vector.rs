@@ -51,14 +51,16 @@ pub fn mean_losses<Scratch: Default>(
     vectors: &Vectors,
     losses_of: impl Fn(&mut Scratch, &VectorRow) -> [Row; 3] + Sync,
 ) -> Result<[f64; 3], Error> {
-    let (problem, tolerance) = (faulty.problem, faulty.acceptance.tolerance);
+    let problem = faulty.problem;
+    let tolerance = faulty.acceptance.tolerance;
     let progress = &problem.options.progress;
     if tolerance != Tolerance::AllRight && !has_short_values(problem) {
         let cause = format!("this engine takes values of up to {MOST_BITS} bits");
         return Err(Error::limit(cause, "the auto engine takes wider ones"));
     }
     let parts = vectors.in_parts(progress, |blocks| {
-        let (mut slots, mut scratch) = (faulty.program.new_slots(), Scratch::default());
+        let mut slots = faulty.program.new_slots();
+        let mut scratch = Scratch::default();
         let mut sum = Losses::default();
         for block in blocks.take_while(|_| progress.check().is_ok()) {
             let targets = faulty.load(vectors, block, &mut slots);
@@ -74,7 +76,8 @@ pub fn mean_losses<Scratch: Default>(
                 }
                 let windows = std::array::from_fn(|word| {
                     let lane = row * WORDS + word;
-                    let (centre, radius) = (centre[lane] - fault_free[lane], targets.radius[lane]);
+                    let centre = centre[lane] - fault_free[lane];
+                    let radius = targets.radius[lane];
                     let (low, high) = match tolerance {
                         Tolerance::Threshold => (centre.min(0.0), centre.max(0.0)),
                         _ => (centre - radius, centre + radius),

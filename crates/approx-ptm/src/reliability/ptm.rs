@@ -39,13 +39,17 @@ fn cuts(network: &Network, order: &[Signal]) -> Option<Vec<Vec<Signal>>> {
     let mut readers = vec![0_usize; network.signals()];
     let reads = network.gates.iter().flat_map(|gate| &gate.inputs).chain(&network.outputs);
     reads.for_each(|&signal| readers[signal] += 1);
-    let (mut alive, mut entries, mut cuts) = (Vec::new(), 0, Vec::new());
+    let mut alive = Vec::new();
+    let mut entries = 0;
+    let mut cuts = Vec::new();
     for &signal in order {
         network.gate(signal)?.inputs.iter().for_each(|&input| readers[input] -= 1);
         alive.retain(|&wire: &Signal| readers[wire] > 0);
         alive.push(signal);
         entries += 1_usize << alive.len();
-        (entries <= MOST_ENTRIES).then_some(())?;
+        if entries > MOST_ENTRIES {
+            return None;
+        }
         cuts.push(alive.clone());
     }
     Some(cuts)
@@ -61,7 +65,9 @@ fn selector(cut: &[Signal], wanted: &[Signal]) -> impl Fn(usize) -> usize + use<
 impl<'a> Plan<'a> {
     /// `None` if the circuit is too wide.
     pub fn new(problem: &'a Problem) -> Option<Self> {
-        per_vector::has_short_values(problem).then_some(())?;
+        if !per_vector::has_short_values(problem) {
+            return None;
+        }
         let network = &problem.network;
         let orders =
             [network.order_by_output(), (network.first_gate()..network.signals()).collect()];
@@ -77,7 +83,8 @@ impl<'a> Plan<'a> {
             steps.push(Step { gate, moves: moves.collect(), states_after: 1 << cut.len() });
             before = cut;
         }
-        let (bits, values) = (selector(before, &network.outputs), per_vector::bit_values(problem));
+        let bits = selector(before, &network.outputs);
+        let values = per_vector::bit_values(problem);
         let result = |state| {
             let bits = bits(state);
             values.iter().enumerate().map(|(at, value)| ((bits >> at) & 1) as f64 * value).sum()
@@ -96,7 +103,8 @@ impl<'a> Plan<'a> {
         vectors: &Vectors,
         p: Probability,
     ) -> Result<[f64; 3], Error> {
-        let (network, values) = (&faulty.problem.network, per_vector::bit_values(faulty.problem));
+        let network = &faulty.problem.network;
+        let values = per_vector::bit_values(faulty.problem);
         per_vector::mean_losses(faulty, vectors, |(now, next): &mut (Vec<Row>, Vec<Row>), row| {
             now.clear();
             now.push([1.0; WORDS]);
@@ -176,7 +184,8 @@ impl Step<'_> {
                         zero[word] += chances[word] * to_zero[word];
                         one[word] += chances[word] * to_one[word];
                     }
-                    (zeros[after as usize], ones[after as usize]) = (zero, one);
+                    zeros[after as usize] = zero;
+                    ones[after as usize] = one;
                 }
             },
         );

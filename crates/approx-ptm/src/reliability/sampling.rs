@@ -4,21 +4,17 @@ use probmodel::{Draws, Estimate, Probability};
 
 use super::faulty::Faulty;
 use super::tally::{Losses, Tally};
-use super::{Sweep, is_narrow};
 use crate::lanes::{LANES, Lanes};
+use crate::polynomial::{LossPolynomial, one_more_site};
 use crate::problem::{Purpose, nothing_counts};
 use crate::{Engine, Error, Reliability, Tolerance, program};
 
+/// `Auto` wants intervals narrower than this share of the failure probability.
+const WIDTH: f64 = 0.02;
 /// `Auto` tries once more, with so many times the samples, if an interval is wide.
 const MORE_SAMPLES: u64 = 16;
 /// Stands for the logarithm of 0: a draw of 53 bits never gets past it.
 const LOG_NEVER: f64 = -50.0;
-
-/// The probabilities of at least 0, 1, 2 and 3 faults, with one more site. Nothing cancels.
-pub fn one_more_site(at_least: [f64; 4], p: f64) -> [f64; 4] {
-    let with = |faults: usize| p * at_least[faults - 1] + (1.0 - p) * at_least[faults];
-    [1.0, with(1), with(2), with(3)]
-}
 
 /// Draws the faulty sites in order, given that there are at least so many.
 struct FaultSets {
@@ -36,7 +32,8 @@ impl FaultSets {
         for (site, &rate) in rates.iter().enumerate().rev() {
             logs[site] = one_more_site(logs[site + 1], rate);
         }
-        let (probability, mut none_before) = (logs[0][fewest], 0.0);
+        let probability = logs[0][fewest];
+        let mut none_before = 0.0;
         for (entry, rate) in logs.iter_mut().zip(rates.into_iter().chain([0.0])) {
             *entry = entry.map(|at_least| none_before + libm::log(at_least));
             none_before += libm::log1p(-rate).max(LOG_NEVER);
@@ -45,7 +42,8 @@ impl FaultSets {
     }
 
     fn draw(&self, draws: &mut Draws, mut hit: impl FnMut(usize)) {
-        let (mut from, mut needed) = (0, self.fewest);
+        let mut from = 0;
+        let mut needed = self.fewest;
         loop {
             let level = self.logs[from][needed] + libm::log(1.0 - draws.unit());
             from += 1 + self.logs[from + 1..].partition_point(|log| log[needed] >= level);
@@ -60,7 +58,8 @@ impl FaultSets {
 
 /// The losses of independent trials. `round` chooses the random streams.
 fn sample(faulty: &Faulty, sets: &FaultSets, samples: u64, round: u64) -> Result<Losses, Error> {
-    let (problem, ops) = (faulty.problem, &faulty.program.ops);
+    let problem = faulty.problem;
+    let ops = &faulty.program.ops;
     let vectors =
         problem.distribution.sampled(samples, problem.stream(Purpose::Operands).child(round));
     let faults = problem.stream(Purpose::Faults).child(round);
@@ -116,9 +115,25 @@ fn until_narrow(
     if is_narrow(&first) { Ok(first) } else { attempt(samples * MORE_SAMPLES, 2) }
 }
 
+fn is_narrow(found: &Reliability) -> bool {
+    let limits = found.failure.low().zip(found.failure.high());
+    limits.is_some_and(|(low, high)| high - low <= WIDTH * low)
+}
+
+/// The certain bounds if they are narrow, else with what they leave open sampled.
+pub fn narrowed(
+    faulty: &Faulty,
+    sweep: &LossPolynomial,
+    p: Probability,
+) -> Result<Reliability, Error> {
+    let bounds = Reliability::bounded(sweep, p);
+    if is_narrow(&bounds) { Ok(bounds) } else { tail(faulty, sweep, p) }
+}
+
 /// What a sweep knows, plus a sample of the sets with more faults.
-pub fn tail(faulty: &Faulty, sweep: &Sweep, p: Probability) -> Result<Reliability, Error> {
-    let (known, sets) = (sweep.known(p), FaultSets::new(faulty, p, sweep.order + 1));
+fn tail(faulty: &Faulty, sweep: &LossPolynomial, p: Probability) -> Result<Reliability, Error> {
+    let known = sweep.known(p);
+    let sets = FaultSets::new(faulty, p, sweep.order + 1);
     until_narrow(faulty, |samples, round| {
         let rest =
             estimates(sample(faulty, &sets, samples, round)?, faulty.problem.options.confidence);
@@ -129,14 +144,15 @@ pub fn tail(faulty: &Faulty, sweep: &Sweep, p: Probability) -> Result<Reliabilit
 
 /// Samples operands and faults. Every trial has a fault, so a small p needs no more trials.
 pub fn with_a_fault(faulty: &Faulty, p: Probability) -> Result<Reliability, Error> {
-    let (acceptance, confidence) = (&faulty.acceptance, faulty.problem.options.confidence);
+    let acceptance = &faulty.acceptance;
+    let confidence = faulty.problem.options.confidence;
     let sets = FaultSets::new(faulty, p, 1);
     let never = FaultSets { fewest: 0, probability: 1.0, logs: vec![[0.0; 4]] };
     let accepted = acceptance.accepts_fault_free();
     let loses_without_faults = [!accepted, !accepted, acceptance.tolerance != Tolerance::AllRight];
     until_narrow(faulty, |samples, round| {
-        let (with, without) =
-            (sample(faulty, &sets, samples, round)?, sample(faulty, &never, samples, round)?);
+        let with = sample(faulty, &sets, samples, round)?;
+        let without = sample(faulty, &never, samples, round)?;
         let share = sets.probability;
         let losses = [0, 1, 2].map(|at| {
             if !loses_without_faults[at] {

@@ -108,9 +108,11 @@ impl<'a> Tally<'a> {
                 distances[lane] += if range.falls.get(lane) { from_above } else { offsets[lane] };
             }
         }
-        let (cases, mut total) = (self.cases as f64, Losses::default());
+        let cases = self.cases as f64;
+        let mut total = Losses::default();
         for lane in 0..LANES {
-            let (weight, accepted) = (weights[lane], accepted[lane]);
+            let weight = weights[lane];
+            let accepted = accepted[lane];
             let share = distances[lane] / radius[lane].max(1.0);
             let far = if radius[lane] > 0.0 { share } else { accepted };
             let lost = [accepted, far, accepted - share].map(|won| weight * (cases - won));

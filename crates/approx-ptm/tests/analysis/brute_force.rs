@@ -66,7 +66,8 @@ pub fn reliability(
         };
         let radius = (high - centre).max(centre - low);
         for set in 0..1_usize << sites.len() {
-            let (mut chance, mut inverted) = (weight, Vec::new());
+            let mut chance = weight;
+            let mut inverted = Vec::new();
             for (at, &(net, rate)) in sites.iter().enumerate() {
                 let is_hit = (set >> at) & 1 == 1;
                 chance *= if is_hit { rate } else { 1.0 - rate };

@@ -3,6 +3,7 @@
 mod brute_force;
 mod metrics;
 mod reliability;
+mod saved;
 
 use netlist::{Circuit, Diagnostic, Netlist};
 use probmodel::{Estimate, Kind, Probability};

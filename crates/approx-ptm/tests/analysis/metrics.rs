@@ -39,14 +39,15 @@ fn listed_metrics_are_those_of_brute_force() {
     for (subject, reference) in subjects {
         for variant in 0..8 {
             let mut options = Options::new(reference.clone());
-            (options.signed, options.profile) = (variant & 1 != 0, true);
+            options.signed = variant & 1 != 0;
+            options.profile = true;
             // Nothing overflows, but V then comes from logic instead of the processor.
             options.skip_overflow = variant & 2 != 0;
             if variant & 4 != 0 {
                 options.operands = Operands::Random(biased.clone());
             }
-            let (found, cases) =
-                (metrics(&subject, &options), brute_force::cases(&subject, &options));
+            let found = metrics(&subject, &options);
+            let cases = brute_force::cases(&subject, &options);
             let error = |case: &Case| (case.fault_free - case.accurate).abs() as f64;
             let mean =
                 |of: &dyn Fn(&Case) -> f64| cases.iter().map(|c| c.weight * of(c)).sum::<f64>();
@@ -102,7 +103,8 @@ fn diagrams_agree_with_a_listing_under_bias_and_give_a_worst_input() {
 #[test]
 fn a_wide_multiplier_is_sampled() {
     let mut options = Options::new(Reference::Multiply);
-    (options.samples, options.confidence) = (1 << 15, Confidence::new(0.9999).unwrap());
+    options.samples = 1 << 15;
+    options.confidence = Confidence::new(0.9999).unwrap();
     let found = metrics(&circuit(truncated_multiplier(20, 8)), &options);
     let all_dropped: f64 = (0..8).map(|column| f64::from((column + 1) << column)).sum();
     assert_eq!(found.method, MetricsMethod::Sampled);
@@ -121,9 +123,11 @@ fn a_recording_and_a_reference_circuit() {
 #[test]
 fn overflow_can_be_left_out_and_ports_can_be_named() {
     let text = "INPUT(x)\nINPUT(y)\nINPUT(mode)\nOUTPUT(s)\ns = XOR(x, y)\n";
-    let (adder, mut options) = (circuit(Netlist::from_bench(text)), Options::new(Reference::Add));
+    let adder = circuit(Netlist::from_bench(text));
+    let mut options = Options::new(Reference::Add);
     assert!(analyse(&adder, &options).unwrap_err().to_string().contains("ambiguous"));
-    (options.ports.a, options.ports.b) = (vec!["x".into()], vec!["y".into()]);
+    options.ports.a = vec!["x".into()];
+    options.ports.b = vec!["y".into()];
     assert_exact(metrics(&adder, &options).mae, 0.5);
     options.skip_overflow = true;
     assert_exact(metrics(&adder, &options).mae, 0.0);

@@ -12,7 +12,8 @@ const TOLERANCES: [Tolerance; 4] =
 fn options(reference: Reference, rate: f64) -> Options {
     let mut options = Options::new(reference);
     options.fault_probabilities = vec![p(rate)];
-    (options.samples, options.confidence) = (1 << 14, Confidence::new(0.999_999).unwrap());
+    options.samples = 1 << 14;
+    options.confidence = Confidence::new(0.999_999).unwrap();
     options
 }
 
@@ -58,7 +59,8 @@ fn every_engine_with_a_guarantee_agrees_with_brute_force() {
 fn bounds_enclose_the_transfer_matrices_on_random_circuits() {
     for seed in 0..40 {
         let shape = Shape { inputs: 5, flip_flops: 0, gates: 16, outputs: 4, controls: false };
-        let (subject, options) = (random_circuit(seed, shape), options(Reference::Itself, 1e-3));
+        let subject = random_circuit(seed, shape);
+        let options = options(Reference::Itself, 1e-3);
         let exact = by(Engine::Ptm, &subject, &options).failure.value();
         assert_holds(by(Engine::Bounds, &subject, &options).failure, exact);
     }
@@ -71,7 +73,8 @@ fn without_fan_out_the_approximations_are_exact() {
     let tree = circuit(Netlist::from_bench(text));
     for (tolerance, signed) in TOLERANCES.into_iter().flat_map(|t| [(t, false), (t, true)]) {
         let mut options = options(Reference::Add, 0.1);
-        (options.tolerance, options.signed) = (tolerance, signed);
+        options.tolerance = tolerance;
+        options.signed = signed;
         let truth = brute_force::reliability(&tree, &options, |_| 0.1);
         for engine in [Engine::Iterative, Engine::Correlated] {
             for (found, truth) in measures(by(engine, &tree, &options)).into_iter().zip(truth) {
@@ -84,8 +87,8 @@ fn without_fan_out_the_approximations_are_exact() {
 
 #[test]
 fn correlation_brings_the_approximation_closer() {
-    let (subject, options) =
-        (circuit(truncated_multiplier(4, 2)), options(Reference::Multiply, 1e-3));
+    let subject = circuit(truncated_multiplier(4, 2));
+    let options = options(Reference::Multiply, 1e-3);
     let [exact, iterative, correlated] = [Engine::Ptm, Engine::Iterative, Engine::Correlated]
         .map(|engine| by(engine, &subject, &options).method1.value());
     assert!((correlated - exact).abs() < (iterative - exact).abs());
@@ -150,7 +153,8 @@ fn criticality_is_how_often_one_fault_gets_through_a_wide_gate() {
 
 #[test]
 fn threads_do_not_change_a_sample_and_work_can_be_cancelled() {
-    let (subject, options) = (circuit(lower_or_adder(6, 2)), options(Reference::Add, 0.01));
+    let subject = circuit(lower_or_adder(6, 2));
+    let options = options(Reference::Add, 0.01);
     let [one, three] = [1, 3].map(|threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         pool.install(|| measures(by(Engine::Simulate, &subject, &options)))

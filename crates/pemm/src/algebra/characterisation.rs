@@ -56,7 +56,8 @@ impl FromStr for Key {
             let problem = Diagnostic::new("this is not a key").quoting(text);
             problem.with_help("write a digit from 0 to 8 for each input, such as 13 or [12]0")
         };
-        let (mut masks, mut group) = (Vec::new(), None);
+        let mut masks = Vec::new();
+        let mut group = None;
         for letter in text.trim().chars() {
             let byte = letter.to_digit(9).map(|digit| (1_u32 << digit >> 1) as u8);
             match (letter, byte, group) {
@@ -236,6 +237,18 @@ impl From<Characterisation> for Stored {
 }
 
 /// Measures a block's masking matrix, and the rows of its keyed table that are asked for.
+///
+/// ```
+/// use pemm::{Block, CharacteriseOptions, Granularity, characterise};
+///
+/// let low = Block::function("low", &[("a", 8)], &[("y", 8)], |a, y| y[0] = a[0] & 15)?;
+/// let mut options = CharacteriseOptions::default();
+/// options.granularity = Granularity::Nibble;
+/// let measured = characterise(&low, &options)?;
+/// let passing: Vec<_> = measured.columns().map(|(_, passes)| passes.any.value()).collect();
+/// assert_eq!(passing, [1.0, 0.0]);
+/// # Ok::<(), pemm::Error>(())
+/// ```
 ///
 /// # Errors
 /// If the margin is out of range, a key does not fit, or the matrix has over 2^22 entries.

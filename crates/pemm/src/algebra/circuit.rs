@@ -27,7 +27,8 @@ impl Block {
         }
         let (inputs, input_bits) = ports(circuit.inputs());
         let (outputs, output_bits) = ports(circuit.outputs());
-        let (evaluator, widths) = (Evaluator::new(circuit, &[]), (inputs.len(), outputs.len()));
+        let evaluator = Evaluator::new(circuit, &[]);
+        let widths = (inputs.len(), outputs.len());
         let evaluate = move |from: &[u64], to: &mut [u64]| {
             let mut lanes = evaluator.lanes((from.len() / widths.0).div_ceil(64));
             for (index, &(port, bit)) in input_bits.iter().enumerate() {
@@ -44,7 +45,8 @@ impl Block {
                 }
             }
         };
-        let (data_inputs, evaluate) = (inputs.len(), Arc::new(evaluate));
+        let data_inputs = inputs.len();
+        let evaluate = Arc::new(evaluate);
         Ok(Self { name: name.into(), inputs, data_inputs, outputs, evaluate, operator: None })
     }
 }
@@ -61,7 +63,8 @@ fn ports(signals: &[Signal]) -> (Vec<Port>, Vec<(usize, u32)>) {
         }
         buses[bus].1.push((index, signal));
     }
-    let (mut ports, mut places) = (Vec::new(), vec![(0, 0); signals.len()]);
+    let mut ports = Vec::new();
+    let mut places = vec![(0, 0); signals.len()];
     for (name, mut bits) in buses {
         bits.sort_unstable();
         for part in bits.chunks(64) {

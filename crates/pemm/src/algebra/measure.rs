@@ -33,7 +33,8 @@ pub(crate) fn measure(
     });
     let mut draws = stream.draws();
     let (input_count, output_count) = (block.inputs.len(), block.outputs.len());
-    let (mut hits, mut any) = (vec![0; watched.len()], 0);
+    let mut hits = vec![0; watched.len()];
+    let mut any = 0;
     for first in (0..trials).step_by(BATCH as usize) {
         options.progress.check()?;
         // Each vector is followed by its faulty twin.

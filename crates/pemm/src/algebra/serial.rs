@@ -64,7 +64,9 @@ mod tests {
         ];
         for (operator, f) in operators {
             for case in 0..4096 {
-                let (flip_a, flip_b, watched) = (case & 15, case >> 4 & 15, case >> 8);
+                let flip_a = case & 15;
+                let flip_b = case >> 4 & 15;
+                let watched = case >> 8;
                 let differs = |(a, b): (u64, u64)| (f(a, b) ^ f(a ^ flip_a, b ^ flip_b)) & watched;
                 let count = (0..256).filter(|v| differs((v & 15, v >> 4)) != 0).count();
                 assert_eq!(operator.passes([flip_a, flip_b], watched), count as f64 / 256.0);

@@ -1,6 +1,6 @@
 //! Expands the 16-bit instructions of the C extension.
 
-use super::decode::{Fields, gather, sign_extend};
+use super::encoding::{Fields, gather, sign_extend};
 use super::instruction::{Op, RA, SP};
 
 /// `None` for reserved and floating-point encodings.

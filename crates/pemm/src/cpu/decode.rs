@@ -1,10 +1,8 @@
 //! Decodes RV32IM, and hands 16-bit encodings on.
 
 use super::compressed;
+use super::encoding::{Fields, gather, sign_extend};
 use super::instruction::{Instruction, Op};
-
-/// The operation, rd, rs1, rs2 and the immediate.
-pub(super) type Fields = (Op, u32, u32, u32, u32);
 
 /// Decodes the instruction at `pc`. Of a compressed one, the upper half of `word` is ignored.
 pub fn decode(word: u32, pc: u32) -> Instruction {
@@ -21,15 +19,6 @@ pub fn decode(word: u32, pc: u32) -> Instruction {
     Instruction { op, rd: rd as u8, rs1: rs1 as u8, rs2: rs2 as u8, length, imm }
 }
 
-/// Gathers an immediate: each piece is (lowest bit in `word`, width, lowest bit in the result).
-pub(super) fn gather(word: u32, pieces: &[(u32, u32, u32)]) -> u32 {
-    pieces.iter().fold(0, |imm, &(from, width, to)| imm | (word >> from & ((1 << width) - 1)) << to)
-}
-
-pub(super) fn sign_extend(value: u32, bits: u32) -> u32 {
-    ((value << (32 - bits)) as i32 >> (32 - bits)) as u32
-}
-
 fn full_size(word: u32, pc: u32) -> Option<Fields> {
     use Op::*;
     const BASIC: [Op; 8] = [Add, Sll, Slt, Sltu, Xor, Srl, Or, And];
@@ -37,8 +26,11 @@ fn full_size(word: u32, pc: u32) -> Option<Fields> {
     const LOADS: [Op; 8] = [Lb, Lh, Lw, Illegal, Lbu, Lhu, Illegal, Illegal];
     const BRANCHES: [Op; 8] = [Beq, Bne, Illegal, Illegal, Blt, Bge, Bltu, Bgeu];
 
-    let (rd, rs1, rs2) = (word >> 7 & 31, word >> 15 & 31, word >> 20 & 31);
-    let (funct3, funct7) = ((word >> 12 & 7) as usize, word >> 25);
+    let rd = word >> 7 & 31;
+    let rs1 = word >> 15 & 31;
+    let rs2 = word >> 20 & 31;
+    let funct3 = (word >> 12 & 7) as usize;
+    let funct7 = word >> 25;
     let imm = sign_extend(word >> 20, 12);
     let fields = match (word & 0x7f, funct3, funct7) {
         (0x37, ..) => (Add, rd, 0, 0, word & !0xfff),

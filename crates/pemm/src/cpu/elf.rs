@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use object::read::elf::{FileHeader, ProgramHeader, SectionHeader, Sym};
 use object::{LittleEndian as LE, elf};
 
-use super::program::{PAGE, Segment, Symbol};
+use super::layout::{PAGE, Segment, Symbol};
 
 /// The most memory that a file's segments may ask for.
 const IMAGE_BYTES: u64 = 256 << 20;

@@ -102,7 +102,7 @@ impl Op {
             Self::Bge => u32::from(signed_a >= signed_b),
             Self::Bgeu => u32::from(a >= b),
             Self::Lb | Self::Lh | Self::Lbu | Self::Lhu => {
-                self.extend(a & super::memory::low_bytes(self.size()))
+                self.extend(a & super::layout::low_bytes(self.size()))
             }
             Self::Jalr => a.wrapping_add(b) & !1,
             _ => a,
@@ -166,7 +166,8 @@ impl Instruction {
 impl fmt::Display for Instruction {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [rd, rs1, rs2] = [self.rd, self.rs1, self.rs2].map(|r| ABI_NAMES[usize::from(r)]);
-        let (name, imm) = (self.op.name(), self.imm as i32);
+        let name = self.op.name();
+        let imm = self.imm as i32;
         match (self.op.class(), self.op) {
             (_, Op::Add) if self.rs1 == 0 && self.rs2 == 0 => write!(f, "li {rd}, {imm}"),
             (_, Op::Sltu) if imm != 0 => write!(f, "sltiu {rd}, {rs1}, {imm}"),

@@ -7,11 +7,10 @@ use std::ops::Range;
 
 use base::Diagnostic;
 
-use super::program::{PAGE, Program};
+use super::layout::{LINE, PAGE, low_bytes};
+use super::program::Program;
 use super::setup::Setup;
 
-/// The bytes that the journal saves at once.
-pub const LINE: usize = 32;
 const STACK_BYTES: u32 = 256 << 20;
 const HEAP_BYTES: u32 = 256 << 20;
 
@@ -55,7 +54,8 @@ impl Memory {
         let mut regions =
             vec![Region { start, length: size, offset: 0, writable: true, executable: false }];
         let mut bytes = vec![0; (size as usize).next_multiple_of(LINE)];
-        let (mut code_lines, mut heap_start) = (0..0, 0);
+        let mut code_lines = 0..0;
+        let mut heap_start = 0;
         for segment in program.image.segments.iter().rev() {
             let addresses = segment.addresses();
             if addresses.start < top && start < addresses.end {
@@ -175,7 +175,8 @@ impl Memory {
             let (region, offset) = self.find(address, 1).filter(|(r, _)| r.writable || !writing)?;
             let taken = size.min(region.length - (address - region.start));
             pieces.push(offset..offset + taken as usize);
-            (address, size) = (address.wrapping_add(taken), size - taken);
+            address = address.wrapping_add(taken);
+            size = size - taken;
         }
         Some(pieces)
     }
@@ -267,7 +268,8 @@ impl Memory {
 
     /// Maps the heap up to the page of `end`, if there is room. It never shrinks.
     pub fn grow_heap(&mut self, end: u32) -> Option<()> {
-        let (heap, stack) = (self.heap(), self.stack());
+        let heap = self.heap();
+        let stack = self.stack();
         let end = end.checked_next_multiple_of(PAGE)?;
         let fits = end.checked_sub(heap.start)? <= HEAP_BYTES
             && (end <= stack.start || heap.start >= stack.end);
@@ -276,7 +278,8 @@ impl Memory {
 
     /// Lines that this unmaps must hold zeros, and not be in the journal.
     pub fn set_heap_end(&mut self, end: u32) {
-        let (used, last) = (self.size(), self.regions.len() - 1);
+        let used = self.size();
+        let last = self.regions.len() - 1;
         self.regions[last].length = end - self.regions[last].start;
         if self.size() > self.bytes.len() {
             // A faulty run may ask for a huge heap. Fresh zeros cost nothing until they are touched.
@@ -297,12 +300,6 @@ fn put_back(bytes: &mut [u8], journal: &[SavedLine]) {
     for saved in journal {
         bytes[saved.line as usize * LINE..][..LINE].copy_from_slice(&saved.bytes);
     }
-}
-
-/// A mask of the lowest 1 to 4 bytes.
-#[inline(always)]
-pub fn low_bytes(size: u32) -> u32 {
-    u32::MAX >> (32 - 8 * size)
 }
 
 #[cfg(test)]

@@ -1,9 +1,14 @@
 //! An RV32IMC processor: a cycle-level pipeline, and a faster model that steps by instructions.
+//!
+//! Each module uses only those before it: `layout`, `instruction`, `encoding`, `compressed`,
+//! `decode`, `elf`, `program`, `setup`, `memory`, `stop`, `machine`, `place`, `pipeline`, `run`.
 
 mod compressed;
 pub(crate) mod decode;
 mod elf;
+mod encoding;
 pub(crate) mod instruction;
+pub(crate) mod layout;
 pub(crate) mod machine;
 pub(crate) mod memory;
 pub(crate) mod pipeline;
@@ -12,4 +17,3 @@ pub(crate) mod program;
 pub(crate) mod run;
 pub(crate) mod setup;
 pub(crate) mod stop;
-pub(crate) mod system;

@@ -147,11 +147,13 @@ impl<'p> Pipeline<'p> {
         let stalls = self.stalls();
         self.access_memory()?;
         let executed = self.slot_mut(ID_EX);
-        (executed.first, executed.second) = (first, second);
+        executed.first = first;
+        executed.second = second;
         // Every instruction moves on, and the slot of the one that retired is now `if_id`.
         self.head = self.head.wrapping_add(1);
         if let Some(target) = target {
-            (*self.slot_mut(IF_ID), *self.slot_mut(ID_EX)) = (Slot::BUBBLE, Slot::BUBBLE);
+            *self.slot_mut(IF_ID) = Slot::BUBBLE;
+            *self.slot_mut(ID_EX) = Slot::BUBBLE;
             self.machine.state.pc = target;
         } else if stalls {
             *self.slot_mut(IF_ID) = std::mem::replace(self.slot_mut(ID_EX), Slot::BUBBLE);
@@ -159,7 +161,8 @@ impl<'p> Pipeline<'p> {
             let Instruction { rs1, rs2, .. } = self.id_ex().instruction;
             let (first, second) = (self.machine.register(rs1), self.machine.register(rs2));
             let decoded = self.slot_mut(ID_EX);
-            (decoded.first, decoded.second) = (first, second);
+            decoded.first = first;
+            decoded.second = second;
             let (instruction, pc) = (self.machine.fetch(), self.machine.state.pc);
             *self.slot_mut(IF_ID) = Slot { instruction, pc, first: 0, second: 0 };
             self.machine.state.pc = pc.wrapping_add(instruction.length);
@@ -178,7 +181,8 @@ impl<'p> Pipeline<'p> {
     #[inline(always)]
     fn access_memory(&mut self) -> Result<(), Stop> {
         let slot = *self.ex_mem();
-        let (op, address) = (slot.instruction.op, slot.first);
+        let op = slot.instruction.op;
+        let address = slot.first;
         let stop = match op.class() {
             Class::Load => match self.machine.memory.load(address, op.size()) {
                 Some(value) => {

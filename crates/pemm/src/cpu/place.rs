@@ -1,12 +1,14 @@
 //! Where and when an error strikes.
 
 use base::Diagnostic;
+use serde::{Deserialize, Serialize};
 
 use super::instruction::ABI_NAMES;
 use super::program::Program;
 
 /// A field of a pipeline register.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Latch {
     /// `pc`: the address of the next fetch.
@@ -55,7 +57,8 @@ impl Latch {
 }
 
 /// Something that stores 32 bits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Place {
     /// One of x1 to x31.
@@ -80,7 +83,7 @@ impl Place {
 /// An error that strikes just before a cycle. Cycles count from 0.
 ///
 /// As a token, it is *one* of its bits, each as likely. As a real fault, *all* are inverted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Upset {
     /// Where it strikes.

@@ -9,40 +9,12 @@ use base::Diagnostic;
 use super::decode::decode;
 use super::elf;
 use super::instruction::Instruction;
-use super::memory::LINE;
+use super::layout::{LINE, Symbol};
 
-pub(crate) const PAGE: u32 = 4096;
 pub(crate) const HOW_TO_COMPILE: &str = "compile with `riscv64-unknown-elf-gcc -march=rv32imc \
     -mabi=ilp32 -O2 -ffreestanding -nostdlib -static -Wl,--no-relax program.c -lgcc`";
 /// Code past this many bytes is decoded each time that it runs.
 const DECODED_BYTES: u32 = 16 << 20;
-
-/// A function or variable of a [`Program`].
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Symbol {
-    /// Its name in the symbol table.
-    pub name: String,
-    /// Its first address.
-    pub address: u32,
-    /// Its size in bytes.
-    pub size: u32,
-}
-
-/// Whole pages with the same permissions.
-#[derive(Clone)]
-pub(crate) struct Segment {
-    pub start: u32,
-    pub bytes: Vec<u8>,
-    pub writable: bool,
-    pub executable: bool,
-}
-
-impl Segment {
-    pub fn addresses(&self) -> Range<u32> {
-        self.start..self.start + self.bytes.len() as u32
-    }
-}
 
 /// A statically linked RV32IMC executable.
 #[derive(Clone)]

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use base::Progress;
+use serde::{Deserialize, Serialize};
 
 use super::machine::Machine;
 use super::memory::Memory;
@@ -29,7 +30,7 @@ pub struct RunOptions {
 }
 
 /// What a program did.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Run {
     /// The exit status; or the trap or limit that ended the program before it exited.
@@ -44,13 +45,15 @@ pub struct Run {
     pub cycles: u64,
     /// The registers at the end.
     pub registers: [u32; 32],
-    memory: Memory,
+    #[serde(skip)]
+    memory: Option<Memory>,
 }
 
 impl Run {
-    /// What memory held at the end, if it was mapped.
+    /// What memory held at the end, if it was mapped. Saving a run leaves its memory out, so one
+    /// that was read back gives `None`.
     pub fn memory(&self, address: u32, size: u32) -> Option<Vec<u8>> {
-        self.memory.read(address, size)
+        self.memory.as_ref()?.read(address, size)
     }
 
     pub(crate) fn new(pipeline: Pipeline<'_>, stop: Stop) -> Self {
@@ -62,7 +65,7 @@ impl Run {
             instructions: state.retired,
             cycles: pipeline.cycles,
             registers: state.registers,
-            memory,
+            memory: Some(memory),
         }
     }
 }
@@ -75,6 +78,15 @@ impl fmt::Debug for Run {
 }
 
 /// Runs a program on the five-stage pipeline.
+///
+/// ```
+/// # let elf = pemm::testing::Assembler::default().constant(5, 5).op_imm(7, 10, 5, 15).call(93).elf();
+/// // li t0, 5; andi a0, t0, 15; li a7, 93; ecall
+/// let program = pemm::Program::from_elf("mask.elf", &elf)?;
+/// let run = pemm::run(&program, &pemm::RunOptions::default())?;
+/// assert_eq!((run.status?, run.instructions), (5, 4));
+/// # Ok::<(), pemm::Error>(())
+/// ```
 ///
 /// # Errors
 /// If the stack does not fit, or a fault is outside the run or its memory. A program that traps
@@ -140,7 +152,6 @@ pub(crate) fn drive(
 
 /// Runs a program, and shows each instruction's address with the registers just before it.
 /// The pipeline and the instruction-level model can each be asked.
-#[doc(hidden)]
 pub fn trace(
     program: &Program,
     setup: &Setup,

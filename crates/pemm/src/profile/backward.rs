@@ -6,9 +6,10 @@
 use super::critical::Critical;
 use super::table::Table;
 use crate::cpu::instruction::{A0, A1, A2, A7, Class, Instruction, Op};
+use crate::cpu::layout::low_bytes;
 use crate::cpu::machine::Machine;
-use crate::cpu::memory::{Memory, low_bytes};
-use crate::cpu::system::{BRK, READ, WRITE, bytes_moved};
+use crate::cpu::machine::system::{BRK, READ, WRITE, bytes_moved};
+use crate::cpu::memory::Memory;
 
 /// An instruction that ran.
 #[derive(Clone, Copy)]
@@ -34,14 +35,16 @@ impl Recording {
     /// Runs up to an instruction, or to the end of the program.
     pub fn record(&mut self, machine: &mut Machine<'_>, until: u64) {
         while machine.state.retired < until {
-            let (instruction, pc) = (machine.fetch(), machine.state.pc);
+            let instruction = machine.fetch();
+            let pc = machine.state.pc;
             let (a, b) = (machine.register(instruction.rs1), machine.register(instruction.rs2));
             let mut step = Step { pc, instruction, a, b, extra: 0 };
             if instruction.op.class() == Class::Store {
                 let address = a.wrapping_add(instruction.imm);
                 step.extra = machine.memory.load(address, instruction.op.size()).unwrap_or(0);
             } else if instruction.op == Op::Ecall {
-                (step.a, step.b) = (machine.register(A7), machine.register(A1));
+                step.a = machine.register(A7);
+                step.b = machine.register(A1);
                 if step.a == READ {
                     let length = machine.readable(machine.register(A2));
                     self.buffers.push(machine.memory.read(step.b, length).unwrap_or_default());
@@ -156,7 +159,8 @@ fn try_changes(
 /// A wrong address traps, or loads whatever is there.
 fn load(table: &mut Table<'_>, memory: &Memory, step: &Step, result: Critical) {
     let Instruction { op, rs1, imm, .. } = step.instruction;
-    let (address, size) = (step.a.wrapping_add(imm), op.size());
+    let address = step.a.wrapping_add(imm);
+    let size = op.size();
     let value = memory.load(address, size).unwrap_or(0);
     let right = op.extend(value);
     let harmful = |other: u32| result.harmed_by(right, op.extend(other));
@@ -165,7 +169,8 @@ fn load(table: &mut Table<'_>, memory: &Memory, step: &Step, result: Critical) {
     let new = if size == 4 {
         old | result
     } else {
-        let (mask, beyond) = (low_bytes(size), Critical::bits(!low_bytes(size)));
+        let mask = low_bytes(size);
+        let beyond = Critical::bits(!low_bytes(size));
         let Critical { up, down } = (old | beyond).extended(value, |other| harmful(other & mask));
         Critical { up: up & mask, down: down & mask }
     };
@@ -192,7 +197,8 @@ fn trapping(memory: &Memory, address: u32, size: u32) -> Critical {
 /// A wrong address traps, or leaves the old value in place and destroys another.
 fn store(table: &mut Table<'_>, memory: &mut Memory, step: &Step) {
     let Instruction { op, rs1, rs2, imm, .. } = step.instruction;
-    let (address, size) = (step.a.wrapping_add(imm), op.size());
+    let address = step.a.wrapping_add(imm);
+    let size = op.size();
     let value = step.b & low_bytes(size);
     let stored = table.memory(memory, address, size);
     let base = if stored.harmed_by(value, step.extra) || table.register(rs1) == Critical::ALL {

@@ -16,8 +16,9 @@ use super::reference::{Reference, advance};
 use super::results::Outcomes;
 use super::{MAX_TRIALS_IN_ALL, Options, Turn};
 use crate::Error;
+use crate::cpu::layout::LINE;
 use crate::cpu::machine::{Machine, Mark, Usage};
-use crate::cpu::memory::{LINE, Memory};
+use crate::cpu::memory::Memory;
 use crate::cpu::stop::Stop;
 
 const LANDMARKS: u64 = 8192;
@@ -98,9 +99,11 @@ fn draw_trials(reference: &Reference<'_>, options: &Options) -> Result<Vec<Trial
 
 /// The instructions that run, with how often, and no trials yet.
 fn sites(reference: &Reference<'_>) -> BTreeMap<u32, Site> {
-    let (mut machine, mut sites) = (reference.start.clone(), FxHashMap::default());
+    let mut machine = reference.start.clone();
+    let mut sites = FxHashMap::default();
     loop {
-        let (instruction, finding) = (machine.fetch(), Finding::Injected(Outcomes::default()));
+        let instruction = machine.fetch();
+        let finding = Finding::Injected(Outcomes::default());
         let new = Site { instruction, executions: 0, finding, result: None };
         sites.entry(machine.state.pc).or_insert(new).executions += 1;
         if machine.execute(instruction).is_err() {
@@ -124,7 +127,8 @@ fn fingerprint(memory: &Memory, committed: u64) -> u64 {
 impl<'a, 'p> Campaign<'a, 'p> {
     fn new(reference: &'a Reference<'p>) -> Self {
         let spacing = (reference.instructions / LANDMARKS).max(MIN_SPACING);
-        let (mut machine, mut hash) = (reference.start.clone(), 0);
+        let mut machine = reference.start.clone();
+        let mut hash = 0;
         let (mut landmarks, mut usages) = (Vec::new(), Vec::new());
         loop {
             hash = fingerprint(&machine.memory, hash);
@@ -149,7 +153,8 @@ impl<'a, 'p> Campaign<'a, 'p> {
         trials: impl Iterator<Item = &'t Trial>,
         options: &Options,
     ) -> Result<Tallies, Error> {
-        let (mut machine, mut hash) = (self.reference.start.clone(), 0);
+        let mut machine = self.reference.start.clone();
+        let mut hash = 0;
         let mut tallies = Tallies::default();
         for trial in trials {
             options.progress.advance(1)?;
@@ -190,7 +195,8 @@ impl<'a, 'p> Campaign<'a, 'p> {
 
     /// Runs until the machine is bound to do what the reference does, or stops.
     fn converge(&self, machine: &mut Machine<'_>, mark: &Mark, hash: u64) -> Result<(), Stop> {
-        let (mut index, mut step) = (mark.state.retired.div_ceil(self.spacing) as usize, 1);
+        let mut index = mark.state.retired.div_ceil(self.spacing) as usize;
+        let mut step = 1;
         while let Some(landmark) = self.landmarks.get(index) {
             machine.run_to(landmark.mark.state.retired)?;
             if landmark.is_met_by(machine, hash) {
@@ -208,7 +214,8 @@ impl<'a, 'p> Campaign<'a, 'p> {
 
 impl Landmark {
     fn is_met_by(&self, machine: &Machine<'_>, committed: u64) -> bool {
-        let (right, state) = (&self.mark.state, &machine.state);
+        let right = &self.mark.state;
+        let state = &machine.state;
         state.pc == right.pc
             && (1..32).all(|i| self.live >> i & 1 == 0 || state.registers[i] == right.registers[i])
             && (state.program_break, state.input_position)

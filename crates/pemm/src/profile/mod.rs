@@ -13,6 +13,7 @@ mod table;
 
 use base::{Diagnostic, Progress};
 use probmodel::{Confidence, DEFAULT_SEED};
+use serde::{Deserialize, Serialize};
 
 use self::part::ProfilePart;
 use self::reference::Reference;
@@ -24,7 +25,8 @@ const MAX_TRIALS_IN_ALL: u64 = 40_000_000;
 const MAX_PROBES: u64 = 4096;
 
 /// How vulnerabilities are found.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Engine {
     /// `Predict`.
@@ -78,6 +80,17 @@ impl Default for Options {
 ///
 /// An upset *fails* if it changes the program's output or exit status, makes it trap, or more
 /// than doubles the number of instructions.
+///
+/// ```
+/// # let elf = pemm::testing::Assembler::default().constant(5, 5).op_imm(7, 10, 5, 15).call(93).elf();
+/// // li t0, 5; andi a0, t0, 15; li a7, 93; ecall
+/// let program = pemm::Program::from_elf("mask.elf", &elf)?;
+/// let profile = pemm::profile(&program, &pemm::Options::default())?;
+/// // Four bits of t0 matter, before one of the four instructions.
+/// let t0 = profile.registers.iter().find(|register| register.name == "x5").unwrap();
+/// assert_eq!(t0.vulnerability.value(), 4.0 / 32.0 / 4.0);
+/// # Ok::<(), pemm::Error>(())
+/// ```
 ///
 /// # Errors
 /// If the program traps or does not end without any upset, or an option is out of range.

@@ -150,7 +150,9 @@ impl ProfilePart {
     pub fn profile(&self) -> Profile {
         let [registers, variables, functions, code] =
             self.lists().map(|rows| with_shares(rows.iter().filter_map(|row| self.entry(row))));
-        let (engine, instructions, status) = (self.engine(), self.instructions, self.status);
+        let engine = self.engine();
+        let instructions = self.instructions;
+        let status = self.status;
         Profile { engine, instructions, status, registers, variables, functions, code }
     }
 

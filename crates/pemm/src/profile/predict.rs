@@ -37,7 +37,8 @@ pub fn predict(
     options.progress.start(reference.instructions);
     let (probes, passed) =
         rayon::join(|| probe(reference, options, turn), || forward_pass(reference, options));
-    let (probes, (mut machine, mut chunks)) = (probes?, passed?);
+    let probes = probes?;
+    let (mut machine, mut chunks) = passed?;
     let mut verdicts = Verdicts::new(&probes);
     let mut table =
         Table::new(&reference.variables, reference.memory_bytes, reference.instructions);
@@ -94,7 +95,9 @@ fn forward_pass<'p>(
     reference: &Reference<'p>,
     options: &Options,
 ) -> Result<(Machine<'p>, Chunks), Error> {
-    let (mut machine, mut chunks, mut bytes) = (reference.start.clone(), Vec::new(), 0);
+    let mut machine = reference.start.clone();
+    let mut chunks = Vec::new();
+    let mut bytes = 0;
     loop {
         options.progress.check()?;
         let mark = machine.mark();

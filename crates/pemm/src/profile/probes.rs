@@ -81,7 +81,8 @@ pub fn probe(
     turn: Turn,
 ) -> Result<Vec<Probe>, Error> {
     let stream = Stream::new(options.seed).child(1 << 32);
-    let (first_kept, length) = (stream.draws().below(2 * LONG_EVERY), reference.instructions);
+    let first_kept = stream.draws().below(2 * LONG_EVERY);
+    let length = reference.instructions;
     let moment = |part| {
         let instruction =
             (part * length + stream.child(part).draws().below(length)) / options.probes;
@@ -101,7 +102,8 @@ pub fn probe(
     find_live_registers(reference, &mut moments);
     let count = rayon::current_num_threads().min(8).min(moments.len());
     let work = |index: usize| -> Result<Vec<Probe>, Error> {
-        let (mut machine, mut probes) = (reference.start.clone(), Vec::new());
+        let mut machine = reference.start.clone();
+        let mut probes = Vec::new();
         // Whole cycles of moments, so that the long probes are shared too.
         let cycles = Turn { index, count }.of(moments.chunks(LONG_EVERY as usize));
         for moment in cycles.flatten() {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::Engine;
 
 /// The result of [`profile`](crate::profile).
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Profile {
     /// The engine that ran.
@@ -28,7 +28,7 @@ pub struct Profile {
 }
 
 /// A register, variable, function or instruction.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Entry {
     /// Its name, such as `x10`; of an instruction, its assembly text.

@@ -3,8 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use super::reference::Reference;
+use crate::cpu::layout::LINE;
 use crate::cpu::machine::{Machine, Mark, State, Usage};
-use crate::cpu::memory::LINE;
 
 /// A faulty run may be early or late by a quarter of its stretch, or else by this much.
 const LEAST_SLACK: u64 = 16;
@@ -38,7 +38,8 @@ pub struct Stretch<'a, 'p> {
 impl<'a, 'p> Stretch<'a, 'p> {
     /// From where the machine is. It ends before the last instruction, at the latest.
     pub fn new(reference: &'a Reference<'p>, machine: &mut Machine<'_>, length: u64) -> Self {
-        let (start, mut usage) = (machine.mark(), Usage::default());
+        let start = machine.mark();
+        let mut usage = Usage::default();
         let end = (start.state.retired + length).min(reference.instructions - 1);
         machine.run_noting(end, &mut usage).expect("a run without faults repeats itself");
         let memory = &machine.memory;
@@ -105,7 +106,8 @@ impl<'a, 'p> Stretch<'a, 'p> {
     }
 
     fn differences(&self, machine: &Machine<'_>) -> Option<Differences> {
-        let (state, memory) = (&machine.state, &machine.memory);
+        let state = &machine.state;
+        let memory = &machine.memory;
         if machine.written() != self.written
             || (state.program_break, state.input_position)
                 != (self.end.program_break, self.end.input_position)

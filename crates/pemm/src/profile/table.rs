@@ -5,7 +5,8 @@
 
 use super::critical::Critical;
 use crate::Symbol;
-use crate::cpu::memory::{Memory, low_bytes};
+use crate::cpu::layout::low_bytes;
+use crate::cpu::memory::Memory;
 use crate::cpu::program::covering;
 
 pub struct Table<'a> {
@@ -112,7 +113,8 @@ impl<'a> Table<'a> {
                 [critical.up, critical.down, value].map(|w| (w >> (8 * byte)) as u8);
             let failing = |up: u8, down: u8| i64::from((up & !value | down & value).count_ones());
             let change = failing(up, down) - failing(self.up[offset], self.down[offset]);
-            (self.up[offset], self.down[offset]) = (up, down);
+            self.up[offset] = up;
+            self.down[offset] = down;
             if change != 0
                 && let Some(index) = covering(self.variables, address)
             {

@@ -5,7 +5,7 @@ use probmodel::Estimate;
 use super::journey::{Cause, Fate, Journey, Log, Residue, Target};
 use super::model::{Effect, Model};
 use super::nodes;
-use crate::cpu::memory::low_bytes;
+use crate::cpu::layout::low_bytes;
 use crate::cpu::pipeline::Slot;
 use crate::cpu::place::{Place, Upset};
 use crate::graph::{Node, Tracker};
@@ -105,7 +105,8 @@ impl<M: Model> Follower<'_, M> {
             let kept = old.and_then(|old| self.model.extract(old, !mask, 0));
             let from = if shift < 0 { mask << (-8 * shift) } else { mask >> (8 * shift) };
             let new = token.as_ref().and_then(|token| self.model.extract(token, from, shift));
-            let (had, token) = (old.is_some(), self.joined(kept, new));
+            let had = old.is_some();
+            let token = self.joined(kept, new);
             if had != token.is_some() {
                 self.changed_cells.push((word, !had));
             }

@@ -2,6 +2,7 @@
 
 use probmodel::Estimate;
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 use super::nodes;
 use crate::cpu::instruction::Instruction;
@@ -11,7 +12,7 @@ use crate::cpu::program::Program;
 use crate::graph::Node;
 
 /// Where a token went. All its probabilities are approximate.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Journey {
     /// The error that the token stands for.
@@ -53,7 +54,8 @@ impl Journey {
 }
 
 /// How the tracking of a token ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Fate {
     /// Nothing of it is left in the processor or memory. It may have had an effect before that.
@@ -65,7 +67,7 @@ pub enum Fate {
 }
 
 /// A move of a token.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Hop {
     /// The cycle in which it moved.
@@ -81,7 +83,7 @@ pub struct Hop {
 }
 
 /// An instruction that masked a token, wholly or in part.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Masking {
     /// The address of the instruction.
@@ -89,15 +91,28 @@ pub struct Masking {
     /// The instruction, as assembly text.
     pub instruction: String,
     /// How: `logic`, `overwritten`, `bypassed`, `flushed` or `unused`.
-    pub cause: &'static str,
+    #[serde(deserialize_with = "known_cause")]
+    pub cause: CauseName,
     /// How often.
     pub times: u64,
     /// The mean probability that was lost each time.
     pub loss: Estimate,
 }
 
+/// The name of each [`Cause`], in its order.
+const CAUSES: &[CauseName] = &["logic", "overwritten", "bypassed", "flushed", "unused"];
+
+/// Under its own name, serde would try to borrow this from the saved text.
+type CauseName = &'static str;
+
+fn known_cause<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<CauseName, D::Error> {
+    let saved = String::deserialize(deserializer)?;
+    let known = CAUSES.iter().copied().find(|&cause| cause == saved);
+    known.ok_or_else(|| serde::de::Error::unknown_variant(&saved, CAUSES))
+}
+
 /// A register or aligned word of memory that is left wrong.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Residue {
     /// Where it is.
@@ -157,8 +172,8 @@ impl<'p> Log<'p> {
             Target::Memory(address) => self.program.describe(address),
             Target::Effect(effect) => format!("wrong {effect:?}").to_lowercase(),
         };
-        let (instruction, probability) =
-            (text(slot.instruction), Estimate::approximate(probability));
+        let instruction = text(slot.instruction);
+        let probability = Estimate::approximate(probability);
         self.path.push(Hop { cycle: self.cycle, address: slot.pc, instruction, to, probability });
     }
 
@@ -173,7 +188,6 @@ impl<'p> Log<'p> {
     }
 
     pub fn masked_by(&self) -> Vec<Masking> {
-        const CAUSES: [&str; 5] = ["logic", "overwritten", "bypassed", "flushed", "unused"];
         let mut losses: Vec<_> = self.losses.iter().collect();
         losses.sort_by(|a, b| b.1.2.total_cmp(&a.1.2).then(a.0.cmp(b.0)));
         (losses.into_iter())

@@ -82,7 +82,8 @@ pub struct Library<const N: usize> {
 
 impl<const N: usize> Library<N> {
     pub fn new(track: &TrackOptions) -> RefCell<Self> {
-        let (granularity, seed) = (track.granularity, track.seed);
+        let granularity = track.granularity;
+        let seed = track.seed;
         let options = CharacteriseOptions {
             granularity,
             seed,
@@ -187,7 +188,8 @@ impl<const N: usize> Model for Matrices<'_, N> {
         }
         let unit = self.unit(op, form, b.value);
         let mut library = self.library.borrow_mut();
-        let (mut result, mut both) = (Lanes::CLEAN, 0.0);
+        let mut result = Lanes::CLEAN;
+        let mut both = 0.0;
         if let [Some(a), Some(b)] = tokens {
             // Both stem from one error, so they are taken to coincide as often as they can.
             both = a.any.min(b.any);
@@ -216,7 +218,8 @@ impl<const N: usize> Model for Matrices<'_, N> {
         token: &Lanes<N>,
         field: impl Fn(u32) -> u32,
     ) -> Option<Lanes<N>> {
-        let (mut result, width) = (Lanes::CLEAN, Lanes::<N>::WIDTH);
+        let mut result = Lanes::CLEAN;
+        let width = Lanes::<N>::WIDTH;
         for bit in 0..32 {
             let difference = field(word ^ 1 << bit) ^ field(word);
             result.add(&Lanes::certain(difference), token.lanes[bit / width] / width as f32);

@@ -12,6 +12,7 @@ mod watch;
 
 use base::{Diagnostic, Progress};
 use probmodel::DEFAULT_SEED;
+use serde::{Deserialize, Serialize};
 
 use self::follower::Follower;
 use self::journey::{Journey, Log};
@@ -74,7 +75,7 @@ impl Default for TrackOptions {
 }
 
 /// The result of [`track`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Tracking {
     /// The run, which tokens do not disturb.
@@ -84,6 +85,17 @@ pub struct Tracking {
 }
 
 /// Predicts where errors go. Each token is an experiment of its own, and one run serves 64.
+///
+/// ```
+/// # let elf = pemm::testing::Assembler::default().constant(5, 5).op_imm(7, 10, 5, 15).call(93).elf();
+/// // li t0, 5; andi a0, t0, 15; li a7, 93; ecall
+/// let program = pemm::Program::from_elf("mask.elf", &elf)?;
+/// // The `andi` is about to read t0, and lets 4 of its 32 bits through.
+/// let token = pemm::Upset::parse("ex_mem.result@3", &program)?;
+/// let tracking = pemm::track(&program, &[token], &pemm::TrackOptions::default())?;
+/// assert_eq!(tracking.journeys[0].wrong_status.value(), 4.0 / 32.0);
+/// # Ok::<(), pemm::Error>(())
+/// ```
 ///
 /// # Errors
 /// If the program traps or does not end, a token is outside the run or its memory, or the

@@ -11,9 +11,9 @@ use super::nodes::{
 };
 use super::units::fields;
 use crate::cpu::instruction::{A0, A1, A2, A7, Class, Instruction, Op};
-use crate::cpu::memory::low_bytes;
+use crate::cpu::layout::low_bytes;
+use crate::cpu::machine::system::{BRK, EXIT, EXIT_GROUP, READ, WRITE};
 use crate::cpu::pipeline::{Pipeline, Source};
-use crate::cpu::system::{BRK, EXIT, EXIT_GROUP, READ, WRITE};
 use crate::graph::Node;
 
 /// The nodes that the execute stage can read.
@@ -200,7 +200,8 @@ impl<M: Model> Follower<'_, M> {
 
     fn access_memory(&mut self, pipeline: &Pipeline<'_>) {
         let slot = pipeline.ex_mem();
-        let (op, address) = (slot.instruction.op, slot.first);
+        let op = slot.instruction.op;
+        let address = slot.first;
         if op.class() != Class::Store {
             self.lose(slot, EX_MEM_DATA, Cause::Unused);
         }
@@ -230,8 +231,11 @@ impl<M: Model> Follower<'_, M> {
     }
 
     fn load(&mut self, pipeline: &Pipeline<'_>) -> Option<M::Token> {
-        let (slot, memory) = (pipeline.ex_mem(), &pipeline.machine.memory);
-        let (op, address, size) = (slot.instruction.op, slot.first, slot.instruction.op.size());
+        let slot = pipeline.ex_mem();
+        let memory = &pipeline.machine.memory;
+        let op = slot.instruction.op;
+        let address = slot.first;
+        let size = slot.instruction.op.size();
         let mut token = self.read_memory(address, size);
         if let Some(wrong) = self.token(EX_MEM_RESULT) {
             self.reach(slot, Effect::Address, Some(wrong.clone()), false);
@@ -261,7 +265,8 @@ impl<M: Model> Follower<'_, M> {
     }
 
     fn system_call(&mut self, pipeline: &Pipeline<'_>) {
-        let (slot, machine) = (pipeline.mem_wb(), &pipeline.machine);
+        let slot = pipeline.mem_wb();
+        let machine = &pipeline.machine;
         let [call, buffer, length] = [A7, A1, A2].map(|index| machine.register(index));
         let arguments: &[u8] = match call {
             READ | WRITE => &[A7, A0, A1, A2],
@@ -286,7 +291,8 @@ impl<M: Model> Follower<'_, M> {
         if machine.memory.read(buffer, length).is_none() {
             return;
         }
-        let (mut address, end) = (buffer, buffer + length);
+        let mut address = buffer;
+        let end = buffer + length;
         while address < end {
             let size = (4 - address % 4).min(end - address);
             let token = self.read_memory(address, size);

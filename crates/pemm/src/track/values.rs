@@ -21,7 +21,8 @@ pub struct Differences {
 const CLEAN: [u32; 32] = [0; 32];
 /// Read from a table, the bits let the loops over cases be vectorised.
 pub const BITS: [u32; 32] = {
-    let (mut bits, mut index) = ([0; 32], 0);
+    let mut bits = [0; 32];
+    let mut index = 0;
     while index < 32 {
         bits[index] = 1 << index;
         index += 1;
@@ -71,7 +72,8 @@ impl Model for Values {
     type Token = Differences;
 
     fn seed(&mut self, bits: u32) -> Differences {
-        (self.count, self.on_path) = (bits.count_ones().into(), bits);
+        self.count = bits.count_ones().into();
+        self.on_path = bits;
         Differences { by_case: Rc::new(BITS.map(|bit| bit & bits)), wrong: bits }
     }
 

@@ -63,8 +63,8 @@ impl<'a, M: Model> Watch<'a, M> {
         cycles: u64,
     ) -> Result<(), Stop> {
         while pipeline.cycles < cycles {
-            let (decoding, retiring) =
-                (&pipeline.if_id().instruction, &pipeline.mem_wb().instruction);
+            let decoding = &pipeline.if_id().instruction;
+            let retiring = &pipeline.mem_wb().instruction;
             let touched = self.in_register(decoding.rs1)
                 | self.in_register(decoding.rs2)
                 | self.in_register(retiring.rd);
@@ -126,7 +126,8 @@ impl<'a, M: Model> Watch<'a, M> {
 
     /// Brings the sets up to date with a follower, whose occupancy was `before`.
     fn update(&mut self, pipeline: &Pipeline<'_>, index: usize, before: u64) {
-        let (follower, member) = (&mut self.followers[index], 1 << index);
+        let follower = &mut self.followers[index];
+        let member = 1 << index;
         let now = follower.tracker.occupancy();
         let mut changed = (before ^ now) as u32;
         while changed != 0 {

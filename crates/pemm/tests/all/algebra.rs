@@ -4,7 +4,8 @@ use probmodel::Kind;
 fn keyed(name: &str, key: &str, exact: bool) -> Characterisation {
     let block = Block::of_processor().into_iter().find(|block| block.name() == name).unwrap();
     let mut options = CharacteriseOptions::default();
-    (options.keys, options.exact) = (vec![key.parse().unwrap()], exact);
+    options.keys = vec![key.parse().unwrap()];
+    options.exact = exact;
     characterise(&block, &options).unwrap()
 }
 

@@ -3,4 +3,5 @@
 mod algebra;
 mod processor;
 mod profile;
+mod saved;
 mod tracking;

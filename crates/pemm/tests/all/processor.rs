@@ -3,7 +3,8 @@ use pemm::{Error, Program, Run, RunOptions, Setup, Upset};
 
 fn run(program: &Assembler) -> Run {
     let mut options = RunOptions::default();
-    (options.setup.max_instructions, options.setup.input) = (1000, b"hello".to_vec().into());
+    options.setup.max_instructions = 1000;
+    options.setup.input = b"hello".to_vec().into();
     pemm::run(&program.program(), &options).unwrap()
 }
 

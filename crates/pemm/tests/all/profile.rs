@@ -3,7 +3,8 @@ use pemm::{Engine, Options, Profile, Program};
 
 fn profile(program: &Program, engine: Engine, trials: u64) -> Profile {
     let mut options = Options::default();
-    (options.engine, options.trials) = (engine, trials);
+    options.engine = engine;
+    options.trials = trials;
     pemm::profile(program, &options).unwrap()
 }
 

@@ -14,7 +14,8 @@ fn track(program: &Program, token: &str, mode: Mode) -> Journey {
 fn actual_values_agree_with_real_faults() {
     let latches =
         [Latch::OperandA, Latch::OperandB, Latch::Immediate, Latch::Result, Latch::WriteBack];
-    let (mut compared, mut failures) = (0, 0);
+    let mut compared = 0;
+    let mut failures = 0;
     for seed in 0..12 {
         let program = random_program(seed, 200, true).program();
         let right = pemm::run(&program, &RunOptions::default()).unwrap();

@@ -95,7 +95,9 @@ impl Chain {
         for _ in 0..sweeps {
             let mut work = 0;
             open.retain(|&state| {
-                let (mut low, mut gap, mut leaving) = (0.0, 0.0, 0.0);
+                let mut low = 0.0;
+                let mut gap = 0.0;
+                let mut leaving = 0.0;
                 for (target, p) in self.row(state).filter(|&(target, _)| target != state) {
                     low += p * values[target].low;
                     gap += p * values[target].gap;

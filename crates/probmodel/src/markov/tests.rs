@@ -38,7 +38,8 @@ fn a_reducible_chain_with_a_periodic_part_has_a_limit() {
         vec![(3, 0.5), (4, 0.5)],
         vec![(3, 1.0)],
     ];
-    let (chain, start) = (chain(rows), [1.0, 0.0, 0.0, 0.0, 0.0]);
+    let chain = chain(rows);
+    let start = [1.0, 0.0, 0.0, 0.0, 0.0];
     assert_close(&chain.limit(&start, &mut free).unwrap(), [0.0, 0.125, 0.125, 0.5, 0.25]);
     let mean = chain.mean_distribution(&start, 0..2, &mut free).unwrap();
     assert_close(&mean, [0.6, 0.1, 0.0, 0.3, 0.0]);

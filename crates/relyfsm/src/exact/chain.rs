@@ -102,7 +102,8 @@ impl<'a> Chain<'a> {
 }
 
 fn chances(model: &Model, labels: &FxHashMap<Vec<u16>, u32>, keep: f64) -> Result<Vec<f64>, Error> {
-    let (columns, read) = (model.table.columns, model.read.get());
+    let columns = model.table.columns;
+    let read = model.read.get();
     if labels.len() * columns > MOST_CHANCES {
         return Err(Error::limit(format!(
             "the exact step needs more than the limit of {MOST_CHANCES} coefficients: use the simulate engine"

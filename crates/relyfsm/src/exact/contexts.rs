@@ -126,13 +126,17 @@ impl<'a> Census<'a> {
     /// the sum of the rough errors, and all cells or-ed together.
     #[inline(never)] // Inlined, it is left too few registers.
     fn count_full_words(&mut self, mut word: usize, codes: &[u16]) -> (usize, u64, u16) {
-        let (radix, full) = (1 << self.contexts.symbol_bits, self.contexts.full);
-        let (cells, carried) = (&mut self.cells[full..][..full], &mut self.carried[full..]);
-        let (mut rough, mut seen) = (0, 0);
+        let radix = 1 << self.contexts.symbol_bits;
+        let full = self.contexts.full;
+        let cells = &mut self.cells[full..][..full];
+        let carried = &mut self.carried[full..];
+        let mut rough = 0;
+        let mut seen = 0;
         for &code in codes {
             word = word.wrapping_mul(radix) | usize::from(code);
             let cell = count(cells, carried, word & (full - 1));
-            (rough, seen) = (rough + u64::from(cell & ROUGH), seen | cell);
+            rough = rough + u64::from(cell & ROUGH);
+            seen = seen | cell;
         }
         (word & (full - 1) | full, rough, seen)
     }
@@ -151,19 +155,26 @@ fn count(cells: &mut [u16], carried: &mut [u64], word: usize) -> u16 {
 impl Tallier for Census<'_> {
     fn tally(&mut self, piece: &Piece, bins: Bins, _: &mut [Point]) -> Tally {
         let contexts = self.contexts;
-        let (mut word, mut end) = (contexts.word_after(1, piece.before), 0);
+        let mut word = contexts.word_after(1, piece.before);
+        let mut end = 0;
         Tally::by_runs(piece.codes, bins, |tally, run| {
             word = if run.start == end { word } else { 1 };
             end = run.end;
-            let (mut codes, mut rough, mut seen) = (&piece.codes[run.clone()], 0, 0);
+            let mut codes = &piece.codes[run.clone()];
+            let mut rough = 0;
+            let mut seen = 0;
             while let (true, [code, rest @ ..]) = (word < contexts.full, codes) {
-                (word, codes) = (contexts.extended(word, *code), rest);
+                word = contexts.extended(word, *code);
+                codes = rest;
                 let cell = count(&mut self.cells, &mut self.carried, word);
-                (rough, seen) = (rough + u64::from(cell & ROUGH), seen | cell);
+                rough = rough + u64::from(cell & ROUGH);
+                seen = seen | cell;
             }
             if !codes.is_empty() {
                 let others = self.count_full_words(word, codes);
-                (word, rough, seen) = (others.0, rough + others.1, seen | others.2);
+                word = others.0;
+                rough = rough + others.1;
+                seen = seen | others.2;
             }
             tally.continue_record(
                 run.len(),

@@ -81,15 +81,17 @@ impl<'a, const L: usize> Lanes<'a, L> {
             self.mass[self.right[lane] as usize][lane] = 0.0;
         }
         let [never, at_end, always] = &self.chain.classes;
-        let (never, at_end, always) = (self.sum(never), self.sum(at_end), self.sum(always));
+        let never = self.sum(never);
+        let at_end = self.sum(at_end);
+        let always = self.sum(always);
         let mut points = [Point::default(); L];
         for lane in 0..L {
             if codes[lane] >= FIRST_MARK {
                 self.reset(lane, model.after_mark(codes[lane]));
                 continue;
             }
-            let (right, wrong) =
-                (self.right[lane] as usize, never[lane] + at_end[lane] + always[lane]);
+            let right = self.right[lane] as usize;
+            let wrong = never[lane] + at_end[lane] + always[lane];
             self.mass[right][lane] = (1.0 - wrong).max(0.0);
             let is_hit = model.accepts[right][usize::from(is_last[lane])];
             let misjudged = if is_hit { never[lane] } else { always[lane] };
@@ -101,7 +103,8 @@ impl<'a, const L: usize> Lanes<'a, L> {
 
     fn reset(&mut self, lane: usize, state: u32) {
         self.mass.iter_mut().for_each(|mass| mass[lane] = 0.0);
-        (self.right[lane], self.mass[state as usize][lane]) = (state, 1.0);
+        self.right[lane] = state;
+        self.mass[state as usize][lane] = 1.0;
     }
 
     #[inline(always)]
@@ -114,9 +117,12 @@ impl<'a, const L: usize> Lanes<'a, L> {
                 chances[lane] = rows[lane][label];
             }
         }
-        let (mass, chances, next) = (&self.mass[..], &self.chances[..], &mut self.spare[..]);
-        let (mut bundles, mut sources, floor) =
-            (&chain.bundles[..], &chain.sources[..], chain.floor);
+        let mass = &self.mass[..];
+        let chances = &self.chances[..];
+        let next = &mut self.spare[..];
+        let mut bundles = &chain.bundles[..];
+        let mut sources = &chain.sources[..];
+        let floor = chain.floor;
         for &(target, count) in &chain.targets {
             let own;
             (own, bundles) = bundles.split_at(count as usize);
@@ -155,7 +161,8 @@ impl<'a, const L: usize> Lanes<'a, L> {
 
     #[inline(always)]
     pub(super) fn sum(&self, states: &[u32]) -> [f64; L] {
-        let (mass, mut sum) = (&self.mass[..], [0.0; L]);
+        let mass = &self.mass[..];
+        let mut sum = [0.0; L];
         let (pairs, odd) = states.as_chunks();
         for &[a, b] in pairs {
             let (a, b) = (&mass[a as usize], &mass[b as usize]);

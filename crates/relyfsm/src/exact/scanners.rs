@@ -24,7 +24,8 @@ impl Scanner for InLanes<'_> {
 impl InLanes<'_> {
     fn scan_in<const L: usize>(&self, piece: &Piece, points: &mut [Point]) -> Scanned {
         let model = self.0.model;
-        let (memory, part) = (model.memory.unwrap_or(0), points.len().div_ceil(L));
+        let memory = model.memory.unwrap_or(0);
+        let part = points.len().div_ceil(L);
         // Before the input and after the piece, lanes read the ends of empty records.
         let mut codes = vec![END; memory - piece.before.len()];
         codes.extend(piece.before.iter().chain(piece.codes).chain([&piece.following]));

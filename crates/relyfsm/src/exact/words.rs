@@ -29,7 +29,8 @@ pub(super) fn tabulate(
     progress: &Progress,
 ) -> Result<Vec<Point>, Error> {
     let builder = Builder::new(chain, symbol_bits, size);
-    let (root, columns) = (Lanes::new(chain, chain.model.start), chain.model.table.columns);
+    let root = Lanes::new(chain, chain.model.start);
+    let columns = chain.model.table.columns;
     let firsts: [u16; WIDE] = array::from_fn(|lane| (lane % columns) as u16);
     let found = root.clone().step(firsts, [false; WIDE]);
     builder.store(firsts.map(|first| 1 << symbol_bits | usize::from(first)).into_iter().zip(found));
@@ -37,7 +38,8 @@ pub(super) fn tabulate(
     let prefix = (size / 2).ilog2() as usize / symbol_bits - 2;
     let head = prefix.min(HEAD);
     (0..columns.pow(head as u32).div_ceil(WIDE)).into_par_iter().try_for_each(|group| {
-        let (mut lanes, mut words) = (root.clone(), [1; WIDE]);
+        let mut lanes = root.clone();
+        let mut words = [1; WIDE];
         for place in 0..head as u32 {
             builder.finish(&mut lanes, words);
             let codes = array::from_fn(|lane| {
@@ -63,11 +65,13 @@ struct Builder<'a> {
 
 impl<'a> Builder<'a> {
     fn new(chain: &'a Chain<'a>, symbol_bits: usize, size: usize) -> Self {
-        let (model, columns) = (chain.model, chain.model.table.columns);
+        let model = chain.model;
+        let columns = chain.model.table.columns;
         let pairs: Vec<_> =
             (0..columns * columns).map(|pair| [pair / columns, pair % columns]).collect();
-        let (mut numbers, mut groups, mut group_of) =
-            (FxHashMap::default(), Vec::new(), Vec::new());
+        let mut numbers = FxHashMap::default();
+        let mut groups = Vec::new();
+        let mut group_of = Vec::new();
         for state in 0..model.states as u32 {
             let accepts: Vec<_> =
                 pairs.iter().map(|&pair| model.accepts[target(chain, state, pair)][0]).collect();

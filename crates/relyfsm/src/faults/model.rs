@@ -37,7 +37,8 @@ pub(crate) struct Model {
 
 impl Model {
     pub fn new(machine: &Machine, errors: &ErrorModel) -> Result<Self, Error> {
-        let (states, symbols) = (machine.state_count(), machine.alphabet().size());
+        let states = machine.state_count();
+        let symbols = machine.alphabet().size();
         let faulty_symbols = symbol_matrix(machine, &errors.faulty_symbols)?;
         let mut faulty_states = state_matrix(machine, &errors.faulty_states)?;
         let possible = |rate, others: bool| if others { rate } else { Probability::ZERO };
@@ -125,9 +126,11 @@ impl Model {
 }
 
 fn draw_from_row(matrix: &CsMat<f64>, row: usize, draws: &mut Draws) -> usize {
-    let (mut left, mut drawn) = (draws.unit(), row);
+    let mut left = draws.unit();
+    let mut drawn = row;
     for entry in matrix.indptr().outer_inds_sz(row) {
-        (left, drawn) = (left - matrix.data()[entry], matrix.indices()[entry]);
+        left = left - matrix.data()[entry];
+        drawn = matrix.indices()[entry];
         if left < 0.0 {
             break;
         }

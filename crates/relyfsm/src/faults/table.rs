@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use base::Source;
+use base::table::Dialect;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Faults;
@@ -30,7 +31,7 @@ impl Faults {
 }
 
 fn parse(source: &Source, numbers: &FxHashMap<String, usize>, noun: &str) -> Result<Faults, Error> {
-    let (rows, separator) = rows(source);
+    let (rows, dialect) = rows(source);
     let Some(((header_line, header), rows)) =
         rows.split_first().filter(|table| !table.1.is_empty())
     else {
@@ -48,9 +49,10 @@ fn parse(source: &Source, numbers: &FxHashMap<String, usize>, noun: &str) -> Res
     let faulty_names =
         &header[usize::from(list_columns.is_some() || header.len() >= rows[0].1.len())..];
 
-    let has_decimal_commas = separator != Some(b',')
+    let has_decimal_commas = dialect != Dialect::COMMAS
         && rows.iter().flat_map(|row| &row.1).any(|text| has_decimal_comma(text));
-    let (mut entries, mut seen) = (Vec::new(), FxHashSet::default());
+    let mut entries = Vec::new();
+    let mut seen = FxHashSet::default();
     for &(line, ref cells) in rows {
         if cells.len() != faulty_names.len() + 1 {
             return Err(source
@@ -113,36 +115,16 @@ fn has_decimal_comma(text: &str) -> bool {
 
 type Rows = Vec<(u32, Vec<String>)>;
 
-/// The rows from the header on, with their lines, and the separator.
-fn rows(source: &Source) -> (Rows, Option<u8>) {
+/// The rows from the header on, with their lines, and their dialect.
+fn rows(source: &Source) -> (Rows, Dialect) {
     let is_blank = |text: &str| text.trim_matches([',', ';', '\t', ' ']).is_empty();
     let lines = (1..).zip(source.text().lines()).filter(|line| {
         !is_blank(line.1) && !line.1.starts_with("# ") && !line.1.starts_with("sep=")
     });
-    // A title may stand first, so the last row shows the separator.
+    // A title may stand first, so the last row shows the dialect. Both forms have three cells there.
     let last = lines.clone().last().map_or("", |line| line.1);
-    let count = |separator: &u8| last.bytes().filter(|byte| byte == separator).count();
-    let separator = [b';', b'\t']
-        .into_iter()
-        .find(|mark| count(mark) > 1)
-        .or((count(&b',') > 1).then_some(b','));
-    let cells = |text: &str| -> Vec<String> {
-        let Some(separator) = separator else {
-            return text.split_whitespace().map(str::to_owned).collect();
-        };
-        let mut reader = csv::ReaderBuilder::new()
-            .has_headers(false)
-            .delimiter(separator)
-            .from_reader(text.as_bytes());
-        reader
-            .records()
-            .flatten()
-            .next()
-            .iter()
-            .flatten()
-            .map(|cell| cell.trim().to_owned())
-            .collect()
-    };
+    let dialect = Dialect::of_line(last, 3);
+    let cells = |text| dialect.cells(text).into_iter().map(String::from).collect::<Vec<_>>();
     let is_title =
         |row: &(u32, Vec<String>)| row.1.iter().filter(|cell| !cell.is_empty()).count() < 2;
     let mut rows: Rows =
@@ -151,5 +133,5 @@ fn rows(source: &Source) -> (Rows, Option<u8>) {
     while !rows.is_empty() && rows.iter().all(|row| row.1.last().is_some_and(String::is_empty)) {
         rows.iter_mut().for_each(|row| _ = row.1.pop());
     }
-    (rows, separator)
+    (rows, dialect)
 }

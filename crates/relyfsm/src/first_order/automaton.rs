@@ -1,18 +1,37 @@
-//! The single errors that are still alive are a multiset of wrong states, and few multisets occur.
-//! They become the nodes of an automaton, which is built as the input reaches them.
-
-use std::sync::Arc;
+//! An automaton that counts, at each position of the input, the single errors that spoil it.
+//!
+//! Take every run with exactly one error. At a position, each such run is in the right state again,
+//! or in some wrong one. So the errors that are still alive are a multiset of wrong states, and the
+//! next symbol maps that multiset to another. Few multisets occur. They become the nodes of an
+//! automaton, which is built as the input reaches them.
+//!
+//! A node has two forms. Its [`Key`] says which multiset it is, and serves only to build edges.
+//! Its *row* is all that reading needs. Rows lie end to end in one vector of `u32`:
+//!
+//! ```text
+//! | counts, low half | counts, high half | edge for column 0 | … | edge for a mark |
+//! ```
+//!
+//! A node is named by the offset of its row, and an edge holds that offset. So a step is two loads
+//! with no multiplication: the edge, and the [`Counts`] at the place that it names.
 
 use rustc_hash::FxHashMap;
 
+use super::key::{Key, KeyReader};
 use crate::faults::Model;
 
 /// The node with no errors: before a record's first symbol, or once one step's errors have died.
 pub(super) const NOTHING: u32 = 0;
+/// An edge that has not been built. It lies past the end of the rows, so that the bounds check of
+/// [`Edges::follow`] is also the test for it.
 const UNKNOWN: u32 = u32::MAX;
-/// A node's row starts with its counts. Its edges follow, the last for a mark.
+/// The entries of a row before its edges: the two halves of its counts.
 const HEAD: usize = 2;
+/// The bytes of a node besides its row and its key: the key's header, and its places in the list
+/// and the map.
+const NODE_OVERHEAD: usize = 96;
 
+/// The kind of error that an automaton counts.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Cause {
     Read,
@@ -27,14 +46,26 @@ pub(super) enum Span {
     OneStep,
 }
 
-/// The errors that leave the state wrong; above them, those that misjudge it; on top, a hit.
+/// Three figures of a position in one word, so that one addition sums all of them:
+///
+/// | bits | figure |
+/// | --- | --- |
+/// | 0 to 31 | *wrong*: the errors that leave the state wrong |
+/// | 32 to 62 | *misjudged*: those of them whose state accepts where the right one does not, or the reverse |
+/// | 63 | whether the right state accepts |
+///
+/// No field carries into the next. A count is at most the machine's memory, 256, times its states or
+/// symbols, 2²¹, and only one term of a sum has the top bit.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Counts(u64);
 
 impl Counts {
-    /// Both are at most the memory, 256, times the states or symbols, 2²¹.
+    const MISJUDGED_SHIFT: u32 = 32;
+    const HIT: u64 = 1 << 63;
+
     pub fn new(wrong: u64, misjudged: u64, is_hit: bool) -> Self {
-        Self(wrong | misjudged << 32 | u64::from(is_hit) << 63)
+        let hit = if is_hit { Self::HIT } else { 0 };
+        Self(wrong | misjudged << Self::MISJUDGED_SHIFT | hit)
     }
 
     pub fn add(&mut self, other: Self) {
@@ -43,17 +74,27 @@ impl Counts {
 
     #[inline(always)]
     pub fn wrong(self) -> u64 {
-        self.0 & 0xffff_ffff
+        self.0 & ((1 << Self::MISJUDGED_SHIFT) - 1)
     }
 
     #[inline(always)]
     pub fn misjudged(self) -> u64 {
-        self.0 << 1 >> 33
+        (self.0 & !Self::HIT) >> Self::MISJUDGED_SHIFT
     }
 
     #[inline(always)]
     pub fn is_hit(self) -> bool {
-        self.0 >> 63 == 1
+        self.0 & Self::HIT != 0
+    }
+
+    /// As a row holds them.
+    fn halves(self) -> [u32; HEAD] {
+        [self.0 as u32, (self.0 >> 32) as u32]
+    }
+
+    #[inline(always)]
+    fn from_halves(low: u32, high: u32) -> Self {
+        Self(u64::from(low) | u64::from(high) << 32)
     }
 }
 
@@ -62,28 +103,29 @@ impl Counts {
 pub(super) struct Edges<'a>(&'a [u32]);
 
 impl Edges<'_> {
+    /// The next node with its counts, or `None` if that edge has yet to be built.
     #[inline(always)]
     pub fn follow(self, node: u32, column: u16) -> Option<(u32, Counts)> {
         let target = self.0[node as usize + HEAD + usize::from(column)];
         let head = self.0.get(target as usize..target as usize + HEAD)?;
-        Some((target, Counts(u64::from(head[0]) | u64::from(head[1]) << 32)))
+        Some((target, Counts::from_halves(head[0], head[1])))
     }
 }
 
-/// A node is the place of its row. Its key packs the right state; whether it has the transition
-/// errors of the latest step, one for each wrong state; and then each wrong state with its number
-/// of other errors.
+/// The nodes and edges that the input has reached so far.
 pub(super) struct Automaton<'a> {
     model: &'a Model,
     cause: Cause,
     pub span: Span,
+    /// The number of accepting states.
     accepting: u64,
     rows: Vec<u32>,
     /// The first nodes have no errors and no key: [`NOTHING`], and any origins.
     keyless: usize,
-    keys: Vec<Arc<[u8]>>,
-    numbers: FxHashMap<Arc<[u8]>, u32>,
-    /// Those of the nodes with keys.
+    /// The keys of the other nodes, in the order of their rows.
+    keys: Vec<Key>,
+    nodes_by_key: FxHashMap<Key, u32>,
+    /// The memory that the nodes with keys take.
     pub bytes: usize,
     /// Wrong states moved so far.
     pub work: usize,
@@ -101,12 +143,14 @@ impl<'a> Automaton<'a> {
             rows: Vec::new(),
             keyless: if span == Span::OneStep { 1 + model.states } else { 1 },
             keys: Vec::new(),
-            numbers: FxHashMap::default(),
+            nodes_by_key: FxHashMap::default(),
             bytes: 0,
             work: 0,
             errors: vec![0; model.states],
         };
-        (0..automaton.keyless).for_each(|_| _ = automaton.add_row(Counts::default()));
+        for _ in 0..automaton.keyless {
+            automaton.add_row(Counts::default());
+        }
         automaton
     }
 
@@ -115,6 +159,7 @@ impl<'a> Automaton<'a> {
         *self = Self { work: self.work, ..Self::new(self.model, self.cause, span) };
     }
 
+    /// The counts, an edge for each column, and one for a mark.
     fn row_length(&self) -> usize {
         HEAD + self.model.table.columns + 1
     }
@@ -139,14 +184,19 @@ impl<'a> Automaton<'a> {
         self.rows[edge]
     }
 
-    fn successor(&mut self, index: usize, column: u16) -> u32 {
-        let (model, table) = (self.model, &self.model.table);
-        let key = index.checked_sub(self.keyless).map(|index| &self.keys[index][..]);
+    /// The node that follows the one with this row number, on a symbol of this column.
+    fn successor(&mut self, row: usize, column: u16) -> u32 {
+        let model = self.model;
+        let table = &model.table;
+        let key = row.checked_sub(self.keyless).map(|index| self.keys[index].read());
         let rate = if self.cause == Cause::Read { model.read } else { model.transition };
+        // In the automaton of one step, only the step from an origin makes new errors.
         let strikes = rate.get() > 0.0 && (self.span == Span::AllSteps || key.is_none());
-        let mut packed = key.unwrap_or_default();
-        let origin = index.checked_sub(1).map_or(model.start, |state| state as u32);
-        let source = unpack(&mut packed).map_or(origin, |state| state as u32);
+        let source = match (&key, row) {
+            (Some(key), _) => key.right,
+            (None, 0) => model.start,
+            (None, origin) => origin as u32 - 1,
+        };
         let right = table.next(source, column);
 
         let mut wrong_states = Vec::new();
@@ -157,74 +207,66 @@ impl<'a> Automaton<'a> {
             self.errors[state as usize] += errors;
             self.work += 1;
         };
-        if unpack(&mut packed) == Some(1) {
-            table.rows().for_each(|row| add(row[usize::from(column)], 1));
+        // The old errors move on.
+        if key.as_ref().is_some_and(|key| key.has_new_transition_errors) {
+            table.rows().for_each(|targets| add(targets[usize::from(column)], 1));
         }
-        while let (Some(state), Some(errors)) = (unpack(&mut packed), unpack(&mut packed)) {
-            add(table.next(state as u32, column), errors);
+        for (state, errors) in key.into_iter().flat_map(KeyReader::errors) {
+            add(table.next(state, column), errors);
         }
+        // A read error takes the machine where another symbol would. A column weighs its symbols.
         if strikes && self.cause == Cause::Read {
             for (&symbols, faulty) in model.weights.iter().zip(0..) {
                 add(table.next(source, faulty), symbols.into());
             }
         }
+        // Errors that have met the right state are gone.
         self.errors[right as usize] = 0;
         wrong_states.sort_unstable();
         self.node(right, strikes && self.cause == Cause::Transition, &wrong_states)
     }
 
-    /// Finds or makes a node, and takes its states out of `errors`.
-    fn node(&mut self, right: u32, is_astray: bool, wrong_states: &[u32]) -> u32 {
-        /// A key's header, and its places in the list and the map.
-        const OVERHEAD: usize = 96;
-        if self.span == Span::OneStep && !is_astray && wrong_states.is_empty() {
+    /// Finds or makes the node of a [`Key`]. The errors of `wrong_states` are taken out of `errors`.
+    fn node(&mut self, right: u32, has_new_transition_errors: bool, wrong_states: &[u32]) -> u32 {
+        if self.span == Span::OneStep && !has_new_transition_errors && wrong_states.is_empty() {
             return NOTHING;
         }
-        let accepts = |state: u32| self.model.accepts[state as usize][0];
-        let (states, is_hit) = (self.model.states as u64, accepts(right));
-        let others = if is_hit { states - self.accepting } else { self.accepting };
-        let (mut wrong, mut misjudged) = if is_astray { (states - 1, others) } else { (0, 0) };
-        let mut key = Vec::with_capacity(4 * wrong_states.len() + 4);
-        pack(right.into(), &mut key);
-        pack(is_astray.into(), &mut key);
-        for &state in wrong_states {
+        let model = self.model;
+        let accepts = |state: u32| model.accepts[state as usize][0];
+        let is_hit = accepts(right);
+        let mut wrong = 0;
+        let mut misjudged = 0;
+        if has_new_transition_errors {
+            let states = model.states as u64;
+            wrong = states - 1;
+            misjudged = if is_hit { states - self.accepting } else { self.accepting };
+        }
+        let take_errors = |&state: &u32| {
             let errors = std::mem::take(&mut self.errors[state as usize]);
             wrong += errors;
             misjudged += if accepts(state) == is_hit { 0 } else { errors };
-            pack(state.into(), &mut key);
-            pack(errors, &mut key);
-        }
-        if let Some(&known) = self.numbers.get(&key[..]) {
+            (state, errors)
+        };
+        let packed =
+            Key::pack(right, has_new_transition_errors, wrong_states.iter().map(take_errors));
+        if let Some(&known) = self.nodes_by_key.get(&packed[..]) {
             return known;
         }
         let node =
             self.add_row(Counts::new(wrong, misjudged, is_hit && self.span == Span::AllSteps));
-        self.bytes += OVERHEAD + key.len() + 4 * self.row_length();
-        let key = Arc::<[u8]>::from(key);
+        self.bytes += NODE_OVERHEAD + packed.len() + size_of::<u32>() * self.row_length();
+        let key = Key::from(packed);
         self.keys.push(key.clone());
-        self.numbers.insert(key, node);
+        self.nodes_by_key.insert(key, node);
         node
     }
 
     fn add_row(&mut self, counts: Counts) -> u32 {
         let node = self.rows.len();
-        self.rows.extend([counts.0 as u32, (counts.0 >> 32) as u32]);
-        self.rows.resize(node + self.row_length() - 1, UNKNOWN);
+        self.rows.extend(counts.halves());
+        self.rows.resize(node + HEAD + self.model.table.columns, UNKNOWN);
+        // All errors die at a mark.
         self.rows.push(NOTHING);
         node as u32
     }
-}
-
-/// Seven bits to a byte, lowest first.
-fn pack(mut number: u64, bytes: &mut Vec<u8>) {
-    while number >= 0x80 {
-        bytes.push(number as u8 | 0x80);
-        number >>= 7;
-    }
-    bytes.push(number as u8);
-}
-
-fn unpack(bytes: &mut &[u8]) -> Option<u64> {
-    let own = bytes.split_off(..=bytes.iter().position(|&byte| byte < 0x80)?)?;
-    Some(own.iter().rev().fold(0, |number, &byte| number << 7 | u64::from(byte & 0x7f)))
 }

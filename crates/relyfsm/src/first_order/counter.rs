@@ -56,7 +56,8 @@ impl<'a> Counter<'a> {
 
     /// Gives up if the automaton costs too much.
     fn read_in_turns(&mut self, columns: &[u16], part: usize, most_bytes: usize) -> bool {
-        let (automaton, memory) = (&mut self.automaton, columns.len() - 1 - CHAINS * part);
+        let automaton = &mut self.automaton;
+        let memory = columns.len() - 1 - CHAINS * part;
         let mut nodes: [u32; CHAINS] = array::from_fn(|chain| {
             columns[chain * part..][..memory]
                 .iter()
@@ -99,7 +100,8 @@ impl<'a> Counter<'a> {
             }
             // Age by age, so that no look-up waits for another, and no branch depends on one.
             while !walkers.is_empty() {
-                let (mut done, mut alive) = (0, 0);
+                let mut done = 0;
+                let mut alive = 0;
                 loop {
                     (done, alive) =
                         walk_known(automaton.edges(), walkers, columns, counts, (done, alive));
@@ -121,7 +123,8 @@ fn read_known(
     counts: &mut [Counts],
     steps: Range<usize>,
 ) -> usize {
-    let (part, mut now) = (steps.end, *nodes);
+    let part = steps.end;
+    let mut now = *nodes;
     let columns: [_; CHAINS] = array::from_fn(|chain| &columns[chain * part..][..part]);
     let mut parts = counts.chunks_exact_mut(part);
     let counts: [_; CHAINS] =
@@ -154,7 +157,8 @@ fn walk_known(
         let Some((node, found)) = edges.follow(node, columns[place as usize]) else { break };
         counts[place as usize].add(found);
         walkers[alive] = (place + 1, node);
-        (done, alive) = (done + 1, alive + usize::from(node != NOTHING));
+        done = done + 1;
+        alive = alive + usize::from(node != NOTHING);
     }
     (done, alive)
 }

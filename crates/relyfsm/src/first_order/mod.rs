@@ -6,6 +6,7 @@
 
 mod automaton;
 mod counter;
+mod key;
 
 use self::automaton::{Cause, Counts};
 use self::counter::Counter;
@@ -57,7 +58,8 @@ impl<'a> FirstOrder<'a> {
 impl Tallier for FirstOrder<'_> {
     fn tally(&mut self, piece: &Piece, bins: Bins, points: &mut [Point]) -> Tally {
         let model = self.chain.model;
-        let (memory, mark) = (model.memory.unwrap_or(0), model.table.columns as u16);
+        let memory = model.memory.unwrap_or(0);
+        let mark = model.table.columns as u16;
         // Both kinds of mark become one more column, which also stands before the input.
         let mut columns = vec![mark; memory - piece.before.len()];
         for codes in [piece.before, piece.codes] {

@@ -75,11 +75,13 @@ impl Decoder {
 
     pub fn letters(&mut self, bytes: &[u8]) -> Result<(), Diagnostic> {
         // Nearly every line is all symbols, so translate first and look afterwards.
-        let (before, mut flags) = (self.codes.len(), 0);
+        let before = self.codes.len();
+        let mut flags = 0;
         self.codes.resize(before + bytes.len(), 0);
         for (code, &byte) in self.codes[before..].iter_mut().zip(bytes) {
             let entry = self.entries[usize::from(byte)];
-            (*code, flags) = (entry as u16, flags | entry);
+            *code = entry as u16;
+            flags = flags | entry;
         }
         self.letters += bytes.len() as u64;
         if flags & LOWER_CASE != 0 {
@@ -153,7 +155,8 @@ impl Decoder {
         if self.digits == 1 {
             return Ok(());
         }
-        let (width, left) = (self.column_of.len().ilog2(), self.digits.ilog2());
+        let width = self.column_of.len().ilog2();
+        let left = self.digits.ilog2();
         Err(Diagnostic::new(format!("each input vector needs {width} digits, and one has {left}")))
     }
 

@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use base::{Diagnostic, Progress, Source, files, limits};
 use flate2::bufread::MultiGzDecoder;
 use probmodel::{Draws, Stream};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use self::decoder::Decoder;
 use self::lines::Lines;
@@ -51,7 +51,7 @@ enum Content<'a> {
 }
 
 /// What was found in an input besides plain symbols, and so how it was treated.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct InputCounts {
     /// Records, empty ones included. Each is searched on its own; plain text is one record.
@@ -98,7 +98,8 @@ impl<'a> Input<'a> {
         name: impl Into<String>,
         reader: impl Read + Send + 'a,
     ) -> Result<Self, Error> {
-        let (name, done) = (name.into(), Arc::<AtomicU64>::default());
+        let name = name.into();
+        let done = Arc::<AtomicU64>::default();
         let unreadable = |error| files::cannot_read(Path::new(&name), &error);
         let (mut start, mut rest) =
             split_start(Counted(reader, done.clone())).map_err(unreadable)?;
@@ -140,7 +141,8 @@ impl<'a> Input<'a> {
     /// One record of independent symbols, with a weight for each symbol of the machine's alphabet.
     /// The weights are rounded to multiples of 1/65,536 of their sum.
     pub fn random_with(length: u64, seed: u64, weights: &[f64]) -> Self {
-        let (draws, weights) = (Stream::new(seed).draws(), Some(weights.to_vec()));
+        let draws = Stream::new(seed).draws();
+        let weights = Some(weights.to_vec());
         Self::generated(length, Content::Random { length, draws, weights })
     }
 
@@ -300,7 +302,8 @@ fn lottery(weights: &[f64], column_of: &[u16]) -> Result<Vec<u16>, Error> {
             "a random input needs a weight for each symbol: none negative, and not all zero",
         ));
     }
-    let (mut tickets, mut sum) = (Vec::new(), 0.0);
+    let mut tickets = Vec::new();
+    let mut sum = 0.0;
     for (weight, &column) in weights.iter().zip(column_of) {
         sum += weight;
         tickets.resize((sum / total * 65_536.0).round() as usize, column);

@@ -68,7 +68,8 @@ pub(super) fn alphabet(start: &[u8]) -> Alphabet {
 /// Reasons to think that the file is not what the user meant, though it can be read.
 pub(super) fn doubts(start: &[u8], wanted: &Alphabet) -> impl Iterator<Item = &'static str> {
     let first = lines(start).find(|line| line[0] != b';').map(|line| line[0]);
-    let (found, format) = (alphabet(start), format(start, wanted));
+    let found = alphabet(start);
+    let format = format(start, wanted);
     let is_dna = found == Alphabet::DNA && letters(start).1.len() >= 5 * TELLING;
     [
         (*wanted == Alphabet::PROTEIN && is_dna, "this looks like DNA, and is read as protein"),

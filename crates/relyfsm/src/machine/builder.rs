@@ -48,7 +48,8 @@ impl Builder {
     /// The machine as given, not minimised. Every transition must have been set.
     pub fn build(mut self) -> Result<Machine, Error> {
         const UNSET: u32 = u32::MAX;
-        let (states, symbols) = (self.states.len(), self.alphabet.size());
+        let states = self.states.len();
+        let symbols = self.alphabet.size();
         super::stored::check_names(&self.states)?;
         check_transitions(states, symbols)?;
         let mut rows = vec![UNSET; states * symbols];

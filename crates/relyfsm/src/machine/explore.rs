@@ -15,7 +15,8 @@ pub(super) fn explore<S: Clone + Eq + Hash>(
     mut step: impl FnMut(&S, usize) -> Result<S, Error>,
 ) -> Result<(Vec<S>, Transitions), Error> {
     let mut numbers: FxHashMap<S, u32> = roots.iter().cloned().zip(0..).collect();
-    let (mut states, mut rows) = (roots, Vec::new());
+    let mut states = roots;
+    let mut rows = Vec::new();
     while rows.len() < states.len() * symbols {
         check_states(states.len(), state_limit)?;
         check_transitions(states.len(), symbols)?;

@@ -84,8 +84,8 @@ impl Partition {
             if self.chosen[block] == 0 {
                 touched.push(block);
             }
-            let (from, to) =
-                (self.place[state as usize], self.blocks[block].start + self.chosen[block]);
+            let from = self.place[state as usize];
+            let to = self.blocks[block].start + self.chosen[block];
             self.members.swap(from, to);
             self.place[self.members[from] as usize] = from;
             self.place[state as usize] = to;

@@ -80,7 +80,8 @@ impl Transitions {
         let mut distinct = FxHashMap::default();
         let mut column_of = Vec::new();
         for targets in symbols {
-            let (targets, columns) = (targets?, distinct.len());
+            let targets = targets?;
+            let columns = distinct.len();
             let states = targets.len();
             column_of.push(*distinct.entry(targets).or_insert(columns as u16));
             if distinct.len() > usize::from(FIRST_MARK) {
@@ -214,7 +215,8 @@ impl Machine {
                 .with_help(known)
                 .into());
         };
-        (self.states[state].accepting, self.states[state].accepting_at_end) = (true, true);
+        self.states[state].accepting = true;
+        self.states[state].accepting_at_end = true;
         Ok(())
     }
 
@@ -232,7 +234,8 @@ impl Machine {
             if rows.len() == self.table.columns {
                 return Some(memory);
             }
-            let (mut numbers, mut merged) = (FxHashMap::default(), Vec::new());
+            let mut numbers = FxHashMap::default();
+            let mut merged = Vec::new();
             let mut number_of = |row| {
                 let fresh = numbers.len() as u32;
                 *numbers.entry(row).or_insert_with(|| {

@@ -59,7 +59,8 @@ fn translate(pattern: &str) -> Result<String, String> {
     let mut rest = compact.strip_suffix('.').unwrap_or(&compact);
     let mut regex = String::new();
     if let Some(after) = rest.strip_prefix('<') {
-        (regex, rest) = ("^".to_owned(), after.strip_prefix('-').unwrap_or(after));
+        regex = "^".to_owned();
+        rest = after.strip_prefix('-').unwrap_or(after);
     }
     let mut is_first = true;
     loop {
@@ -73,7 +74,8 @@ fn translate(pattern: &str) -> Result<String, String> {
         if is_last {
             return Ok(if after.is_empty() { regex } else { regex + "$" });
         }
-        (rest, is_first) = (after.strip_prefix('-').unwrap_or(after), false);
+        rest = after.strip_prefix('-').unwrap_or(after);
+        is_first = false;
     }
 }
 

@@ -97,13 +97,17 @@ fn backwards(
     const AT_END: usize = 1;
     const INSIDE: usize = 2;
     let dfa = lazy_dfa(pattern, alphabet, true).ok()?;
-    let (mut cache, (kind_of, kinds)) = (dfa.create_cache(), kinds(dfa.get_nfa(), bytes));
+    let mut cache = dfa.create_cache();
+    let (kind_of, kinds) = kinds(dfa.get_nfa(), bytes);
     let mut root = |after| {
         let config = start::Config::new().anchored(Anchored::Yes).look_behind(after);
         dfa.start_state(&mut cache, &config).ok()
     };
-    let (at_end, inside) = (root(None)?, root(Some(kinds[0]))?);
-    kinds.iter().all(|&after| root(Some(after)) == Some(inside)).then_some(())?;
+    let at_end = root(None)?;
+    let inside = root(Some(kinds[0]))?;
+    if !kinds.iter().all(|&after| root(Some(after)) == Some(inside)) {
+        return None;
+    }
     // `None` has matched, whatever comes before.
     let step = |id: &Option<_>, kind: usize| {
         let next = id.map(|id| dfa.next_state(&mut cache, id, kinds[kind])).transpose();
@@ -234,7 +238,8 @@ mod tests {
 
     #[test]
     fn both_constructions_give_the_same_machine() {
-        let (alphabet, bytes) = (Alphabet::letters("ab-c").unwrap(), b"ab-c");
+        let alphabet = Alphabet::letters("ab-c").unwrap();
+        let bytes = b"ab-c";
         for pattern in [
             "a.{2,4}b.{0,3}[ac]",
             "^a.?b",

@@ -98,7 +98,8 @@ impl TryFrom<Stored> for Machine {
 
     fn try_from(stored: Stored) -> Result<Self, Error> {
         check_version(stored.version)?;
-        let (count, symbols) = (stored.states.len(), stored.alphabet.size());
+        let count = stored.states.len();
+        let symbols = stored.alphabet.size();
         let columns: Vec<usize> = match stored.columns {
             Some(columns) if columns.len() != symbols => {
                 return Err(Error::input(format!(

@@ -67,9 +67,11 @@ impl Curve {
     }
 
     pub fn stretches(&self) -> Vec<Stretch> {
-        let (mut end, mut so_far) = (0, 0.0);
+        let mut end = 0;
+        let mut so_far = 0.0;
         let stretch = |&(symbols, wrong): &(u64, f64)| {
-            (end, so_far) = (end + symbols, so_far + wrong);
+            end = end + symbols;
+            so_far = so_far + wrong;
             Stretch { end, error: wrong / symbols as f64, accumulated_error: so_far / end as f64 }
         };
         self.bins.iter().filter(|bin| bin.0 > 0).map(stretch).collect()

@@ -106,7 +106,9 @@ impl<'a> Scan<'a> {
         scanners: &mut [impl Tallier],
         memory: usize,
     ) -> Result<Tally, Error> {
-        let (mut total, mut history, progress) = (Tally::default(), Vec::new(), self.progress);
+        let mut total = Tally::default();
+        let mut history = Vec::new();
+        let progress = self.progress;
         self.for_each_batch(|batch, curve| {
             let share = batch.len().div_ceil(scanners.len()).next_multiple_of(PIECE);
             let range = |index: usize| index * share..batch.len().min((index + 1) * share);
@@ -125,10 +127,12 @@ impl<'a> Scan<'a> {
         fresh: impl Fn(u16) -> S + Sync,
     ) -> Result<Tally, Error> {
         const LEAST_SHARE: usize = 4 * PIECE;
-        let (mut total, mut scanners, progress) =
-            (Tally::default(), vec![fresh(END)], self.progress);
+        let mut total = Tally::default();
+        let mut scanners = vec![fresh(END)];
+        let progress = self.progress;
         self.for_each_batch(|batch, curve| {
-            let (mut ranges, mut start) = (Vec::new(), 0);
+            let mut ranges = Vec::new();
+            let mut start = 0;
             while let Some(mark) =
                 (start + LEAST_SHARE..batch.len() - 1).find(|&at| batch[at] >= FIRST_MARK)
             {

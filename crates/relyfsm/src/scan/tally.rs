@@ -132,7 +132,9 @@ impl Run {
     fn of(points: &[Point]) -> Self {
         // Sums side by side, since each addition waits for the one before.
         const SIDE: usize = 4;
-        let (mut wrong, mut false_hits, mut missed_hits) = ([0.0; SIDE], [0.0; SIDE], [0.0; SIDE]);
+        let mut wrong = [0.0; SIDE];
+        let mut false_hits = [0.0; SIDE];
+        let mut missed_hits = [0.0; SIDE];
         let mut hits = [0; SIDE];
         let mut add = |side: usize, point: &Point| {
             // Masks, since a branch on hits would often be mispredicted.
@@ -183,7 +185,8 @@ impl Tally {
     ) -> Self {
         let mut tally = Self::default();
         for (bin, Range { mut start, end }) in bins {
-            let (symbols, mut wrong) = (tally.symbols, 0.0);
+            let symbols = tally.symbols;
+            let mut wrong = 0.0;
             while start < end {
                 let stop = start + symbols_before_mark(&codes[start..end]);
                 if start < stop {

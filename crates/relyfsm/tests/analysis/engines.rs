@@ -64,7 +64,9 @@ fn injection_covers_the_exact_answer() {
     let mut misses = 0;
     for seed in 0..250 {
         let (machine, symbols, mut options) = case(seed, &[0.0, 1e-5, 0.01, 0.3]);
-        (options.engine, options.trials, options.seed) = (Engine::Simulate, 1000, seed);
+        options.engine = Engine::Simulate;
+        options.trials = 1000;
+        options.seed = seed;
         options.confidence = Confidence::new(0.99).unwrap();
         let result = analyse(&machine, Input::from_symbols(symbols.clone()), &options).unwrap();
         let found = estimates(&result).into_iter().chain(result.detected);
@@ -81,7 +83,8 @@ fn structures_equal_a_count_of_all_pairs() {
     let mut draws = Stream::new(1).draws();
     for _ in 0..50 {
         let machine = random_machine(&mut draws);
-        let (size, mut counts) = (machine.alphabet().size(), [0; 3]);
+        let size = machine.alphabet().size();
+        let mut counts = [0; 3];
         for a in 0..machine.state_count() * size {
             for b in (0..a)
                 .filter(|b| machine.next(a / size, a % size) == machine.next(b / size, b % size))

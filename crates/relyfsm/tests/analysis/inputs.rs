@@ -4,8 +4,8 @@ use crate::oracle::*;
 
 #[test]
 fn every_spelling_of_the_same_records_gives_the_same_answer() {
-    let (machine, options) =
-        (Machine::motif("ACGT", 1, LIMIT).unwrap(), options(0.01, 0.02, Engine::Full));
+    let machine = Machine::motif("ACGT", 1, LIMIT).unwrap();
+    let options = options(0.01, 0.02, Engine::Full);
     let clean = on_text(&machine, ">a\nTACGTT\n>b\nACGA\n", &options);
     for text in [
         "\u{feff}>a\r\ntac\r\n\r\ngTT*\r\n>empty\r\n>b\r\nAC-GA",

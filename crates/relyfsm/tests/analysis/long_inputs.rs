@@ -58,7 +58,8 @@ fn counting_contexts_equals_the_exact_step() {
 
 #[test]
 fn first_order_bounds_enclose_the_exact_step() {
-    let (machine, text) = (Machine::prosite(PROTN1, LIMIT).unwrap(), fasta(b"AAAQGRFW", 1_500_000));
+    let machine = Machine::prosite(PROTN1, LIMIT).unwrap();
+    let text = fasta(b"AAAQGRFW", 1_500_000);
     for (read, transition, kind) in
         [(2e-5, 1e-5, Kind::Bounded), (1e-15, 1e-15, Kind::Bounded), (1e-3, 1e-4, Kind::Exact)]
     {
@@ -81,7 +82,8 @@ fn records_add_up_across_batches_for_any_number_of_threads() {
         let one = on_text(&machine, &record, &options(1e-3, 1e-4, Engine::Full));
         for engine in [Engine::Auto, Engine::Simulate] {
             let mut options = options(1e-3, 1e-4, engine);
-            (options.trials, options.confidence) = (40, Confidence::new(0.9999).unwrap());
+            options.trials = 40;
+            options.confidence = Confidence::new(0.9999).unwrap();
             let [many, again] = [1, 3].map(|threads| {
                 let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
                 pool.install(|| on_text(&machine, &record.repeat(2100), &options))

@@ -6,3 +6,4 @@ mod long_inputs;
 mod machines;
 mod oracle;
 mod questions;
+mod saved;

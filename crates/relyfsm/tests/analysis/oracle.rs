@@ -58,8 +58,8 @@ fn outcomes(faults: &Faults, size: usize, rate: f64) -> Vec<Vec<f64>> {
     }
     for (right, row) in weights.iter_mut().enumerate() {
         row[right] = 0.0;
-        let (sum, rate) =
-            (row.iter().sum::<f64>().max(1e-300), if right == size { 0.0 } else { rate });
+        let sum = row.iter().sum::<f64>().max(1e-300);
+        let rate = if right == size { 0.0 } else { rate };
         row.iter_mut().for_each(|weight| *weight *= rate / sum);
         row[right] = 1.0 - rate;
     }
@@ -68,10 +68,13 @@ fn outcomes(faults: &Faults, size: usize, rate: f64) -> Vec<Vec<f64>> {
 
 /// The final error, wrong states, false hits, missed hits and detected runs of one record.
 pub fn dense(machine: &Machine, symbols: &[usize], errors: &ErrorModel) -> [f64; 5] {
-    let (states, size) = (machine.state_count(), machine.alphabet().size());
+    let states = machine.state_count();
+    let size = machine.alphabet().size();
     let reads = outcomes(&errors.faulty_symbols, size, errors.read.get());
     let landings = outcomes(&errors.faulty_states, states, errors.transition.get());
-    let (mut mass, mut right, mut sums) = (vec![0.0; states + 1], machine.start(), [0.0; 5]);
+    let mut mass = vec![0.0; states + 1];
+    let mut right = machine.start();
+    let mut sums = [0.0; 5];
     mass[right] = 1.0;
     for (position, &symbol) in (1..).zip(symbols) {
         let mut moved = vec![0.0; states + 1];

@@ -67,7 +67,8 @@ fn block(block: &Block) -> String {
         Block::Table(table) => table::render(table),
         Block::Plot(plot) => format!("<figure class=\"plot\">{}</figure>", plot.svg()),
         Block::Image { caption, png } => {
-            let (caption, data) = (escaped(caption), base64::prelude::BASE64_STANDARD.encode(png));
+            let caption = escaped(caption);
+            let data = base64::prelude::BASE64_STANDARD.encode(png);
             format!(
                 r#"<figure><img alt="{caption}" src="data:image/png;base64,{data}"><figcaption>{caption}</figcaption></figure>"#
             )

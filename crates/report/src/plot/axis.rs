@@ -85,8 +85,8 @@ impl Axis {
             _ => (1.0, power + 1),
         };
         let step = multiple * 10_f64.powi(power);
-        let (first, last) =
-            ((low / step + 1e-9).floor() as i64, (high / step - 1e-9).ceil() as i64);
+        let first = (low / step + 1e-9).floor() as i64;
+        let last = (high / step - 1e-9).ceil() as i64;
         let (factor, power) = if self.percent { (100.0, power + 2) } else { (1.0, power) };
         let size = low.abs().max(high.abs()) * factor;
         let label = |value: f64| match size {
@@ -145,7 +145,8 @@ impl Scale<'_> {
 
     /// Draws the axis as a strip of colours, 30 high.
     pub fn draw_heat(&self, canvas: &mut Canvas, top: f64) {
-        let (low, high) = (&self.ticks[0].1, &self.ticks[self.ticks.len() - 1].1);
+        let low = &self.ticks[0].1;
+        let high = &self.ticks[self.ticks.len() - 1].1;
         canvas.heat_scale(top, &fitted(&self.axis.label, WIDTH / 2.0), low, high);
     }
 

@@ -76,7 +76,8 @@ impl From<Bars> for Plot {
                     height: THICKNESS - 2.0,
                 };
                 canvas.rectangle(bar, svg::colour(series), &format!("{label}: {cell}"));
-                let (middle, mut end) = (y + bar.height / 2.0, bar.right());
+                let middle = y + bar.height / 2.0;
+                let mut end = bar.right();
                 if let Some((low, high)) = limits(cell) {
                     canvas.rule((scale.x(area, low), middle), (scale.x(area, high), middle), 1.0);
                     end = end.max(scale.x(area, high));

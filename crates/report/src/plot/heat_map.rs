@@ -33,7 +33,8 @@ impl From<HeatMap> for Plot {
     fn from(map: HeatMap) -> Self {
         let scale = map.axis.scale(map.rows.iter().flat_map(|row| row.1.iter().copied()));
         let room = svg::label_room(map.rows.iter().map(|row| &row.0));
-        let (left, top) = (room + 16.0, TOP + 18.0);
+        let left = room + 16.0;
+        let top = TOP + 18.0;
         let width = (WIDTH - left - 12.0) / map.columns.len().max(1) as f64;
         let height = (640.0 / map.rows.len().max(1) as f64).min(width.clamp(12.0, 26.0));
         let gap = if width.min(height) > 8.0 { 1.0 } else { -0.3 };
@@ -56,7 +57,8 @@ impl From<HeatMap> for Plot {
                     width: width - gap,
                     height: height - gap,
                 };
-                let ((fill, ink), text) = (svg::heat(scale.share(value)), map.axis.describe(value));
+                let (fill, ink) = svg::heat(scale.share(value));
+                let text = map.axis.describe(value);
                 canvas.rectangle(area, &fill, &format!("{label}, {}: {text}", map.columns[column]));
                 if svg::text_width(&text) + 4.0 < width && height > 13.0 {
                     let middle = (area.x + width / 2.0, y + height / 2.0);

@@ -84,16 +84,20 @@ impl Canvas {
 
     /// Names each series' colour under the title, and returns the first free line below.
     pub fn legend<'a>(&mut self, names: impl IntoIterator<Item = &'a String>) -> f64 {
-        let (mut x, mut y, mut free) = (8.0, TOP, TOP);
+        let mut x = 8.0;
+        let mut y = TOP;
+        let mut free = TOP;
         for (series, name) in names.into_iter().enumerate().filter(|(_, name)| !name.is_empty()) {
             let name = fitted(name, WIDTH / 2.0);
             let width = 34.0 + text_width(&name);
             if x + width > WIDTH {
-                (x, y) = (8.0, y + 18.0);
+                x = 8.0;
+                y = y + 18.0;
             }
             self.rectangle(Area { x, y, width: 11.0, height: 11.0 }, colour(series), &name);
             self.text((x + 16.0, y + 5.5), "start", "", &name);
-            (x, free) = (x + width, y + 24.0);
+            x = x + width;
+            free = y + 24.0;
         }
         free
     }

@@ -64,7 +64,8 @@ impl From<Treemap> for Plot {
         let mut waiting = tiles(map.root.clone(), "", area);
         while let Some(Tile { name, path, node, area }) = waiting.pop() {
             let area = Area { width: area.width - 1.5, height: area.height - 1.5, ..area };
-            let (share, mean) = (node.size / map.root.size, node.size / node.leaves as f64);
+            let share = node.size / map.root.size;
+            let mean = node.size / node.leaves as f64;
             let share = format::percent(share);
             let tooltip = format!(
                 "{path}: {share} of all, mean {} over {}",
@@ -145,7 +146,8 @@ fn squarify(mut sizes: &[f64], mut free: Area) -> Vec<Area> {
         let count = (1..sizes.len())
             .find(|&n| worst_aspect(n + 1) > worst_aspect(n))
             .unwrap_or(sizes.len());
-        let (depth, upright) = (sum(count) / total * long, free.width >= free.height);
+        let depth = sum(count) / total * long;
+        let upright = free.width >= free.height;
         let mut along = 0.0;
         for size in &sizes[..count] {
             let length = size / sum(count) * short;

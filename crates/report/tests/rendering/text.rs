@@ -13,7 +13,8 @@ fn ranking() -> Table {
 
 fn terminal(width: usize, rows: usize) -> Terminal {
     let mut terminal = Terminal::default();
-    (terminal.width, terminal.rows) = (width, rows);
+    terminal.width = width;
+    terminal.rows = rows;
     terminal
 }
 

@@ -1,5 +1,6 @@
 //! A quick count of reachable states, so that a machine with too many is refused in a moment.
 
+use logic::everywhere;
 use probmodel::Stream;
 use rustc_hash::FxHashSet;
 
@@ -19,7 +20,7 @@ pub(super) fn exceeds(machine: &Machine, limit: usize, budget: &mut Budget) -> R
     // The stream is fixed, since no exact result depends on a seed.
     let mut draws = Stream::new(0).draws();
     let mut words = vec![0; machine.size()];
-    let mut state: Vec<_> = machine.initial.iter().map(|&b| u64::from(b).wrapping_neg()).collect();
+    let mut state: Vec<_> = machine.initial.iter().copied().map(everywhere).collect();
     let mut seen = FxHashSet::default();
     loop {
         let before = seen.len();

@@ -34,7 +34,9 @@ pub(super) fn fault_free(
 ) -> Result<(Vec<State>, Chain), Error> {
     let mut states = vec![behaviour.initial(budget)?];
     let mut places = FxHashMap::from_iter([(states[0], 0)]);
-    let (mut rows, mut row, mut product) = (Rows::default(), Vec::new(), Product::default());
+    let mut rows = Rows::default();
+    let mut row = Vec::new();
+    let mut product = Product::default();
     while let Some(&state) = states.get(rows.states()) {
         let successors = behaviour.successors(state, budget)?;
         for ([next], p) in product.outcomes(&behaviour.diagrams, [successors], |_| false, budget)? {
@@ -107,7 +109,9 @@ impl PairChain {
             let pair = [state, behaviour.upset(state, bit, budget)?];
             starts.push(self.place(behaviour, pair, budget)?);
         }
-        let (mut row, mut outcomes, mut product) = (Vec::new(), Vec::new(), Product::default());
+        let mut row = Vec::new();
+        let mut outcomes = Vec::new();
+        let mut product = Product::default();
         while let Some(&class) = self.classes.get(self.rows.states()) {
             // Once the successors are known or equal, what is left of `agree` is simply counted.
             let store = &behaviour.diagrams;

@@ -68,7 +68,9 @@ impl Solution {
             Window::Steady => fault_free.limit(&initial, spend)?,
         };
 
-        let (mut pairs, mut starts, mut limit) = (PairChain::new(), Vec::new(), None);
+        let mut pairs = PairChain::new();
+        let mut starts = Vec::new();
+        let mut limit = None;
         // A quarter is kept for solving, and no one bit may use all the rest.
         budget.lend(3, |budget| {
             for (tried, &bit) in bits.iter().enumerate() {

@@ -3,6 +3,7 @@ use std::io::{self, Write};
 use faultsim::Workload;
 use logic::Lit;
 use netlist::Circuit;
+use netlist::writers::aiger::{Aiger, Latch};
 
 use super::word;
 use crate::Error;
@@ -42,29 +43,13 @@ impl Miters {
             let is_stored_inverted = miter.bit_of(lit.node()).is_some_and(|bit| miter.initial[bit]);
             2 * lit.node() + usize::from(lit.is_inverted() != is_stored_inverted)
         };
-        let (last, inputs, latches) = (miter.size() - 1, miter.inputs.len(), miter.state.len());
-        writeln!(out, "aig {last} {inputs} {latches} 1 {}", last - inputs - latches)?;
+        let mut file = Aiger::default();
+        file.inputs.extend(self.input_names.iter().map(String::as_str).chain(["$strike"]));
         for (&next, &initial) in miter.next.iter().zip(&miter.initial) {
-            writeln!(out, "{}", code(next ^ initial))?;
+            file.latches.push(Latch { name: None, next: code(next ^ initial), initial: false });
         }
-        writeln!(out, "{}", code(miter.outputs[0]))?;
-        for (node, a, b) in miter.gates() {
-            let (low, high) = (code(a).min(code(b)), code(a).max(code(b)));
-            write_number(2 * node - high, out)?;
-            write_number(high - low, out)?;
-        }
-        for (index, name) in self.input_names.iter().enumerate() {
-            writeln!(out, "i{index} {name}")?;
-        }
-        writeln!(out, "i{} $strike\no0 $failure", inputs - 1)
+        file.outputs.push(("$failure", code(miter.outputs[0])));
+        file.ands.extend(miter.gates().map(|(_, a, b)| [code(a), code(b)]));
+        file.write(true, out)
     }
-}
-
-/// Seven bits in each byte, the lowest first.
-fn write_number(mut number: usize, out: &mut dyn Write) -> io::Result<()> {
-    while number >= 0x80 {
-        out.write_all(&[number as u8 | 0x80])?;
-        number >>= 7;
-    }
-    out.write_all(&[number as u8])
 }

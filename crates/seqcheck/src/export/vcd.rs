@@ -1,15 +1,18 @@
 use std::io::{self, Write};
 
 use base::words;
-use logic::{Lit, Model};
-use netlist::{Circuit, Edge};
+use logic::{Lit, Model, everywhere};
+use netlist::writers::vcd::{Variable, Vcd};
+use netlist::{BitRange, Circuit, Edge};
 
-use super::{IMPLICIT_CLOCK, word};
+use super::IMPLICIT_CLOCK;
 use crate::Witness;
 
 /// Each scope with the lane in which its run is simulated.
 const SCOPES: [(&str, u32); 2] = [("good", 0), ("faulty", 1)];
+/// The lane of the scope `faulty`, as a mask.
 const FAULTY_LANE: u64 = 2;
+const CYCLE_TIME: u64 = 10;
 
 /// Writes a witness as a waveform of the ports and the upset flip-flop, in the scopes `good` and
 /// `faulty`. A cycle takes 10 ns, with the active clock edge in its middle.
@@ -31,29 +34,28 @@ pub fn write_vcd(circuit: &Circuit, witness: &Witness, out: &mut dyn Write) -> i
         clocks.push((IMPLICIT_CLOCK, Edge::Rising));
     }
 
-    writeln!(out, "$timescale 1 ns $end")?;
+    let mut vcd = Vcd::new(out)?;
+    let mut clock_variables = Vec::new();
+    let mut signal_variables = Vec::new();
     for (scope, lane) in SCOPES {
-        writeln!(out, "$scope module {scope} $end")?;
-        for (index, (name, _)) in clocks.iter().enumerate() {
-            writeln!(out, "$var wire 1 c{index} {} $end", reference(name))?;
+        vcd.open_scope(scope)?;
+        for &(name, edge) in &clocks {
+            clock_variables.push((declare_bit(&mut vcd, name)?, edge));
         }
-        for (index, (name, _)) in signals.iter().enumerate() {
-            writeln!(out, "$var wire 1 s{lane}{index} {} $end", reference(name))?;
+        for (name, lit) in &signals {
+            signal_variables.push((declare_bit(&mut vcd, name)?, *lit, lane));
         }
-        writeln!(out, "$upscope $end")?;
+        vcd.close_scope()?;
     }
-    writeln!(out, "$enddefinitions $end")?;
+    vcd.end_definitions()?;
 
-    let set_clocks = |time: u64, is_active: bool, out: &mut dyn Write| {
-        writeln!(out, "#{time}")?;
-        clocks.iter().enumerate().try_for_each(|(index, &(_, edge))| {
-            writeln!(out, "{}c{index}", u8::from(is_active == (edge == Edge::Rising)))
-        })
+    let set_clocks = |vcd: &mut Vcd, time: u64, is_active: bool| {
+        vcd.advance_to(time)?;
+        let mut clocks = clock_variables.iter();
+        clocks.try_for_each(|&(clock, edge)| vcd.set(clock, [is_active == (edge == Edge::Rising)]))
     };
-    let everywhere = |value: bool| u64::from(value).wrapping_neg();
     let mut state: Vec<_> = circuit.initial_state().into_iter().map(everywhere).collect();
     let mut words = vec![0; model.aig.nodes().len()];
-    let mut shown = vec![[None; 2]; signals.len()];
     for (cycle, row) in (0..).zip(witness.inputs()) {
         let leaves = row.into_iter().map(everywhere).chain(state);
         words[1..].iter_mut().zip(leaves).for_each(|(word, leaf)| *word = leaf);
@@ -61,26 +63,21 @@ pub fn write_vcd(circuit: &Circuit, witness: &Witness, out: &mut dyn Write) -> i
             words[upset.node()] ^= FAULTY_LANE;
         }
         model.aig.simulate(&mut words);
-        set_clocks(10 * cycle, false, out)?;
-        for (index, ((_, lit), shown)) in signals.iter().zip(&mut shown).enumerate() {
-            for (_, lane) in SCOPES {
-                let value = lit.word(&words) >> lane & 1;
-                if shown[lane as usize].replace(value) != Some(value) {
-                    writeln!(out, "{value}s{lane}{index}")?;
-                }
-            }
+        set_clocks(&mut vcd, CYCLE_TIME * cycle, false)?;
+        for &(variable, lit, lane) in &signal_variables {
+            vcd.set(variable, [lit.word(&words) >> lane & 1 == 1])?;
         }
-        set_clocks(10 * cycle + 5, true, out)?;
+        set_clocks(&mut vcd, CYCLE_TIME * cycle + CYCLE_TIME / 2, true)?;
         state = model.frame.next.iter().map(|next| next.word(&words)).collect();
     }
-    set_clocks(10 * witness.cycles(), false, out)
+    set_clocks(&mut vcd, CYCLE_TIME * witness.cycles(), false)
 }
 
-fn reference(name: &str) -> String {
-    let name = word(name);
-    match words::split_index(&name) {
-        _ if name.starts_with('$') => format!("\\{name}"),
-        Some((bus, index)) => format!("{bus} [{index}]"),
-        None => name.clone(),
+/// A name such as `data[3]` is declared as a bit of its bus, so that viewers join them.
+fn declare_bit(vcd: &mut Vcd, name: &str) -> io::Result<Variable> {
+    let bit = words::split_index(name).and_then(|(bus, index)| Some((bus, index.try_into().ok()?)));
+    match bit {
+        Some((bus, index)) => vcd.declare(bus, Some(BitRange { left: index, right: index })),
+        None => vcd.declare(name, None),
     }
 }

@@ -33,9 +33,12 @@ pub fn write_test_bench(
     out: &mut dyn Write,
 ) -> io::Result<()> {
     let (inputs, outputs) = widths(circuit);
-    let (last_input, last_output, wrong) = (inputs - 1, outputs - 1, witness.output());
+    let last_input = inputs - 1;
+    let last_output = outputs - 1;
+    let wrong = witness.output();
     let flip_flop = word(&circuit.netlist().flip_flop_name(witness.flip_flop()));
-    let (output, upset_cycle) = (word(&circuit.outputs()[wrong].name), witness.upset_cycle());
+    let output = word(&circuit.outputs()[wrong].name);
+    let upset_cycle = witness.upset_cycle();
     write!(
         out,
         "// An upset of {flip_flop} in cycle {upset_cycle} makes {output} wrong in the last cycle.
@@ -170,7 +173,8 @@ fn identifier(name: &str) -> String {
 fn indexed(mut name: &str) -> String {
     let mut indices = String::new();
     while let Some((stem, index)) = words::split_index(name) {
-        (name, indices) = (stem, format!("[{index}]{indices}"));
+        name = stem;
+        indices = format!("[{index}]{indices}");
     }
     identifier(name) + &indices
 }

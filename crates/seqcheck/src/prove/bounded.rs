@@ -4,12 +4,15 @@ use logic::{Aig, Lit, Solver};
 
 use super::Method;
 use super::simulation::report;
+use super::time_slice::TimeSlice;
 use super::trace::Reached;
-use super::turn::Turn;
 use crate::machine::Machine;
 
+/// A question that takes more conflicts is left open, and the next cycle is tried.
 const CONFLICTS: u64 = 1500;
+/// The deepest unrolling. Deeper failures are reached from later start states.
 const MOST_CYCLES: usize = 48;
+/// Bounds the memory of an unrolling and its solver.
 const MOST_NODES: usize = 2_000_000;
 
 /// A fault-free and a faulty run. The solver picks the flip-flop, so that one question covers many.
@@ -35,7 +38,8 @@ fn first_to_hold(aig: &mut Aig, none_yet: &mut Lit) -> Lit {
 
 impl<'a> Unrolling<'a> {
     fn new(machine: &'a Machine, start: &[bool], bits: &[usize]) -> Self {
-        let (mut aig, mut none_yet) = (Aig::default(), Lit::TRUE);
+        let mut aig = Aig::default();
+        let mut none_yet = Lit::TRUE;
         let victims = bits.iter().map(|&b| (b, first_to_hold(&mut aig, &mut none_yet))).collect();
         let state: Vec<_> = start.iter().map(|&bit| Lit::constant(bit)).collect();
         let states = [state.clone(), state];
@@ -60,40 +64,46 @@ impl<'a> Unrolling<'a> {
 }
 
 /// Seeks failures of `bits` over ever more cycles, and returns the number of verdicts.
-pub(super) fn search(turn: &Turn, start: &Reached, bits: &[usize]) -> usize {
-    let board = turn.board;
-    let (mut unrolling, mut solver) =
-        (Unrolling::new(board.machine, &start.state, bits), turn.solver());
+pub(super) fn search(slice: &TimeSlice, start: &Reached, bits: &[usize]) -> usize {
+    let proof = slice.proof;
+    let mut unrolling = Unrolling::new(proof.machine, &start.state, bits);
+    let mut solver = slice.solver();
     let mut verdicts = 0;
     while unrolling.cycles.len() < MOST_CYCLES && unrolling.aig.nodes().len() < MOST_NODES {
         let fails = unrolling.extend();
         loop {
             unrolling.victims.retain(|&(bit, is_victim)| {
-                let is_open = board.is_open(bit);
+                let is_open = proof.is_open(bit);
                 if !is_open {
                     solver.add_clause(&unrolling.aig, &[!is_victim]);
                 }
                 is_open
             });
-            if unrolling.victims.is_empty() || !turn.goes_on() {
+            if unrolling.victims.is_empty() || !slice.goes_on() {
                 return verdicts;
             }
             if solver.solve(&unrolling.aig, &[fails], CONFLICTS) != Some(true) {
                 break;
             }
-            verdicts += report_solution(turn, start, &unrolling, &solver);
+            verdicts += report_solution(slice, start, &unrolling, &solver);
         }
     }
     verdicts
 }
 
-fn report_solution(turn: &Turn, start: &Reached, unrolling: &Unrolling, solver: &Solver) -> usize {
+fn report_solution(
+    slice: &TimeSlice,
+    start: &Reached,
+    unrolling: &Unrolling,
+    solver: &Solver,
+) -> usize {
     let holds = |lit: Lit| solver.value(lit) == Some(true);
-    let row = |(inputs, _): &(Vec<Lit>, _)| turn.board.with_holds(inputs.iter().map(|&i| holds(i)));
+    let row =
+        |(inputs, _): &(Vec<Lit>, _)| slice.proof.with_holds(inputs.iter().map(|&i| holds(i)));
     let rows: Vec<_> = unrolling.cycles.iter().map(row).collect();
     let victim = unrolling.victims.iter().find(|victim| holds(victim.1));
     let cycle = unrolling.cycles.iter().position(|cycle| holds(cycle.1));
     let (&(bit, _), cycle) = victim.zip(cycle).expect("there is no failure without an upset");
     let trace = start.trace.then_listed(&rows);
-    report(turn.board, bit, &trace, start.trace.cycles + cycle as u64, Method::Sat)
+    report(slice.proof, bit, &trace, start.trace.cycles + cycle as u64, Method::Sat)
 }

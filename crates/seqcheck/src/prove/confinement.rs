@@ -2,17 +2,18 @@
 
 use logic::{Aig, Lit, Solver};
 
-use super::turn::Turn;
+use super::time_slice::TimeSlice;
 use super::{Method, Verdict};
 use crate::machine::{Cycle, Machine};
 
+/// A question that takes more conflicts counts as a leak, which is the safe answer.
 const CONFLICTS: u64 = 3000;
-/// Flip-flops that share a solver. More would save encoding the facts, but slow each call.
+/// Flip-flops that share a solver. More would save encoding the invariants, but slow each call.
 const SHARING: usize = 16;
 
-/// One cycle from any fault-free state that meets the facts.
+/// One cycle from any fault-free state that meets the invariants.
 struct Step<'a> {
-    turn: &'a Turn<'a>,
+    slice: &'a TimeSlice<'a>,
     aig: Aig,
     solver: Solver,
     good: Cycle,
@@ -23,24 +24,27 @@ struct Step<'a> {
 }
 
 /// Tries the undecided flip-flops, and returns the number of verdicts.
-pub(super) fn prove_all(turn: &Turn) -> usize {
-    let (board, machine) = (turn.board, turn.board.machine);
-    let facts = board.facts().clone();
-    let mut leaks: Vec<_> = (0..machine.state.len()).map(|bit| board.is_vulnerable(bit)).collect();
+pub(super) fn prove_all(slice: &TimeSlice) -> usize {
+    let (proof, machine) = (slice.proof, slice.proof.machine);
+    let invariants = proof.invariants().clone();
+    let mut leaks: Vec<_> = (0..machine.state.len()).map(|bit| proof.is_vulnerable(bit)).collect();
     // Those nearest to the outputs come first, so that the others stop at them.
     let bits = machine.fan_in(&machine.outputs).into_iter().filter_map(|node| machine.bit_of(node));
-    let bits: Vec<_> = bits.filter(|&bit| board.is_open(bit)).collect();
+    let bits: Vec<_> = bits.filter(|&bit| proof.is_open(bit)).collect();
     let mut verdicts = 0;
-    for bits in bits.chunks(SHARING).take_while(|_| turn.goes_on()) {
-        let (mut aig, mut solver) = (Aig::default(), turn.solver());
+    for bits in bits.chunks(SHARING).take_while(|_| slice.goes_on()) {
+        let mut aig = Aig::default();
+        let mut solver = slice.solver();
         let [inputs, state, arbitrary] =
             [&machine.inputs, &machine.state, &machine.state].map(|lits| aig.leaves(lits.len()));
         let good = machine.cycle(&mut aig, &inputs, &state);
-        facts.iter().for_each(|&[a, b]| solver.add_clause(&aig, &[!good.get(a), !good.get(b)]));
-        let mut step = Step { turn, aig, solver, good, arbitrary, leaks: &mut leaks };
+        invariants
+            .iter()
+            .for_each(|&[a, b]| solver.add_clause(&aig, &[!good.get(a), !good.get(b)]));
+        let mut step = Step { slice, aig, solver, good, arbitrary, leaks: &mut leaks };
         for &bit in bits {
-            if board.is_open(bit) && step.confines(bit).is_some() {
-                verdicts += usize::from(board.decide(bit, Verdict::Robust(Method::Induction)));
+            if proof.is_open(bit) && step.confines(bit).is_some() {
+                verdicts += usize::from(proof.decide(bit, Verdict::Robust(Method::Induction)));
             } else {
                 step.leaks[bit] = true;
             }
@@ -52,7 +56,7 @@ pub(super) fn prove_all(turn: &Turn) -> usize {
 impl Step<'_> {
     /// Grows the set of bits that can ever differ. `None` if they may reach an output.
     fn confines(&mut self, bit: usize) -> Option<()> {
-        let machine: &Machine = self.turn.board.machine;
+        let machine: &Machine = self.slice.proof.machine;
         let good_state = self.good.all(&machine.state);
         let mut state = good_state.clone();
         state[bit] = !state[bit];
@@ -67,12 +71,12 @@ impl Step<'_> {
 
     /// Marks the bits that a faulty state can make differ, and says whether any is new.
     fn spreads(&mut self, state: &[Lit], differing: &mut [bool]) -> Option<bool> {
-        let machine = self.turn.board.machine;
+        let machine = self.slice.proof.machine;
         let faulty = machine.cycle_beside(&mut self.aig, &self.good, state);
         let mut can_differ = |lits: &[Lit]| {
             let differs = self.good.differs(&faulty, &mut self.aig, lits);
             differs != Lit::FALSE
-                && (!self.turn.goes_on()
+                && (!self.slice.goes_on()
                     || self.solver.solve(&self.aig, &[differs], CONFLICTS) != Some(false))
         };
         let leaking = machine.next.iter().zip(&*self.leaks).filter(|&(_, &leaks)| leaks);
@@ -83,7 +87,8 @@ impl Step<'_> {
         let mut grew = false;
         for (bit, &next) in machine.next.iter().enumerate() {
             if !differing[bit] && !self.leaks[bit] && can_differ(&[next]) {
-                (differing[bit], grew) = (true, true);
+                differing[bit] = true;
+                grew = true;
             }
         }
         Some(grew)

@@ -88,7 +88,9 @@ pub(super) fn check(
 
 impl Ic3<'_> {
     fn renew_solvers(&mut self) {
-        (self.solver, self.lifter, self.queries) = (Solver::default(), Solver::default(), 0);
+        self.solver = Solver::default();
+        self.lifter = Solver::default();
+        self.queries = 0;
         let mut add = |clause: &[Lit]| self.solver.add_clause(&self.aig, clause);
         self.unreachable.iter().for_each(|cube| add(&unless(Lit::TRUE, cube)));
         for (&lit, &value) in self.machine.state.iter().zip(&self.machine.initial) {
@@ -126,7 +128,9 @@ impl Ic3<'_> {
     }
 
     fn solve(&mut self, level: usize, assumed: &[Lit]) -> Option<bool> {
-        (self.go_on)().then_some(())?;
+        if !(self.go_on)() {
+            return None;
+        }
         let mut assumptions = vec![self.levels[level].switch];
         assumptions.extend(level.checked_sub(1).map(|earlier| !self.levels[earlier].switch));
         assumptions.extend(assumed);
@@ -166,7 +170,9 @@ impl Ic3<'_> {
         let misses = self.aig.leaf();
         self.lifter.add_clause(&self.aig, &unless(misses, goals));
         let assumptions = [&[misses][..], &inputs, &cube].concat();
-        (!self.lifter.solve(&self.aig, &assumptions, CONFLICTS)?).then_some(())?;
+        if self.lifter.solve(&self.aig, &assumptions, CONFLICTS)? {
+            return None;
+        }
         cube.retain(|&lit| self.lifter.needed(lit));
         self.lifter.add_clause(&self.aig, &[!misses]);
         let inputs = self.machine.inputs.iter().map(|&lit| self.solver.value(lit) == Some(true));
@@ -223,7 +229,8 @@ impl Ic3<'_> {
         while level < top
             && let Some(core) = self.inductive(&cube, level + 1)?
         {
-            (cube, level) = (core, level + 1);
+            cube = core;
+            level = level + 1;
         }
         for &lit in &cube {
             let bit = self.bit(lit);

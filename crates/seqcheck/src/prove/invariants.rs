@@ -1,14 +1,14 @@
-//! Guesses facts about the reachable states from samples, and keeps those that are inductive.
+//! Guesses invariants about the reachable states from samples, and keeps those that are inductive.
 
-use logic::Lit;
+use logic::{Lit, everywhere};
 use probmodel::Draws;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::board::Fact;
-use super::stimulus::everywhere;
-use super::turn::Turn;
+use super::state::Invariant;
+use super::time_slice::TimeSlice;
 use crate::machine::Machine;
 
+/// A batch of guesses that takes more conflicts than this is dropped.
 const CONFLICTS: u64 = 5000;
 /// Past this many distinct signals, comparing all pairs takes too long.
 const PAIRED_SIGNALS: usize = 4000;
@@ -16,14 +16,21 @@ const PAIRED_SIGNALS: usize = 4000;
 const BATCH: usize = 32;
 /// Cycles that are simulated from a counterexample, to break more guesses without SAT.
 const FOLLOW_UP_CYCLES: usize = 6;
+/// Counterexamples that are kept as samples for the next round of guesses.
+const MOST_NEW_SAMPLES: usize = 256;
 
 /// Constants, equalities, and at most so many implications that hold in all samples.
-pub(super) fn guess(machine: &Machine, samples: &[Vec<u64>], implications: usize) -> Vec<Fact> {
+pub(super) fn guess(
+    machine: &Machine,
+    samples: &[Vec<u64>],
+    implications: usize,
+) -> Vec<Invariant> {
     let mut guesses = Vec::new();
     let mut classes: FxHashMap<Vec<u64>, Lit> = FxHashMap::default();
     for (bit, &lit) in machine.state.iter().enumerate() {
         // As the literal that starts at 0, so that opposite signals meet too.
-        let (lit, mask) = (lit ^ machine.initial[bit], everywhere(machine.initial[bit]));
+        let lit = lit ^ machine.initial[bit];
+        let mask = everywhere(machine.initial[bit]);
         let signature: Vec<u64> = samples.iter().map(|sample| sample[bit] ^ mask).collect();
         if signature.iter().all(|&word| word == 0) {
             guesses.push([lit, lit]);
@@ -42,7 +49,7 @@ pub(super) fn guess(machine: &Machine, samples: &[Vec<u64>], implications: usize
 
 /// Pairs of literals that were never seen together. The more often each was seen, the less likely
 /// that is chance, so those come first.
-fn exclusions(classes: FxHashMap<Vec<u64>, Lit>, most: usize) -> Vec<Fact> {
+fn exclusions(classes: FxHashMap<Vec<u64>, Lit>, most: usize) -> Vec<Invariant> {
     let mut signals = Vec::new();
     for (signature, lit) in classes.into_iter().take(PAIRED_SIGNALS) {
         let opposite = signature.iter().map(|word| !word).collect();
@@ -60,34 +67,35 @@ fn exclusions(classes: FxHashMap<Vec<u64>, Lit>, most: usize) -> Vec<Fact> {
         }
     }
     pairs.sort_unstable();
-    pairs.into_iter().take(most).map(|(_, fact)| fact).collect()
+    pairs.into_iter().take(most).map(|(_, invariant)| invariant).collect()
 }
 
 /// Drops guesses until the rest, which hold at first, imply themselves one cycle later, and adds
-/// them to the board's facts. States that broke a guess are added to `samples`.
+/// them to the proof's invariants. States that broke a guess are added to `samples`.
 pub(super) fn establish(
-    turn: &Turn,
-    mut guesses: Vec<Fact>,
+    slice: &TimeSlice,
+    mut guesses: Vec<Invariant>,
     samples: &mut Vec<Vec<u64>>,
     draws: &mut Draws,
 ) {
-    let (board, machine) = (turn.board, turn.board.machine);
+    let (proof, machine) = (slice.proof, slice.proof.machine);
     let bit_of = |lit: Lit| lit.node() - machine.first_state();
-    let known: FxHashSet<Fact> = board.facts().iter().copied().collect();
+    let known: FxHashSet<Invariant> = proof.invariants().iter().copied().collect();
     let starts_true = |lit: &Lit| machine.initial[bit_of(*lit)] != lit.is_inverted();
-    guesses.retain(|fact| !known.contains(fact) && !fact.iter().all(starts_true));
-    let (mut aig, mut lanes) = (machine.aig.clone(), board.lanes());
-    let sample_limit = samples.len() + 256;
+    guesses.retain(|invariant| !known.contains(invariant) && !invariant.iter().all(starts_true));
+    let mut aig = machine.aig.clone();
+    let mut lanes = proof.lanes();
+    let sample_limit = samples.len() + MOST_NEW_SAMPLES;
 
     loop {
         // Dropped guesses stay assumed until the next round. That can only hide counterexamples,
         // and the last round drops nothing.
-        let mut solver = turn.solver();
+        let mut solver = slice.solver();
         known.iter().chain(&guesses).for_each(|&[a, b]| solver.add_clause(&aig, &[!a, !b]));
         let mut unchecked = std::mem::take(&mut guesses);
         let assumed = unchecked.len();
         while !unchecked.is_empty() {
-            if !turn.goes_on() {
+            if !slice.goes_on() {
                 return;
             }
             let from = unchecked.len().saturating_sub(BATCH);
@@ -105,7 +113,7 @@ pub(super) fn establish(
                     lanes.load(machine.state.iter().map(&mut chosen));
                     lanes.step(machine.inputs.iter().map(&mut chosen));
                     for _ in 0..FOLLOW_UP_CYCLES {
-                        let holds = |&[a, b]: &Fact| lanes.word(a) & lanes.word(b) == 0;
+                        let holds = |&[a, b]: &Invariant| lanes.word(a) & lanes.word(b) == 0;
                         unchecked.retain(holds);
                         guesses.retain(holds);
                         lanes.step(machine.inputs.iter().map(|_| draws.word()));
@@ -117,7 +125,7 @@ pub(super) fn establish(
             }
         }
         if guesses.len() == assumed {
-            return board.facts().extend(guesses);
+            return proof.invariants().extend(guesses);
         }
     }
 }

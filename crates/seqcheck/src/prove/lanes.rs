@@ -1,8 +1,8 @@
 //! Simulates 64 fault-free machines, each beside a few faulty ones, with every node in view.
 
-use logic::Lit;
+use logic::{Lit, everywhere};
 
-use super::stimulus::{everywhere, in_lane};
+use super::stimulus::in_lane;
 use crate::machine::Machine;
 
 /// The faulty machines beside each fault-free one.
@@ -48,7 +48,8 @@ pub(super) struct Lanes<'a> {
 #[inline(always)]
 fn read(values: &[Value], lit: Lit) -> Words {
     static MASKS: [Value; 2] = [Value([0; _]), Value([!0; _])];
-    let (words, mask) = (&values[lit.node()].0, &MASKS[usize::from(lit.is_inverted())].0);
+    let words = &values[lit.node()].0;
+    let mask = &MASKS[usize::from(lit.is_inverted())].0;
     std::array::from_fn(|word| words[word] ^ mask[word])
 }
 

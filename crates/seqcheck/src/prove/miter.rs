@@ -13,8 +13,10 @@ use crate::machine::{Machine, Spread};
 pub(crate) fn miter(machine: &Machine, bit: usize, spread: &Spread) -> Machine {
     let (width, bits) = (machine.inputs.len(), machine.state.len());
     let mut aig = Aig::default();
-    let (inputs, state) = (aig.leaves(width + 1), aig.leaves(bits + spread.bits.len() + 1));
-    let (strike, is_past) = (inputs[width], state[state.len() - 1]);
+    let inputs = aig.leaves(width + 1);
+    let state = aig.leaves(bits + spread.bits.len() + 1);
+    let strike = inputs[width];
+    let is_past = state[state.len() - 1];
 
     let good = machine.cycle(&mut aig, &inputs[..width], &state[..bits]);
     let mut faulty_state = state[..bits].to_vec();

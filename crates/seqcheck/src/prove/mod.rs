@@ -1,18 +1,33 @@
 //! Proofs that a flip-flop is robust, and witnesses that it is not.
+//!
+//! Each thread runs the `portfolio`, which gives time slices to five engines. They work together
+//! through the `state` of the proof: its verdicts, the invariants that have been proved, and the
+//! `pool` of reachable states from which searches restart.
+//!
+//! | engine | shows | modules |
+//! | --- | --- | --- |
+//! | short and long simulation | vulnerable | `simulation`, on `lanes` under a `stimulus` |
+//! | bounded model checking | vulnerable | `bounded` |
+//! | induction | robust | `invariants`, then `confinement` |
+//! | IC3 | either | `ic3`, on a `miter` |
+//!
+//! A failure counts only once `witness` has replayed its `trace` on the reference simulator.
 
-mod board;
 mod bounded;
 mod confinement;
 mod ic3;
 mod invariants;
-mod ladder;
 mod lanes;
 pub(crate) mod miter;
 mod pool;
+mod portfolio;
+mod search;
 mod simulation;
+mod state;
 mod stimulus;
+mod time_slice;
 mod trace;
-mod turn;
+mod tuning;
 mod witness;
 
 use std::fmt;
@@ -23,9 +38,10 @@ use faultsim::Workload;
 use netlist::Circuit;
 use probmodel::{DEFAULT_SEED, Stream};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
-use self::board::Board;
-use self::ladder::Ladder;
+use self::portfolio::Portfolio;
+use self::state::ProofState;
 pub use self::witness::Witness;
 use crate::Error;
 use crate::subject::Subject;
@@ -59,7 +75,8 @@ impl Default for ProveOptions {
 }
 
 /// Whether an upset of a flip-flop can ever change an output.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Verdict {
     /// Not for any inputs from reset, any upset cycle, or any time after it.
     Robust(Method),
@@ -70,7 +87,8 @@ pub enum Verdict {
 }
 
 /// What decided a [`Verdict`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Method {
     /// There is no path to an output.
@@ -83,7 +101,7 @@ pub enum Method {
     GuidedSimulation,
     /// SAT over a few cycles from reset, or from such a state.
     Sat,
-    /// Under facts that hold in all reachable states, the upset stays away from the outputs.
+    /// Under invariants that hold in all reachable states, the upset stays away from the outputs.
     Induction,
     /// IC3 on the miter.
     Ic3,
@@ -109,6 +127,17 @@ impl fmt::Display for Method {
 /// Robust and vulnerable are certain. Which flip-flops stay unknown, and which method and witness
 /// come first, depend on the speed of the machine.
 ///
+/// ```
+/// use seqcheck::Verdict;
+/// use seqcheck::netlist::{Circuit, Netlist};
+///
+/// let design = "INPUT(d)\nINPUT(read)\nOUTPUT(y)\nq = DFF(d)\nidle = DFF(d)\ny = AND(q, read)";
+/// let circuit = Circuit::new(Netlist::from_bench(design)?)?;
+/// let verdicts = seqcheck::prove(&circuit, &seqcheck::ProveOptions::default())?;
+/// assert!(matches!(verdicts[..], [Verdict::Vulnerable(..), Verdict::Robust(_)]));
+/// # Ok::<(), seqcheck::Error>(())
+/// ```
+///
 /// # Errors
 /// [`Error::Input`] if the workload does not suit the design. Running out of time is no error.
 pub fn prove(circuit: &Circuit, options: &ProveOptions) -> Result<Vec<Verdict>, Error> {
@@ -120,16 +149,16 @@ pub fn prove(circuit: &Circuit, options: &ProveOptions) -> Result<Vec<Verdict>, 
     if let Some(index) = wanted.iter().find(|&&index| index >= count) {
         return Err(base::Diagnostic::new(format!("there is no flip-flop {index}")).into());
     }
-    let mut board = Board::new(circuit, &subject, &machine, deadline, &options.progress);
-    board.want_only(wanted.iter().filter_map(|&flip_flop| machine.bit_holding(flip_flop)));
-    options.progress.start(board.open_bits().len() as u64);
-    let ladder = Ladder::new(&board);
+    let mut proof = ProofState::new(circuit, &subject, &machine, deadline, &options.progress);
+    proof.want_only(wanted.iter().filter_map(|&flip_flop| machine.bit_holding(flip_flop)));
+    options.progress.start(proof.open_bits().len() as u64);
+    let portfolio = Portfolio::new(&proof);
     (0..rayon::current_num_threads()).into_par_iter().with_max_len(1).for_each(|worker| {
-        ladder.climb(Stream::new(options.seed).child(worker as u64).draws());
+        portfolio.work(Stream::new(options.seed).child(worker as u64).draws());
     });
     options.progress.check()?;
     let verdict = |flip_flop| match machine.bit_holding(flip_flop) {
-        Some(bit) => board.verdict(bit),
+        Some(bit) => proof.verdict(bit),
         None => Verdict::Robust(Method::Structure),
     };
     Ok(wanted.into_iter().map(verdict).collect())

@@ -1,16 +1,21 @@
-//! What the runs so far have found: states worth returning to, and samples to guess facts from.
+//! What the runs so far have found: states worth returning to, and samples to guess invariants from.
 
 use logic::Lit;
 use probmodel::Draws;
 
+use super::stimulus::LANES;
 use super::trace::Reached;
 
 /// A value is watched for until this many runs, or an eighth of all, have shown it.
 const RARE_RUNS: u32 = 6;
-const FRUITFUL_STATES: usize = 64;
+/// The states before failures that are kept: enough to fill the lanes of one run.
+const FRUITFUL_STATES: usize = LANES;
+/// Samples of 64 states each that are kept for guessing invariants.
 const SAMPLE_WORDS: usize = 512;
 /// No state is kept that takes longer to reach, since its witnesses would have to be replayed.
 const DEEPEST_CYCLE: u64 = 400_000;
+/// A way to a value replaces the last one even if it is this much longer, for variety.
+const DETOUR_CYCLES: u64 = 64;
 
 /// One value of one node.
 struct Value {
@@ -57,8 +62,10 @@ impl Pool {
         for (key, reached) in sightings {
             let value = &mut self.values[key];
             value.runs += 1;
-            // A slightly longer way is taken too, for variety.
-            let longest = value.example.as_ref().map_or(DEEPEST_CYCLE, |old| old.trace.cycles + 64);
+            let longest = value
+                .example
+                .as_ref()
+                .map_or(DEEPEST_CYCLE, |old| old.trace.cycles + DETOUR_CYCLES);
             if reached.trace.cycles <= longest {
                 value.example = Some(reached);
             }
@@ -70,10 +77,11 @@ impl Pool {
         let mut seen: Vec<_> =
             self.values.iter().filter_map(|v| Some((v.runs, v.example.as_ref()?))).collect();
         seen.sort_by_key(|&(runs, _)| runs);
-        let mut pick = || match seen.get((draws.unit().powi(4) * (seen.len() / 4) as f64) as usize)
-        {
-            Some(&(_, reached)) => reached.clone(),
-            None => self.reset(),
+        // The fourth power of a uniform number is below 1/16 half of the time. So half of the picks
+        // are from the rarest sixteenth of the rarest quarter.
+        let mut pick = || {
+            let rank = (draws.unit().powi(4) * (seen.len() / 4) as f64) as usize;
+            seen.get(rank).map_or_else(|| self.reset(), |&(_, reached)| reached.clone())
         };
         (0..count).map(|_| pick()).collect()
     }
@@ -107,14 +115,14 @@ impl Pool {
         let mut states: Vec<_> = examples.chain([&self.reset]).map(|r| &r.state[..]).collect();
         states.sort_unstable_by_key(|state| state.as_ptr());
         states.dedup_by_key(|state| state.as_ptr());
-        states.chunks(64).map(transposed).chain(self.samples.iter().cloned()).collect()
+        states.chunks(LANES).map(transposed).chain(self.samples.iter().cloned()).collect()
     }
 }
 
 /// A word for each column of up to 64 rows, which repeat to fill the lanes.
 pub(super) fn transposed(rows: &[impl AsRef<[bool]>]) -> Vec<u64> {
     let mut words = vec![0; rows[0].as_ref().len()];
-    for (lane, row) in (0..64).zip(rows.iter().cycle()) {
+    for (lane, row) in (0..LANES).zip(rows.iter().cycle()) {
         words.iter_mut().zip(row.as_ref()).for_each(|(word, &bit)| *word |= u64::from(bit) << lane);
     }
     words

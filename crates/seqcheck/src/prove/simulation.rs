@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use logic::Lit;
+use logic::{Lit, everywhere};
 use probmodel::{Draws, Stream};
 
-use super::board::Board;
 use super::lanes::{COPIES, Lanes};
 use super::pool::transposed;
-use super::stimulus::{Stimulus, Style, everywhere, lanes_of};
+use super::state::ProofState;
+use super::stimulus::{LANES, Stimulus, Style, lanes_of};
 use super::trace::{Reached, Trace};
 use super::{Method, Witness};
 
@@ -23,7 +23,7 @@ pub(super) struct Run {
     pub style: Style,
     pub cycles: u64,
     /// The cycles after which upsets that are still latent make way for new ones.
-    pub patience: u64,
+    pub horizon: u64,
     pub method: Method,
 }
 
@@ -44,23 +44,24 @@ impl Histories {
 }
 
 /// Does a run, with upsets of undecided flip-flops all along. Returns the number of verdicts.
-pub(super) fn simulate(board: &Board, run: &Run, draws: &mut Draws) -> usize {
-    let mut lanes = board.lanes();
+pub(super) fn simulate(proof: &ProofState, run: &Run, draws: &mut Draws) -> usize {
+    let mut lanes = proof.lanes();
     lanes.load(transposed(&run.starts.iter().map(|start| &start.state).collect::<Vec<_>>()));
-    let mut histories = histories(board, run, draws);
-    let mut watched = board.pool().watch();
+    let mut histories = histories(proof, run, draws);
+    let mut watched = proof.pool().watch();
     let mut sightings = Vec::new();
-    let (mut open, mut verdicts) = (board.open_bits(), 0);
+    let mut open = proof.open_bits();
+    let mut verdicts = 0;
     // The bit and the cycle of the upset in each faulty machine.
-    let mut upsets = [[(0, 0); 64]; COPIES];
+    let mut upsets = [[(0, 0); LANES]; COPIES];
     let sample_cycle = draws.below(run.cycles);
 
     for cycle in 0..run.cycles {
-        if cycle % run.patience == 0 {
+        if cycle % run.horizon == 0 {
             lanes.repair();
-            open.retain(|&bit| board.is_open(bit));
+            open.retain(|&bit| proof.is_open(bit));
         }
-        if open.is_empty() || !board.has_time() {
+        if open.is_empty() || !proof.has_time() {
             break;
         }
         for (copy, latent) in lanes.latent().into_iter().enumerate() {
@@ -77,25 +78,25 @@ pub(super) fn simulate(board: &Board, run: &Run, draws: &mut Draws) -> usize {
             sightings.extend(take_sightings(&mut watched, &lanes, &mut histories, cycle));
         }
         if cycle == sample_cycle {
-            board.pool().add_sample(lanes.state_words(), draws);
+            proof.pool().add_sample(lanes.state_words(), draws);
         }
 
         let mut was_costly = false;
         for (copy, lane) in (0..COPIES).flat_map(|c| lanes_of(wrong[c]).map(move |lane| (c, lane)))
         {
             let (bit, upset) = upsets[copy][lane as usize];
-            if board.is_open(bit) && !was_costly {
+            if proof.is_open(bit) && !was_costly {
                 let trace = histories.after(lane, cycle + 1);
                 was_costly = trace.unreplayed() > COSTLY_REPLAY;
                 verdicts +=
-                    report(board, bit, &trace, trace.cycles - 1 - (cycle - upset), run.method);
+                    report(proof, bit, &trace, trace.cycles - 1 - (cycle - upset), run.method);
             }
         }
         if was_costly {
             break;
         }
     }
-    board.pool().record(sightings);
+    proof.pool().record(sightings);
     verdicts
 }
 
@@ -121,66 +122,68 @@ fn take_sightings(
 }
 
 /// Each lane's inputs vary those that led to its start, which tends to keep a mode going.
-fn histories(board: &Board, run: &Run, draws: &mut Draws) -> Histories {
-    let inputs = board.machine.inputs.len();
+fn histories(proof: &ProofState, run: &Run, draws: &mut Draws) -> Histories {
+    let inputs = proof.machine.inputs.len();
     let mut last_row = |start: &Reached| {
         start.trace.last_row().unwrap_or_else(|| (0..inputs).map(|_| draws.below(2) == 1).collect())
     };
     let base = transposed(&run.starts.iter().map(&mut last_row).collect::<Vec<_>>());
-    let stimulus = Stimulus::new(Stream::new(draws.word()), run.style, base, &board.subject.held);
-    let lanes = run.starts.iter().cycle().take(64).map(|start| (start.trace.clone(), 0)).collect();
+    let stimulus = Stimulus::new(Stream::new(draws.word()), run.style, base, &proof.subject.held);
+    let lanes =
+        run.starts.iter().cycle().take(LANES).map(|start| (start.trace.clone(), 0)).collect();
     Histories { stimulus: Arc::new(stimulus), lanes }
 }
 
 /// Confirms a failure and, unless it was an easy one, makes the most of it. Returns the number of
 /// verdicts.
 pub(super) fn report(
-    board: &Board,
+    proof: &ProofState,
     bit: usize,
     trace: &Arc<Trace>,
     upset_cycle: u64,
     method: Method,
 ) -> usize {
-    match board.confirm(bit, trace, upset_cycle, method) {
+    match proof.confirm(bit, trace, upset_cycle, method) {
         None => 0,
         Some(_) if method == Method::Simulation => 1,
-        Some(witness) => 1 + share(board, &witness, method),
+        Some(witness) => 1 + share(proof, &witness, method),
     }
 }
 
 /// Tries the end of a witness on the other flip-flops, and keeps its states for later searches.
-fn share(board: &Board, witness: &Witness, method: Method) -> usize {
+fn share(proof: &ProofState, witness: &Witness, method: Method) -> usize {
     let end = witness.cycles();
     for cycle in [end, witness.upset_cycle().saturating_sub(2)] {
-        let (reached, _) = board.rewind(&witness.trace, cycle);
-        board.pool().add_fruitful(reached);
+        let (reached, _) = proof.rewind(&witness.trace, cycle);
+        proof.pool().add_fruitful(reached);
     }
-    let (start, rows) = board.rewind(&witness.trace, end.saturating_sub(SHARED_CYCLES));
-    let earliest = start.trace.cycles.max(board.subject.preamble.len() as u64);
+    let (start, rows) = proof.rewind(&witness.trace, end.saturating_sub(SHARED_CYCLES));
+    let earliest = start.trace.cycles.max(proof.subject.preamble.len() as u64);
     let mut moments = [1, 2, 4, 12, SHARED_CYCLES, end - witness.upset_cycle()]
         .map(|before| end.saturating_sub(before).max(earliest))
         .to_vec();
     moments.sort_unstable();
     moments.dedup();
-    let open = board.open_bits();
+    let open = proof.open_bits();
     let trials: Vec<_> =
         moments.iter().rev().flat_map(|&cycle| open.iter().map(move |&bit| (bit, cycle))).collect();
 
-    let (mut lanes, mut verdicts) = (board.lanes(), 0);
-    for batch in trials.chunks(64 * COPIES).take_while(|_| board.has_time()) {
+    let mut lanes = proof.lanes();
+    let mut verdicts = 0;
+    for batch in trials.chunks(LANES * COPIES).take_while(|_| proof.has_time()) {
         lanes.load(start.state.iter().map(|&bit| everywhere(bit)));
         for (cycle, row) in (start.trace.cycles..).zip(&rows) {
             for (slot, &(bit, _)) in batch.iter().enumerate().filter(|trial| trial.1.1 == cycle) {
-                lanes.upset(bit, slot / 64, slot as u32 % 64);
+                lanes.upset(bit, slot / LANES, (slot % LANES) as u32);
             }
             let wrong = lanes.step(row.iter().map(|&value| everywhere(value)));
             for slot in
-                (0..COPIES).flat_map(|c| lanes_of(wrong[c]).map(move |l| 64 * c + l as usize))
+                (0..COPIES).flat_map(|c| lanes_of(wrong[c]).map(move |l| LANES * c + l as usize))
             {
                 let (bit, upset) = batch[slot];
-                if board.is_open(bit) {
+                if proof.is_open(bit) {
                     verdicts +=
-                        usize::from(board.confirm(bit, &witness.trace, upset, method).is_some());
+                        usize::from(proof.confirm(bit, &witness.trace, upset, method).is_some());
                 }
             }
         }

@@ -1,5 +1,6 @@
 //! Random inputs for 64 runs at once, which can be drawn again for any cycle.
 
+use logic::everywhere;
 use probmodel::{Draws, Stream};
 
 /// Each input of each run has a level that it keeps for a period. Some inputs stay at it, so
@@ -91,10 +92,8 @@ impl Stimulus {
     }
 }
 
-/// One value in all 64 lanes.
-pub(super) fn everywhere(value: bool) -> u64 {
-    u64::from(value).wrapping_neg()
-}
+/// The runs that one word holds.
+pub(super) const LANES: usize = 64;
 
 pub(super) fn in_lane(word: u64, lane: u32) -> bool {
     word >> lane & 1 == 1

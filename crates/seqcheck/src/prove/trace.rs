@@ -82,7 +82,8 @@ impl Trace {
 
     /// The longest start of the sequence that `suits`, or the empty one, and the links after it.
     pub fn split(self: &Arc<Self>, suits: impl Fn(&Self) -> bool) -> (&Arc<Self>, Vec<&Arc<Self>>) {
-        let (mut start, mut after) = (self, Vec::new());
+        let mut start = self;
+        let mut after = Vec::new();
         while let Some(parent) = start.parent.as_ref().filter(|_| !suits(start)) {
             after.push(start);
             start = parent;

@@ -4,12 +4,14 @@ use std::fmt;
 use std::sync::Arc;
 
 use netlist::{Circuit, Simulator};
+use serde::{Deserialize, Serialize};
 
 use super::trace::Trace;
 use crate::subject::Observed;
 
 /// Inputs from reset under which one upset changes an output, in the last cycle.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(into = "Saved", try_from = "Saved")]
 pub struct Witness {
     pub(super) trace: Arc<Trace>,
     flip_flop: usize,
@@ -41,6 +43,44 @@ impl Witness {
     /// For each cycle, a value for each of the circuit's inputs.
     pub fn inputs(&self) -> impl Iterator<Item = Vec<bool>> {
         self.trace.split(|_| false).1.into_iter().flat_map(|link| link.rows())
+    }
+}
+
+/// The serde form of a [`Witness`].
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    flip_flop: usize,
+    upset_cycle: u64,
+    output: usize,
+    /// A string of 0 and 1 for each cycle.
+    inputs: Vec<String>,
+}
+
+impl From<Witness> for Saved {
+    fn from(witness: Witness) -> Self {
+        let text = |row: Vec<bool>| row.iter().map(|&bit| if bit { '1' } else { '0' }).collect();
+        let inputs = witness.inputs().map(text).collect();
+        let Witness { flip_flop, upset_cycle, output, .. } = witness;
+        Self { flip_flop, upset_cycle, output, inputs }
+    }
+}
+
+impl TryFrom<Saved> for Witness {
+    type Error = &'static str;
+
+    fn try_from(
+        Saved { flip_flop, upset_cycle, output, inputs }: Saved,
+    ) -> Result<Self, Self::Error> {
+        let is_row =
+            |row: &String| row.len() == inputs[0].len() && row.chars().all(|c| "01".contains(c));
+        if upset_cycle >= inputs.len() as u64 || !inputs.iter().all(is_row) {
+            return Err("the witness is damaged");
+        }
+        let rows: Vec<Vec<bool>> =
+            inputs.iter().map(|row| row.chars().map(|c| c == '1').collect()).collect();
+        // Only a search needs the state that a trace starts from.
+        let trace = Trace::empty(Vec::new()).then_listed(&rows);
+        Ok(Self { trace, flip_flop, upset_cycle, output })
     }
 }
 

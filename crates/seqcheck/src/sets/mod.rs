@@ -9,6 +9,7 @@ use std::sync::Arc;
 use base::Progress;
 use faultsim::Workload;
 use netlist::Circuit;
+use serde::{Deserialize, Serialize};
 
 pub use self::state_set::StateSet;
 use self::symbolic::Symbolic;
@@ -46,7 +47,8 @@ impl Default for SetOptions {
 }
 
 /// The rule that ended the search for a flip-flop's vulnerable states.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Stop {
     /// Every state is vulnerable.
@@ -60,7 +62,7 @@ pub enum Stop {
 }
 
 /// The result of [`state_sets`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct StateSets {
     /// The reachable states, or all states if that was asked for.
@@ -70,7 +72,7 @@ pub struct StateSets {
 }
 
 /// The states in which an upset of one flip-flop can and cannot reach an output.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct FlipFlopSets {
     /// The paper's VSS.
@@ -84,6 +86,18 @@ pub struct FlipFlopSets {
 }
 
 /// Finds the states from which an upset of each flip-flop can change an output.
+///
+/// ```
+/// use seqcheck::netlist::{Circuit, Netlist};
+///
+/// let design = "INPUT(d)\nINPUT(read)\nOUTPUT(y)\nq = DFF(d)\nidle = DFF(d)\ny = AND(q, read)";
+/// let circuit = Circuit::new(Netlist::from_bench(design)?)?;
+/// let sets = seqcheck::state_sets(&circuit, &seqcheck::SetOptions::default())?;
+/// // Both flip-flops always hold the same value.
+/// assert_eq!(sets.states.count(), Some(2));
+/// assert!(sets.flip_flops[0].robust.is_empty() && sets.flip_flops[1].vulnerable.is_empty());
+/// # Ok::<(), seqcheck::Error>(())
+/// ```
 ///
 /// # Errors
 /// [`Error::Limit`] if the BDDs or the work grow too large, or if the circuit is
@@ -121,7 +135,9 @@ pub(crate) fn of_machine(
         let limit = options.cycle_limit.unwrap_or(u64::MAX);
         for (&bit, found) in bits.iter().zip(symbolic.vulnerable(&bits, &spread, &states, limit)?) {
             let robust = export(&symbolic.without(&states, &found.vulnerable)?);
-            let (vulnerable, cycles, stop) = (export(&found.vulnerable), found.cycles, found.stop);
+            let vulnerable = export(&found.vulnerable);
+            let cycles = found.cycles;
+            let stop = found.stop;
             flip_flops.insert(bit, FlipFlopSets { vulnerable, robust, cycles, stop });
         }
         options.progress.advance(bits.len() as u64)?;

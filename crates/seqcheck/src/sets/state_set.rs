@@ -1,14 +1,48 @@
 use std::sync::Arc;
 
 use logic::Bdd;
+use serde::{Deserialize, Serialize};
 
 /// A set of states. A state has one value for each flip-flop, in the circuit's order.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(into = "Saved", try_from = "Saved")]
 pub struct StateSet {
     /// The flip-flop that is tested at each level.
     order: Arc<[usize]>,
     /// The level and the branches of each node: the constants 0 and 1 first, and the root last.
     nodes: Vec<(usize, [usize; 2])>,
+}
+
+/// The serde form of a [`StateSet`].
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    order: Vec<usize>,
+    nodes: Vec<(usize, [usize; 2])>,
+}
+
+impl From<StateSet> for Saved {
+    fn from(set: StateSet) -> Self {
+        Self { order: set.order.to_vec(), nodes: set.nodes }
+    }
+}
+
+impl TryFrom<Saved> for StateSet {
+    type Error = &'static str;
+
+    fn try_from(Saved { order, nodes }: Saved) -> Result<Self, Self::Error> {
+        let mut flip_flops = order.clone();
+        flip_flops.sort_unstable();
+        let is_order = flip_flops.into_iter().eq(0..order.len());
+        // Constants lie below all levels, and each branch leads to an earlier node further down.
+        let is_sound = |(index, &(level, branches)): (usize, &(usize, [usize; 2]))| match index {
+            0 | 1 => level == order.len(),
+            _ => branches.iter().all(|&branch| branch < index && nodes[branch].0 > level),
+        };
+        if !is_order || nodes.is_empty() || !nodes.iter().enumerate().all(is_sound) {
+            return Err("the set of states is damaged");
+        }
+        Ok(Self { order: order.into(), nodes })
+    }
 }
 
 impl StateSet {

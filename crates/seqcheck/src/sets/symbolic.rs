@@ -43,7 +43,8 @@ pub(super) struct Found {
 
 impl<'a, 'b> Symbolic<'a, 'b> {
     pub fn new(machine: &'a Machine, budget: &'a mut Budget<'b>) -> Result<Self, Error> {
-        let (mut roles, mut variable_of) = (Vec::new(), vec![0; machine.size()]);
+        let mut roles = Vec::new();
+        let mut variable_of = vec![0; machine.size()];
         let mut is_placed = vec![false; machine.size()];
         let nodes = [machine.fan_in(&machine.outputs), machine.fan_in(&machine.state)].concat();
         for node in nodes.into_iter().filter(|&node| !std::mem::replace(&mut is_placed[node], true))
@@ -133,7 +134,8 @@ impl<'a, 'b> Symbolic<'a, 'b> {
 
     /// The states that some inputs lead to from the initial one.
     pub fn reachable(&mut self) -> Result<Bdd, Error> {
-        let (mut reached, mut relations) = (self.constant(true), Vec::new());
+        let mut reached = self.constant(true);
+        let mut relations = Vec::new();
         for (variable, bit) in self.bits_in_order() {
             reached =
                 self.and(&reached, &self.space.literal(variable, self.machine.initial[bit]))?;

@@ -3,3 +3,4 @@
 mod brute_force;
 mod closed_forms;
 mod random_circuits;
+mod saved;

@@ -7,7 +7,7 @@ mod milp;
 
 use std::time::Duration;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::error::check_amount;
 use crate::{Diagnostic, Error, Progress};
@@ -131,7 +131,7 @@ impl Problem {
 }
 
 /// Which solver runs.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Engine {
@@ -170,7 +170,7 @@ impl Default for Options {
 }
 
 /// A choice for each component.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Allocation {
     /// The index of each component's choice.
@@ -206,6 +206,18 @@ impl Allocation {
 }
 
 /// The choices with the least total risk whose total cost is within `budget`.
+///
+/// ```
+/// use sfc_alloc::{Choice, Component, Options, Problem, allocate};
+///
+/// let part = |name, cost, risk| {
+///     Component::new(name, vec![Choice::new("plain", 0.0, risk), Choice::new("tmr", cost, 0.0)])
+/// };
+/// let problem = Problem::new(vec![part("a", 3.0, 5.0), part("b", 2.0, 3.0), part("c", 2.0, 3.0)]);
+/// // `a` removes the most risk for its cost, but `b` and `c` use the budget better.
+/// assert_eq!(allocate(&problem, 4.0, &Options::default())?.choices, [0, 1, 1]);
+/// # Ok::<(), sfc_alloc::Error>(())
+/// ```
 ///
 /// # Errors
 /// [`Error::Infeasible`] gives the least budget that would do.

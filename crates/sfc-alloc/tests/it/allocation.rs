@@ -98,3 +98,12 @@ fn a_search_that_is_cut_short_states_a_true_gap() {
     }
     assert!(gaps > 0);
 }
+
+#[test]
+fn an_allocation_reads_back() {
+    let problem = random_problem(1, &mut Stream::new(1).draws());
+    let found = allocate(&problem, 100.0, &Options::default()).unwrap();
+    let read: sfc_alloc::Allocation =
+        serde_json::from_str(&serde_json::to_string(&found).unwrap()).unwrap();
+    assert_eq!(format!("{read:?}"), format!("{found:?}"));
+}

@@ -2,6 +2,7 @@ use std::io::{self, Write};
 
 use crate::Function;
 use crate::formats::plain::Plain;
+use crate::writers::aiger::{Aiger, Latch};
 
 pub(in crate::formats) fn write_ascii(plain: &mut Plain, out: &mut dyn Write) -> io::Result<()> {
     write(plain, false, out)
@@ -78,39 +79,13 @@ fn write(plain: &mut Plain, binary: bool, out: &mut dyn Write) -> io::Result<()>
         literals[gate.output] = graph.gate(gate.function, &operands);
     }
 
-    let (i, l, o, a) = (inputs.len(), states.len(), outputs.len(), graph.ands.len());
-    writeln!(out, "{} {} {i} {l} {o} {a}", if binary { "aig" } else { "aag" }, i + l + a)?;
-    if !binary {
-        inputs.iter().try_for_each(|&node| writeln!(out, "{}", literals[node]))?;
-    }
-    for flip_flop in flip_flops {
-        if !binary {
-            write!(out, "{} ", literals[flip_flop.q])?;
-        }
-        let start = if flip_flop.start == Some(true) { " 1" } else { "" };
-        writeln!(out, "{}{start}", literals[flip_flop.d])?;
-    }
-    outputs.iter().try_for_each(|&node| writeln!(out, "{}", literals[node]))?;
-    for (variable, &[high, low]) in (graph.first_variable..).zip(&graph.ands) {
-        if binary {
-            write_delta(2 * variable - high, out)?;
-            write_delta(high - low, out)?;
-        } else {
-            writeln!(out, "{} {high} {low}", 2 * variable)?;
-        }
-    }
-    for (kind, nodes) in [('i', inputs), ('l', &states), ('o', outputs)] {
-        for (index, &node) in nodes.iter().enumerate() {
-            writeln!(out, "{kind}{index} {}", names[node])?;
-        }
-    }
-    Ok(())
-}
-
-fn write_delta(mut delta: usize, out: &mut dyn Write) -> io::Result<()> {
-    while delta >= 0x80 {
-        out.write_all(&[delta as u8 | 0x80])?;
-        delta >>= 7;
-    }
-    out.write_all(&[delta as u8])
+    let mut file = Aiger { ands: graph.ands, ..Aiger::default() };
+    file.inputs.extend(inputs.iter().map(|&node| names[node].as_str()));
+    file.latches.extend(flip_flops.iter().map(|flip_flop| Latch {
+        name: Some(&names[flip_flop.q]),
+        next: literals[flip_flop.d],
+        initial: flip_flop.start == Some(true),
+    }));
+    file.outputs.extend(outputs.iter().map(|&node| (names[node].as_str(), literals[node])));
+    file.write(binary, out)
 }

@@ -62,7 +62,8 @@ fn read(source: &Source) -> Result<(Vec<Unit>, Voter), Diagnostic> {
     for spanned in &file.component {
         let entry = spanned.get_ref();
         let mut unit = Unit::new(&entry.name, entry.area, entry.criticality);
-        (unit.intercept, unit.slope) = (entry.intercept, entry.slope);
+        unit.intercept = entry.intercept;
+        unit.slope = entry.slope;
         unit.max_ratio = entry.max_ratio.unwrap_or(unit.max_ratio);
         let refuse = |cause: String| source.problem(source.line_at(spanned.span().start), cause);
         if units.iter().any(|other| other.name == unit.name) {
@@ -109,8 +110,9 @@ pub fn run(
     });
     if let Some(most) = args.defects {
         let mut options = defects::Options::default();
-        (options.defects, options.voter, options.progress) =
-            (most, voter, context.progress.clone());
+        options.defects = most;
+        options.voter = voter;
+        options.progress = context.progress.clone();
         let points =
             context.working("searching", || defects::design_space(&units, budget, &options))?;
         let mut table = Table::new(["defects", "best_error", "worst_error"]);

@@ -70,8 +70,9 @@ fn read(source: &Source, needs_power: bool) -> Result<Problem, Diagnostic> {
     let required = [&COLUMNS[..], if needs_power { &["power"] } else { &[] }].concat();
     let table = base::table::Table::parse(source, &required)?;
     let column = |name| table.column(name).map(|found| found.expect("the column is required"));
-    let (component, option, group) =
-        (column("component")?, column("option")?, table.column("group")?);
+    let component = column("component")?;
+    let option = column("option")?;
+    let group = table.column("group")?;
     let (costs, risks) = (table.numbers(column("cost")?)?, table.numbers(column("risk")?)?);
     let powers =
         if needs_power { table.numbers(column("power")?)? } else { vec![0.0; costs.len()] };

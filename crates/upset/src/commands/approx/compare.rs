@@ -51,7 +51,8 @@ fn label(subjects: &[Subject], subject: &Subject) -> String {
 
 /// In `full`, a row for each circuit and p. Else the main columns, at the first p.
 pub fn table(subjects: &[Subject], full: bool) -> Table {
-    let ((unit, sizes), front) = (sizes(subjects), pareto_front(subjects));
+    let (unit, sizes) = sizes(subjects);
+    let front = pareto_front(subjects);
     let first = &subjects[0].analysis;
     let (metric_columns, fault_columns, rates) = match (full, first.reliability.is_empty()) {
         (true, _) => (5, 5, usize::MAX),
@@ -93,7 +94,8 @@ pub fn table(subjects: &[Subject], full: bool) -> Table {
 }
 
 pub fn page(subjects: &[Subject], options: &Options) -> Page {
-    let ((unit, sizes), front) = (sizes(subjects), pareto_front(subjects));
+    let (unit, sizes) = sizes(subjects);
+    let front = pareto_front(subjects);
     let verdict = format!(
         "{} of {} circuits are on the Pareto front: no other is as small and as accurate{}.",
         front.iter().filter(|&&is_on| is_on).count(),
@@ -124,7 +126,8 @@ pub fn page(subjects: &[Subject], options: &Options) -> Page {
 }
 
 pub fn json(subjects: &[Subject], options: &Options) -> Value {
-    let ((unit, sizes), front) = (sizes(subjects), pareto_front(subjects));
+    let (unit, sizes) = sizes(subjects);
+    let front = pareto_front(subjects);
     let circuits = subjects.iter().zip(sizes).zip(front).map(|((subject, size), is_on_front)| {
         let mut json = super::json::of(subject, options);
         json["size"] = size.into();

@@ -108,7 +108,8 @@ fn write_alloc_table(analysis: &Analysis, path: &Path) -> Result<(), Failure> {
     }
     let mut table = Table::new(["component", "option", "cost", "risk"]);
     for (site, risk) in ranked {
-        let (name, cost) = (site.name.as_str(), site.area.unwrap_or(1.0));
+        let name = site.name.as_str();
+        let cost = site.area.unwrap_or(1.0);
         table.row([name.into(), "keep".into(), 0.0.into(), risk.into()]);
         table.row([name.into(), "harden".into(), cost.into(), 0.0.into()]);
     }

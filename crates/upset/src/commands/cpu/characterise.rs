@@ -63,8 +63,10 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     args.output.as_deref().map_or(Ok(()), output::check_destination)?;
     let blocks = blocks(args, context)?;
     let mut options = CharacteriseOptions::default();
-    (options.granularity, options.margin) = (args.granularity.into(), args.margin);
-    (options.seed, options.confidence) = (context.seed, context.confidence);
+    options.granularity = args.granularity.into();
+    options.margin = args.margin;
+    options.seed = context.seed;
+    options.confidence = context.confidence;
     options.progress = context.progress.clone();
     let fits = |key: &Key, block: &Block| key.inputs() == block.inputs();
     let mut measured = Vec::new();

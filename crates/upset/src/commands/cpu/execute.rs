@@ -33,7 +33,8 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
         return Err(problem.with_help("write PLACE:BIT@CYCLE, such as a0:3@100").into());
     }
     let run = args.program.with_setup(|setup| {
-        (options.setup, options.progress) = (setup, context.progress.clone());
+        options.setup = setup;
+        options.progress = context.progress.clone();
         pemm::run(&program, &options)
     })?;
     output::to_stdout(|out| out.write_all(&run.stdout))?;

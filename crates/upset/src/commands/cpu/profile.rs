@@ -53,8 +53,10 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     };
     options.variable_trials =
         args.variable_trials.unwrap_or(options.variable_trials.min(args.trials));
-    (options.trials, options.probes) = (args.trials, args.probes);
-    (options.seed, options.confidence) = (context.seed, context.confidence);
+    options.trials = args.trials;
+    options.probes = args.probes;
+    options.seed = context.seed;
+    options.confidence = context.confidence;
     options.progress = context.progress.clone();
 
     let mut settings = Map::from_iter([("engine".into(), word(options.engine).into())]);

@@ -35,7 +35,8 @@ impl ProgramArgs {
     /// The program and the contents of `--input`, and a digest of all that decides their run.
     /// Each file is read once, since it may be a pipe.
     pub fn read_all(&self) -> Result<(Program, Option<Vec<u8>>, Digest), Diagnostic> {
-        let (file, input) = (base::files::read(&self.file)?, self.read_input()?);
+        let file = base::files::read(&self.file)?;
+        let input = self.read_input()?;
         let program = Program::from_elf(self.file.display().to_string(), &file)?;
         let digest = (Digest::default().bytes(&file).bytes(input.as_deref().unwrap_or_default()))
             .text(&format!("{} {}", self.stack_size, self.max_instructions));
@@ -67,7 +68,8 @@ impl ProgramArgs {
         work: impl FnOnce(Setup) -> Result<T, pemm::Error>,
     ) -> Result<T, Failure> {
         let mut setup = Setup::default();
-        (setup.stack_size, setup.max_instructions) = (self.stack_size, self.max_instructions);
+        setup.stack_size = self.stack_size;
+        setup.max_instructions = self.max_instructions;
         let unreadable = Arc::new(OnceLock::new());
         let problem = Arc::clone(&unreadable);
         let from_stdin = move || {

@@ -70,8 +70,10 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
         ModeName::Helper => Mode::Helper,
         ModeName::Values => Mode::Values,
     };
-    (options.granularity, options.path_limit) = (args.granularity.into(), args.path_limit);
-    (options.seed, options.progress) = (context.seed, context.progress.clone());
+    options.granularity = args.granularity.into();
+    options.path_limit = args.path_limit;
+    options.seed = context.seed;
+    options.progress = context.progress.clone();
     let tracking = args.program.with_setup(|setup| {
         options.setup = setup;
         pemm::track(&program, &tokens, &options)
@@ -136,7 +138,8 @@ impl Tracked {
         }
         let mut masks = Table::new(["at", "instruction", "cause", "times", "loss"]);
         for mask in &journey.masked_by {
-            let (instruction, cause) = ((&mask.instruction).into(), mask.cause.into());
+            let instruction = (&mask.instruction).into();
+            let cause = mask.cause.into();
             masks.row([at(mask.address), instruction, cause, mask.times.into(), mask.loss.into()]);
         }
         let mut left = Table::new(["place", "probability"]);

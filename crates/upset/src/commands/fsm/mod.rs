@@ -210,9 +210,11 @@ impl Args {
             EngineName::Fast => Engine::Fast,
             EngineName::Simulate => Engine::Simulate,
         };
-        (options.tolerance, options.trials, options.profiled_symbols) =
-            (tolerance, trials, profile);
-        (options.seed, options.confidence) = (context.seed, context.confidence);
+        options.tolerance = tolerance;
+        options.trials = trials;
+        options.profiled_symbols = profile;
+        options.seed = context.seed;
+        options.confidence = context.confidence;
         options.progress = context.progress.clone();
         options.parameters = match train {
             Some(_) if options.engine != Engine::Fast => {

@@ -1,8 +1,8 @@
 //! The Linux system calls that a program may make.
 
-use super::instruction::{A0, A1, A2, A7, Instruction, Op};
-use super::machine::Machine;
-use super::stop::Stop;
+use super::Machine;
+use crate::cpu::instruction::{A0, A1, A2, A7, Instruction, Op};
+use crate::cpu::stop::Stop;
 
 pub const READ: u32 = 63;
 pub const WRITE: u32 = 64;
@@ -62,7 +62,8 @@ impl Machine<'_> {
 
     /// As in Linux, a request that cannot be met returns the old break.
     fn move_break(&mut self, wanted: u32) -> u32 {
-        let (old, heap) = (self.state.program_break, self.memory.heap());
+        let old = self.state.program_break;
+        let heap = self.memory.heap();
         if wanted < heap.start || self.memory.grow_heap(wanted).is_none() {
             return old;
         }

@@ -1,5 +1,7 @@
 //! The state that a program sees, and a model that runs it one whole instruction at a time.
 
+pub(crate) mod system;
+
 use base::Diagnostic;
 
 use super::decode::decode;
@@ -46,7 +48,8 @@ impl<'p> Machine<'p> {
         let memory = Memory::new(program, setup)?;
         let mut registers = [0; 32];
         registers[usize::from(SP)] = setup.stack_top - 256;
-        let (pc, program_break) = (program.image.entry, memory.heap().start);
+        let pc = program.image.entry;
+        let program_break = memory.heap().start;
         Ok(Self {
             program,
             state: State { pc, registers, retired: 0, program_break, input_position: 0 },
@@ -92,7 +95,9 @@ impl<'p> Machine<'p> {
     #[inline(always)]
     pub fn execute(&mut self, instruction: Instruction) -> Result<(), Stop> {
         let Instruction { op, rd, rs1, rs2, length, imm } = instruction;
-        let (a, b, pc) = (self.register(rs1), self.register(rs2), self.state.pc);
+        let a = self.register(rs1);
+        let b = self.register(rs2);
+        let pc = self.state.pc;
         let mut next = pc.wrapping_add(length);
         let address = a.wrapping_add(imm);
         self.state.retired += 1;

@@ -16,9 +16,9 @@ use crate::machine::{Machine, Readers};
 use crate::subject::Subject;
 
 /// Two literals of the state that never hold together. With one literal twice, it is a constant.
-pub(super) type Fact = [Lit; 2];
+pub(super) type Invariant = [Lit; 2];
 
-pub(super) struct Board<'a> {
+pub(super) struct ProofState<'a> {
     circuit: &'a Circuit,
     pub subject: &'a Subject,
     /// The part of the subject that outputs depend on. Bits are those of its state.
@@ -27,8 +27,8 @@ pub(super) struct Board<'a> {
     levelled: Levelled<'a>,
     verdicts: Vec<OnceLock<Verdict>>,
     pool: Mutex<Pool>,
-    /// Facts that have been proved of all reachable states. They are inductive together.
-    facts: Mutex<Vec<Fact>>,
+    /// Invariants that have been proved of all reachable states. They are inductive together.
+    invariants: Mutex<Vec<Invariant>>,
     pub deadline: Option<Instant>,
     progress: &'a Progress,
 }
@@ -38,7 +38,7 @@ pub(super) fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
     shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl<'a> Board<'a> {
+impl<'a> ProofState<'a> {
     pub fn new(
         circuit: &'a Circuit,
         subject: &'a Subject,
@@ -56,7 +56,7 @@ impl<'a> Board<'a> {
             levelled: Levelled::new(machine),
             verdicts: vec![OnceLock::new(); machine.state.len()],
             pool: Mutex::new(Pool::new(reset, machine.first_state()..machine.size())),
-            facts: Mutex::default(),
+            invariants: Mutex::default(),
             deadline,
             progress,
         }
@@ -76,8 +76,8 @@ impl<'a> Board<'a> {
         lock(&self.pool)
     }
 
-    pub fn facts(&self) -> MutexGuard<'_, Vec<Fact>> {
-        lock(&self.facts)
+    pub fn invariants(&self) -> MutexGuard<'_, Vec<Invariant>> {
+        lock(&self.invariants)
     }
 
     pub fn has_time(&self) -> bool {

@@ -1,9 +1,12 @@
 //! Tables as spreadsheets save them: any common separator, title rows, blank rows, and numbers in
 //! local spellings.
 
+mod dialect;
+
+pub use dialect::Dialect;
+
 use crate::{Diagnostic, Source};
 
-const SEPARATORS: [u8; 4] = *b",;\t|";
 /// The header is looked for among so many rows.
 const MOST_TITLE_ROWS: usize = 50;
 
@@ -11,7 +14,7 @@ const MOST_TITLE_ROWS: usize = 50;
 #[derive(Debug)]
 pub struct Table<'a> {
     source: &'a Source,
-    separator: u8,
+    dialect: Dialect,
     header: Row,
     rows: Vec<Row>,
 }
@@ -39,10 +42,10 @@ impl<'a> Table<'a> {
     /// Reads the table whose header has the `required` columns, in any order and letter case.
     pub fn parse(source: &'a Source, required: &[&str]) -> Result<Self, Diagnostic> {
         let is_header = |row: &Row| required.iter().all(|name| row.position(name).is_some());
-        let fits =
-            |&separator: &u8| rows(source, separator).take(MOST_TITLE_ROWS).any(|r| is_header(&r));
-        let separator = SEPARATORS.into_iter().find(fits).unwrap_or(b',');
-        let mut all = rows(source, separator).skip_while(|row| !is_header(row));
+        let has_header =
+            |dialect| rows(source, dialect).take(MOST_TITLE_ROWS).any(|r| is_header(&r));
+        let dialect = Dialect::guess(has_header).unwrap_or(Dialect::COMMAS);
+        let mut all = rows(source, dialect).skip_while(|row| !is_header(row));
         let Some(header) = all.next() else {
             let message = format!("no row names the columns {}", required.join(", "));
             return Err(source.problem(1, message).with_help("start the table with that header"));
@@ -53,7 +56,7 @@ impl<'a> Table<'a> {
             let problem = source.problem(row.line, "this row has more cells than the header");
             return Err(problem.with_help("put quotes around a cell that holds the separator"));
         }
-        let table = Self { source, separator, header, rows };
+        let table = Self { source, dialect, header, rows };
         required.iter().try_for_each(|name| table.column(name).map(drop))?;
         Ok(table)
     }
@@ -79,7 +82,7 @@ impl<'a> Table<'a> {
         let is_possible = [0, 1].map(|mark| all.iter().all(|both| both[mark].is_some()));
         let has_comma = self.rows.iter().any(|row| row.text(column).contains(','));
         // Only where commas are not separators can `1.250` be meant as a thousand and more.
-        let uses_commas = self.separator == b';'
+        let uses_commas = self.dialect == Dialect::SEMICOLONS
             && self
                 .rows
                 .iter()
@@ -112,27 +115,25 @@ impl<'a> Table<'a> {
     }
 }
 
-fn rows(source: &Source, separator: u8) -> impl Iterator<Item = Row> {
-    let text = source.text().as_bytes();
-    let reader = (csv::ReaderBuilder::new().delimiter(separator).has_headers(false))
-        .flexible(true)
-        .from_reader(text);
-    // The text is UTF-8 in memory and rows may differ in length, so no record can fail.
-    reader.into_records().flatten().filter_map(move |record| {
+/// There are none if blanks separate them, since the names in these tables may hold blanks.
+fn rows(source: &Source, dialect: Dialect) -> impl Iterator<Item = Row> {
+    let text = source.text();
+    let records = match dialect {
+        Dialect::Separator(separator) => Some(dialect::records(text, separator)),
+        Dialect::Blanks => None,
+    };
+    records.into_iter().flatten().filter_map(move |record| {
+        // A record's position is before the empty lines that precede it.
         let start = record.position()?;
-        let skipped = text[start.byte() as usize..].iter().take_while(|&&byte| byte == b'\n');
+        let skipped =
+            text.as_bytes()[start.byte() as usize..].iter().take_while(|&&byte| byte == b'\n');
         let line = (start.line() + skipped.count() as u64) as u32;
-        let mut cells: Vec<String> = record.iter().map(|cell| unquoted(cell).to_owned()).collect();
+        let mut cells: Vec<String> =
+            record.iter().map(|cell| dialect::unquoted(cell).to_owned()).collect();
         while cells.pop_if(|cell| cell.is_empty()).is_some() {}
         let is_comment = matches!(&cells[..], [only] if only.starts_with('#'));
         (!cells.is_empty() && !is_comment).then_some(Row { line, cells })
     })
-}
-
-/// People type a space before the opening quote, where the format does not allow one.
-fn unquoted(cell: &str) -> &str {
-    let inside = || cell.strip_prefix(' ')?.trim().strip_prefix('"')?.strip_suffix('"');
-    inside().unwrap_or(cell).trim()
 }
 
 /// A finite number with this decimal mark, thousands in groups of three, and perhaps a `%`.

@@ -1,0 +1,4 @@
+//! The syntax of the files that several crates of the toolkit write, each in one place.
+
+pub mod aiger;
+pub mod vcd;
