@@ -26,6 +26,7 @@ fn crates_know_only_those_below_them() {
             "upset-logic" => &["upset-base", "upset-netlist"],
             "upset-report" => &["upset-base", "probmodel"],
             "faultsim" => &ENGINES[..4],
+            "upset-flow" => &[&ENGINES[..], &["seqcheck", "sfc-alloc", "upset-report"]].concat(),
             "upset" | "xtask" => continue,
             _ if ANALYSES.contains(&name) => &ENGINES,
             _ => panic!("{name} is not in the table"),
@@ -47,6 +48,7 @@ fn crates_know_only_those_below_them() {
 fn users_of_one_crate_compile_no_solver_that_they_do_not_need() {
     for (package, unwanted) in [
         ("relyfsm", ["batsat", "faer", "netlist feature \"formats\""]),
+        ("upset-flow", ["clap", "relyfsm", "pemm"]),
         ("faultsim", ["batsat", "faer", "good_lp"]),
     ] {
         let tree = cargo(&format!("tree --offline --package {package} --edges normal,features"));

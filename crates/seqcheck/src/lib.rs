@@ -17,13 +17,16 @@ pub use error::Error;
 pub use faultsim::Workload;
 pub use options::{Engine, Horizon, Options, Window};
 pub use prove::{Method, ProveOptions, Verdict, Witness, prove};
-#[doc(hidden)]
-pub use rank::{ExactPart, exact_part};
 pub use rank::{FlipFlopRate, Ranking, StateFactors, rank, state_factors};
-#[doc(hidden)]
-pub use sampling::Sampling;
 pub use sets::{FlipFlopSets, SetOptions, StateSet, StateSets, Stop, state_sets};
 pub use {faultsim, netlist, probmodel};
+
+/// The parts of [`rank`] from which the flow crate makes its rankings too.
+#[doc(hidden)]
+pub mod strategy {
+    pub use crate::rank::{ExactPart, choose_engines};
+    pub use crate::sampling::Sampling;
+}
 
 /// The steps of work that an exact engine takes at most, unless told otherwise.
 const WORK_LIMIT: u64 = 6_000_000_000;

@@ -1,6 +1,8 @@
+use std::fmt;
 use std::ops::Range;
+use std::str::FromStr;
 
-use base::Progress;
+use base::{Diagnostic, Progress};
 use faultsim::Workload;
 use probmodel::Confidence;
 use serde::{Deserialize, Serialize};
@@ -29,14 +31,62 @@ pub enum Window {
     Steady,
 }
 
+impl FromStr for Window {
+    type Err = Diagnostic;
+
+    /// Reads `A..B` or `steady`.
+    fn from_str(text: &str) -> Result<Self, Diagnostic> {
+        if text.eq_ignore_ascii_case("steady") {
+            return Ok(Self::Steady);
+        }
+        let ends =
+            text.split_once("..").map(|(start, end)| (start.trim().parse(), end.trim().parse()));
+        match ends {
+            Some((Ok(start), Ok(end))) if start < end => Ok(Self::Cycles(start..end)),
+            _ => Err(Diagnostic::new("give a window as A..B with A below B, or as `steady`")),
+        }
+    }
+}
+
+impl fmt::Display for Window {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Cycles(cycles) => write!(f, "{cycles:?}"),
+            Self::Steady => f.write_str("steady"),
+        }
+    }
+}
+
 /// For how long outputs are watched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Horizon {
     /// For this many cycles, the upset's own included.
     Cycles(u64),
-    /// For ever.
+    /// For ever, or to the end of a recording.
     Unbounded,
+}
+
+impl FromStr for Horizon {
+    type Err = Diagnostic;
+
+    /// Reads a number of cycles, or `inf`.
+    fn from_str(text: &str) -> Result<Self, Diagnostic> {
+        match text.parse() {
+            Ok(cycles @ 1..) => Ok(Self::Cycles(cycles)),
+            _ if text.eq_ignore_ascii_case("inf") => Ok(Self::Unbounded),
+            _ => Err(Diagnostic::new("give a horizon of at least 1 cycle, or `inf`")),
+        }
+    }
+}
+
+impl fmt::Display for Horizon {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Cycles(cycles) => cycles.fmt(f),
+            Self::Unbounded => f.write_str("inf"),
+        }
+    }
 }
 
 /// The settings of [`rank`](crate::rank).
@@ -64,6 +114,17 @@ pub struct Options {
     pub confidence: Confidence,
     /// Reports progress, and cancels.
     pub progress: Progress,
+}
+
+impl Options {
+    /// [`window`](Self::window), or else its default under the workload.
+    pub fn window_or_default(&self) -> Window {
+        let default = match &self.workload.recording {
+            Some(recording) => recording.after_reset()..recording.cycles(),
+            None => 0..256,
+        };
+        self.window.clone().unwrap_or(Window::Cycles(default))
+    }
 }
 
 impl Default for Options {

@@ -8,13 +8,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::budget::Budget;
 use crate::exact::{self, Question, Solution};
+use crate::sampling::Sampling;
 use crate::subject::Subject;
-use crate::{Engine, Error, Horizon, Options, Sampling, WORK_LIMIT, Window};
+use crate::{Engine, Error, Horizon, Options, WORK_LIMIT, Window};
 
 /// Past this size, `auto` does not spend time on an attempt that would almost surely fail.
 const AUTO_FLIP_FLOPS: usize = 64;
 const AUTO_WORK_LIMIT: u64 = 6_000_000;
-const DEFAULT_WINDOW_CYCLES: u64 = 256;
 const TIMELINE_CYCLES: u64 = 100_000;
 
 /// The result of [`rank`].
@@ -88,7 +88,7 @@ pub struct ExactPart {
 /// [`Engine::Exact`] was asked for and a flip-flop does not fit its limits.
 pub fn rank(circuit: &Circuit, options: &Options) -> Result<Ranking, Error> {
     let all: Vec<_> = (0..circuit.flip_flop_count()).collect();
-    let ExactPart { flip_flops: exact, reachable_states } = exact_part(circuit, &all, options)?;
+    let ExactPart { flip_flops: exact, reachable_states } = choose_engines(circuit, &all, options)?;
     let (open, sites): (Vec<_>, Vec<_>) = Site::flip_flops(circuit)
         .into_iter()
         .enumerate()
@@ -100,22 +100,22 @@ pub fn rank(circuit: &Circuit, options: &Options) -> Result<Ranking, Error> {
         warm_up: None,
     };
     if !sites.is_empty() {
-        let sampling = Sampling::new(options.window.as_ref(), options.horizon);
+        let sampling =
+            Sampling::new(options.window.as_ref(), Some(options.horizon), &options.workload);
         let mut campaign = faultsim::Options::default();
         (campaign.workload, campaign.progress) =
             (options.workload.clone(), options.progress.clone());
-        (campaign.window, campaign.horizon) = (sampling.window.clone(), Some(sampling.horizon));
+        (campaign.window, campaign.horizon) = (sampling.window.clone(), sampling.horizon);
         (campaign.trials, campaign.seed) = (options.trials, options.seed);
         campaign.confidence = options.confidence;
         let results = faultsim::run(circuit, &sites, &campaign)?;
         for ((index, site), result) in open.into_iter().zip(sites).zip(results.sites()) {
-            let latent = result.rate(Measure::Latent);
             ranking.flip_flops.push(FlipFlopRate {
                 index,
                 name: site.name,
                 engine: Engine::Simulate,
-                ffr: sampling.rate(result.failure(), latent, result.trials()),
-                latent: Some(latent),
+                ffr: sampling.rate(result),
+                latent: Some(result.rate(Measure::Latent)),
                 vulnerable_states: None,
                 timeline: Vec::new(),
             });
@@ -128,11 +128,18 @@ pub fn rank(circuit: &Circuit, options: &Options) -> Result<Ranking, Error> {
     Ok(ranking)
 }
 
-/// Runs the exact engine on some flip-flops, as far as [`Options::engine`] asks for.
+/// Chooses the engine for each of the `wanted` flip-flops, and gives the rates of those that the
+/// exact one takes. Every ranking of the toolkit makes its choice here:
+///
+/// | [`Options::engine`] | exact rates for |
+/// | --- | --- |
+/// | `Simulate` | none |
+/// | `Exact` | all, or else it is an error |
+/// | `Auto` | those that fit a small budget of work; none under a recording or in a large design |
 ///
 /// # Errors
 /// As [`rank`].
-pub fn exact_part(
+pub fn choose_engines(
     circuit: &Circuit,
     wanted: &[usize],
     options: &Options,
@@ -208,8 +215,7 @@ fn question(options: &Options, by_state: bool) -> Result<Question, Diagnostic> {
     let recording = options.workload.recording.as_ref();
     // The chain of a recording starts after its reset phase.
     let first = recording.map_or(0, |recording| recording.after_reset());
-    let end = recording.map_or(DEFAULT_WINDOW_CYCLES, |recording| recording.cycles());
-    let window = match options.window.clone().unwrap_or(Window::Cycles(first..end)) {
+    let window = match options.window_or_default() {
         Window::Cycles(cycles) if cycles.is_empty() => {
             return Err(Diagnostic::new("the window has no cycles"));
         }

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use probmodel::{Estimate, Kind};
+use base::Diagnostic;
+use faultsim::{Measure, SiteResult, Workload};
+use probmodel::{Confidence, Estimate, Kind};
 
 use crate::{Horizon, Window};
 
@@ -12,50 +14,83 @@ pub struct Sampling {
     /// For `faultsim::Options`.
     pub window: Option<Range<u64>>,
     /// For `faultsim::Options`.
-    pub horizon: u64,
+    pub horizon: Option<u64>,
     /// The cycles that stand for the way into the steady state, if that was asked for.
     pub warm_up: Option<u64>,
     /// Whether trials that are still latent might fail within the horizon that was asked for.
-    pub is_unbounded: bool,
+    pub is_cut: bool,
 }
 
 impl Sampling {
     /// The cycles that stand for the steady state.
-    pub const LATE_WINDOW: Range<u64> = 1024..2048;
-    /// The cycles that stand for an unbounded horizon.
-    pub const LONG_HORIZON: u64 = 1024;
+    const LATE_WINDOW: Range<u64> = 1024..2048;
+    /// The cycles that stand for an unbounded horizon under random inputs.
+    const LONG_HORIZON: u64 = 1024;
 
-    /// The campaign for a question.
-    pub fn new(window: Option<&Window>, horizon: Horizon) -> Self {
-        let warm_up = (window == Some(&Window::Steady)).then_some(Self::LATE_WINDOW.start);
-        let window = window.map(|window| match window {
-            Window::Cycles(cycles) => cycles.clone(),
-            Window::Steady => Self::LATE_WINDOW,
-        });
-        let (horizon, is_unbounded) = match horizon {
-            Horizon::Cycles(cycles) => (cycles, false),
-            Horizon::Unbounded => (Self::LONG_HORIZON, true),
-        };
-        Self { window, horizon, warm_up, is_unbounded }
+    /// The campaign for a question. What that leaves open stays faultsim's default.
+    pub fn new(window: Option<&Window>, horizon: Option<Horizon>, workload: &Workload) -> Self {
+        let is_replay = workload.recording.is_some();
+        Self {
+            warm_up: (window == Some(&Window::Steady)).then_some(Self::LATE_WINDOW.start),
+            is_cut: horizon == Some(Horizon::Unbounded) && !is_replay,
+            window: window.map(|window| match window {
+                Window::Cycles(cycles) => cycles.clone(),
+                Window::Steady => Self::LATE_WINDOW,
+            }),
+            horizon: horizon.map(|horizon| match horizon {
+                Horizon::Cycles(cycles) => cycles,
+                // A recording ends, and nothing can fail after that.
+                Horizon::Unbounded if is_replay => u64::MAX,
+                Horizon::Unbounded => Self::LONG_HORIZON,
+            }),
+        }
     }
 
-    /// The failure rate that was asked for, from the campaign's rates over so many trials.
-    pub fn rate(&self, failure: Estimate, latent: Estimate, trials: u64) -> Estimate {
-        let (value, at_most) = (failure.value(), (failure.value() + latent.value()).min(1.0));
+    /// Says how the campaign falls short of the question, if it does.
+    pub fn shortfall(&self) -> Option<Diagnostic> {
+        let mut stand_ins = Vec::new();
         if self.warm_up.is_some() {
-            return Estimate::approximate(value);
+            stand_ins.push(format!("the window {:?} for `steady`", Self::LATE_WINDOW));
         }
-        match failure.kind() {
-            _ if !self.is_unbounded || at_most == value => failure,
-            Kind::Exact => Estimate::bounded(value, value, at_most),
-            Kind::Statistical => {
-                let confidence = failure.confidence().unwrap_or_default();
-                let open = (at_most * trials as f64).round() as u64;
-                let high = Estimate::binomial(open, trials, confidence).high();
-                let low = failure.low().unwrap_or(0.0);
-                Estimate::statistical(value, low, high.unwrap_or(1.0), confidence)
+        if self.is_cut {
+            stand_ins.push(format!("a horizon of {} for `inf`", Self::LONG_HORIZON));
+        }
+        if stand_ins.is_empty() {
+            return None;
+        }
+        let stand_ins = stand_ins.join(" and ");
+        Some(Diagnostic::new(format!("simulation takes {stand_ins}, so totals are approximate")))
+    }
+
+    /// The failure rate that was asked for, from a site's result in the campaign.
+    pub fn rate(&self, result: SiteResult) -> Estimate {
+        let failure = result.failure();
+        if self.warm_up.is_some() {
+            return Estimate::approximate(failure.value());
+        }
+        let latent = result.count(Measure::Latent);
+        if !self.is_cut || latent == 0 {
+            return failure;
+        }
+        match (failure.kind(), failure.confidence()) {
+            (Kind::Exact, _) => {
+                let at_most = failure.value() + result.rate(Measure::Latent).value();
+                Estimate::bounded(failure.value(), failure.value(), at_most.min(1.0))
             }
-            _ => Estimate::approximate(value),
+            (Kind::Statistical, Some(confidence)) => Self::open_ended(result, confidence),
+            _ => Estimate::approximate(failure.value()),
+        }
+    }
+
+    /// The rate of ever failing, from sampled trials that were cut short. Those that are still
+    /// latent count in the upper limit.
+    pub fn open_ended(result: SiteResult, confidence: Confidence) -> Estimate {
+        let failures = result.count(Measure::Failure);
+        let open = (failures + result.count(Measure::Latent)).min(result.trials());
+        let seen = Estimate::binomial(failures, result.trials(), confidence);
+        match (seen.low(), Estimate::binomial(open, result.trials(), confidence).high()) {
+            (Some(low), Some(high)) => Estimate::statistical(seen.value(), low, high, confidence),
+            _ => seen,
         }
     }
 }

@@ -12,6 +12,7 @@ use crate::commands::Command;
 use crate::context::Context;
 use crate::outcome::{Failure, Outcome, Status};
 use crate::output::{self, OutputArgs};
+use crate::terminal::Audience;
 
 /// Find the bits that matter under soft errors, harden them within a budget, and prove the result.
 #[derive(Debug, Parser)]
@@ -80,8 +81,8 @@ fn hide_caught_panics() {
 fn run(cli: &Cli) -> Result<Status, Failure> {
     cli.output.check()?;
     let CommonArgs { seed, confidence, threads, quiet } = cli.common;
-    let mut context = Context::new(seed, confidence, quiet);
-    context.owns_process = true;
+    let audience = if quiet { Audience::QuietUser } else { Audience::User };
+    let mut context = Context::new(seed, confidence, audience);
     context.has_report = cli.output.report.is_some();
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, NonZeroUsize::get));
     pool.use_current_thread()
@@ -96,7 +97,7 @@ fn run(cli: &Cli) -> Result<Status, Failure> {
 pub fn call<A: Into<OsString>>(arguments: impl IntoIterator<Item = A>) -> Result<Outcome, Failure> {
     let line = std::iter::once("upset".into()).chain(arguments.into_iter().map(Into::into));
     let cli = Cli::try_parse_from(line).map_err(|error| Diagnostic::new(error.to_string()))?;
-    cli.command.run(&Context::new(cli.common.seed, cli.common.confidence, true))
+    cli.command.run(&Context::new(cli.common.seed, cli.common.confidence, Audience::Caller))
 }
 
 #[cfg(test)]

@@ -1,17 +1,10 @@
 //! The flags that say how to read a design.
 
-mod file_list;
-mod list_words;
-
 use std::path::PathBuf;
 
-use base::Diagnostic;
 use clap::Args;
-use netlist::{Circuit, CircuitOptions, Netlist, ReadOptions};
-use serde_json::{Value, json};
-
-use crate::context::Context;
-use crate::outcome::Failure;
+use flow::Design;
+use flow::internal::definition;
 
 /// A design: its files, and how to read them.
 #[derive(Clone, Debug, Args)]
@@ -24,32 +17,8 @@ pub struct DesignArgs {
 }
 
 impl DesignArgs {
-    pub fn netlist(&self, context: &Context) -> Result<Netlist, Failure> {
-        self.reading.netlist(&self.files, context)
-    }
-
-    pub fn circuit(&self, context: &Context) -> Result<Circuit, Failure> {
-        self.reading.circuit(&self.files, context)
-    }
-
-    /// For a result's JSON.
-    pub fn settings(&self) -> Value {
-        let paths = |paths: &[PathBuf]| -> Vec<String> {
-            paths.iter().map(|path| path.display().to_string()).collect()
-        };
-        let reading = &self.reading;
-        json!({
-            "files": paths(&self.files),
-            "file_lists": paths(&reading.file_lists),
-            "top": reading.top,
-            "libraries": paths(&reading.libraries),
-            "black_boxes": reading.black_boxes,
-            "include_folders": paths(&reading.include_folders),
-            "defines": reading.defines,
-            "parameters": reading.parameters,
-            "clock": reading.clock,
-            "single_clock": reading.single_clock,
-        })
+    pub fn design(&self) -> Design {
+        self.reading.design(&self.files)
     }
 }
 
@@ -89,58 +58,22 @@ pub struct ReadArgs {
 }
 
 impl ReadArgs {
-    /// Any design that parses. Its warnings are shown.
-    pub fn netlist(&self, files: &[PathBuf], context: &Context) -> Result<Netlist, Failure> {
-        let netlist = self.read(files)?;
-        netlist.warnings().iter().for_each(|warning| context.warn(warning));
-        Ok(netlist)
+    /// The design in these files.
+    pub fn design(&self, files: &[PathBuf]) -> Design {
+        let flags = self.clone();
+        let mut design = Design::new(files);
+        design.file_lists = flags.file_lists;
+        design.reading.top = flags.top;
+        design.reading.libraries = flags.libraries;
+        design.reading.black_boxes = flags.black_boxes;
+        design.reading.include_folders = flags.include_folders;
+        design.reading.defines = flags.defines;
+        design.reading.parameters = flags.parameters;
+        design.reading.yosys = flags.yosys;
+        design.clocking.clock = flags.clock;
+        design.clocking.single_clock = flags.single_clock;
+        design
     }
-
-    /// A design that analyses accept. Its warnings are shown.
-    pub fn circuit(&self, files: &[PathBuf], context: &Context) -> Result<Circuit, Failure> {
-        let circuit = Circuit::with_options(self.read(files)?, &self.circuit_options())?;
-        circuit.warnings().iter().for_each(|warning| context.warn(warning));
-        Ok(circuit)
-    }
-
-    pub fn circuit_options(&self) -> CircuitOptions {
-        let mut options = CircuitOptions::default();
-        options.clock.clone_from(&self.clock);
-        options.single_clock = self.single_clock;
-        options
-    }
-
-    pub fn read_options(&self) -> ReadOptions {
-        let mut options = ReadOptions::default();
-        options.top.clone_from(&self.top);
-        options.libraries.clone_from(&self.libraries);
-        options.black_boxes.clone_from(&self.black_boxes);
-        options.include_folders.clone_from(&self.include_folders);
-        options.defines.clone_from(&self.defines);
-        options.parameters.clone_from(&self.parameters);
-        options.yosys.clone_from(&self.yosys);
-        options
-    }
-
-    fn read(&self, files: &[PathBuf]) -> Result<Netlist, Failure> {
-        let mut design = DesignArgs { files: Vec::new(), reading: self.clone() };
-        for list in &self.file_lists {
-            file_list::add(list, &mut design)?;
-        }
-        // The command line comes last, so that its macros win.
-        design.reading.defines.rotate_left(self.defines.len());
-        design.files.extend_from_slice(files);
-        if let (Some(list), []) = (self.file_lists.first(), &design.files[..]) {
-            return Err(Diagnostic::new("the list names no file").in_file(list.display()).into());
-        }
-        Ok(netlist::read(&design.files, &design.reading.read_options())?)
-    }
-}
-
-fn definition(text: &str) -> Result<(String, String), &'static str> {
-    let (name, value) = text.split_once('=').unwrap_or((text, "1"));
-    let is_name = !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-    is_name.then(|| (name.to_owned(), value.to_owned())).ok_or("give NAME or NAME=TEXT")
 }
 
 fn parameter(text: &str) -> Result<(String, String), &'static str> {

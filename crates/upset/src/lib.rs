@@ -1,20 +1,21 @@
 #![doc = include_str!("../README.md")]
 
-#[doc(hidden)]
-pub mod campaign;
-#[doc(hidden)]
-pub mod cli;
-#[doc(hidden)]
-pub mod commands;
-#[doc(hidden)]
-pub mod context;
-#[doc(hidden)]
-pub mod design;
-#[doc(hidden)]
-pub mod farm;
-#[doc(hidden)]
-pub mod outcome;
+mod campaign;
+mod cli;
+mod commands;
+mod context;
+mod design;
+mod farm;
+mod job;
+mod outcome;
 mod output;
-mod plan_file;
+mod terminal;
+mod values;
+
+/// What the binary, its tests and `xtask` use.
 #[doc(hidden)]
-pub mod values;
+pub mod internal {
+    pub use crate::cli::{call, main};
+    pub use crate::commands::alloc::design_space_chart;
+    pub use crate::commands::cpu::picture::Picture;
+}

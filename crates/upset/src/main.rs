@@ -1,5 +1,5 @@
 //! The `upset` command.
 
 fn main() -> std::process::ExitCode {
-    upset::cli::main()
+    upset::internal::main()
 }

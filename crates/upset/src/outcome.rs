@@ -3,8 +3,10 @@
 use std::fmt;
 
 use base::{Cancelled, Diagnostic};
+use flow::{Check, Form};
 use report::Page;
-use serde_json::Value;
+use serde::Serialize;
+use serde_json::{Value, json};
 
 /// The exit status.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,10 +36,24 @@ impl Status {
     }
 }
 
+impl From<Check> for Status {
+    fn from(check: Check) -> Self {
+        match check {
+            Check::Passed => Self::Done,
+            Check::Failed => Self::CheckFailed,
+            _ => Self::NoAnswer,
+        }
+    }
+}
+
 /// A result in the two forms from which all output is made.
 pub trait Answer {
     /// For the terminal, CSV and HTML.
     fn page(&self) -> Page;
+    /// The same, where it pays to make only what one form shows.
+    fn page_for(&self, _: Form) -> Page {
+        self.page()
+    }
     /// An object with the result and the settings that reproduce it. `schema`, `seed` and
     /// `warnings` are added on the way out.
     fn json(&self) -> Value;
@@ -54,6 +70,31 @@ impl Answer for (Page, Value) {
 
     fn json(&self) -> Value {
         self.1.clone()
+    }
+}
+
+/// A result of the flow, whose serde form is its JSON.
+pub struct FlowAnswer<R> {
+    pub result: R,
+    pub page: fn(&R, Form) -> Page,
+    pub is_shard: bool,
+}
+
+impl<R: Serialize> Answer for FlowAnswer<R> {
+    fn page(&self) -> Page {
+        self.page_for(Form::Html)
+    }
+
+    fn page_for(&self, form: Form) -> Page {
+        (self.page)(&self.result, form)
+    }
+
+    fn json(&self) -> Value {
+        json!(self.result)
+    }
+
+    fn is_for_programs(&self) -> bool {
+        self.is_shard
     }
 }
 
@@ -109,12 +150,12 @@ impl From<Cancelled> for Failure {
     }
 }
 
-impl From<faultsim::Error> for Failure {
-    fn from(error: faultsim::Error) -> Self {
+impl From<flow::Error> for Failure {
+    fn from(error: flow::Error) -> Self {
         match error {
-            faultsim::Error::Input(problem) => problem.into(),
-            faultsim::Error::Cancelled => Cancelled.into(),
-            faultsim::Error::Limit(problem) => Self::limit(problem),
+            flow::Error::Input(problem) => problem.into(),
+            flow::Error::Limit(problem) => Self::limit(problem),
+            flow::Error::Cancelled => Cancelled.into(),
             other => Diagnostic::new(other.to_string()).into(),
         }
     }

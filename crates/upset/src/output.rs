@@ -1,18 +1,18 @@
 //! Writing an answer to stdout and to a report.
 
 use std::io::{self, BufWriter, IsTerminal, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use base::{Diagnostic, files};
 use clap::{Args, ValueEnum};
+use flow::Form;
+use flow::internal::SCHEMA;
+pub use flow::internal::check_destination;
 use report::Terminal;
 use serde_json::{Map, Value};
 
 use crate::context::Context;
 use crate::outcome::{Answer, Outcome};
-
-/// The version of the JSON that all commands write.
-pub const SCHEMA: u32 = 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 enum Format {
@@ -46,7 +46,7 @@ impl OutputArgs {
         // Each is tried whatever happens to the other, so that the work is not lost.
         let printed = to_stdout(|out| self.print(&**answer, context, out));
         if let Some(path) = &self.report {
-            let mut page = answer.page();
+            let mut page = answer.page_for(Form::Html);
             for warning in context.warnings() {
                 page.warning(warning);
             }
@@ -59,8 +59,10 @@ impl OutputArgs {
     fn print(&self, answer: &dyn Answer, context: &Context, out: &mut dyn Write) -> io::Result<()> {
         let usual = if answer.is_for_programs() { Format::Json } else { Format::Table };
         match self.format.unwrap_or(usual) {
-            Format::Table => out.write_all(answer.page().to_terminal(&self.terminal()).as_bytes()),
-            Format::Csv => out.write_all(answer.page().to_csv().as_bytes()),
+            Format::Table => out.write_all(
+                answer.page_for(Form::Terminal).to_terminal(&self.terminal()).as_bytes(),
+            ),
+            Format::Csv => out.write_all(answer.page_for(Form::Csv).to_csv().as_bytes()),
             Format::Json => {
                 serde_json::to_writer_pretty(&mut *out, &document(answer.json(), context))?;
                 writeln!(out)
@@ -93,7 +95,7 @@ fn command_line() -> String {
     })
 }
 
-/// An answer's JSON, with the keys that all commands share.
+/// An answer's JSON, with the keys that all commands share. The flow's results have their own.
 pub fn document(answer: Value, context: &Context) -> Value {
     let mut object = Map::new();
     object.insert("schema".into(), SCHEMA.into());
@@ -103,17 +105,6 @@ pub fn document(answer: Value, context: &Context) -> Value {
         object.extend(keys);
     }
     object.into()
-}
-
-/// Refuses a path whose folder is missing, or that is a folder.
-pub fn check_destination(path: &Path) -> Result<(), Diagnostic> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-    let cause = match () {
-        () if path.is_dir() => "it is a folder",
-        () if folder.is_some_and(|folder| !folder.is_dir()) => "its folder does not exist",
-        () => return Ok(()),
-    };
-    Err(Diagnostic::new(format!("cannot write the file: {cause}")).in_file(path.display()))
 }
 
 /// Writes to stdout. A reader that has gone away, such as `head`, is no error.

@@ -1,22 +1,17 @@
 //! Parsers for the values of flags that several commands share.
 
-/// A share this large is far more often a percentage without its sign.
-const FORGOTTEN_PERCENT: f64 = 5.0;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+pub use flow::internal::share;
 
-/// `30%` or `0.3`, as a fraction that is not negative.
-pub fn share(text: &str) -> Result<f64, String> {
-    let text = text.trim();
-    let parsed = match text.strip_suffix('%') {
-        Some(percent) => percent.trim().parse::<f64>().map(|percent| percent / 100.0),
-        None => text.parse(),
-    };
-    if !text.ends_with('%') && parsed.as_ref().is_ok_and(|&share| share >= FORGOTTEN_PERCENT) {
-        return Err(format!(
-            "a plain {text} is {text} times the whole; for a percentage, give {text}%"
-        ));
-    }
-    (parsed.ok().filter(|share| share.is_finite() && *share >= 0.0))
-        .ok_or_else(|| "give a share such as 30% or 0.3".to_owned())
+/// A library's enum as a flag, from the word, the value and the help of each choice.
+pub fn one_of<T: Copy + Send + Sync + 'static, const N: usize>(
+    choices: [(&'static str, T, &'static str); N],
+) -> impl TypedValueParser<Value = T> {
+    let words = choices.map(|(word, _, help)| PossibleValue::new(word).help(help));
+    PossibleValuesParser::new(words).map(move |given| {
+        let choice = choices.iter().find(|(word, ..)| *word == given);
+        choice.expect("clap admits only these words").1
+    })
 }
 
 /// A finite number that is not negative.

@@ -4,7 +4,7 @@ use anyhow::Result;
 use report::{Cell, Page, Table, format};
 use sfc_alloc::continuous::{self, Method, Unit};
 use sfc_alloc::{Voter, defects};
-use upset::commands::alloc::design_space_chart;
+use upset::internal::design_space_chart;
 
 use super::{Finding, Study};
 

@@ -27,16 +27,17 @@ pub struct Args {
 
 pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     check_destination(&args.output)?;
-    let netlist = args.design.netlist(context)?;
+    let design = args.design.design();
+    let netlist = design.netlist(context)?;
     let mut options = WriteOptions::default();
     options.library_instances = args.keep_cells;
-    options.circuit = args.design.reading.circuit_options();
+    options.circuit = design.clocking.clone();
     let losses = netlist::write_with(&netlist, &args.output, &options)?;
     losses.iter().for_each(|loss| context.warn(loss));
 
     let output = args.output.display().to_string();
     let mut page = Page::new(netlist.name(), format!("The design was written to {output}."));
     page.fact("flip-flops", netlist.flip_flops().len()).fact("gates", netlist.gate_count());
-    let json = json!({ "design": args.design.settings(), "output": output, "keep_cells": args.keep_cells });
+    let json = json!({ "design": design, "output": output, "keep_cells": args.keep_cells });
     Ok(Outcome::new(page, json))
 }

@@ -30,9 +30,10 @@ struct Kind<'a> {
 }
 
 pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
-    let netlist = args.design.netlist(context)?;
+    let design = args.design.design();
+    let netlist = design.netlist(context)?;
     let mut page = Page::new(netlist.name(), "The design can be analysed.");
-    let mut json = json!({ "design": args.design.settings(), "name": netlist.name() });
+    let mut json = json!({ "design": design, "name": netlist.name() });
     let black_boxes = netlist.cells().filter(|(_, c)| c.cell_type.class == CellClass::BlackBox);
     for (key, label, count, is_usual) in [
         ("inputs", "inputs", netlist.port_bits(Direction::Input), true),
@@ -65,7 +66,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     }
 
     let shown_warnings = netlist.warnings().len();
-    let circuit = Circuit::with_options(netlist, &args.design.reading.circuit_options());
+    let circuit = Circuit::with_options(netlist, &design.clocking);
     json["refusal"] = circuit.as_ref().err().map(ToString::to_string).into();
     match circuit {
         Ok(circuit) => {

@@ -2,10 +2,13 @@
 
 use std::path::PathBuf;
 
-use super::{cpu, inject, prove, rank};
+use flow::internal::{Part, ShardFile, join, merge_files};
+use flow::{Injection, Merged, Ranking};
+
+use super::cpu::profile::Profiled;
+use super::prove::Proof;
 use crate::context::Context;
-use crate::farm::{self, Part, ShardFile};
-use crate::outcome::{Failure, Outcome};
+use crate::outcome::{Failure, FlowAnswer, Outcome};
 
 /// Join the JSON of all shards into the result of the unsharded command
 #[derive(Debug, clap::Args)]
@@ -22,14 +25,17 @@ pub struct Args {
 pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     let files: Vec<_> =
         args.files.iter().map(|path| ShardFile::read(path)).collect::<Result<_, _>>()?;
-    match files[0].command.as_str() {
-        rank::Ranking::COMMAND => farm::merge::<rank::Ranking>(files, context),
-        rank::ExactRanking::COMMAND => farm::merge::<rank::ExactRanking>(files, context),
-        prove::Proof::COMMAND => farm::merge::<prove::Proof>(files, context),
-        inject::Injection::COMMAND => farm::merge::<inject::Injection>(files, context),
-        cpu::profile::Profiled::COMMAND => farm::merge::<cpu::profile::Profiled>(files, context),
-        other => {
-            Err(files[0].problem(format!("this upset has no command `{other}` with shards")).into())
-        }
-    }
+    Ok(match files[0].command.as_str() {
+        Proof::COMMAND => Outcome::of(join::<Proof>(files, context)?),
+        Profiled::COMMAND => Outcome::of(join::<Profiled>(files, context)?),
+        _ => match merge_files(files, context)? {
+            Merged::Ranking(result) => {
+                Outcome::of(FlowAnswer { result: *result, page: Ranking::page, is_shard: false })
+            }
+            Merged::Injection(result) => {
+                Outcome::of(FlowAnswer { result: *result, page: Injection::page, is_shard: false })
+            }
+            other => unreachable!("{other:?} is missing here"),
+        },
+    })
 }

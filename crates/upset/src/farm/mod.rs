@@ -1,35 +1,19 @@
-//! Splitting a command's work into shards, running them on a cluster, and joining their results.
+//! The flags that split a command's work, and the answers of commands that are not the flow's.
 
-mod digest;
-mod shard;
 mod slurm;
-pub mod stored;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::Args;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use flow::Shard;
+use flow::internal::{Cluster, Digest, Farm, Finished, Part};
+use report::Page;
+use serde_json::{Value, json};
 
-pub use digest::Digest;
-pub use shard::{Shard, ShardFile, interleave, merge, owners};
-
+use self::slurm::Slurm;
 use crate::context::Context;
-use crate::outcome::{Answer, Failure, Outcome, Status};
-
-/// An answer that can be computed in shards. Its serialised form is a stored format.
-pub trait Part: Answer + Serialize + DeserializeOwned + 'static {
-    /// The command, as `upset merge` knows it.
-    const COMMAND: &'static str;
-
-    /// The whole from all its shards, in their order. `None` means that they are damaged.
-    fn join(parts: Vec<Self>) -> Option<Self>;
-
-    fn status(&self) -> Status {
-        Status::Done
-    }
-}
+use crate::outcome::{Answer, Failure, Outcome};
 
 #[derive(Clone, Debug, Default, Args)]
 #[command(next_help_heading = "Cluster")]
@@ -56,36 +40,52 @@ impl FarmArgs {
 
     /// The items that this process works on.
     pub fn own<T>(&self, items: Vec<T>) -> Vec<T> {
-        let Some(shard) = self.shard else { return items };
-        let owners = owners(items.len(), shard.count);
-        items
-            .into_iter()
-            .zip(owners)
-            .filter(|(_, owner)| owner + 1 == shard.index)
-            .map(|(item, _)| item)
-            .collect()
+        Farm { shard: self.shard, cluster: None }.own(items)
     }
 
-    /// Does the work here, or has Slurm do it. `digest` covers all that decides the whole result,
-    /// and `jobs_resume` says whether the command takes `--checkpoint`.
-    pub fn run<P: Part>(
+    /// Calls `work` with the cluster that the flags ask for, if any.
+    pub fn with_cluster<T>(
+        &self,
+        context: &Context,
+        work: impl FnOnce(Option<&dyn Cluster>) -> T,
+    ) -> T {
+        let slurm = self.slurm.map(|jobs| Slurm { args: self, jobs: jobs as usize, context });
+        work(slurm.as_ref().map(|slurm| slurm as &dyn Cluster))
+    }
+
+    /// Does work that keeps no checkpoint here, or has Slurm do it. `digest` covers all that decides
+    /// the whole result.
+    pub fn run<P: Part + Answer + 'static>(
         &self,
         digest: &Digest,
-        jobs_resume: bool,
         context: &Context,
         work: impl FnOnce() -> Result<P, Failure>,
     ) -> Result<Outcome, Failure> {
-        let digest = digest.clone().text(P::COMMAND).finish();
-        if let Some(jobs) = self.slurm {
-            let files = slurm::run(self, jobs as usize, &digest, jobs_resume, context)?;
-            return merge::<P>(files, context);
+        self.with_cluster(context, |cluster| {
+            Farm { shard: self.shard, cluster }.run(digest, false, context, work).map(Outcome::of)
+        })
+    }
+}
+
+impl<P: Answer> Answer for Finished<P> {
+    fn page(&self) -> Page {
+        let mut page = self.part.page();
+        if let Some(shard) = &self.shard {
+            page.warning(shard.warning());
         }
-        let part = work()?;
-        let status = part.status();
-        Ok(match self.shard {
-            Some(shard) => Outcome::of(shard::Piece { shard, digest, part }),
-            None => Outcome::of(part),
+        page
+    }
+
+    fn json(&self) -> Value {
+        let mut json = self.part.json();
+        json["seed"] = self.seed.into();
+        if let (Value::Object(keys), Value::Object(shard)) = (&mut json, json!(self.shard)) {
+            keys.extend(shard);
         }
-        .with_status(status))
+        json
+    }
+
+    fn is_for_programs(&self) -> bool {
+        self.shard.is_some()
     }
 }

@@ -7,10 +7,11 @@ use std::time::{Duration, Instant};
 use std::{env, fs, io};
 
 use base::{Diagnostic, files, words};
+use flow::Error;
+use flow::internal::{Cluster, ShardFile};
 
-use super::{FarmArgs, Shard, ShardFile};
+use super::FarmArgs;
 use crate::context::Context;
-use crate::outcome::Failure;
 
 /// Flags with a value that concern only the launcher.
 const OWN_FLAGS: [&str; 6] =
@@ -18,50 +19,57 @@ const OWN_FLAGS: [&str; 6] =
 /// A controller that is busy may fail to answer, so this many failures in a row are waited out.
 const MOST_FAILED_POLLS: u32 = 10;
 
-/// Submits the shards that are missing, waits, and returns all.
-pub fn run(
-    args: &FarmArgs,
-    jobs: usize,
-    digest: &str,
-    jobs_resume: bool,
-    context: &Context,
-) -> Result<Vec<ShardFile>, Failure> {
-    let folder =
-        args.slurm_dir.clone().unwrap_or_else(|| format!("upset-{}-{jobs}", &digest[..12]).into());
-    let cannot = |error: io::Error| {
-        Diagnostic::new(format!("cannot use the folder: {error}")).in_file(folder.display())
-    };
-    fs::create_dir_all(&folder).map_err(cannot)?;
-    let array =
-        Array { folder: std::path::absolute(&folder).map_err(cannot)?, jobs, digest, context };
+pub struct Slurm<'a> {
+    pub args: &'a FarmArgs,
+    pub jobs: usize,
+    pub context: &'a Context,
+}
 
-    if let Some(job) = array.earlier_job().filter(|job| is_queued(job) == Ok(true)) {
-        context.note(format!("job {job} of an earlier run is still in the queue; waiting for it"));
-        array.wait(&job)?;
-    }
-    let (mut finished, mut missing) = array.collect()?;
-    if !missing.is_empty() {
-        let script =
-            script(env::args_os().skip(1), &array.folder, jobs, jobs_resume).map_err(cannot)?;
-        let job = array.submit(&script, &missing, &args.sbatch)?;
-        context.note(format!(
-            "submitted {} of {jobs} shards as job {job}; they are kept in {}",
-            missing.len(),
+impl Cluster for Slurm<'_> {
+    /// Submits the shards that are missing, waits, and returns all.
+    fn run(&self, digest: &str, jobs_resume: bool) -> Result<Vec<ShardFile>, Error> {
+        let Self { args, jobs, context } = *self;
+        let folder = args
+            .slurm_dir
+            .clone()
+            .unwrap_or_else(|| format!("upset-{}-{jobs}", &digest[..12]).into());
+        let cannot = |error: io::Error| {
+            Diagnostic::new(format!("cannot use the folder: {error}")).in_file(folder.display())
+        };
+        fs::create_dir_all(&folder).map_err(cannot)?;
+        let array =
+            Array { folder: std::path::absolute(&folder).map_err(cannot)?, jobs, digest, context };
+
+        if let Some(job) = array.earlier_job().filter(|job| is_queued(job) == Ok(true)) {
+            context
+                .note(format!("job {job} of an earlier run is still in the queue; waiting for it"));
+            array.wait(&job)?;
+        }
+        let (mut finished, mut missing) = array.collect()?;
+        if !missing.is_empty() {
+            let script =
+                script(env::args_os().skip(1), &array.folder, jobs, jobs_resume).map_err(cannot)?;
+            let job = array.submit(&script, &missing, &args.sbatch)?;
+            context.note(format!(
+                "submitted {} of {jobs} shards as job {job}; they are kept in {}",
+                missing.len(),
+                folder.display()
+            ));
+            array.wait(&job)?;
+            (finished, missing) = array.collect()?;
+        }
+        if missing.is_empty() {
+            return Ok(finished);
+        }
+        let names = words::some_names(missing.iter().map(|&index| format!("{index}/{jobs}")));
+        let help = format!(
+            "their logs are in {}; the same command submits only these again",
             folder.display()
-        ));
-        array.wait(&job)?;
-        (finished, missing) = array.collect()?;
+        );
+        Err(Error::Limit(
+            Diagnostic::new(format!("shards did not finish: {names}")).with_help(help),
+        ))
     }
-    if missing.is_empty() {
-        return Ok(finished);
-    }
-    let names =
-        words::some_names(missing.iter().map(|&index| Shard { index, count: jobs }.to_string()));
-    let help = format!(
-        "their logs are in {}; the same command submits only these again",
-        folder.display()
-    );
-    Err(Failure::limit(Diagnostic::new(format!("shards did not finish: {names}")).with_help(help)))
 }
 
 struct Array<'a> {
@@ -83,7 +91,7 @@ impl Array<'_> {
             match ShardFile::read(&self.result(index)) {
                 Ok(file)
                     if file.digest == self.digest
-                        && file.shard == (Shard { index, count: self.jobs }) =>
+                        && (file.shard.index(), file.shard.count()) == (index, self.jobs) =>
                 {
                     finished.push(file)
                 }

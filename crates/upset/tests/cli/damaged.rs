@@ -39,10 +39,13 @@ fn no_damage_to_a_shard_causes_a_panic() {
                 let mut damaged = shard.clone();
                 *damaged.pointer_mut(&pointer).unwrap() = wrong;
                 std::fs::write(&path, damaged.to_string()).unwrap();
-                match upset::cli::call(["merge".as_ref(), path.as_os_str()]) {
+                match upset::internal::call(["merge".as_ref(), path.as_os_str()]) {
                     Ok(outcome) => {
                         let answer = outcome.answer.unwrap();
-                        assert!(answer.json().is_object() && !answer.page().to_html().is_empty());
+                        assert!(
+                            answer.json().is_object()
+                                && !answer.page_for(flow::Form::Html).to_html().is_empty()
+                        );
                     }
                     Err(failure) => {
                         assert_eq!(failure.status.code(), 2);

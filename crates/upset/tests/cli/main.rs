@@ -9,6 +9,7 @@ mod folder;
 mod fsm;
 mod harden;
 mod inject;
+mod library;
 mod prove;
 mod rank;
 mod usage;

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use anyhow::{Context, Result};
 use pemm::{Mode, Program, RunOptions, TrackOptions, Upset};
 use report::{Page, Table};
-use upset::commands::cpu::picture::Picture;
+use upset::internal::Picture;
 
 use super::super::Finding;
 use crate::cpu::examples;

@@ -6,7 +6,7 @@ use report::{Axis, Bars, Cell, Chart, Page, Table, format};
 use sfc_alloc::continuous::Unit;
 use sfc_alloc::criticality::Curve;
 use sfc_alloc::defects;
-use upset::commands::alloc::design_space_chart;
+use upset::internal::design_space_chart;
 
 use super::clip::to_png;
 use super::codec::Picture;

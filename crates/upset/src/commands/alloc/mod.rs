@@ -54,11 +54,6 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
 
 impl From<sfc_alloc::Error> for Failure {
     fn from(error: sfc_alloc::Error) -> Self {
-        match error {
-            sfc_alloc::Error::Input(problem) => problem.into(),
-            sfc_alloc::Error::Limit(problem) => Self::limit(problem),
-            sfc_alloc::Error::Cancelled => base::Cancelled.into(),
-            other => Diagnostic::new(other.to_string()).into(),
-        }
+        flow::Error::from(error).into()
     }
 }

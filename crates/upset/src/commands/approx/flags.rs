@@ -149,10 +149,10 @@ impl Args {
             (Some(Function::Add), _) => Reference::Add,
             (Some(Function::Mul), _) => Reference::Multiply,
             (None, Some(file)) => {
-                let mut reading = self.reading.clone();
+                let mut design = self.reading.design(std::slice::from_ref(file));
                 // --top names a module of the approximate circuit.
-                reading.top = None;
-                Reference::Circuit(Box::new(reading.circuit(std::slice::from_ref(file), context)?))
+                design.reading.top = None;
+                Reference::Circuit(Box::new(design.circuit(context)?))
             }
             (None, None) if self.tolerance == Tolerance::AllRight && self.has_faults() => {
                 Reference::Itself
@@ -218,8 +218,7 @@ impl Args {
 
     pub fn settings(&self, context: &Context) -> Value {
         let text = |file: &PathBuf| file.to_string_lossy().into_owned();
-        let design =
-            crate::design::DesignArgs { files: self.files.clone(), reading: self.reading.clone() };
+        let design = self.reading.design(&self.files);
         let tolerance = match self.tolerance {
             Tolerance::Symmetric => json!("symmetric"),
             Tolerance::AllRight => json!("all-right"),
@@ -227,7 +226,7 @@ impl Args {
             _ => json!("threshold"),
         };
         json!({
-            "design": design.settings(),
+            "design": design,
             "one_design": self.one_design,
             "function": self.function,
             "reference": self.reference.as_ref().map(text),

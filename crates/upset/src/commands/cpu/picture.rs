@@ -18,8 +18,11 @@ const FAINTEST: f64 = 0.35;
 
 /// An image in a program's memory, at the end of a run.
 pub struct Picture {
+    /// The variable that holds it.
     pub name: String,
+    /// In pixels.
     pub width: u32,
+    /// In pixels.
     pub height: u32,
     channels: usize,
     bytes: Vec<u8>,

@@ -2,6 +2,7 @@
 
 use base::Diagnostic;
 use clap::ValueEnum;
+use flow::internal::Part;
 use pemm::{Engine, Options, ProfilePart};
 use report::Page;
 use serde::{Deserialize, Serialize};
@@ -11,7 +12,7 @@ use super::profile_view::ProfileView;
 use super::program::ProgramArgs;
 use super::word;
 use crate::context::Context;
-use crate::farm::{FarmArgs, Part};
+use crate::farm::FarmArgs;
 use crate::outcome::{Answer, Failure, Outcome};
 
 /// Rank the registers, variables, functions and instructions of a program by vulnerability
@@ -68,8 +69,8 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     }
     let digest = digest.text(&json!([settings, options.seed, options.confidence]).to_string());
     settings.insert("program".into(), args.program.settings());
-    let (index, count) = args.farm.shard.map_or((0, 1), |shard| (shard.index - 1, shard.count));
-    args.farm.run(&digest, false, context, || {
+    let (index, count) = args.farm.shard.map_or((0, 1), |shard| (shard.index() - 1, shard.count()));
+    args.farm.run(&digest, context, || {
         let counts = args.program.with_input(input, args.farm.is_split(), |setup| {
             options.setup = setup;
             context.working("profiling", || pemm::profile_part(&program, &options, index, count))

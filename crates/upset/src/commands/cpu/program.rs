@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use base::{Diagnostic, limits};
+use flow::internal::Digest;
 use pemm::{Input, Program, Setup, Upset};
 use serde_json::{Value, json};
 
-use crate::farm::Digest;
 use crate::outcome::Failure;
 
 #[derive(Debug, clap::Args)]

@@ -115,7 +115,7 @@ impl MachineArgs {
             }
             Self { design, .. } => {
                 let files: Vec<_> = design.iter().map(Into::into).collect();
-                Machine::from_circuit(&self.reading.circuit(&files, context)?, limit)
+                Machine::from_circuit(&self.reading.design(&files).circuit(context)?, limit)
             }
         }?)
     }

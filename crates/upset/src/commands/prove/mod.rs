@@ -6,18 +6,19 @@ mod result;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use flow::Campaign;
+use flow::internal::{Digest, workload_identity, workload_without_waveform};
 use seqcheck::ProveOptions;
+use serde_json::{Map, json};
 
 use self::exports::ExportArgs;
 pub use self::result::Proof;
 use self::result::Row;
-use crate::campaign::{CampaignArgs, workload_identity};
 use crate::context::Context;
 use crate::design::DesignArgs;
-use crate::farm::{Digest, FarmArgs};
+use crate::farm::FarmArgs;
 use crate::outcome::{Failure, Outcome};
 use crate::values;
-use serde_json::{Map, json};
 
 /// Prove of each flip-flop that an upset can never reach an output, or show how it does
 #[derive(Debug, clap::Args)]
@@ -45,26 +46,20 @@ pub struct Args {
 
 impl From<seqcheck::Error> for Failure {
     fn from(error: seqcheck::Error) -> Self {
-        match error {
-            seqcheck::Error::Input(problem) => problem.into(),
-            seqcheck::Error::Limit(limit) => Self::limit(limit),
-            seqcheck::Error::Cancelled => base::Cancelled.into(),
-            other => base::Diagnostic::new(other.to_string()).into(),
-        }
+        flow::Error::from(error).into()
     }
 }
 
 pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     let started = Instant::now();
-    let circuit = args.design.circuit(context)?;
+    let design = args.design.design();
+    let circuit = design.circuit(context)?;
     let mut options = ProveOptions::default();
-    let flags = CampaignArgs {
-        hold: args.hold.clone(),
-        ignore: args.ignore.clone(),
-        workload: args.workload.clone(),
-        ..CampaignArgs::default()
-    };
-    options.workload = flags.resolved(&circuit)?.1;
+    let mut campaign = Campaign::default();
+    campaign.hold = args.hold.clone();
+    campaign.ignore = args.ignore.clone();
+    campaign.workload_file = args.workload.clone();
+    options.workload = workload_without_waveform(&campaign, &circuit)?;
     let biases = options.workload.biases(&circuit)?;
     let held = (circuit.inputs().iter().zip(biases))
         .filter(|(_, bias)| bias.get().fract() == 0.0)
@@ -78,7 +73,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
         let decisive = json!([workload, args.time_limit, context.seed, args.exports.kinds()]);
         digest = digest.circuit(&circuit).text(&decisive.to_string());
     }
-    args.farm.run(&digest, false, context, || {
+    args.farm.run(&digest, context, || {
         let own = args.farm.own((0..circuit.flip_flop_count()).collect());
         let limit = Duration::try_from_secs_f64(args.time_limit).unwrap_or(Duration::MAX);
         options.time_limit = limit.saturating_sub(started.elapsed());
@@ -98,7 +93,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
             held,
             seconds,
             settings: Map::from_iter([
-                ("design".into(), args.design.settings()),
+                ("design".into(), json!(design)),
                 ("time_limit".into(), args.time_limit.into()),
                 ("ignore".into(), json!(args.ignore)),
                 ("workload".into(), json!(args.workload.as_ref().map(|p| p.to_string_lossy()))),

@@ -1,12 +1,12 @@
 //! Verdicts as a page and as JSON. The serialised form is part of stored shards.
 
+use flow::internal::{Part, interleave};
 use netlist::Circuit;
 use report::{Cell, Page, Table, Tone};
 use seqcheck::Verdict;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use crate::farm::{self, Part};
 use crate::outcome::Answer;
 
 #[derive(Serialize, Deserialize)]
@@ -93,7 +93,7 @@ impl Part for Proof {
     fn join(mut parts: Vec<Self>) -> Option<Self> {
         let seconds = parts.iter().map(|part| part.seconds).fold(0.0, f64::max);
         let rows = parts.iter_mut().map(|part| std::mem::take(&mut part.rows)).collect();
-        Some(Self { rows: farm::interleave(rows)?, seconds, ..parts.into_iter().next()? })
+        Some(Self { rows: interleave(rows)?, seconds, ..parts.into_iter().next()? })
     }
 }
 

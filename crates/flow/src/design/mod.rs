@@ -1,0 +1,120 @@
+//! A design: its files, and how to read them.
+
+mod file_list;
+mod list_words;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use base::Diagnostic;
+use netlist::{Circuit, CircuitOptions, Netlist, ReadOptions};
+use serde::{Serialize, Serializer};
+use serde_json::json;
+
+use crate::output::path_text;
+use crate::{Context, Error};
+
+/// A design's files and how to read them, or a netlist in memory. Its serde form is the key
+/// `design` of results.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Design {
+    /// `.bench`, BLIF, AIGER, Verilog or Yosys JSON, gzipped or not. Only Verilog can span several.
+    pub files: Vec<PathBuf>,
+    /// Lists of Verilog files, as simulators take them after `-f`.
+    pub file_lists: Vec<PathBuf>,
+    /// The top module, libraries, macros and the like.
+    pub reading: ReadOptions,
+    /// Which port is the clock.
+    pub clocking: CircuitOptions,
+    /// Stands in for the files.
+    in_memory: Option<Arc<Netlist>>,
+}
+
+impl Design {
+    /// The design in these files.
+    pub fn new<P: Into<PathBuf>>(files: impl IntoIterator<Item = P>) -> Self {
+        Self { files: files.into_iter().map(Into::into).collect(), ..Self::default() }
+    }
+
+    /// Reads any design that parses. The context's listener is told of its warnings.
+    ///
+    /// # Errors
+    /// Says in which file and line the design is unreadable or unsound.
+    pub fn netlist(&self, context: &Context) -> Result<Netlist, Error> {
+        let netlist = self.read()?;
+        context.warn_of_all(netlist.warnings());
+        Ok(netlist)
+    }
+
+    /// Reads a design that analyses accept. The context's listener is told of its warnings.
+    ///
+    /// # Errors
+    /// As [`netlist`](Self::netlist), and where analyses cannot model the design.
+    pub fn circuit(&self, context: &Context) -> Result<Circuit, Error> {
+        let circuit = Circuit::with_options(self.read()?, &self.clocking)?;
+        context.warn_of_all(circuit.warnings());
+        Ok(circuit)
+    }
+
+    /// A hardened copy of this design. It is one file, in which parameters have their values already.
+    pub(crate) fn hardened_in(&self, file: &Path) -> Self {
+        let mut hardened = Self::new([file]);
+        hardened.reading = self.reading.clone();
+        hardened.reading.parameters.clear();
+        hardened.clocking = self.clocking.clone();
+        hardened
+    }
+
+    fn read(&self) -> Result<Netlist, Diagnostic> {
+        if let Some(netlist) = &self.in_memory {
+            if !self.files.is_empty() || !self.file_lists.is_empty() {
+                return Err(Diagnostic::new("give a design as files or as a netlist, not both"));
+            }
+            return Ok(Netlist::clone(netlist));
+        }
+        let mut whole = Self { files: Vec::new(), ..self.clone() };
+        for list in &self.file_lists {
+            file_list::add(list, &mut whole)?;
+        }
+        // What was given directly comes last, so that its macros win.
+        whole.reading.defines.rotate_left(self.reading.defines.len());
+        whole.files.extend_from_slice(&self.files);
+        if let (Some(list), []) = (self.file_lists.first(), &whole.files[..]) {
+            return Err(Diagnostic::new("the list names no file").in_file(list.display()));
+        }
+        netlist::read(&whole.files, &whole.reading)
+    }
+}
+
+impl From<Netlist> for Design {
+    fn from(netlist: Netlist) -> Self {
+        Self { in_memory: Some(Arc::new(netlist)), ..Self::default() }
+    }
+}
+
+impl Serialize for Design {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let paths = |paths: &[PathBuf]| paths.iter().map(path_text).collect::<Vec<_>>();
+        let settings = json!({
+            "files": paths(&self.files),
+            "file_lists": paths(&self.file_lists),
+            "top": self.reading.top,
+            "libraries": paths(&self.reading.libraries),
+            "black_boxes": self.reading.black_boxes,
+            "include_folders": paths(&self.reading.include_folders),
+            "defines": self.reading.defines,
+            "parameters": self.reading.parameters,
+            "clock": self.clocking.clock,
+            "single_clock": self.clocking.single_clock,
+        });
+        settings.serialize(serializer)
+    }
+}
+
+/// A Verilog macro, from `NAME` or `NAME=TEXT`.
+pub fn definition(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').unwrap_or((text, "1"));
+    let is_name = !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    is_name.then(|| (name.to_owned(), value.to_owned())).ok_or("give NAME or NAME=TEXT")
+}

@@ -1,0 +1,109 @@
+//! The rates that the choice rests on: those of a ranking, made now or saved before.
+
+use faultsim::{Measure, Site};
+use netlist::Circuit;
+use probmodel::{Estimate, Kind};
+
+use super::HardenRequest;
+use super::measurement::upset_rates;
+use super::saved::{self, Entry};
+use crate::campaign::Experiment;
+use crate::farm::Farm;
+use crate::job::Prepared;
+use crate::rank::{Rates, find_rates};
+use crate::{Context, Engine, Error, Goal, RankRequest};
+
+/// Latent errors count this much beside failures: enough to choose among flip-flops that were
+/// never seen to fail, and too little to matter elsewhere.
+const LATENT_WEIGHT: f64 = 1e-7;
+
+pub(super) struct Basis {
+    /// In the circuit's order.
+    pub entries: Vec<Entry>,
+    /// Each flip-flop's upset rate, over that of a plain one.
+    upset_rates: Vec<f64>,
+    /// What the entries were made from, unless they were read from a file.
+    rates: Option<Rates>,
+}
+
+impl Basis {
+    pub fn new(
+        request: &HardenRequest,
+        circuit: &Circuit,
+        experiment: &Experiment,
+        context: &Context,
+    ) -> Result<Self, Error> {
+        let upset_rates = upset_rates(circuit, request.hardened_cell.as_ref());
+        if let Some(path) = &request.ranking {
+            if request.engine != Engine::Auto {
+                return Err(Error::input("give --engine or --ranking, not both"));
+            }
+            let entries = saved::read(path, circuit, experiment, context)?;
+            return Ok(Self { entries, upset_rates, rates: None });
+        }
+
+        let mut ranking = RankRequest::new(request.design.clone());
+        ranking.job.engine = request.engine;
+        // The choice does not use the errors of numbers, and the exact engine cannot give them.
+        let mut experiment = experiment.clone();
+        experiment.options.workload.numbers.clear();
+        let prepared = Prepared {
+            job: &ranking.job,
+            circuit,
+            experiment: &experiment,
+            sites: Site::flip_flops(circuit),
+            farm: Farm::default(),
+            keeps_partial: false,
+            context,
+        };
+        let rates = find_rates(&ranking, &prepared)?.part;
+        let entry = |site| Entry {
+            name: rates.site(site).name.clone(),
+            ffr: rates.ffr(site),
+            latent: rates.survey().map(|survey| survey.results.site(site).rate(Measure::Latent)),
+        };
+        Ok(Self { entries: (0..rates.len()).map(entry).collect(), upset_rates, rates: Some(rates) })
+    }
+
+    /// What found the rates, as a ranking's key `engine` says it, unless they were read from a file.
+    pub fn engine(&self) -> Option<&str> {
+        match self.rates.as_ref()? {
+            Rates::Exact(exact) => exact.settings["engine"].as_str(),
+            Rates::Sampled(sampled) => sampled.survey.settings["engine"].as_str(),
+        }
+    }
+
+    /// What the allocator minimises: each flip-flop's upset rate times its failure rate.
+    pub fn risks(&self, goal: Goal) -> Vec<f64> {
+        // A target of 100% must not ask for flip-flops that never fail.
+        let latent_weight = if matches!(goal, Goal::Coverage(_)) { 0.0 } else { LATENT_WEIGHT };
+        let risk = |(entry, upset_rate): (&Entry, &f64)| {
+            let latent = entry.latent.map_or(0.0, |latent| latent.value());
+            upset_rate * (entry.ffr.value() + latent_weight * latent)
+        };
+        self.entries.iter().zip(&self.upset_rates).map(risk).collect()
+    }
+
+    /// The coverage by these rates, unless nothing fails. Flip-flop i keeps the share rᵢ of its risk
+    /// wᵢ·FFRᵢ, where r is `residuals`, so coverage = Σ wᵢ·FFRᵢ·(1 − rᵢ) / Σ wᵢ·FFRᵢ.
+    pub fn predicted_coverage(&self, residuals: &[f64]) -> Option<Estimate> {
+        let weights = || self.upset_rates.iter().zip(residuals).enumerate();
+        if let Some(survey) = self.rates.as_ref().and_then(Rates::survey) {
+            let removed = weights().map(|(site, (rate, residual))| (site, rate * (1.0 - residual)));
+            let left = weights().map(|(site, (rate, residual))| (site, rate * residual));
+            let removed = survey.results.total(Measure::Failure, removed);
+            return removed.share_beside(&survey.results.total(Measure::Failure, left));
+        }
+        let mut whole = 0.0;
+        let mut left = 0.0;
+        for (site, (rate, residual)) in weights() {
+            let risk = rate * self.entries[site].ffr.value();
+            whole += risk;
+            left += risk * residual;
+        }
+        // Sampled flip-flops share their trials, and a file does not say how their errors correlate.
+        let is_exact = self.entries.iter().all(|entry| entry.ffr.kind() == Kind::Exact);
+        let estimate = if is_exact { Estimate::exact } else { Estimate::approximate };
+        (whole > 0.0).then(|| estimate(1.0 - left / whole))
+    }
+}

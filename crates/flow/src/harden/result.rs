@@ -1,0 +1,115 @@
+//! The result of hardening. Its serde form is the JSON of `upset harden`.
+
+use faultsim::{Results, Site};
+use netlist::Circuit;
+use probmodel::Estimate;
+use serde::Serialize;
+use sfc_alloc::hardening::Selection;
+use sfc_alloc::verification::{Equivalence, Verification};
+
+use super::saved::Entry;
+use crate::output::{Header, Settings};
+use crate::{Check, Protection, Treatment};
+
+/// The result of [`harden`](fn@crate::harden). Its serde form is the JSON of `upset harden`, which
+/// also has the settings that reproduce it.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Hardening {
+    #[serde(flatten)]
+    pub(super) header: Header,
+    /// Reasons to doubt the result.
+    pub warnings: Vec<String>,
+    pub(super) output: String,
+    /// The flip-flops that were chosen, worst first.
+    pub protected: Vec<String>,
+    /// Those of them that are in hardened cells, which no proof looks into.
+    pub assumed: Vec<String>,
+    /// The share of the summed failure rate that is removed, by fresh trials on both designs.
+    pub coverage: Estimate,
+    /// The same by the rates that the choice rests on.
+    pub predicted_coverage: Estimate,
+    /// The extra area, as a fraction of the original.
+    pub overhead: f64,
+    /// Whether the written design is proved equivalent, and to protect each chosen flip-flop.
+    pub proved: bool,
+    /// Whether no plan at this cost has more coverage.
+    pub optimal: bool,
+    /// At most so much more coverage is possible at this cost.
+    pub gap: f64,
+    /// The flip-flops that start at 0 only by assumption.
+    pub assumed_initial_values: usize,
+    /// Those of the original, worst first.
+    pub flip_flops: Vec<HardenedFlipFlop>,
+    #[serde(flatten)]
+    pub(super) settings: Settings,
+    /// How the proof ended. It is not saved: the command gives it as its exit status.
+    #[serde(skip)]
+    pub check: Check,
+    #[serde(skip)]
+    pub(super) counts: Results,
+    #[serde(skip)]
+    pub(super) facts: PageFacts,
+}
+
+/// What only the page shows.
+#[derive(Clone, Debug)]
+pub(super) struct PageFacts {
+    pub design: String,
+    pub workload: String,
+    /// The overhead and the coverage of the best plans.
+    pub front: Vec<(f64, f64)>,
+    pub equivalence: Equivalence,
+}
+
+impl Hardening {
+    /// The counts of the fresh trials on the original, for each flip-flop in the design's order.
+    pub fn counts(&self) -> &Results {
+        &self.counts
+    }
+}
+
+/// One flip-flop of the original.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct HardenedFlipFlop {
+    /// Its name.
+    pub name: String,
+    /// The instance that it is in. That of the top module is empty.
+    pub module: String,
+    /// Its failure rate in the ranking.
+    pub ffr: Estimate,
+    /// Its latent share there, if that was sampled.
+    pub latent: Option<Estimate>,
+    /// What was done to it. One in a module that was copied has no treatment of its own.
+    pub treatment: Treatment,
+    /// The share of its risk that remains.
+    pub residual: f64,
+    /// What was proved of it.
+    pub protection: Protection,
+}
+
+impl HardenedFlipFlop {
+    /// In the circuit's order.
+    pub(super) fn all(
+        circuit: &Circuit,
+        entries: &[Entry],
+        selection: &Selection,
+        proof: &Verification,
+    ) -> Vec<Self> {
+        let row = |(index, site): (usize, Site)| Self {
+            module: faultsim::module_of(circuit, &site),
+            name: site.name,
+            ffr: entries[index].ffr,
+            latent: entries[index].latent,
+            treatment: selection.plan.flip_flops[index],
+            residual: selection.residuals[index],
+            protection: proof.protection[index],
+        };
+        Site::flip_flops(circuit).into_iter().enumerate().map(row).collect()
+    }
+
+    pub(super) fn is_chosen(&self) -> bool {
+        self.treatment != Treatment::None || self.residual < 1.0
+    }
+}

@@ -1,0 +1,129 @@
+//! Reading the saved JSON of a ranking, which is a stored format.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use base::{Diagnostic, Source, words};
+use faultsim::Site;
+use netlist::Circuit;
+use probmodel::Estimate;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde_json::Value;
+
+use crate::Context;
+use crate::campaign::Experiment;
+use crate::output::SCHEMA;
+
+/// Settings of a campaign that change how well the rates are known, but not the rates.
+const HARMLESS_SETTINGS: [&str; 4] = ["trials", "precision", "confidence", "numbers"];
+
+/// What a ranking says of one flip-flop.
+#[derive(Deserialize)]
+pub(super) struct Entry {
+    pub(super) name: String,
+    pub(super) ffr: Estimate,
+    /// The exact engine gives none.
+    pub(super) latent: Option<Estimate>,
+}
+
+/// The keys of `upset rank` that matter here.
+#[derive(Deserialize)]
+struct Saved {
+    schema: u32,
+    flip_flops: Vec<Entry>,
+    shard: Option<IgnoredAny>,
+    fit: Option<IgnoredAny>,
+    #[serde(default)]
+    partial: bool,
+    #[serde(default)]
+    campaign: Value,
+}
+
+/// The entry of each flip-flop, in the circuit's order. `experiment` will measure the hardened
+/// design, and should ask what the ranking asked.
+pub(super) fn read(
+    path: &Path,
+    circuit: &Circuit,
+    experiment: &Experiment,
+    context: &Context,
+) -> Result<Vec<Entry>, Diagnostic> {
+    let source = Source::read(path)?;
+    let located = |problem: Diagnostic| problem.in_file(source.name());
+    let saved: Saved = serde_json::from_str(source.text()).map_err(|error| {
+        located(Diagnostic::new(format!("this is no whole ranking: {error}")))
+            .at_line(error.line().max(1) as u32)
+            .with_help("save one with `upset rank --format json`")
+    })?;
+    saved.check().map_err(located)?;
+    let doubts = saved.doubts(experiment);
+    let entries = in_order(saved.flip_flops, circuit).map_err(located)?;
+    context.warn_of_all(doubts.into_iter().map(located));
+    Ok(entries)
+}
+
+impl Saved {
+    fn check(&self) -> Result<(), Diagnostic> {
+        let is_rate = |rate: Estimate| (0.0..=1.0).contains(&rate.value());
+        let is_sound = |entry: &&Entry| is_rate(entry.ffr) && entry.latent.is_none_or(is_rate);
+        let cause = if self.schema != SCHEMA {
+            format!("the ranking has schema {}, and this upset reads {SCHEMA}", self.schema)
+        } else if self.shard.is_some() {
+            "this is one shard of a ranking; join all with `upset merge`".to_owned()
+        } else if self.partial {
+            "the ranking was interrupted; finish it first".to_owned()
+        } else if let Some(entry) = self.flip_flops.iter().find(|entry| !is_sound(entry)) {
+            format!("a rate of `{}` is not between 0 and 1", entry.name)
+        } else {
+            return Ok(());
+        };
+        Err(Diagnostic::new(cause))
+    }
+
+    fn doubts(&self, experiment: &Experiment) -> Vec<Diagnostic> {
+        let differing: Vec<_> = (self.campaign.as_object().into_iter().flatten())
+            .filter(|(key, _)| !HARMLESS_SETTINGS.contains(&key.as_str()))
+            .filter_map(|(key, value)| {
+                (experiment.settings.get(key).unwrap_or(&Value::Null) != value).then_some(key)
+            })
+            .collect();
+        let mut doubts = Vec::new();
+        if !differing.is_empty() {
+            let doubt = format!(
+                "the ranking was made with other settings of {} than those that measure the result",
+                words::some_names(differing)
+            );
+            doubts.push(Diagnostic::new(doubt).with_help("repeat the flags of `upset rank`"));
+        }
+        if self.fit.is_some() {
+            doubts.push(Diagnostic::new("the choice goes by FFR, and not by the ranking's FIT"));
+        }
+        doubts
+    }
+}
+
+/// One entry for each of the circuit's flip-flops, and no other.
+fn in_order(entries: Vec<Entry>, circuit: &Circuit) -> Result<Vec<Entry>, Diagnostic> {
+    let mut by_name = HashMap::new();
+    for entry in entries {
+        if let Some(twice) = by_name.insert(entry.name.clone(), entry) {
+            return Err(Diagnostic::new(format!("`{}` is ranked twice", twice.name)));
+        }
+    }
+    let (mut ordered, mut missing) = (Vec::new(), Vec::new());
+    for site in Site::flip_flops(circuit) {
+        match by_name.remove(&site.name) {
+            Some(entry) => ordered.push(entry),
+            None => missing.push(site.name),
+        }
+    }
+    let mut foreign: Vec<_> = by_name.into_keys().collect();
+    foreign.sort();
+    let difference = match (&foreign[..], &missing[..]) {
+        ([], []) => return Ok(ordered),
+        ([], _) => format!("it lacks {}", words::some_names(&missing)),
+        _ => format!("the design lacks {}", words::some_names(&foreign)),
+    };
+    Err(Diagnostic::new(format!("the ranking's flip-flops are not the design's: {difference}"))
+        .with_help("rank all flip-flops of this design, read with the same flags"))
+}

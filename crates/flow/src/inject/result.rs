@@ -1,0 +1,196 @@
+//! The result of an injection. Its serde form is the JSON of `upset inject`.
+
+use faultsim::{DualPoint, Measure, Safety};
+use probmodel::Estimate;
+use serde::{Deserialize, Serialize};
+
+use super::FaultModel;
+use crate::farm::{self, Finished, Part, ShardKeys};
+use crate::job::Survey;
+use crate::output::{Header, Settings};
+use crate::{Context, GroupBy, NumberError, Simulation};
+
+/// What the campaign found. The serde form is part of stored shards.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Outcomes {
+    pub survey: Survey,
+    pub fault: String,
+    pub is_permanent: bool,
+    /// Whether there are alarms or raw rates, so that the page shows the safety metrics.
+    pub is_about_safety: bool,
+    pub dual_point: Option<Vec<DualPoint>>,
+    pub group_by: Option<GroupBy>,
+}
+
+impl Part for Outcomes {
+    const COMMAND: &'static str = "inject";
+
+    fn join(parts: Vec<Self>) -> Option<Self> {
+        let classes: Option<Vec<_>> = parts.iter().map(|part| part.dual_point.clone()).collect();
+        let survey = Survey::join(parts.iter().map(|part| part.survey.clone()).collect())?;
+        let dual_point = match classes {
+            Some(classes) => {
+                Some(farm::interleave(classes).filter(|all| all.len() == survey.sites.len())?)
+            }
+            None => None,
+        };
+        Some(Self { survey, dual_point, ..parts.into_iter().next()? })
+    }
+
+    fn is_partial(&self) -> bool {
+        self.survey.is_partial
+    }
+}
+
+/// The result of [`inject`](fn@crate::inject). Its serde form is the JSON of `upset inject`, which
+/// also has the settings that reproduce it.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Injection {
+    #[serde(flatten)]
+    header: Header,
+    /// Reasons to doubt the result.
+    pub warnings: Vec<String>,
+    #[serde(flatten)]
+    settings: Settings,
+    /// How the trials were run.
+    #[serde(flatten)]
+    pub simulation: Simulation,
+    /// The flip-flops that start at 0 only by assumption.
+    pub assumed_initial_values: usize,
+    /// All sites together. Background sites overlap and are no single faults, so they have no sum.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub total: Option<Totals>,
+    /// The same for each instance, without those inside it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub modules: Option<Vec<NamedTotals>>,
+    /// What the groups are, if any were asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub group_by: Option<GroupBy>,
+    /// The groups, in the design's order.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub groups: Option<Vec<NamedTotals>>,
+    /// Worst first.
+    pub sites: Vec<InjectedSite>,
+    #[serde(flatten)]
+    pub(super) shard: Option<ShardKeys>,
+    #[serde(skip)]
+    pub(super) outcomes: Outcomes,
+}
+
+/// How the trials of some sites ended. The four probabilities are means over them, and add up to 1.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Totals {
+    /// The number of sites.
+    pub sites: usize,
+    /// An output was wrong, with no alarm in time.
+    pub failure: Estimate,
+    /// An alarm was raised in time.
+    pub detected: Estimate,
+    /// Neither, but the state was still wrong at the horizon.
+    pub latent: Estimate,
+    /// The fault left no trace.
+    pub masked: Estimate,
+    /// ISO 26262's classes and metrics.
+    pub safety: Safety,
+}
+
+/// A register or a module of an [`Injection`].
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct NamedTotals {
+    /// Its sites together.
+    #[serde(flatten)]
+    pub totals: Totals,
+    /// Its name.
+    pub name: String,
+}
+
+/// One site of an [`Injection`].
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct InjectedSite {
+    /// Its name.
+    pub name: String,
+    /// The probability of a wrong output with no alarm in time.
+    pub failure: Estimate,
+    /// The probability of an alarm in time.
+    pub detected: Estimate,
+    /// The probability of neither, with the state still wrong at the horizon.
+    pub latent: Estimate,
+    /// The trials that failed.
+    pub failures: u64,
+    /// All trials.
+    pub trials: u64,
+    /// The number of the first that failed, for a [`TraceRequest`](crate::TraceRequest).
+    pub first_failure: Option<u64>,
+    /// What it does together with a second fault, if that was searched.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dual_point: Option<DualPoint>,
+    /// The error of each bus that is a number.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub numbers: Vec<NumberError>,
+}
+
+impl Injection {
+    pub(crate) fn new(finished: Finished<Outcomes>, context: &Context) -> Self {
+        let Finished { part: outcomes, seed, shard } = finished;
+        let survey = &outcomes.survey;
+        let order = survey.worst_first();
+        let sites_add_up = outcomes.fault != FaultModel::Background.name();
+        Self {
+            header: Header::new(seed),
+            warnings: context.warnings(),
+            settings: survey.settings.clone(),
+            simulation: survey.simulation(),
+            assumed_initial_values: survey.assumed_initial_values,
+            total: sites_add_up.then(|| outcomes.totals(&order)),
+            modules: sites_add_up.then(|| outcomes.groups(GroupBy::Module)),
+            group_by: outcomes.group_by,
+            groups: outcomes.group_by.map(|by| outcomes.groups(by)),
+            sites: order.iter().map(|&site| outcomes.site(site)).collect(),
+            shard,
+            outcomes,
+        }
+    }
+}
+
+impl Outcomes {
+    fn totals(&self, sites: &[usize]) -> Totals {
+        let survey = &self.survey;
+        let weights: Vec<_> =
+            sites.iter().map(|&site| (site, survey.sites[site].weight())).collect();
+        Totals {
+            sites: sites.len(),
+            failure: survey.mean(Measure::Failure, sites),
+            detected: survey.mean(Measure::Detected, sites),
+            latent: survey.mean(Measure::Latent, sites),
+            masked: survey.mean(Measure::Masked, sites),
+            safety: Safety::new(&survey.results, &weights, self.dual_point.as_deref()),
+        }
+    }
+
+    fn groups(&self, by: GroupBy) -> Vec<NamedTotals> {
+        let named = |(name, sites): (&str, Vec<usize>)| NamedTotals {
+            totals: self.totals(&sites),
+            name: name.to_owned(),
+        };
+        by.groups(&self.survey.sites).into_iter().map(named).collect()
+    }
+
+    fn site(&self, site: usize) -> InjectedSite {
+        let result = self.survey.results.site(site);
+        InjectedSite {
+            name: self.survey.sites[site].name.clone(),
+            failure: result.failure(),
+            detected: result.rate(Measure::Detected),
+            latent: result.rate(Measure::Latent),
+            failures: result.count(Measure::Failure),
+            trials: result.trials(),
+            first_failure: result.first_failure(),
+            dual_point: self.dual_point.as_ref().map(|classes| classes[site]),
+            numbers: self.survey.number_errors(site),
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! Keeping a campaign's progress in a file. docs/clusters.md describes the format, a stored one.
+
+use std::borrow::Cow;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use base::{Diagnostic, files};
+use faultsim::Checkpoint;
+use serde::{Deserialize, Serialize};
+
+use crate::Context;
+use crate::farm::stored;
+
+const VERSION: u64 = 1;
+/// Saving takes at most about one part in so many of the time.
+const WORK_PER_SAVE: u32 = 20;
+const LEAST_PAUSE: Duration = Duration::from_millis(100);
+
+#[derive(Serialize, Deserialize)]
+struct Contents<'a> {
+    checkpoint_version: u64,
+    digest: String,
+    progress: Cow<'a, Checkpoint>,
+}
+
+pub struct CheckpointFile<'a> {
+    path: &'a Path,
+    digest: String,
+    context: &'a Context,
+    next_save: Instant,
+    has_failed: bool,
+}
+
+impl<'a> CheckpointFile<'a> {
+    /// Reads the file, or starts it. One of another campaign is refused, and left as it is.
+    pub fn open(
+        path: &'a Path,
+        digest: String,
+        context: &'a Context,
+    ) -> Result<(Self, Checkpoint), Diagnostic> {
+        let file = Self { path, digest, context, next_save: Instant::now(), has_failed: false };
+        if std::fs::metadata(path).map_or(true, |metadata| metadata.len() == 0) {
+            file.write(&Checkpoint::default())?;
+            return Ok((file, Checkpoint::default()));
+        }
+        let contents: Contents = stored::read(path, "checkpoint", VERSION)?;
+        if contents.digest != file.digest {
+            let problem =
+                Diagnostic::new("the checkpoint is of another design, workload or setting");
+            return Err(problem
+                .in_file(path.display())
+                .with_help("give the same command as before, or another file"));
+        }
+        context.note(format!("going on from {}", path.display()));
+        Ok((file, contents.progress.into_owned()))
+    }
+
+    pub fn save_if_due(&mut self, checkpoint: &Checkpoint) {
+        if Instant::now() >= self.next_save {
+            self.save(checkpoint);
+        }
+    }
+
+    /// A failure costs no work: the last good file stays, and the campaign goes on.
+    pub fn save(&mut self, checkpoint: &Checkpoint) {
+        let start = Instant::now();
+        let failure = self.write(checkpoint).err();
+        if let (Some(problem), false) = (&failure, self.has_failed) {
+            self.context.note(format!("{problem}; the last good checkpoint stays"));
+        }
+        self.has_failed = failure.is_some();
+        self.next_save = Instant::now() + LEAST_PAUSE.max(start.elapsed() * WORK_PER_SAVE);
+    }
+
+    fn write(&self, checkpoint: &Checkpoint) -> Result<(), Diagnostic> {
+        let contents = Contents {
+            checkpoint_version: VERSION,
+            digest: self.digest.clone(),
+            progress: Cow::Borrowed(checkpoint),
+        };
+        files::write(self.path, |out| Ok(serde_json::to_writer(out, &contents)?))
+    }
+}

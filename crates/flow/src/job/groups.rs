@@ -1,0 +1,48 @@
+//! Sites by register and by module.
+
+use std::collections::HashMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::SiteInfo;
+
+/// What sites are summed by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum GroupBy {
+    /// The bits of each register.
+    Register,
+    /// Each instance, without those inside it.
+    Module,
+}
+
+impl GroupBy {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Register => "register",
+            Self::Module => "module",
+        }
+    }
+
+    /// The name and the sites of each group, in the order of their first sites.
+    pub(crate) fn groups<'a>(
+        self,
+        sites: impl IntoIterator<Item = &'a SiteInfo>,
+    ) -> Vec<(&'a str, Vec<usize>)> {
+        let (mut groups, mut positions) = (Vec::<(_, Vec<_>)>::new(), HashMap::new());
+        for (index, site) in sites.into_iter().enumerate() {
+            let name = match self {
+                Self::Register => faultsim::register_of(&site.name),
+                Self::Module if site.module.is_empty() => "(top)",
+                Self::Module => &site.module,
+            };
+            let position = *positions.entry(name).or_insert_with(|| {
+                groups.push((name, Vec::new()));
+                groups.len() - 1
+            });
+            groups[position].1.push(index);
+        }
+        groups
+    }
+}

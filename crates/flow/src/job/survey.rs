@@ -1,0 +1,137 @@
+//! A campaign's counts, with all that is needed to make a result of them without the design.
+
+use faultsim::{Measure, Results, Site, Total};
+use netlist::Circuit;
+use probmodel::{Confidence, Estimate};
+use seqcheck::strategy::Sampling;
+use serde::{Deserialize, Serialize};
+
+use crate::campaign::Experiment;
+use crate::farm;
+use crate::output::Settings;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SiteInfo {
+    pub name: String,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub module: String,
+    /// The raw rate, if the user gave one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fit: Option<f64>,
+}
+
+impl SiteInfo {
+    pub fn all(circuit: &Circuit, sites: &[Site], rates: Option<&[f64]>) -> Vec<Self> {
+        let info = |(index, site): (usize, &Site)| Self {
+            name: site.name.clone(),
+            module: faultsim::module_of(circuit, site),
+            fit: rates.map(|rates| rates[index]),
+        };
+        sites.iter().enumerate().map(info).collect()
+    }
+
+    /// What its failure rate counts for in a sum: its raw rate, or else 1.
+    pub fn weight(&self) -> f64 {
+        self.fit.unwrap_or(1.0)
+    }
+}
+
+/// A campaign's result. The serialised form is part of stored shards.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Survey {
+    pub design: String,
+    /// The keys of the result that say how it was run.
+    pub settings: Settings,
+    pub workload: String,
+    pub has_alarms: bool,
+    pub numbers: Vec<String>,
+    pub assumed_initial_values: usize,
+    pub is_partial: bool,
+    /// The cycles after which the state was taken to be steady, if that was asked for.
+    #[serde(default)]
+    pub warm_up: Option<u64>,
+    /// The level of the intervals, if only a cut horizon makes the results approximate.
+    #[serde(default)]
+    pub open_ended: Option<Confidence>,
+    pub sites: Vec<SiteInfo>,
+    pub results: Results,
+}
+
+impl Survey {
+    pub fn new(
+        circuit: &Circuit,
+        experiment: &Experiment,
+        settings: Settings,
+        sites: Vec<SiteInfo>,
+        results: Results,
+        is_partial: bool,
+    ) -> Self {
+        let Experiment { options, sampling, .. } = experiment;
+        let is_only_cut = sampling.is_cut
+            && sampling.warm_up.is_none()
+            && !is_partial
+            && !circuit.is_approximate();
+        let has_every_vector = results.is_exhaustive() && options.workload.recording.is_none();
+        Self {
+            design: circuit.netlist().name().to_owned(),
+            settings,
+            workload: if has_every_vector { "every input vector" } else { &experiment.description }
+                .to_owned(),
+            has_alarms: !options.workload.alarms.is_empty(),
+            numbers: options.workload.numbers.iter().map(|number| number.bus.clone()).collect(),
+            assumed_initial_values: circuit.assumed_initial_values(),
+            is_partial,
+            warm_up: sampling.warm_up,
+            open_ended: is_only_cut.then_some(options.confidence),
+            sites,
+            results: if sampling.shortfall().is_some() { results.approximate() } else { results },
+        }
+    }
+
+    /// The whole, from the surveys of all its shards.
+    pub fn join(mut parts: Vec<Self>) -> Option<Self> {
+        let sites = farm::interleave(
+            parts.iter_mut().map(|part| std::mem::take(&mut part.sites)).collect(),
+        )?;
+        let owners = farm::owners(sites.len(), parts.len());
+        let results =
+            Results::join(parts.iter().map(|part| part.results.clone()).collect(), owners)?;
+        Some(Self { sites, results, ..parts.into_iter().next()? })
+    }
+
+    /// A site's failure rate. Under `inf`, trials that are still latent count in its upper limit.
+    pub fn failure(&self, site: usize) -> Estimate {
+        let result = self.results.site(site);
+        self.open_ended
+            .map_or_else(|| result.failure(), |level| Sampling::open_ended(result, level))
+    }
+
+    /// The sites, with the highest failure rate first: in FIT, if they have raw rates. Ties go to
+    /// the higher latent share.
+    pub fn worst_first(&self) -> Vec<usize> {
+        let mut order: Vec<_> = (0..self.sites.len()).collect();
+        order.sort_by_cached_key(|&site| {
+            let result = self.results.site(site);
+            let share = |measure| result.count(measure) as f64 / result.trials().max(1) as f64;
+            let (ffr, raw) = (share(Measure::Failure), self.sites[site].weight());
+            // The bits of numbers that are not negative sort like the numbers.
+            std::cmp::Reverse([raw * ffr, ffr, share(Measure::Latent)].map(f64::to_bits))
+        });
+        order
+    }
+
+    pub fn has_rates(&self) -> bool {
+        self.sites.iter().any(|site| site.fit.is_some())
+    }
+
+    /// The sum over some sites, each weighted by its raw rate, or else by 1.
+    pub fn total(&self, measure: Measure, sites: &[usize]) -> Total {
+        self.results.total(measure, sites.iter().map(|&site| (site, self.sites[site].weight())))
+    }
+
+    /// The plain mean over some sites.
+    pub fn mean(&self, measure: Measure, sites: &[usize]) -> Estimate {
+        let sum = self.results.total(measure, sites.iter().map(|&site| (site, 1.0))).estimate();
+        sum.map(|sum| sum / sites.len().max(1) as f64)
+    }
+}

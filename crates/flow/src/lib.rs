@@ -1,0 +1,53 @@
+#![doc = include_str!("../README.md")]
+
+mod campaign;
+mod context;
+mod design;
+mod error;
+mod farm;
+mod harden;
+mod inject;
+mod job;
+mod merge;
+mod output;
+mod plan_file;
+mod rank;
+mod values;
+mod verify;
+
+pub use base::{Diagnostic, Progress};
+pub use campaign::{Campaign, Trials};
+pub use context::{Context, Event};
+pub use design::Design;
+pub use error::Error;
+pub use farm::Shard;
+pub use harden::{HardenRequest, HardenedFlipFlop, Hardening, harden};
+pub use inject::{
+    FaultModel, InjectRequest, InjectedSite, Injection, NamedTotals, Totals, TraceRequest, inject,
+};
+pub use job::{GroupBy, Job, NumberError, Selection, Simulation};
+pub use merge::{Merged, merge};
+pub use output::Form;
+pub use rank::{
+    Coverage, Group, RankRequest, RankedFlipFlop, Ranking, SampledRate, SampledTotals, SolvedRate,
+    StateCount, rank,
+};
+pub use seqcheck::{Engine, Horizon, Window};
+pub use sfc_alloc::hardening::{Goal, HardenedCell, Treatment};
+pub use sfc_alloc::verification::Protection;
+pub use verify::{Check, Required, Verification, VerifiedFlipFlop, VerifyRequest, verify};
+pub use {faultsim, netlist, probmodel, report};
+
+/// What the `upset` command needs besides: its other commands have shards too, and it can hand
+/// shards to a cluster.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::campaign::{workload_identity, workload_without_waveform};
+    pub use crate::design::definition;
+    pub use crate::farm::{Cluster, Digest, Farm, Finished, Part, ShardFile, interleave, join};
+    pub use crate::inject::inject_on;
+    pub use crate::merge::merge_files;
+    pub use crate::output::{SCHEMA, check_destination};
+    pub use crate::rank::rank_on;
+    pub use crate::values::share;
+}

@@ -1,0 +1,195 @@
+//! Ranking flip-flops by how often an upset makes an output wrong.
+//!
+//! [`find_rates`] runs the engines, for `harden` too. What they find is kept as [`Rates`], which is
+//! also what shards store. A [`Ranking`] is made from that, and its page from the ranking.
+
+mod page;
+mod rates;
+mod result;
+
+use faultsim::{Fault, Site};
+use seqcheck::strategy::choose_engines;
+use serde_json::json;
+
+pub use rates::StateCount;
+pub(crate) use rates::{ExactRates, Rates, SampledRates};
+pub use result::{
+    Coverage, Group, RankedFlipFlop, Ranking, SampledRate, SampledTotals, SolvedRate,
+};
+
+use self::rates::Solved;
+use crate::campaign::Experiment;
+use crate::farm::{Cluster, Digest, Farm, Finished};
+use crate::job::{Prepared, SiteInfo};
+use crate::output::settings;
+use crate::{Context, Design, Engine, Error, Horizon, Job, Window};
+
+/// What to [`rank`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct RankRequest {
+    /// The design, its workload, the flip-flops and the engine.
+    pub job: Job,
+    /// Also gives exact rates for an upset in each of the first so many cycles.
+    pub timeline: u64,
+    /// The most steps of exact work. The default is that of [`seqcheck::Options`].
+    pub work_limit: Option<u64>,
+}
+
+impl RankRequest {
+    /// All flip-flops of a design, under fair random inputs.
+    pub fn new(design: Design) -> Self {
+        Self { job: Job { design, ..Job::default() }, timeline: 0, work_limit: None }
+    }
+}
+
+/// Ranks a design's flip-flops by how often an upset makes an output wrong.
+///
+/// ```
+/// use flow::netlist::Netlist;
+/// use flow::{Context, RankRequest};
+///
+/// let design = "INPUT(d)\nINPUT(read)\nOUTPUT(y)\nq = DFF(d)\ny = AND(q, read)";
+/// let mut request = RankRequest::new(Netlist::from_bench(design)?.into());
+/// request.job.campaign.bias.push(("read".into(), "25%".parse()?));
+/// let ranking = flow::rank(&request, &Context::default())?;
+/// assert_eq!(ranking.flip_flops[0].ffr.value(), 0.25);
+/// # Ok::<(), flow::Error>(())
+/// ```
+///
+/// # Errors
+/// [`Error::Limit`] if [`Engine::Exact`] does not fit its limits. Cancelling during simulation is
+/// no error: the result is then [partial](crate::Simulation::partial).
+pub fn rank(request: &RankRequest, context: &Context) -> Result<Ranking, Error> {
+    rank_on(None, request, context)
+}
+
+/// As [`rank`], with the shards done by a cluster.
+pub fn rank_on(
+    cluster: Option<&dyn Cluster>,
+    request: &RankRequest,
+    context: &Context,
+) -> Result<Ranking, Error> {
+    let context = &context.for_one_call();
+    let job = &request.job;
+    let circuit = &job.design.circuit(context)?;
+    let sites = job.selection.apply(circuit, Site::flip_flops(circuit), context.seed)?;
+    let experiment = &Experiment::new(&job.campaign, circuit, context)?;
+    let farm = Farm { shard: job.shard, cluster };
+    let prepared = Prepared { job, circuit, experiment, sites, farm, keeps_partial: true, context };
+    Ok(Ranking::new(find_rates(request, &prepared)?, context))
+}
+
+/// The rates of a job's flip-flops: exact where [`choose_engines`] says so, and sampled elsewhere.
+///
+/// Unless all are exact, all are sampled too. Sums over flip-flops need their common trials, and
+/// the exact engine gives no latent share.
+pub(crate) fn find_rates(
+    request: &RankRequest,
+    prepared: &Prepared,
+) -> Result<Finished<Rates>, Error> {
+    if request.job.engine == Engine::Exact {
+        if request.job.checkpoint.is_some() {
+            return Err(Error::input("--engine exact excludes --checkpoint"));
+        }
+        return all_exact(request, prepared, || solve(request, prepared));
+    }
+    // Every shard solves the whole, so that all choose the engine that a single run would.
+    let solved = solve(request, prepared)?;
+    let exact_count = solved.rates.iter().flatten().count();
+    if exact_count > 0 && exact_count == prepared.sites.len() {
+        return all_exact(request, prepared, || Ok(solved));
+    }
+    if request.timeline > 0 {
+        prepared.context.warn(&"flip-flops that are sampled have no timeline");
+    }
+    let method = settings(match exact_count {
+        0 => json!({ "engine": "simulate" }),
+        _ => json!({
+            "engine": "auto",
+            "exact_rates": exact_count,
+            "timeline": request.timeline,
+            "work_limit": request.work_limit,
+        }),
+    });
+    let exact = solved.own(&prepared.farm);
+    let group_by = request.job.group_by;
+    let finished =
+        prepared.simulate(&method, |survey, _| Ok(SampledRates { survey, group_by, exact }))?;
+    Ok(finished.map(Rates::Sampled))
+}
+
+/// Runs the exact engine on the sites of all shards, as far as the job's engine asks for.
+fn solve(request: &RankRequest, prepared: &Prepared) -> Result<Solved, Error> {
+    let engine = request.job.engine;
+    let needs_trials = !prepared.experiment.options.workload.numbers.is_empty();
+    if engine == Engine::Exact && needs_trials {
+        return Err(Error::input("--engine exact excludes --number"));
+    }
+    if engine == Engine::Simulate
+        || needs_trials
+        || (engine == Engine::Auto && prepared.sites.is_empty())
+    {
+        return Ok(Solved::default());
+    }
+    let mut options = prepared.experiment.exact_options(engine);
+    options.timeline = request.timeline;
+    options.work_limit = request.work_limit;
+    let flip_flop = |site: &Site| match &site.fault {
+        Fault::Upset(flip_flops) => flip_flops[0],
+        other => unreachable!("a ranking has only upsets, and no {other:?}"),
+    };
+    let wanted: Vec<_> = prepared.sites.iter().map(flip_flop).collect();
+    match prepared.context.stage("solving", || choose_engines(prepared.circuit, &wanted, &options))
+    {
+        Ok(found) => Ok(found.into()),
+        Err(seqcheck::Error::Limit(limit)) => {
+            Err(Error::Limit(limit.with_help("--engine auto samples what does not fit")))
+        }
+        Err(other) => Err(other.into()),
+    }
+}
+
+/// This process's share of the rates, where `solve` finds one for every site of all shards.
+fn all_exact(
+    request: &RankRequest,
+    prepared: &Prepared,
+    solve: impl FnOnce() -> Result<Solved, Error>,
+) -> Result<Finished<Rates>, Error> {
+    let Prepared { job, circuit, experiment, farm, context, .. } = *prepared;
+    let raw_rates = prepared.raw_rates()?;
+    let mut digest = Digest::default();
+    if farm.is_split() {
+        let own = json!([raw_rates, job.group_by, request.timeline, request.work_limit]);
+        // The experiment's digest has only the finite stand-ins for these.
+        let is_endless = [
+            experiment.window == Some(Window::Steady),
+            experiment.horizon == Some(Horizon::Unbounded),
+        ];
+        digest = experiment.digest(circuit, &prepared.sites)?;
+        digest = digest.text(&own.to_string()).bytes(&is_endless.map(u8::from));
+    }
+
+    let options = experiment.exact_options(Engine::Exact);
+    let mut keys = prepared.settings(&settings(json!({ "engine": "exact" })));
+    keys.insert("window".into(), options.window_or_default().to_string().into());
+    let horizon = match options.horizon {
+        Horizon::Cycles(cycles) => cycles.into(),
+        endless => endless.to_string().into(),
+    };
+    keys.insert("horizon".into(), horizon);
+
+    let finished = farm.run(&digest, false, context, || {
+        let sites = farm.own(SiteInfo::all(circuit, &prepared.sites, raw_rates.as_deref()));
+        let Solved { rates, reachable_states } = solve()?.own(&farm);
+        Ok::<_, Error>(ExactRates {
+            design: circuit.netlist().name().to_owned(),
+            settings: keys,
+            assumed_initial_values: circuit.assumed_initial_values(),
+            group_by: job.group_by,
+            reachable_states,
+            rows: sites.into_iter().zip(rates.into_iter().flatten()).collect(),
+        })
+    })?;
+    Ok(finished.map(Rates::Exact))
+}

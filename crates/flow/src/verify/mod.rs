@@ -1,0 +1,218 @@
+//! Proving that a hardened design equals its original, and masks single upsets.
+
+mod page;
+
+use std::path::PathBuf;
+
+use base::{Diagnostic, words};
+use netlist::Circuit;
+use serde::Serialize;
+use sfc_alloc::verification::{self, Equivalence, Protection, Verification as Proof, Witness};
+
+pub(crate) use page::protection_cell;
+
+use crate::output::{Header, path_text};
+use crate::{Context, Design, Error, plan_file};
+
+/// What to [`verify`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct VerifyRequest {
+    /// The design before hardening.
+    pub original: Design,
+    /// The hardened design, which is read with the original's libraries and options.
+    pub hardened: PathBuf,
+    /// The flip-flops that must be protected for the check to pass.
+    pub required: Required,
+    /// Library cells that are taken to resist upsets by themselves.
+    pub hardened_cells: Vec<String>,
+    /// The conflicts after which one SAT question is given up.
+    pub conflicts: u64,
+}
+
+impl VerifyRequest {
+    /// A check that passes if the designs are equivalent.
+    pub fn new(original: Design, hardened: impl Into<PathBuf>) -> Self {
+        Self {
+            original,
+            hardened: hardened.into(),
+            required: Required::None,
+            hardened_cells: Vec::new(),
+            conflicts: verification::Options::default().conflicts,
+        }
+    }
+}
+
+/// The flip-flops that must be protected.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Required {
+    /// None of them.
+    None,
+    /// All of them.
+    All,
+    /// Those in a file, such as [`HardenRequest::plan`](crate::HardenRequest::plan).
+    Plan(PathBuf),
+}
+
+/// How a proof of equivalence and protection ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Check {
+    /// The designs are equivalent, and each flip-flop that must be protected is.
+    Passed,
+    /// One of those is shown to be false.
+    Failed,
+    /// Neither was shown.
+    Undecided,
+}
+
+impl Check {
+    /// `required` says which flip-flops must be protected.
+    pub(crate) fn of(proof: &Proof, required: &[bool]) -> Self {
+        let verdicts =
+            proof.protection.iter().zip(required).filter(|&(_, &is_required)| is_required);
+        // Protections are ordered from the best to the worst.
+        let worst = verdicts.map(|(&verdict, _)| verdict).max();
+        match &proof.equivalence {
+            Equivalence::Proved if worst.is_none_or(Protection::holds) => Self::Passed,
+            Equivalence::Proved if worst == Some(Protection::Unknown) => Self::Undecided,
+            Equivalence::Unknown => Self::Undecided,
+            _ => Self::Failed,
+        }
+    }
+}
+
+/// The result of [`verify`]. Its serde form is the JSON of `upset verify`. Names are those of the
+/// original's flip-flops.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Verification {
+    #[serde(flatten)]
+    header: Header,
+    /// Reasons to doubt the result.
+    pub warnings: Vec<String>,
+    original: Vec<String>,
+    hardened: String,
+    conflicts: u64,
+    /// Whether the outputs are the same in every cycle without faults, if that was decided.
+    pub equivalent: Option<bool>,
+    /// Inputs under which they are not.
+    pub witness: Option<Witness>,
+    /// The flip-flops of which no single upset reaches an output.
+    pub protected: Vec<String>,
+    /// The others.
+    pub unprotected: Vec<String>,
+    /// Those of the protected ones that are in hardened cells, which no proof looks into.
+    pub assumed: Vec<String>,
+    /// Those of the unprotected ones that were required.
+    pub missing: Vec<String>,
+    /// The flip-flops that start at 0 only by assumption.
+    pub assumed_initial_values: usize,
+    /// Each flip-flop, in the design's order.
+    pub flip_flops: Vec<VerifiedFlipFlop>,
+    /// All this in a word. It is not saved: the command gives it as its exit status.
+    #[serde(skip)]
+    pub check: Check,
+    /// The original's name and data inputs, for the page.
+    #[serde(skip)]
+    design: String,
+    #[serde(skip)]
+    inputs: Vec<String>,
+}
+
+/// One flip-flop of a [`Verification`].
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct VerifiedFlipFlop {
+    /// Its name.
+    pub name: String,
+    /// What becomes of an upset in what stores it.
+    pub protection: Protection,
+}
+
+/// Proves that a hardened design equals its original, and which flip-flops it protects.
+///
+/// ```
+/// use flow::{Check, Context, Design, Required, VerifyRequest};
+/// # let file = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/counter.v");
+///
+/// // A design equals itself, but protects nothing.
+/// let mut request = VerifyRequest::new(Design::new([file]), file);
+/// request.required = Required::All;
+/// let result = flow::verify(&request, &Context::default())?;
+/// assert_eq!((result.equivalent, result.check), (Some(true), Check::Failed));
+/// # Ok::<(), flow::Error>(())
+/// ```
+///
+/// # Errors
+/// A design or the plan is unreadable, or the designs have different ports. A check that fails is
+/// no error.
+pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification, Error> {
+    let context = &context.for_one_call();
+    let original = request.original.circuit(context)?;
+    // The hardened design would only repeat the warnings of its original.
+    let hardened = request.original.hardened_in(&request.hardened).circuit(&context.muted())?;
+    let names = original.flip_flop_names();
+    let required = match &request.required {
+        Required::None => vec![false; names.len()],
+        Required::All => vec![true; names.len()],
+        Required::Plan(path) => plan_file::read(path, &names)?,
+    };
+    let mut options = verification::Options::default();
+    options.hardened_cells = request.hardened_cells.clone();
+    options.conflicts = request.conflicts;
+    let proof = prove(&original, &hardened, options, context)?;
+
+    let named = |wanted: &dyn Fn(usize, Protection) -> bool| {
+        let indices = (0..names.len()).filter(|&index| wanted(index, proof.protection[index]));
+        indices.map(|index| names[index].clone()).collect()
+    };
+    let (equivalent, witness) = match &proof.equivalence {
+        Equivalence::Proved => (Some(true), None),
+        Equivalence::Refuted(witness) => (Some(false), Some(witness.clone())),
+        _ => (None, None),
+    };
+    let row =
+        |(name, &protection): (&String, _)| VerifiedFlipFlop { name: name.clone(), protection };
+    Ok(Verification {
+        header: Header::new(context.seed),
+        warnings: context.warnings(),
+        original: request.original.files.iter().map(path_text).collect(),
+        hardened: path_text(&request.hardened),
+        conflicts: request.conflicts,
+        equivalent,
+        witness,
+        protected: named(&|_, verdict| verdict.holds()),
+        unprotected: named(&|_, verdict| !verdict.holds()),
+        assumed: named(&|_, verdict| verdict == Protection::Assumed),
+        missing: named(&|index, verdict| required[index] && !verdict.holds()),
+        assumed_initial_values: proof.assumed_initial_values,
+        flip_flops: names.iter().zip(&proof.protection).map(row).collect(),
+        check: Check::of(&proof, &required),
+        design: original.netlist().name().to_owned(),
+        inputs: original.inputs().iter().map(|input| input.name.clone()).collect(),
+    })
+}
+
+/// Runs the proof, and warns of replicas that do not protect.
+pub(crate) fn prove(
+    original: &Circuit,
+    hardened: &Circuit,
+    mut options: verification::Options,
+    context: &Context,
+) -> Result<Proof, Error> {
+    options.seed = context.seed;
+    options.progress = context.progress.clone();
+    let proof = context.stage("proving", || verification::verify(original, hardened, &options))?;
+    context.warn_of_all(&proof.warnings);
+    let broken: Vec<String> = (proof.protection.iter().enumerate())
+        .filter(|(_, verdict)| matches!(verdict, Protection::Exposed | Protection::Lingers))
+        .map(|(index, _)| original.netlist().flip_flop_name(index))
+        .collect();
+    if !broken.is_empty() {
+        let cause = format!("the replicas of {} do not protect", words::some_names(broken));
+        context.warn(&Diagnostic::new(cause).with_help("check the voters and their feedback"));
+    }
+    Ok(proof)
+}

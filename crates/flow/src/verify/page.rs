@@ -1,0 +1,83 @@
+//! A verification as people read it.
+
+use base::words;
+use report::{Cell, Page, Table, Tone};
+
+use super::Verification;
+use crate::{Form, Protection};
+
+/// A terminal is shown a witness of up to so many cycles.
+const SHORT_WITNESS: usize = 20;
+
+impl Verification {
+    /// The result as `upset verify` shows it.
+    pub fn page(&self, form: Form) -> Page {
+        let mut page = Page::new(&self.design, self.verdict());
+        if let Some(witness) = &self.witness {
+            if witness.inputs.len() <= SHORT_WITNESS || form == Form::Html {
+                let ports = words::some_names(&self.inputs);
+                page.paragraph(format!("Its inputs, a line for each cycle: {ports}."));
+                page.preformatted(witness.inputs.join("\n"));
+            } else {
+                page.note("--format json and --report give the inputs.");
+            }
+        }
+        page.fact("start values assumed to be 0", self.assumed_initial_values);
+        if self.equivalent == Some(true) {
+            page.table(self.table());
+        }
+        page
+    }
+
+    fn verdict(&self) -> String {
+        match (self.equivalent, &self.witness) {
+            (Some(true), _) if self.missing.is_empty() => format!(
+                "The designs are equivalent. Protected: {} of {}.",
+                self.protected.len(),
+                words::count(self.flip_flops.len(), "flip-flop", "flip-flops")
+            ),
+            (Some(true), _) => format!(
+                "The designs are equivalent, but protection is missing for {}.",
+                words::some_names(&self.missing)
+            ),
+            (_, Some(witness)) => format!(
+                "The designs are not equivalent: in a replayed run, `{}` differs in cycle {}.",
+                witness.output,
+                witness.inputs.len() - 1
+            ),
+            _ => "Unknown: the registers do not correspond, yet no difference was found. \
+                  Retiming and recoded states are out of scope."
+                .to_owned(),
+        }
+    }
+
+    /// Broken replicas come first, then the flip-flops that have none.
+    fn table(&self) -> Table {
+        let mut rows: Vec<_> = self.flip_flops.iter().collect();
+        rows.sort_by_key(|row| (row.protection.holds(), row.protection == Protection::Single));
+        let mut table = Table::new(["name", "protected", "protection"]);
+        for row in rows {
+            table.row([
+                Cell::from(&row.name),
+                row.protection.holds().into(),
+                protection_cell(row.protection),
+            ]);
+        }
+        table
+    }
+}
+
+/// A verdict as a coloured word.
+pub(crate) fn protection_cell(protection: Protection) -> Cell {
+    let (tone, word) = match protection {
+        Protection::Corrected => (Tone::Good, "corrected"),
+        Protection::Masked => (Tone::Good, "masked"),
+        Protection::Removed => (Tone::Neutral, "removed"),
+        Protection::Assumed => (Tone::Caution, "assumed"),
+        Protection::Lingers => (Tone::Bad, "lingers"),
+        Protection::Exposed => (Tone::Bad, "exposed"),
+        Protection::Single => (Tone::Neutral, "single"),
+        _ => (Tone::Caution, "unknown"),
+    };
+    Cell::status(tone, word)
+}

@@ -1,0 +1,122 @@
+//! `upset harden`.
+
+use std::path::PathBuf;
+
+use base::Diagnostic;
+use flow::{Engine, Goal, HardenRequest, HardenedCell, Hardening};
+use probmodel::Probability;
+
+use crate::campaign::CampaignArgs;
+use crate::context::Context;
+use crate::design::DesignArgs;
+use crate::job::engines;
+use crate::outcome::{Failure, FlowAnswer, Outcome};
+use crate::values;
+
+/// Protect the flip-flops that matter within a budget, and prove the result
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  upset harden design.v --vcd run.vcd --budget 30% -o hard.v --report report.html
+  upset harden mapped.v --lib cells.lib --target-coverage 90% -o hard.v --plan plan.txt")]
+pub struct Args {
+    #[command(flatten)]
+    goal: GoalArgs,
+    /// The hardened design: Verilog, BLIF or .bench
+    #[arg(long, short, value_name = "OUT")]
+    output: PathBuf,
+    /// Also list the chosen flip-flops in this file
+    #[arg(long, value_name = "FILE")]
+    plan: Option<PathBuf>,
+    /// Treat all bits of a register alike
+    #[arg(long)]
+    whole_registers: bool,
+    /// Leave these flip-flops alone, such as synchronisers; repeatable
+    #[arg(long, value_name = "PATTERN")]
+    exclude: Vec<String>,
+    /// Copy an instance N times with all its logic, and vote on its outputs; repeatable
+    #[arg(long, value_name = "INSTANCE=N", value_parser = copies)]
+    copies: Vec<(String, u32)>,
+    /// Also offer this flip-flop from --lib, which resists upsets by itself
+    #[arg(long, value_name = "CELL", requires = "cell_residual")]
+    hardened_cell: Option<String>,
+    /// Its upset rate, over that of a plain flip-flop
+    #[arg(long, value_name = "SHARE", requires = "hardened_cell", value_parser = part)]
+    cell_residual: Option<f64>,
+    /// Its extra area, over that of the flip-flop it replaces [default: from the library]
+    #[arg(long, value_name = "SHARE", requires = "hardened_cell", value_parser = values::share)]
+    cell_cost: Option<f64>,
+    /// How to find the rates that the choice rests on
+    #[arg(long, value_parser = engines(), default_value = "auto")]
+    engine: Engine,
+    /// Take those rates from the saved JSON of `upset rank` or `upset merge`
+    #[arg(long, value_name = "FILE.json", conflicts_with = "engine")]
+    ranking: Option<PathBuf>,
+    #[arg(long, hide = true)]
+    shard: Option<String>,
+    #[command(flatten)]
+    design: DesignArgs,
+    #[command(flatten)]
+    campaign: CampaignArgs,
+}
+
+#[derive(Debug, clap::Args)]
+#[group(required = true, multiple = false)]
+struct GoalArgs {
+    /// The most extra area, voters included, such as 30%
+    #[arg(long, value_name = "SHARE", value_parser = values::share)]
+    budget: Option<f64>,
+    /// The share of the flip-flops to protect
+    #[arg(long, value_name = "SHARE", value_parser = part)]
+    protect: Option<f64>,
+    /// The share of the failures to remove, with the least area
+    #[arg(long, value_name = "SHARE", value_parser = part)]
+    target_coverage: Option<f64>,
+}
+
+fn part(text: &str) -> Result<f64, &'static str> {
+    values::share(text).ok().filter(|&share| share <= 1.0).ok_or("give a share from 0% to 100%")
+}
+
+fn copies(text: &str) -> Result<(String, u32), &'static str> {
+    let split =
+        text.rsplit_once('=').and_then(|(name, n)| Some((name.to_owned(), n.parse().ok()?)));
+    (split.filter(|(_, copies): &(String, u32)| copies % 2 == 1 && (3..=99).contains(copies)))
+        .ok_or("give INSTANCE=N, with an odd N from 3 to 99")
+}
+
+impl GoalArgs {
+    fn goal(&self) -> Goal {
+        let goals = [
+            self.budget.map(Goal::Budget),
+            self.protect.map(Goal::Protect),
+            self.target_coverage.map(Goal::Coverage),
+        ];
+        goals.into_iter().flatten().next().expect("one goal is required")
+    }
+}
+
+pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
+    if args.shard.is_some() {
+        let problem = Diagnostic::new("harden needs the whole ranking, and so takes no --shard");
+        let help =
+            "run `upset rank --shard`, save the JSON of `upset merge`, and give that as --ranking";
+        return Err(problem.with_help(help).into());
+    }
+    let mut request = HardenRequest::new(args.design.design(), args.goal.goal(), &args.output);
+    request.campaign = args.campaign.campaign();
+    request.plan = args.plan.clone();
+    request.engine = args.engine;
+    request.ranking = args.ranking.clone();
+    request.whole_registers = args.whole_registers;
+    request.exclude = args.exclude.clone();
+    request.copies = args.copies.clone();
+    if let (Some(name), Some(residual)) = (&args.hardened_cell, args.cell_residual) {
+        let mut cell = HardenedCell::new(name, Probability::new(residual)?);
+        cell.cost = args.cell_cost;
+        request.hardened_cell = Some(cell);
+    }
+    let result = flow::harden(&request, context)?;
+    let status = result.check.into();
+    Ok(Outcome::of(FlowAnswer { result, page: Hardening::page, is_shard: false })
+        .with_status(status))
+}
