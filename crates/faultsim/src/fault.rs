@@ -34,6 +34,13 @@ pub enum Fault {
     },
 }
 
+impl Fault {
+    /// Whether it stops acting, so that a trial whose state is right again is over.
+    pub fn is_transient(&self) -> bool {
+        matches!(self, Self::Upset(_) | Self::Invert { .. })
+    }
+}
+
 /// What a strike does to a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]

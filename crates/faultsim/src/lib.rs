@@ -8,6 +8,7 @@ mod fault;
 mod kernel;
 mod options;
 mod recording;
+mod replay;
 mod results;
 mod safety;
 mod sites;
@@ -18,24 +19,19 @@ mod waveform;
 mod workload;
 
 pub use base::{Diagnostic, Pattern, Progress};
-pub use campaign::run;
-#[doc(hidden)]
-pub use campaign::{Checkpoint, outcomes, resume};
+pub use campaign::{Checkpoint, outcomes, resume, run};
 pub use error::Error;
 pub use evaluator::{Evaluator, Lanes};
 pub use fault::{Effect, Fault, Site};
 #[doc(hidden)]
 pub use kernel::InstructionSet;
-pub use options::Options;
+pub use options::{Method, Options, Share};
 pub use recording::{Recorder, Recording};
-pub use results::{Measure, Outcome, Results, SiteResult, Total};
+pub use results::{Lengthened, Measure, Outcome, Results, SiteResult, Total};
 pub use safety::{DualPoint, Safety, dual_point_faults};
-#[doc(hidden)]
 pub use sites::{module_of, register_of};
 pub use trial::{Trial, TrialCycle};
 #[cfg(feature = "formats")]
 pub use waveform::{Waveform, WaveformOptions};
-pub use workload::{Number, Qualifier, ResetState, ResetStep, Workload};
-#[doc(hidden)]
-pub use workload::{Observation, Role};
+pub use workload::{Number, Observation, Qualifier, ResetState, ResetStep, Role, Workload};
 pub use {netlist, probmodel};

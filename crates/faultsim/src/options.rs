@@ -28,17 +28,68 @@ pub struct Options {
     /// of a recording. If there are over 2^26, or cases cannot be listed, that is an
     /// [`Error::Limit`](crate::Error::Limit).
     pub every_case: bool,
+    /// Instead of `horizon`, for transient faults: watches to the end of a recording. Under random
+    /// inputs it starts with `horizon`, and lengthens it until the rates settle or the
+    /// [`effort`](Self::effort) is spent. [`Results::lengthened`](crate::Results::lengthened) says which.
+    pub lengthen: bool,
+    /// How much work may go into following errors, as a multiple of the usual amount, which the
+    /// manual states. Past it, or past the memory limit, the oldest errors of a recording are given
+    /// up and rates become bounds. By default none is, and `lengthen` takes the usual amount.
+    pub effort: Option<f64>,
+    /// Also counts each site's failures in so many equal periods of the window, up to 4,096.
+    pub periods: usize,
+    /// Runs only one share of the campaign, for [`Results::add_shares`](crate::Results::add_shares).
+    pub share: Option<Share>,
+    /// The engine. It does not change the result, unless trials are given up.
+    pub method: Method,
     /// The same seed gives the same result on any CPU, with any number of threads.
     pub seed: u64,
     /// The level of the intervals.
     pub confidence: Confidence,
-    /// About how many bytes the campaign may use, besides the circuit. It does not change the
-    /// result. The default is 3 GB.
+    /// About how many bytes the campaign may use, besides the circuit. Without an
+    /// `effort`, it does not change the result. The default is 3 GB.
     pub memory_limit: u64,
     /// Reports progress, and cancels.
     pub progress: Progress,
     #[doc(hidden)]
     pub instructions: InstructionSet,
+}
+
+/// The engines of a campaign.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// The one that should be less work.
+    #[default]
+    Auto,
+    /// Each trial on its own, thousands side by side. The work grows with the horizon.
+    Tiles,
+    /// Through a recording in the order of time, merging equal errors. The work grows with the
+    /// recording. Random inputs, and faults that last as long as the horizon, still run in tiles.
+    Replay,
+}
+
+/// One of some equal shares of a campaign's work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Share {
+    pub(crate) index: usize,
+    pub(crate) count: usize,
+}
+
+impl Share {
+    /// The share with this `index`, from 0. `None` means that it is not below `count`.
+    pub fn new(index: usize, count: usize) -> Option<Self> {
+        (index < count).then_some(Self { index, count })
+    }
+}
+
+impl Options {
+    /// The window under random inputs, unless another is given.
+    pub const DEFAULT_WINDOW: Range<u64> = 0..256;
+    /// The horizon of a circuit with flip-flops, unless another is given.
+    pub const DEFAULT_HORIZON: u64 = 32;
+    /// The trials that give ±1% at 95% confidence.
+    pub const DEFAULT_TRIALS: u64 = 9604;
 }
 
 impl Default for Options {
@@ -47,9 +98,14 @@ impl Default for Options {
             workload: Workload::default(),
             window: None,
             horizon: None,
-            trials: 9604,
+            trials: Self::DEFAULT_TRIALS,
             precision: None,
             every_case: false,
+            lengthen: false,
+            effort: None,
+            periods: 0,
+            share: None,
+            method: Method::Auto,
             seed: DEFAULT_SEED,
             confidence: Confidence::default(),
             memory_limit: 3_000_000_000,

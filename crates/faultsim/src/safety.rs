@@ -6,7 +6,7 @@ use probmodel::{Estimate, Kind};
 use serde::{Deserialize, Serialize};
 
 use crate::campaign::plan::{Plan, strike_of};
-use crate::campaign::{Checkpoint, run_plan};
+use crate::campaign::{Checkpoint, run_looks};
 use crate::workload::{Observation, Role};
 use crate::{Error, Fault, Measure, Options, Results, Site, SiteResult};
 
@@ -65,7 +65,7 @@ pub fn dual_point_faults(
     }
 
     // The same trials as the pairs get, so that a failure of a pair is owed to both its faults.
-    let options = Options { precision: None, every_case: false, ..options.clone() };
+    let options = Options { precision: None, every_case: false, share: None, ..options.clone() };
     let mut seconds = [false, true]
         .map(|value| Site::nets(circuit, |place| Fault::Stuck { place, value }))
         .concat();
@@ -79,9 +79,9 @@ pub fn dual_point_faults(
     }
     let firsts: Vec<_> = silent.iter().map(|&site| sites[site].clone()).collect();
     let plan = Plan::new(circuit, &firsts, &handled, &options)?;
-    for (site, tally) in
-        silent.into_iter().zip(run_plan(&plan, &mut Checkpoint::default(), |_| ())?)
-    {
+    let mut done = Checkpoint::default();
+    run_looks(circuit, &plan, &mut done, &mut |_| ())?;
+    for (site, tally) in silent.into_iter().zip(done.tallies) {
         if tally.count(Measure::Failure) > 0 {
             classes[site] = DualPoint::Latent;
         }

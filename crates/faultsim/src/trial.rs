@@ -50,7 +50,8 @@ impl<'a> Trial<'a> {
         options: &Options,
         number: u64,
     ) -> Result<Self, Error> {
-        let schedule = Schedule::new(circuit, options, plan::are_random(sites))?;
+        let whole = Options { share: None, ..options.clone() };
+        let schedule = Schedule::new(circuit, &whole, plan::are_random(sites))?;
         let Some(look) = schedule.looks.iter().position(|look| look.contains(&number)) else {
             let last = schedule.looks.last().map_or(0, |look| look.end - 1);
             return Err(Diagnostic::new(format!("the trials are numbered from 0 to {last}")).into());

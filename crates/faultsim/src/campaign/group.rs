@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use super::plan::{Injection, Plan};
 use super::stimulus::background_lanes;
+use super::tile::Unfinished;
 use super::verdict::Verdict;
-use crate::kernel::{Differences, Job, Operand, Row, Start, Strike, Struck, Vector, bits};
+use crate::kernel::{Differences, Job, ROW_LANES, Row, Start, Strike, Struck, Vector, bits};
 use crate::workload::Role;
 
 pub const GROUP_RUNS: usize = 64;
@@ -48,6 +49,8 @@ impl<'a> Scratch<'a> {
 }
 
 pub struct Group<'a> {
+    /// The index of its first fault among those of the tile.
+    first: usize,
     injections: Vec<&'a Injection>,
     /// For each run, the lanes whose outcome is open.
     alive: Vec<Row>,
@@ -59,12 +62,15 @@ pub struct Group<'a> {
     /// The flip-flops that differ, in which runs, and their rows in those runs.
     differing: Vec<(u32, u64)>,
     rows: Vec<Row>,
+    /// How many rows have differed since that was last asked.
+    row_count: u64,
 }
 
 impl<'a> Group<'a> {
     /// The runs of these sites' faults, at the start of the injection cycle.
     pub fn new(
         plan: &'a Plan,
+        first: usize,
         sites: &[usize],
         verdicts: &'a mut [Verdict],
         good: &[Row],
@@ -72,7 +78,8 @@ impl<'a> Group<'a> {
     ) -> Self {
         let injections: Vec<_> = sites.iter().map(|&site| &plan.injections[site]).collect();
         let live = u64::MAX >> (GROUP_RUNS - sites.len());
-        let (mut upset, mut acting) = (BTreeMap::<u32, u64>::new(), 0);
+        let mut upset = BTreeMap::<u32, u64>::new();
+        let mut acting = 0;
         for (run, injection) in injections.iter().enumerate() {
             match injection {
                 Injection::Upset(values) => {
@@ -85,8 +92,9 @@ impl<'a> Group<'a> {
         let rows = differing
             .iter()
             .flat_map(|&(value, runs)| bits(runs).map(move |_| good[value as usize] ^ present));
-        let (rows, alive) = (rows.collect(), vec![present; sites.len()]);
-        Self { injections, alive, live, acting, verdicts, differing, rows }
+        let rows = rows.collect();
+        let alive = vec![present; sites.len()];
+        Self { first, injections, alive, live, acting, verdicts, differing, rows, row_count: 0 }
     }
 
     /// Whether nothing more can happen in it.
@@ -102,6 +110,32 @@ impl<'a> Group<'a> {
         self.rows.capacity() * size_of::<Row>()
     }
 
+    pub fn take_row_count(&mut self) -> u64 {
+        std::mem::take(&mut self.row_count)
+    }
+
+    /// Passes on the trials that are not over, given the fault-free `state` after the last step.
+    pub fn hand_over(
+        &self,
+        plan: &Plan,
+        state: &[Row],
+        take_over: &mut dyn FnMut(usize, &Verdict, Unfinished),
+    ) {
+        let mut left: Vec<_> = self.alive.iter().map(|_| Unfinished::default()).collect();
+        let mut rows = self.rows.iter();
+        for &(value, runs) in &self.differing {
+            let flip_flop = value as usize - plan.program.state().start;
+            for (run, row) in bits(runs).zip(&mut rows) {
+                let lanes = (*row ^ state[flip_flop]) & self.alive[run];
+                left[run].wrong_flip_flops.push((flip_flop as u32, lanes));
+            }
+        }
+        for (run, left) in left.into_iter().enumerate() {
+            take_over(self.first + run, &self.verdicts[run], left);
+        }
+    }
+
+    /// Lists the faults that act in this cycle, in the order of their nodes.
     fn list_strikes(&mut self, cycle: &Cycle, struck: &mut Struck) {
         struck.lanes.clone_from(&cycle.shared.lanes);
         struck.strikes.clear();
@@ -144,20 +178,24 @@ impl<'a> Group<'a> {
     fn observe(&mut self, cycle: &Cycle, scratch: &mut Scratch) {
         let (plan, good) = (cycle.plan, cycle.good);
         let mut seen = 0;
-        plan.sinks.outputs.filter(scratch.differences.roots(), &mut scratch.sinks);
+        plan.program.shown_on.filter(scratch.differences.roots(), &mut scratch.sinks);
         for &value in &scratch.sinks {
             let (runs, rows) = scratch.differences.of(value);
             seen |= runs;
-            for &output in plan.sinks.outputs.of(value) {
-                let is_alarm = plan.observation.roles[output as usize] == Role::Alarm;
-                let lanes = if is_alarm { &mut scratch.alarms } else { &mut scratch.wrong };
-                let counting = counting_lanes(cycle, output as usize);
+            for &output in plan.program.shown_on.of(value) {
+                let role = &plan.observation.roles[output as usize];
+                let lanes = match role {
+                    Role::Ignored => continue,
+                    Role::Alarm => &mut scratch.alarms,
+                    Role::Watched(_) => &mut scratch.wrong,
+                };
+                let counting = role.counting_lanes(&plan.program.probes, good);
                 for (run, row) in bits(runs).zip(rows) {
                     lanes[run] |= (*row ^ good[value as usize]) & counting;
                 }
             }
         }
-        let grace = plan.steps().end - plan.schedule.horizon;
+        let grace = plan.grace();
         // A deadline can pass in a run whose outputs are all right.
         for run in bits(if grace > 0 { self.live | seen } else { seen }) {
             let (verdict, alive) = (&mut self.verdicts[run], &mut self.alive[run]);
@@ -180,12 +218,14 @@ impl<'a> Group<'a> {
     /// The clock edge: keeps the next states that differ in a lane that is alive.
     #[inline(always)]
     fn store<V: Vector>(&mut self, cycle: &Cycle, scratch: &mut Scratch) {
-        let (program, lists) = (&cycle.plan.program, &cycle.plan.sinks.flip_flops);
+        let program = &cycle.plan.program;
+        let lists = &program.stored_in;
         self.differing.clear();
         let mut kept = 0;
         lists.filter(scratch.differences.roots(), &mut scratch.sinks);
         for &value in &scratch.sinks {
-            let ((runs, rows), good) = (scratch.differences.of(value), &cycle.good[value as usize]);
+            let (runs, rows) = scratch.differences.of(value);
+            let good = &cycle.good[value as usize];
             for &flip_flop in lists.of(value) {
                 if self.rows.len() < kept + rows.len() {
                     self.rows.resize(kept + rows.len(), Row::ZERO);
@@ -193,8 +233,10 @@ impl<'a> Group<'a> {
                 let invert = V::splat(-i32::from(program.next[flip_flop as usize].inverted));
                 let mut differing = 0;
                 for (run, row) in bits(runs).zip(rows) {
-                    let (stored, alive, mut change) =
-                        (&mut self.rows[kept], &self.alive[run], V::splat(0));
+                    // The row is always written, and kept only if it differs in a live lane.
+                    let stored = &mut self.rows[kept];
+                    let alive = &self.alive[run];
+                    let mut change = V::splat(0);
                     for part in 0..V::IN_ROW {
                         let good = V::load(good, part);
                         let difference = V::load(row, part).xor(good).and(V::load(alive, part));
@@ -246,24 +288,13 @@ impl Job for Step<'_, '_, '_> {
             struck: &scratch.struck,
             alive: &group.alive,
         });
+        group.row_count += scratch.differences.differing_rows();
         group.observe(cycle, scratch);
         group.store::<V>(cycle, scratch);
         if let Some(closing) = cycle.closing {
             group.close(cycle, closing);
         }
     }
-}
-
-/// The lanes in which an output's qualifiers let it count.
-#[inline(always)]
-fn counting_lanes(cycle: &Cycle, output: usize) -> Row {
-    let mut lanes = Row::ONES;
-    if let Role::Watched(qualifiers) = &cycle.plan.observation.roles[output] {
-        for &(probe, level) in qualifiers {
-            lanes &= cycle.plan.program.probes[probe].read(cycle.good) ^ Row::splat(!level);
-        }
-    }
-    lanes
 }
 
 /// Adds the error of each number, in the lanes whose first wrong output is now. A bit that does
@@ -275,20 +306,18 @@ fn measure_numbers(
     lanes: Row,
     verdict: &mut Verdict,
 ) {
-    let observation = &cycle.plan.observation;
-    for ((outputs, signed), magnitude) in observation.numbers.iter().zip(&mut verdict.magnitudes) {
-        let mut errors = [0_i128; crate::kernel::ROW_LANES];
-        for (position, &output) in outputs.iter().enumerate() {
-            let operand @ Operand { value, .. } = cycle.plan.program.outputs[output];
-            let Some(&row) = differences.row(value, run) else { continue };
-            let changed = row ^ cycle.good[value as usize];
-            let is_sign = *signed && position + 1 == outputs.len();
-            let (weight, good) =
-                (if is_sign { -1 } else { 1 } << position, operand.read(cycle.good));
-            if observation.roles[output] != Role::Ignored {
-                for lane in (changed & lanes & counting_lanes(cycle, output)).lanes() {
-                    errors[lane] += if good.get(lane) { -weight } else { weight };
-                }
+    let Plan { observation, program, .. } = cycle.plan;
+    for (number, magnitude) in observation.numbers.iter().zip(&mut verdict.magnitudes) {
+        let mut errors = [0_i128; ROW_LANES];
+        for (position, &output) in number.outputs.iter().enumerate() {
+            let operand = program.outputs[output];
+            let Some(&row) = differences.row(operand.value, run) else { continue };
+            let changed = row ^ cycle.good[operand.value as usize];
+            let counting = observation.roles[output].counting_lanes(&program.probes, cycle.good);
+            let was_one = operand.read(cycle.good);
+            let weight = number.weight(position);
+            for lane in (changed & lanes & counting).lanes() {
+                errors[lane] += if was_one.get(lane) { -weight } else { weight };
             }
         }
         lanes.lanes().for_each(|lane| magnitude.add(lane, errors[lane].unsigned_abs() as u64));

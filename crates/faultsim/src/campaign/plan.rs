@@ -1,17 +1,18 @@
 //! A campaign, compiled: all that its workers share and do not change.
 
 use std::ops::Range;
+use std::sync::Mutex;
 
 use base::Diagnostic;
 use netlist::{Circuit, Net, Place};
 use probmodel::Probability;
 
 use super::schedule::Schedule;
-use super::sinks::Sinks;
 use crate::collapse::Collapser;
 use crate::kernel::{Program, Transition};
+use crate::results::Tally;
 use crate::workload::Observation;
-use crate::{Effect, Error, Fault, Options, Site};
+use crate::{Effect, Error, Fault, Options, Outcome, Site};
 
 /// A fault, in terms of the program's values.
 #[derive(Clone, Debug, PartialEq)]
@@ -33,14 +34,16 @@ pub struct Plan<'a> {
     pub options: &'a Options,
     pub schedule: Schedule,
     pub observation: Observation,
+    grace: u64,
     pub program: Program,
     pub transition: Transition,
-    pub sinks: Sinks,
     pub initial_state: Vec<bool>,
     /// One for each site.
     pub injections: Vec<Injection>,
     /// Each trial also gets one of these, at random.
     pub second_faults: Vec<(u32, Effect)>,
+    /// If asked for: the site, the number and the outcome of each trial that is not masked.
+    pub outcomes: Option<Mutex<Vec<(usize, u64, Outcome)>>>,
 }
 
 /// The distinct faults of some sites.
@@ -62,6 +65,10 @@ impl<'a> Plan<'a> {
         let schedule =
             Schedule::new(circuit, options, are_random(sites) || !second_faults.is_empty())?;
         let observation = Observation::new(circuit, &options.workload)?;
+        if options.lengthen && !sites.iter().all(|site| site.fault.is_transient()) {
+            let problem = "only for transient faults can the horizon be lengthened by itself";
+            return Err(Diagnostic::new(problem).with_help("give a number of cycles").into());
+        }
 
         let mut struck: Vec<_> = sites.iter().map(|site| strike_of(&site.fault)).collect();
         // Two faults that are equivalent alone need not be so beside a second one.
@@ -82,7 +89,8 @@ impl<'a> Plan<'a> {
             options,
             schedule,
             transition: Transition::new(&program),
-            sinks: Sinks::new(&program, &observation),
+            outcomes: None,
+            grace: if observation.has_alarms() { options.workload.detect_within } else { 0 },
             initial_state: circuit.initial_state(),
             injections: injections.collect(),
             second_faults: second_faults.iter().filter_map(second).collect(),
@@ -93,9 +101,22 @@ impl<'a> Plan<'a> {
 
     /// The steps from the injection to the last in which an alarm can be in time.
     pub fn steps(&self) -> Range<u64> {
-        let grace =
-            if self.observation.has_alarms() { self.options.workload.detect_within } else { 0 };
-        0..self.schedule.horizon + grace
+        0..self.schedule.horizon + self.grace()
+    }
+
+    /// For how many cycles after a wrong output an alarm is in time.
+    #[inline(always)]
+    pub fn grace(&self) -> u64 {
+        self.grace
+    }
+
+    pub fn empty_tally(&self) -> Tally {
+        Tally::new(self.observation.numbers.len(), self.schedule.periods)
+    }
+
+    /// Whether a site belongs to the campaign's share.
+    pub fn is_own(&self, site: usize) -> bool {
+        self.schedule.split.has_site(site, self.injections.len())
     }
 
     pub fn distinct(&self, sites: impl Iterator<Item = usize>) -> Distinct {

@@ -6,11 +6,10 @@ use base::Diagnostic;
 use netlist::Circuit;
 use probmodel::{Estimate, Probability, Stream};
 
+use super::split::Split;
 use crate::kernel::{BLOCK_LANES, ROW_LANES};
 use crate::{Error, Options, Recording};
 
-const DEFAULT_WINDOW: Range<u64> = 0..256;
-const DEFAULT_HORIZON: u64 = 32;
 /// Keeps a batch's counts within 32 bits.
 const MOST_TRIALS: u64 = 1 << 35;
 const MOST_CYCLES: u64 = 1_000_000_000;
@@ -21,6 +20,7 @@ const MOST_CASES: u64 = 1 << 26;
 /// When stopping by precision, each look at the tallies has this many times the last one's trials.
 const GROWTH: u64 = 3;
 const LOOKS: u32 = 3;
+const MOST_PERIODS: u64 = 4096;
 
 /// Where the inputs come from.
 #[derive(Clone, Debug)]
@@ -54,6 +54,11 @@ pub struct Schedule {
     /// The trials between one look at the tallies and the next. There is one look, unless the
     /// campaign stops by precision.
     pub looks: Vec<Range<u64>>,
+    /// Whether longer horizons follow this one.
+    pub lengthens: bool,
+    /// Into how many periods the window is cut for the failures over time, or 0.
+    pub periods: usize,
+    pub split: Split,
     seed: Stream,
 }
 
@@ -81,16 +86,17 @@ impl Schedule {
                 let (biases, reset) = (workload.biases(circuit)?, workload.reset_biases(circuit)?);
                 (
                     Source::Random { biases, reset },
-                    if is_combinational { 0..1 } else { DEFAULT_WINDOW },
+                    if is_combinational { 0..1 } else { Options::DEFAULT_WINDOW },
                 )
             }
         };
         let window = options.window.clone().unwrap_or(usual_window);
         let mut horizon =
-            options.horizon.unwrap_or(if is_combinational { 1 } else { DEFAULT_HORIZON });
+            options.horizon.unwrap_or(if is_combinational { 1 } else { Options::DEFAULT_HORIZON });
         if let Source::Replay(recording) = &source {
             check_replay(circuit, recording, &window)?;
-            horizon = horizon.min(recording.cycles() - window.start);
+            let to_end = recording.cycles() - window.start;
+            horizon = if options.lengthen { to_end } else { horizon.min(to_end) };
         }
         check_cycles(options, &window, horizon)?;
 
@@ -119,7 +125,18 @@ impl Schedule {
             ));
             return Err(Error::Limit(limit.with_help("sample the cases instead")));
         }
+        let lengthens = options.lengthen && !is_combinational && workload.recording.is_none();
+        if options.share.is_some() && (lengthens || options.precision.is_some()) {
+            let problem = "a share of a campaign cannot find its own precision or horizon";
+            return Err(Diagnostic::new(problem)
+                .with_help("give the trials and the horizon")
+                .into());
+        }
         Ok(Self {
+            lengthens,
+            periods: (options.periods as u64).min(window.end - window.start).min(MOST_PERIODS)
+                as usize,
+            split: Split::new(options.share, looks[0].end, &source),
             source,
             window,
             horizon,
@@ -133,14 +150,36 @@ impl Schedule {
         self.seed.child(purpose as u64)
     }
 
+    /// Whether every trial is watched until a recording ends.
+    pub fn reaches_end(&self) -> bool {
+        let end = self.window.start + self.horizon;
+        matches!(&self.source, Source::Replay(recording) if end >= recording.cycles())
+    }
+
+    /// The trials of a look that belong to the campaign's share.
+    pub fn own_trials(&self, look: usize) -> Range<u64> {
+        self.split.trials.clone().unwrap_or_else(|| self.looks[look].clone())
+    }
+
     pub fn tile_count(&self, look: usize) -> u64 {
-        (self.looks[look].end - self.looks[look].start).div_ceil(ROW_LANES as u64)
+        let trials = self.own_trials(look);
+        (trials.end - trials.start).div_ceil(ROW_LANES as u64)
     }
 
     pub fn tile(&self, look: usize, index: u64) -> Tile {
-        let look = self.looks[look].clone();
-        let first = look.start + index * ROW_LANES as u64;
-        Tile { trials: first..look.end.min(first + ROW_LANES as u64), look }
+        let own = self.own_trials(look);
+        let first = own.start + index * ROW_LANES as u64;
+        Tile {
+            trials: first..own.end.min(first + ROW_LANES as u64),
+            look: self.looks[look].clone(),
+        }
+    }
+
+    /// The period of the window that a cycle is in.
+    #[inline(always)]
+    pub fn period_of(&self, cycle: u64) -> usize {
+        let length = self.window.end - self.window.start;
+        ((cycle - self.window.start) * self.periods as u64 / length) as usize
     }
 
     /// The cycle in which a trial's fault starts.

@@ -17,6 +17,7 @@ pub struct Stimulus<'a> {
     pub present: Row,
     /// The injection cycle of each.
     pub cycles: Vec<u64>,
+    fewest_steps_left: u64,
     replay: Option<Replay<'a>>,
     instructions: InstructionSet,
 }
@@ -25,12 +26,22 @@ impl<'a> Stimulus<'a> {
     pub fn new(schedule: &'a Schedule, tile: &Tile, instructions: InstructionSet) -> Self {
         let cycles: Vec<_> =
             tile.trials.clone().map(|t| schedule.injection_cycle(&tile.look, t)).collect();
-        let replay = match &schedule.source {
-            Source::Replay(recording) => Some(Replay::new(recording)),
-            _ => None,
+        let (replay, fewest_steps_left) = match &schedule.source {
+            Source::Replay(recording) => {
+                let latest = cycles.iter().copied().max().unwrap_or(0);
+                (Some(Replay::new(recording)), recording.cycles() - latest)
+            }
+            _ => (None, u64::MAX),
         };
-        let present = Row::select(|lane| lane < cycles.len());
-        Self { schedule, first_trial: tile.trials.start, present, cycles, replay, instructions }
+        Self {
+            schedule,
+            first_trial: tile.trials.start,
+            present: Row::range(0..cycles.len()),
+            cycles,
+            fewest_steps_left,
+            replay,
+            instructions,
+        }
     }
 
     /// How many steps before the injection a lane starts.
@@ -48,6 +59,14 @@ impl<'a> Stimulus<'a> {
             Source::Replay(recording) => recording.cycles() - self.cycles[lane],
             _ => u64::MAX,
         }
+    }
+
+    /// The lanes that hold a trial, and have inputs in a step.
+    pub fn lanes_with_inputs(&self, step: u64) -> Row {
+        if step < self.fewest_steps_left {
+            return self.present;
+        }
+        Row::select(|lane| self.present.get(lane) && step < self.steps_left(lane))
     }
 
     /// The state in which the lanes start.

@@ -11,7 +11,7 @@ pub struct Verdict {
     /// An output was wrong within the horizon.
     pub wrong: Row,
     /// An alarm was raised, and not too late.
-    alarmed: Row,
+    pub alarmed: Row,
     /// The state differed at the horizon.
     pub differs_at_end: Row,
     /// Lanes with a wrong output, and the last step in which an alarm is in time for them.
@@ -51,6 +51,11 @@ impl Verdict {
         if let Some((_, late)) = self.deadlines.pop_front_if(|(last, _)| *last <= step) {
             *alive &= !*late;
         }
+    }
+
+    /// For a lane that waits for an alarm, the last step in which that is in time.
+    pub fn deadline(&self, lane: usize) -> Option<u64> {
+        self.deadlines.iter().find(|(_, lanes)| lanes.get(lane)).map(|&(last, _)| last)
     }
 
     pub fn lanes(&self, outcome: Outcome) -> Row {

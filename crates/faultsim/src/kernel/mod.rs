@@ -2,23 +2,28 @@
 
 mod dense;
 mod free_run;
+mod lists;
 mod mapping;
 mod node;
 mod program;
 mod row;
 mod rows;
 mod scalar;
+mod side_by_side;
 mod sparse;
 mod stations;
 mod sweep;
 mod vector;
 mod visit;
+mod wide;
 
 pub use dense::Machine;
 pub use free_run::{FreeRun, Transition};
 pub use program::{Operand, Program};
-pub use row::{BLOCK_LANES, BLOCK_WORDS, Bits, Block, ROW_LANES, ROW_WORDS, Row};
+pub use row::{BLOCK_LANES, BLOCK_WORDS, Bits, Block, ROW_BLOCKS, ROW_LANES, ROW_WORDS, Row};
 pub use rows::Rows;
 pub use scalar::Scalar;
+pub use side_by_side::{Errors, Levels, SideBySide, Stepper};
 pub use sparse::{Differences, Start, Strike, Struck, bits};
 pub use vector::{InstructionSet, Job, Vector};
+pub use wide::Wide;

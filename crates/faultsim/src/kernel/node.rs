@@ -2,7 +2,7 @@
 
 use bytemuck::Pod;
 
-use super::Vector;
+use super::{Vector, Wide};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Node {
@@ -52,7 +52,48 @@ pub fn apply<V: Vector>(form: u8, [a, b, c, d]: [V; 4]) -> V {
     }
 }
 
-/// The same, for one vector of each of four rows.
+/// A form as words of 0 or -1, for loops that meet forms in no order and cannot afford a branch on
+/// them. Every form is `((first & ((c & d_inner) ^ invert_inner)) ^ invert_outer) & d_outer`, where
+/// `first` is the AND of `a` and `b`, perhaps inverted. An unused operand is the constant 0, inverted.
+#[derive(Clone, Copy, Debug)]
+pub struct Masks {
+    invert_operands: [i32; 4],
+    invert_first: i32,
+    invert_inner: i32,
+    invert_outer: i32,
+    /// In a chain, `d` enters last, and elsewhere beside `c`.
+    is_chain: i32,
+}
+
+pub fn masks(form: u8) -> Masks {
+    let word = |is_set: bool| -i32::from(is_set);
+    let is_chain = form & SHAPE == CHAIN;
+    let inverts_second = form & INVERT_SECOND != 0;
+    Masks {
+        invert_operands: std::array::from_fn(|index| {
+            word(index >= operand_count(form) || form >> index & 1 == 1)
+        }),
+        invert_first: word(form & INVERT_FIRST != 0),
+        invert_inner: word(inverts_second && !is_chain),
+        invert_outer: word(inverts_second && is_chain),
+        is_chain: word(is_chain),
+    }
+}
+
+impl Masks {
+    #[inline(always)]
+    pub fn apply<V: Vector>(&self, mut operands: [Wide<V>; 4]) -> Wide<V> {
+        for (operand, invert) in operands.iter_mut().zip(self.invert_operands) {
+            *operand = *operand ^ Wide::splat(invert);
+        }
+        let [a, b, c, d] = operands;
+        let first = (a & b) ^ Wide::splat(self.invert_first);
+        let inner = (c & (d | Wide::splat(self.is_chain))) ^ Wide::splat(self.invert_inner);
+        ((first & inner) ^ Wide::splat(self.invert_outer)) & (d | Wide::splat(!self.is_chain))
+    }
+}
+
+/// A node's value, for one vector of each of four rows.
 #[inline(always)]
 pub fn apply_to<V: Vector>(form: u8, [a, b, c, d]: [&impl Pod; 4], part: usize) -> V {
     apply(form, [V::load(a, part), V::load(b, part), V::load(c, part), V::load(d, part)])

@@ -7,6 +7,7 @@ use netlist::{Circuit, Net, Place};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Row;
+use super::lists::Lists;
 use super::mapping::Mapping;
 use super::node::Node;
 use super::stations::{Station, stations};
@@ -15,6 +16,9 @@ use crate::Effect;
 
 /// What each of the three switches of a place does. See [`Program::new`].
 const SWITCHES: [Effect; 3] = [Effect::Invert, Effect::Force(false), Effect::Force(true)];
+
+/// The rows of so many nodes fit the second-level cache.
+const NEIGHBOURS: usize = 1024;
 
 /// A value of a [`Program`], or its opposite.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,6 +48,10 @@ pub struct Program {
     input_count: usize,
     pub outputs: Vec<Operand>,
     pub next: Vec<Operand>,
+    /// For each value, the flip-flops whose next state it is.
+    pub stored_in: Lists,
+    /// For each value, the outputs that show it.
+    pub shown_on: Lists,
     /// The nets that were asked for.
     pub probes: Vec<Operand>,
     /// The node of each place that can be struck, unless nothing depends on it.
@@ -143,6 +151,8 @@ impl Program {
             input_count: inputs.len(),
             outputs: operands(&frame.outputs),
             next: operands(&frame.next),
+            stored_in: Lists::default(),
+            shown_on: Lists::default(),
             probes: operands(&probes),
             places: FxHashMap::default(),
             switches: FxHashMap::default(),
@@ -152,7 +162,9 @@ impl Program {
         for root in [&program.next, &program.outputs, &program.probes].into_iter().flatten() {
             program.is_root[root.value as usize] = true;
         }
-        program.sweep = Sweep::new(&program);
+        program.stored_in = Lists::new(program.value_count(), &program.next);
+        program.shown_on = Lists::new(program.value_count(), &program.outputs);
+        program.sweep = Sweep::new(&program, NEIGHBOURS);
         program.stations = stations(&program);
         (program, mapping)
     }

@@ -1,6 +1,6 @@
 //! One signal in many trials.
 
-use std::ops::{BitAnd, BitAndAssign, BitOr, BitOrAssign, BitXor, Not};
+use std::ops::{BitAnd, BitAndAssign, BitOr, BitOrAssign, BitXor, Not, Range};
 
 /// Trials are counted and drawn in blocks of the widest vector, on every CPU.
 pub const BLOCK_LANES: usize = 512;
@@ -61,15 +61,47 @@ impl<const WORDS: usize> Bits<WORDS> {
         self.0.iter().map(|word| u64::from(word.count_ones())).sum()
     }
 
+    #[inline(always)]
     pub fn get(&self, lane: usize) -> bool {
         self.0[lane / 64] >> (lane % 64) & 1 == 1
     }
 
+    #[inline(always)]
     pub fn set(&mut self, lane: usize) {
         self.0[lane / 64] |= 1 << (lane % 64);
     }
 
+    #[inline(always)]
+    pub fn toggle(&mut self, lane: usize) {
+        self.0[lane / 64] ^= 1 << (lane % 64);
+    }
+
+    /// The first lane from `start` on that has this level, or else the number of lanes.
+    #[inline(always)]
+    pub fn find(&self, level: bool, start: usize) -> usize {
+        let invert = u64::from(!level).wrapping_neg();
+        let mut wanted = u64::MAX << (start % 64);
+        for index in start / 64..WORDS {
+            let found = (self.0[index] ^ invert) & wanted;
+            if found != 0 {
+                return 64 * index + found.trailing_zeros() as usize;
+            }
+            wanted = u64::MAX;
+        }
+        64 * WORDS
+    }
+
+    /// The lanes of a range.
+    pub fn range(lanes: Range<usize>) -> Self {
+        let below = |end: usize, index: usize| match end.saturating_sub(64 * index) {
+            64.. => u64::MAX,
+            count => (1 << count) - 1,
+        };
+        Self(std::array::from_fn(|index| below(lanes.end, index) & !below(lanes.start, index)))
+    }
+
     /// The lanes that are 1, in order.
+    #[inline(always)]
     pub fn lanes(&self) -> impl Iterator<Item = usize> {
         let words = self.0.iter().enumerate();
         words.flat_map(|(index, &word)| super::bits(word).map(move |bit| 64 * index + bit))
@@ -113,14 +145,14 @@ impl<const WORDS: usize> Not for Bits<WORDS> {
     }
 }
 
-impl BitAndAssign for Row {
+impl<const WORDS: usize> BitAndAssign for Bits<WORDS> {
     #[inline(always)]
     fn bitand_assign(&mut self, other: Self) {
         *self = *self & other;
     }
 }
 
-impl BitOrAssign for Row {
+impl<const WORDS: usize> BitOrAssign for Bits<WORDS> {
     #[inline(always)]
     fn bitor_assign(&mut self, other: Self) {
         *self = *self | other;

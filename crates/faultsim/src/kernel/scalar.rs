@@ -1,45 +1,81 @@
 //! One lane, for following a recording from its first cycle to its last.
 
-use super::node::apply;
-use super::{Operand, Program, Vector};
+use super::sweep::Sweep;
+use super::{Job, Operand, Program, Vector};
+
+/// The bytes of so many nodes fit the first-level cache.
+const NEIGHBOURS: usize = 16_384;
 
 /// A program with one byte for each value.
 #[derive(Debug)]
 pub struct Scalar {
     pub program: Program,
-    truth_tables: [u16; 256],
+    sweep: Sweep,
+    /// Each is 0 or 255.
     values: Vec<u8>,
     pub state: Vec<bool>,
 }
 
 impl Scalar {
     pub fn new(program: Program, state: Vec<bool>) -> Self {
-        let columns = [0xaaaa, 0xcccc, 0xf0f0, 0xff00].map(<[u64; 2]>::splat);
-        let table = |form| apply(form, columns)[0] as u16;
-        let truth_tables = std::array::from_fn(|form| table(form as u8));
-        Self { values: vec![0; program.value_count()], program, truth_tables, state }
+        let sweep = Sweep::new(&program, NEIGHBOURS);
+        Self { values: vec![0; program.value_count()], sweep, program, state }
     }
 
     /// Settles the logic.
     pub fn evaluate(&mut self, inputs: &[bool]) {
-        let leaves = self.values[1..].iter_mut().zip(inputs.iter().chain(&self.state));
-        leaves.for_each(|(value, &level)| *value = level.into());
-        for (node, own) in self.program.nodes.iter().zip(self.program.first_node..) {
-            let [a, b, c, d] = node.operands.map(|operand| self.values[operand as usize]);
-            let table = self.truth_tables[usize::from(node.form)];
-            self.values[own] = (table >> (a | b << 1 | c << 2 | d << 3) & 1) as u8;
+        for (range, levels) in
+            [(self.program.inputs(), inputs), (self.program.state(), &self.state)]
+        {
+            for (value, &level) in self.values[range].iter_mut().zip(levels) {
+                *value = u8::from(level).wrapping_neg();
+            }
         }
+        self.sweep.run::<u8, u8>(&mut self.values, 1);
     }
 
     /// The clock edge.
     pub fn clock(&mut self) {
-        for index in 0..self.state.len() {
-            self.state[index] = self.read(self.program.next[index]);
+        let values = &self.values[..];
+        for (level, next) in self.state.iter_mut().zip(&self.program.next) {
+            *level = (values[next.value as usize] != 0) != next.inverted;
         }
     }
 
     /// A value as last evaluated.
     pub fn read(&self, operand: Operand) -> bool {
-        (self.values[operand.value as usize] == 1) != operand.inverted
+        (self.values[operand.value as usize] != 0) != operand.inverted
+    }
+}
+
+impl Vector for u8 {
+    #[inline(always)]
+    fn run_apart<J: Job>(job: J) -> J::Output {
+        job.run::<Self>()
+    }
+
+    #[inline(always)]
+    fn splat(word: i32) -> Self {
+        word as u8
+    }
+
+    #[inline(always)]
+    fn and(self, other: Self) -> Self {
+        self & other
+    }
+
+    #[inline(always)]
+    fn or(self, other: Self) -> Self {
+        self | other
+    }
+
+    #[inline(always)]
+    fn xor(self, other: Self) -> Self {
+        self ^ other
+    }
+
+    #[inline(always)]
+    fn any(self) -> bool {
+        self != 0
     }
 }

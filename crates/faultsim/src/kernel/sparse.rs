@@ -66,6 +66,7 @@ pub struct Differences<'a> {
     /// The first `root_count` are the roots among those.
     roots: Vec<u32>,
     root_count: usize,
+    differing_rows: u64,
     /// A bit for each node that must be evaluated, and one for each word of those that has any.
     due: Vec<u64>,
     due_words: Vec<u64>,
@@ -82,6 +83,7 @@ impl<'a> Differences<'a> {
             marked: Vec::new(),
             roots: vec![0; values + 1],
             root_count: 0,
+            differing_rows: 0,
             due: vec![0; values.div_ceil(64)],
             due_words: vec![0; values.div_ceil(64 * 64)],
         }
@@ -90,6 +92,11 @@ impl<'a> Differences<'a> {
     /// The memory that the last cycle needed, besides a fixed 2 MB.
     pub fn bytes(&self) -> usize {
         (self.used - POOL_ROWS) * size_of::<Row>()
+    }
+
+    /// How many rows have differed in the last cycle, which is a measure of its work.
+    pub fn differing_rows(&self) -> u64 {
+        self.differing_rows
     }
 
     /// The outputs, next states and probes that differ in some run.
@@ -169,7 +176,9 @@ impl<'a> Differences<'a> {
     #[inline(always)]
     fn mark_state(&mut self, start: &Start, own: *mut Row, room: usize) -> Option<()> {
         self.marked.drain(..).for_each(|value| self.marks[value as usize] = UNMARKED);
-        (self.used, self.root_count) = (POOL_ROWS, 0);
+        self.used = POOL_ROWS;
+        self.root_count = 0;
+        self.differing_rows = 0;
         let mut state = start.state;
         for &(value, runs) in start.differing {
             let stored = state.split_off(..runs.count_ones() as usize).expect("a row for each run");
@@ -191,6 +200,7 @@ impl<'a> Differences<'a> {
     #[inline(always)]
     fn mark(&mut self, value: usize, mark: Mark, is_root: bool) {
         self.marks[value] = mark;
+        self.differing_rows += u64::from(mark.runs.count_ones());
         self.marked.push(value as u32);
         self.roots[self.root_count] = value as u32;
         self.root_count += usize::from(is_root);

@@ -6,9 +6,6 @@ use bytemuck::Pod;
 use super::node::{apply_to, with_form};
 use super::{Job, Operand, Program, Vector};
 
-/// Nodes are reordered only among so many neighbours, whose rows fit the second-level cache.
-const NEIGHBOURS: usize = 1024;
-
 #[derive(Clone, Debug, Default)]
 pub struct Sweep {
     /// Each node's value and its operands: all below `value_count`, and the first none of the others.
@@ -19,12 +16,13 @@ pub struct Sweep {
 }
 
 impl Sweep {
-    /// Takes the form with most nodes ready, for as long as any is.
-    pub fn new(program: &Program) -> Self {
+    /// Takes the form with most nodes ready, for as long as any is. Nodes are reordered only among
+    /// so many `neighbours`, whose values should fit a cache.
+    pub fn new(program: &Program, neighbours: usize) -> Self {
         let mut sweep = Self { value_count: program.value_count(), ..Self::default() };
         let mut ready = vec![Vec::new(); 256];
         for (nodes, first) in
-            program.nodes.chunks(NEIGHBOURS).zip((program.first_node..).step_by(NEIGHBOURS))
+            program.nodes.chunks(neighbours).zip((program.first_node..).step_by(neighbours))
         {
             let readers = |node: usize| {
                 let all =

@@ -10,12 +10,12 @@ use netlist::Circuit;
 use sha2::{Digest, Sha256};
 use tempfile::SpooledTempFile;
 
-pub(crate) use pages::Replay;
+pub(crate) use pages::{Replay, transposed};
 
 use crate::kernel::{Program, Scalar};
 
 /// The cycles of a page. A page holds the state at its start, then a word for each input.
-const PAGE_CYCLES: u64 = 64;
+pub(crate) const PAGE_CYCLES: u64 = 64;
 /// A longer recording goes to a temporary file, so that memory does not grow with it.
 const BYTES_IN_MEMORY: usize = 1 << 20;
 
@@ -44,14 +44,12 @@ impl Recording {
         self.after_reset
     }
 
-    /// Tells recordings apart.
-    #[doc(hidden)]
+    /// A SHA-256 of its contents, which tells recordings apart.
     pub fn digest(&self) -> [u8; 32] {
         self.digest
     }
 
-    /// The inputs of each cycle.
-    #[doc(hidden)]
+    /// The inputs of each cycle, in the circuit's order.
     pub fn rows(&self) -> impl Iterator<Item = Result<Vec<bool>, Diagnostic>> {
         let mut words = vec![0; self.inputs];
         (0..self.cycles).map(move |cycle| {
@@ -62,7 +60,7 @@ impl Recording {
         })
     }
 
-    #[doc(hidden)]
+    /// Whether a circuit has as many inputs and flip-flops as the one that it was made for.
     pub fn fits(&self, circuit: &Circuit) -> bool {
         (self.inputs, self.flip_flops) == (circuit.inputs().len(), circuit.flip_flop_count())
     }
@@ -79,6 +77,11 @@ impl Recording {
             }
         }
         Ok(counts)
+    }
+
+    /// Fills `words` with a page's inputs: for each, its level in each of the page's cycles.
+    pub(crate) fn page_inputs(&self, page: u64, words: &mut [u64]) -> Result<(), Diagnostic> {
+        self.read(page as i64, self.state_words(), words)
     }
 
     fn state_words(&self) -> usize {

@@ -18,7 +18,7 @@ pub struct Replay<'a> {
 
 impl<'a> Replay<'a> {
     pub fn new(recording: &'a Recording) -> Self {
-        Self { recording, loaded: None, inputs: vec![Row::ZERO; 64 * recording.inputs] }
+        Self { recording, loaded: None, inputs: Vec::new() }
     }
 
     /// How many cycles before `cycle` the last stored state is.
@@ -59,6 +59,7 @@ impl<'a> Replay<'a> {
 
     fn load(&mut self, cycles: &[u64], pages_on: i64) -> Result<(), Diagnostic> {
         let (count, from) = (self.recording.inputs, self.recording.state_words());
+        self.inputs.resize(64 * count, Row::ZERO);
         let (mut early, mut late, mut read) = (vec![0; count], vec![0; count], None);
         for (column, cycles) in cycles.chunks(64).enumerate() {
             let mut squares = vec![[0; 64]; count];
@@ -85,7 +86,7 @@ impl<'a> Replay<'a> {
 }
 
 /// Bit `j` of word `i` becomes bit `i` of word `j`, by swapping ever smaller corners.
-fn transposed(mut words: [u64; 64]) -> [u64; 64] {
+pub fn transposed(mut words: [u64; 64]) -> [u64; 64] {
     let mut low_halves = u64::MAX;
     for size in [32, 16, 8, 4, 2, 1] {
         low_halves ^= low_halves << size;

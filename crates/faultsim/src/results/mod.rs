@@ -10,8 +10,8 @@ use probmodel::{Confidence, Estimate};
 use serde::{Deserialize, Serialize};
 
 pub use outcome::{Measure, Outcome};
-use tally::BATCHES;
-pub(crate) use tally::{Latency, Magnitude, Tally};
+use tally::{BATCHES, Doubt};
+pub(crate) use tally::{Latency, Magnitude, Tally, is_default};
 pub use total::Total;
 
 /// The counts of a campaign, for each site in the order given.
@@ -30,6 +30,24 @@ pub(crate) struct Basis {
     pub is_approximate: bool,
     pub confidence: Confidence,
     pub looks: usize,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub reaches_end: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub lengthened: Option<Lengthened>,
+}
+
+/// Why a horizon that was [lengthened](crate::Options::lengthen) is no longer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Lengthened {
+    /// The trials that are still latent could add at most 1% to the failures.
+    Decided,
+    /// Many are still latent, but the last two lengthenings, sixteenfold together, added at most
+    /// 1% to the failures. Later ones are not ruled out.
+    Settled,
+    /// The next horizon would have passed the [`effort`](crate::Options::effort).
+    WorkSpent,
 }
 
 impl Results {
@@ -60,6 +78,17 @@ impl Results {
         self.basis.horizon
     }
 
+    /// Whether the horizon reaches the end of a recording, so that a latent trial can fail no more
+    /// unless it was [given up](SiteResult::given_up).
+    pub fn reaches_end(&self) -> bool {
+        self.basis.reaches_end
+    }
+
+    /// If the horizon was lengthened under random inputs, why that stopped.
+    pub fn lengthened(&self) -> Option<Lengthened> {
+        self.basis.lengthened
+    }
+
     /// Whether every case was tried once.
     pub fn is_exhaustive(&self) -> bool {
         self.basis.is_exhaustive
@@ -77,6 +106,7 @@ impl Results {
     ) -> Total {
         let mut total = Total {
             batches: [0.0; BATCHES],
+            doubt: Doubt::default(),
             most: 0.0,
             resolution: 0.0,
             basis: self.basis.clone(),
@@ -87,6 +117,9 @@ impl Results {
             for (sum, count) in total.batches.iter_mut().zip(tally.batches(measure)) {
                 *sum += weight * (count * BATCHES as f64 / trials);
             }
+            if tally.given_up() != [0; 2] {
+                total.doubt.add(&tally.doubt(measure), weight * BATCHES as f64 / trials);
+            }
             total.most += weight;
             total.resolution += weight / trials;
         }
@@ -94,7 +127,6 @@ impl Results {
     }
 
     /// The same counts, taken as a model with no guarantee.
-    #[doc(hidden)]
     #[must_use]
     pub fn approximate(mut self) -> Self {
         self.basis.is_approximate = true;
@@ -106,17 +138,38 @@ impl Results {
     #[doc(hidden)]
     pub fn join(parts: Vec<Self>, order: impl Iterator<Item = usize>) -> Option<Self> {
         let basis = parts.first()?.basis.clone();
-        let numbers =
-            parts.iter().flat_map(|part| &part.tallies).map(|t| t.magnitudes.len()).next();
-        let fits = |part: &Self| {
-            part.basis == basis && part.tallies.iter().all(|t| t.is_sound(numbers.unwrap_or(0)))
-        };
-        if !parts.iter().all(fits) || basis.looks == 0 {
+        if !Self::are_alike(&parts) {
             return None;
         }
         let mut left: Vec<_> = parts.into_iter().map(|part| part.tallies.into_iter()).collect();
         let tallies = order.map(|part| left.get_mut(part)?.next()).collect::<Option<_>>()?;
         left.iter().all(|rest| rest.len() == 0).then_some(Self { basis, tallies })
+    }
+
+    /// The whole campaign, from each of its [shares](crate::Options::share) once. `None` means that
+    /// they do not fit.
+    pub fn add_shares(shares: Vec<Self>) -> Option<Self> {
+        let sites = shares.first()?.tallies.len();
+        if !Self::are_alike(&shares) || shares.iter().any(|share| share.tallies.len() != sites) {
+            return None;
+        }
+        let mut shares = shares.into_iter();
+        let mut whole = shares.next()?;
+        for share in shares {
+            whole.tallies.iter_mut().zip(&share.tallies).for_each(|(sum, part)| sum.merge(part));
+        }
+        let has_all = whole.tallies.iter().all(|tally| tally.trials == whole.tallies[0].trials);
+        has_all.then_some(whole)
+    }
+
+    /// Whether results that were read from files can be parts of one campaign.
+    fn are_alike(parts: &[Self]) -> bool {
+        let Some(first) = parts.first() else { return false };
+        let tallies = || parts.iter().flat_map(|part| &part.tallies);
+        let sample = tallies().next();
+        first.basis.looks > 0
+            && parts.iter().all(|part| part.basis == first.basis)
+            && tallies().all(|tally| sample.is_some_and(|sample| tally.is_like(sample)))
     }
 }
 
@@ -154,6 +207,15 @@ impl Basis {
     }
 }
 
+/// What was `seen`, with limits from the `least` to the `greatest` that it could become.
+fn spanning(seen: Estimate, least: Estimate, greatest: Estimate) -> Estimate {
+    let Some((low, high)) = least.low().zip(greatest.high()) else { return seen };
+    match seen.confidence() {
+        Some(confidence) => Estimate::statistical(seen.value(), low, high, confidence),
+        None => Estimate::bounded(seen.value(), low, high),
+    }
+}
+
 /// The result of one site.
 #[derive(Clone, Copy, Debug)]
 pub struct SiteResult<'a> {
@@ -172,13 +234,42 @@ impl SiteResult<'_> {
         self.tally.count(measure)
     }
 
-    /// The probability of a measure, with the Clopper-Pearson interval unless it is exact.
+    /// The number of them that were not followed to their horizon, for lack of
+    /// [`effort`](crate::Options::effort) or memory. They count as latent, or by their alarm.
+    pub fn given_up(self) -> u64 {
+        self.tally.given_up().iter().sum()
+    }
+
+    /// The number of them that could yet fail if they were watched for longer: those that are
+    /// latent, or at the end of a recording only those of them that were given up.
+    pub fn open(self) -> u64 {
+        if self.basis.reaches_end { self.tally.given_up()[0] } else { self.count(Measure::Latent) }
+    }
+
+    /// The failures of each of the [`periods`](crate::Options::periods). Of `n` periods, number `k`
+    /// has the cycles whose place in the window, as a share of its length, is from `k/n` to below
+    /// `(k + 1)/n`.
+    pub fn failures_over_time(&self) -> &[u64] {
+        &self.tally.failures_over_time
+    }
+
+    /// The probability of a measure, with the Clopper-Pearson interval unless it is exact. The
+    /// limits take in however the trials that were given up would have ended.
     pub fn rate(self, measure: Measure) -> Estimate {
-        self.basis.labelled(Estimate::binomial(
-            self.count(measure),
-            self.trials(),
-            self.basis.level(),
-        ))
+        let rate_of = |count: u64| {
+            let count = count.min(self.trials());
+            self.basis.labelled(Estimate::binomial(count, self.trials(), self.basis.level()))
+        };
+        let count = self.count(measure);
+        let Doubt { fewer, more } = self.tally.doubt(measure);
+        match [fewer, more].map(|batches| batches.iter().sum::<f64>() as u64) {
+            [0, 0] => rate_of(count),
+            [fewer, more] => spanning(
+                rate_of(count),
+                rate_of(count.saturating_sub(fewer)),
+                rate_of(count + more),
+            ),
+        }
     }
 
     /// The probability of an undetected failure.
@@ -192,7 +283,8 @@ impl SiteResult<'_> {
     }
 
     /// The mean number of cycles from the injection to the first wrong output, if there was one.
-    /// The interval is the normal one; under 30 wrong outputs, the mean is approximate.
+    /// The interval is the normal one; under 30 wrong outputs, or if trials were given up, the
+    /// mean is approximate.
     pub fn latency(self) -> Option<Estimate> {
         let count = self.count(Measure::WrongOutput) as f64;
         let mean = self.tally.latency.sum as f64 / count;
@@ -202,6 +294,7 @@ impl SiteResult<'_> {
         let (mean_alone, longest) =
             (Estimate::approximate(mean), (self.basis.horizon.max(1) - 1) as f64);
         (count > 0.0).then(|| match count < 30.0 {
+            _ if self.given_up() > 0 => mean_alone,
             true => self.basis.labelled(mean_alone),
             false => self.basis.widened(
                 mean_alone,
@@ -217,7 +310,8 @@ impl SiteResult<'_> {
         let (magnitude, trials) = (self.tally.magnitudes.get(number)?, self.trials().max(1) as f64);
         let means = magnitude.batches().map(|sum| sum * BATCHES as f64 / trials);
         let unseen = magnitude.worst.max(1) as f64 * self.basis.unseen_events() / trials;
-        Some(self.basis.widened(Estimate::mean(&means, self.basis.level()), unseen, f64::MAX))
+        let mean = self.basis.widened(Estimate::mean(&means, self.basis.level()), unseen, f64::MAX);
+        Some(if self.given_up() > 0 { Estimate::approximate(mean.value()) } else { mean })
     }
 
     /// The largest such error that was seen.

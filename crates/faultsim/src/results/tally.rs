@@ -30,40 +30,122 @@ pub struct Tally {
     pub latency: Latency,
     #[serde(skip_serializing_if = "is_default")]
     pub magnitudes: Vec<Magnitude>,
+    /// Of the latent trials, and of those with only an alarm: the ones that were given up.
+    #[serde(skip_serializing_if = "is_default")]
+    given_up: Option<Box<GivenUp>>,
+    /// If asked for, the failures of each period of the window.
+    #[serde(skip_serializing_if = "is_default")]
+    pub failures_over_time: Vec<u64>,
 }
 
-fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+struct GivenUp {
+    latent: [u32; BATCHES],
+    alarm_only: [u32; BATCHES],
+}
+
+pub fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
 
 impl Tally {
-    pub fn new(numbers: usize) -> Self {
-        Self { magnitudes: vec![Magnitude::default(); numbers], ..Self::default() }
+    pub fn new(numbers: usize, periods: usize) -> Self {
+        Self {
+            magnitudes: vec![Magnitude::default(); numbers],
+            failures_over_time: vec![0; periods],
+            ..Self::default()
+        }
     }
 
-    /// Whether a tally that was read from a file can be one.
-    pub fn is_sound(&self, numbers: usize) -> bool {
+    /// Whether a tally that was read from a file can be one, of the same campaign as `other`.
+    pub fn is_like(&self, other: &Self) -> bool {
         let counted = [self.failure, self.caught, self.alarm_only, self.latent];
         let counted: u64 = counted.as_flattened().iter().map(|&count| u64::from(count)).sum();
-        self.magnitudes.len() == numbers && counted <= self.trials && self.trials < 1 << 40
+        let is_part = |part: &[u32], whole: &[u32]| part.iter().zip(whole).all(|(a, b)| a <= b);
+        let given_up_fits = self.given_up.as_ref().is_none_or(|given_up| {
+            is_part(&given_up.latent, &self.latent)
+                && is_part(&given_up.alarm_only, &self.alarm_only)
+        });
+        self.magnitudes.len() == other.magnitudes.len()
+            && self.failures_over_time.len() == other.failures_over_time.len()
+            && self.failures_over_time.iter().all(|&count| count <= self.trials)
+            && given_up_fits
+            && counted <= self.trials
+            && self.trials < 1 << 40
     }
 
-    pub fn add_lanes(&mut self, outcome: Outcome, lanes: &Row, first_trial: u64) {
-        let counts = match outcome {
-            Outcome::Failure => &mut self.failure,
-            Outcome::Caught => &mut self.caught,
-            Outcome::AlarmOnly => &mut self.alarm_only,
-            Outcome::Latent => &mut self.latent,
-            Outcome::Masked => return,
+    /// Masked trials are not counted: they are those that are left.
+    #[inline(always)]
+    fn counts_mut(&mut self, outcome: Outcome) -> Option<&mut [u32; BATCHES]> {
+        match outcome {
+            Outcome::Failure => Some(&mut self.failure),
+            Outcome::Caught => Some(&mut self.caught),
+            Outcome::AlarmOnly => Some(&mut self.alarm_only),
+            Outcome::Latent => Some(&mut self.latent),
+            Outcome::Masked => None,
+        }
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, outcome: Outcome, trial: u64) {
+        let Some(counts) = self.counts_mut(outcome) else { return };
+        counts[batch_of(trial)] += 1;
+        if outcome == Outcome::Failure {
+            self.note_failure(trial);
+        }
+    }
+
+    #[inline(always)]
+    fn note_failure(&mut self, trial: u64) {
+        self.first_failure = Some(self.first_failure.map_or(trial, |known| known.min(trial)));
+    }
+
+    /// Notes that a trial, which was added with its outcome so far, was not followed to its end.
+    pub fn add_open(&mut self, so_far: Outcome, trial: u64) {
+        let GivenUp { latent, alarm_only } = &mut **self.given_up.get_or_insert_default();
+        let counts = if so_far == Outcome::AlarmOnly { alarm_only } else { latent };
+        counts[batch_of(trial)] += 1;
+    }
+
+    pub fn add_wrong_outputs(&mut self, latency: &Latency, magnitudes: &[Magnitude]) {
+        self.latency.merge(latency);
+        self.magnitudes.iter_mut().zip(magnitudes).for_each(|(sum, part)| sum.merge(part));
+    }
+
+    /// Adds other trials of the same site.
+    pub fn merge(&mut self, other: &Self) {
+        let add = |sum: &mut [u32; BATCHES], part: &[u32; BATCHES]| {
+            sum.iter_mut().zip(part).for_each(|(sum, &part)| *sum = sum.saturating_add(part));
         };
+        self.trials += other.trials;
+        add(&mut self.failure, &other.failure);
+        add(&mut self.caught, &other.caught);
+        add(&mut self.alarm_only, &other.alarm_only);
+        add(&mut self.latent, &other.latent);
+        if let Some(trial) = other.first_failure {
+            self.note_failure(trial);
+        }
+        self.add_wrong_outputs(&other.latency, &other.magnitudes);
+        if let Some(part) = &other.given_up {
+            let sum = self.given_up.get_or_insert_default();
+            add(&mut sum.latent, &part.latent);
+            add(&mut sum.alarm_only, &part.alarm_only);
+        }
+        for (sum, part) in self.failures_over_time.iter_mut().zip(&other.failures_over_time) {
+            *sum += part;
+        }
+    }
+
+    /// `first_trial` is that of lane 0, and starts a block.
+    pub fn add_lanes(&mut self, outcome: Outcome, lanes: &Row, first_trial: u64) {
+        let Some(counts) = self.counts_mut(outcome) else { return };
         let Some(first) = lanes.lanes().next() else { return };
         for (index, &word) in lanes.0.iter().enumerate() {
             counts[2 * index % BATCHES] += (word as u32).count_ones();
             counts[2 * index % BATCHES + 1] += (word >> 32).count_ones();
         }
         if outcome == Outcome::Failure {
-            let trial = first_trial + first as u64;
-            self.first_failure = Some(self.first_failure.map_or(trial, |known| known.min(trial)));
+            self.note_failure(first_trial + first as u64);
         }
     }
 
@@ -87,6 +169,53 @@ impl Tally {
 
     pub fn count(&self, measure: Measure) -> u64 {
         self.batches(measure).iter().sum::<f64>() as u64
+    }
+
+    /// How many trials were given up before any alarm, and how many after one.
+    pub fn given_up(&self) -> [u64; 2] {
+        let sum = |counts: [u32; BATCHES]| counts.into_iter().map(u64::from).sum();
+        self.given_up.as_ref().map_or([0; 2], |own| [sum(own.latent), sum(own.alarm_only)])
+    }
+
+    /// The trials of each batch that were given up, and that a measure could lose, or gain, if they
+    /// were followed on.
+    pub fn doubt(&self, measure: Measure) -> Doubt {
+        let mut doubt = Doubt::default();
+        let Some(given_up) = &self.given_up else { return doubt };
+        let kinds = [
+            (Outcome::Latent, &Outcome::ALL[..], &given_up.latent),
+            (Outcome::AlarmOnly, &[Outcome::Caught][..], &given_up.alarm_only),
+        ];
+        for (so_far, possible, counts) in kinds {
+            let is_counted = measure.counts(so_far);
+            if possible.iter().any(|&outcome| measure.counts(outcome) != is_counted) {
+                let side = if is_counted { &mut doubt.fewer } else { &mut doubt.more };
+                side.iter_mut().zip(counts).for_each(|(sum, &count)| *sum += f64::from(count));
+            }
+        }
+        doubt
+    }
+}
+
+#[inline(always)]
+fn batch_of(trial: u64) -> usize {
+    trial as usize / BATCH_LANES % BATCHES
+}
+
+/// By how much a sum could be lower or higher, in each batch.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Doubt {
+    pub fewer: [f64; BATCHES],
+    pub more: [f64; BATCHES],
+}
+
+impl Doubt {
+    /// Adds a multiple of another.
+    pub fn add(&mut self, other: &Self, factor: f64) {
+        for batch in 0..BATCHES {
+            self.fewer[batch] = (self.fewer[batch] + factor * other.fewer[batch]).max(0.0);
+            self.more[batch] = (self.more[batch] + factor * other.more[batch]).max(0.0);
+        }
     }
 }
 

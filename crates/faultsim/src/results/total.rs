@@ -4,8 +4,8 @@ use std::ops::Add;
 
 use probmodel::Estimate;
 
-use super::Basis;
-use super::tally::BATCHES;
+use super::tally::{BATCHES, Doubt};
+use super::{Basis, spanning};
 
 /// A weighted sum of the probabilities of some sites, such as a module's failure rate in FIT.
 ///
@@ -15,6 +15,8 @@ use super::tally::BATCHES;
 pub struct Total {
     /// The sum, as each batch alone estimates it.
     pub(super) batches: [f64; BATCHES],
+    /// What trials that were given up could change of that.
+    pub(super) doubt: Doubt,
     /// The sum if every trial counted.
     pub(super) most: f64,
     /// The same, with each site's weight divided by its number of trials.
@@ -25,12 +27,41 @@ pub struct Total {
 impl Total {
     /// The sum.
     pub fn estimate(&self) -> Estimate {
+        let seen = self.estimate_as_seen();
+        if self.doubt == Doubt::default() {
+            return seen;
+        }
+        spanning(seen, self.least().estimate_as_seen(), self.greatest().estimate_as_seen())
+    }
+
+    fn estimate_as_seen(&self) -> Estimate {
         let spread = Estimate::mean(&self.batches, self.basis.level());
         self.basis.widened(spread, self.unseen(), self.most)
     }
 
     /// The share that this has of the sum of it and `rest`, or `None` if that sum is 0.
     pub fn share_beside(&self, rest: &Self) -> Option<Estimate> {
+        let seen = self.share_as_seen(rest)?;
+        if self.doubt == Doubt::default() && rest.doubt == Doubt::default() {
+            return Some(seen);
+        }
+        let least = self.least().share_as_seen(&rest.greatest()).unwrap_or(seen);
+        let greatest = self.greatest().share_as_seen(&rest.least()).unwrap_or(seen);
+        Some(spanning(seen, least, greatest))
+    }
+
+    /// The sum if all trials that were given up end so as to lower it.
+    fn least(&self) -> Self {
+        let batches = std::array::from_fn(|b| (self.batches[b] - self.doubt.fewer[b]).max(0.0));
+        Self { batches, ..self.clone() }
+    }
+
+    fn greatest(&self) -> Self {
+        let batches = std::array::from_fn(|b| self.batches[b] + self.doubt.more[b]);
+        Self { batches, ..self.clone() }
+    }
+
+    fn share_as_seen(&self, rest: &Self) -> Option<Estimate> {
         let pairs: Vec<_> =
             self.batches.iter().zip(rest.batches).map(|(&a, b)| (a, a + b)).collect();
         let whole = pairs.iter().map(|pair| pair.1).sum::<f64>() / BATCHES as f64;
@@ -49,6 +80,7 @@ impl Total {
             .iter_mut()
             .zip(self.batches)
             .for_each(|(sum, part)| *sum = (*sum - part).max(0.0));
+        rest.doubt.add(&self.doubt, -1.0);
         rest.resolution = (rest.resolution - self.resolution).max(0.0);
         self.share_beside(&rest)
     }
@@ -65,6 +97,7 @@ impl Add<&Self> for Total {
     /// The two must come from campaigns with the same options.
     fn add(mut self, other: &Self) -> Self {
         self.batches.iter_mut().zip(other.batches).for_each(|(sum, part)| *sum += part);
+        self.doubt.add(&other.doubt, 1.0);
         self.most += other.most;
         self.resolution += other.resolution;
         self.basis.is_exhaustive &= other.basis.is_exhaustive;

@@ -3,30 +3,78 @@
 use base::{Diagnostic, Pattern, words};
 use netlist::{Circuit, Net};
 
+use crate::kernel::{Operand, Row};
 use crate::{Number, Workload};
 
+/// What it means when an output differs from the fault-free run.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[doc(hidden)]
+#[non_exhaustive]
 pub enum Role {
+    /// Nothing.
     Ignored,
+    /// The fault is detected.
     Alarm,
-    /// It counts while each of these probes, given by index, has its level.
+    /// It is wrong, while each of these [`probes`](Observation::probes), given by index, has its
+    /// level in the fault-free run.
     Watched(Vec<(usize, bool)>),
 }
 
+impl Role {
+    /// Whether a difference counts in a cycle, given the fault-free level of each probe.
+    #[inline(always)]
+    pub fn counts(&self, level_of: impl Fn(usize) -> bool) -> bool {
+        match self {
+            Self::Ignored => false,
+            Self::Alarm => true,
+            Self::Watched(when) => when.iter().all(|&(probe, level)| level_of(probe) == level),
+        }
+    }
+
+    /// The same, for a row of lanes.
+    #[inline(always)]
+    pub(crate) fn counting_lanes(&self, probes: &[Operand], good: &[Row]) -> Row {
+        let mut lanes = Row::splat(*self != Self::Ignored);
+        if let Self::Watched(when) = self {
+            for &(probe, level) in when {
+                lanes &= probes[probe].read(good) ^ Row::splat(!level);
+            }
+        }
+        lanes
+    }
+}
+
+/// What counts as a failure of one circuit, for an analysis that compares outputs itself.
 #[derive(Clone, Debug)]
-#[doc(hidden)]
+#[non_exhaustive]
 pub struct Observation {
     /// One for each output.
     pub roles: Vec<Role>,
     /// The nets that qualifiers read.
     pub probes: Vec<Net>,
-    /// The outputs of each number, lowest bit first, and whether it is signed.
-    pub numbers: Vec<(Vec<usize>, bool)>,
+    pub(crate) numbers: Vec<NumberBits>,
 }
 
-#[doc(hidden)]
+/// An output bus that is a number.
+#[derive(Clone, Debug)]
+pub(crate) struct NumberBits {
+    /// The lowest bit first.
+    pub outputs: Vec<usize>,
+    signed: bool,
+}
+
+impl NumberBits {
+    /// What the bit at a position adds when it is 1.
+    pub fn weight(&self, position: usize) -> i128 {
+        let is_sign = self.signed && position + 1 == self.outputs.len();
+        (if is_sign { -1 } else { 1 }) << position
+    }
+}
+
 impl Observation {
+    /// Resolves a workload's patterns.
+    ///
+    /// # Errors
+    /// A pattern matches no output, a valid signal is not in the circuit, or a bus is no number.
     pub fn new(circuit: &Circuit, workload: &Workload) -> Result<Self, Diagnostic> {
         let mut roles = vec![Role::Watched(Vec::new()); circuit.outputs().len()];
         let mut probes = Vec::new();
@@ -50,10 +98,13 @@ impl Observation {
                     .for_each(|output| roles[output] = role.clone());
             }
         }
-        let numbers = workload.numbers.iter().map(|n| Ok((number_bits(circuit, n)?, n.signed)));
+        let numbers = workload.numbers.iter().map(|number| {
+            Ok(NumberBits { outputs: number_bits(circuit, number)?, signed: number.signed })
+        });
         Ok(Self { roles, probes, numbers: numbers.collect::<Result<_, Diagnostic>>()? })
     }
 
+    /// Whether any output is an alarm.
     pub fn has_alarms(&self) -> bool {
         self.roles.contains(&Role::Alarm)
     }

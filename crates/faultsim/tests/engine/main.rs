@@ -1,4 +1,6 @@
 //! The engine against the reference simulator and against closed forms.
 
+mod lengthening;
 mod reference;
+mod replay;
 mod statistics;

@@ -198,7 +198,7 @@ fn every_vector_of_a_combinational_circuit() {
     }
 }
 
-fn record(circuit: &Circuit, cycles: u64) -> (Recording, Vec<Vec<bool>>) {
+pub fn record(circuit: &Circuit, cycles: u64) -> (Recording, Vec<Vec<bool>>) {
     let mut draws = Stream::new(cycles).draws();
     let mut vector = |_| circuit.inputs().iter().map(|_| draws.below(2) == 1).collect::<Vec<_>>();
     let inputs: Vec<_> = (0..cycles).map(&mut vector).collect();

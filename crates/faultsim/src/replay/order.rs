@@ -1,0 +1,65 @@
+//! The trials of a look, in the order of their injection cycles.
+
+use std::ops::Range;
+
+use crate::campaign::schedule::Schedule;
+
+/// A trial is called by its *place* in this order, which is the same for all sites.
+#[derive(Debug)]
+pub enum TrialOrder {
+    /// One trial in each cycle, in the order of their numbers.
+    EveryCycle { trials: Range<u64>, first_cycle: u64 },
+    /// The cycle and the number of each. Both fit, since there are fewer trials than cycles.
+    Sampled(Vec<(u32, u32)>),
+}
+
+impl TrialOrder {
+    pub fn new(schedule: &Schedule, look: usize) -> Self {
+        let trials = schedule.own_trials(look);
+        let cycle = |trial| schedule.injection_cycle(&schedule.looks[look], trial);
+        if schedule.is_exhaustive {
+            return Self::EveryCycle { first_cycle: cycle(trials.start), trials };
+        }
+        let mut pairs: Vec<_> = trials.map(|trial| (cycle(trial) as u32, trial as u32)).collect();
+        pairs.sort_unstable();
+        Self::Sampled(pairs)
+    }
+
+    pub fn len(&self) -> u32 {
+        match self {
+            Self::EveryCycle { trials, .. } => (trials.end - trials.start) as u32,
+            Self::Sampled(pairs) => pairs.len() as u32,
+        }
+    }
+
+    /// The injection cycle and the number of the trial at a place.
+    #[inline(always)]
+    pub fn trial(&self, place: u32) -> (u64, u64) {
+        match self {
+            Self::EveryCycle { trials, first_cycle } => {
+                (first_cycle + u64::from(place), trials.start + u64::from(place))
+            }
+            Self::Sampled(pairs) => {
+                let (cycle, number) = pairs[place as usize];
+                (cycle.into(), number.into())
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn cycle(&self, place: u32) -> u64 {
+        self.trial(place).0
+    }
+
+    /// How many trials are injected before a cycle.
+    pub fn before(&self, cycle: u64) -> u32 {
+        match self {
+            Self::EveryCycle { first_cycle, .. } => {
+                cycle.saturating_sub(*first_cycle).min(self.len().into()) as u32
+            }
+            Self::Sampled(pairs) => {
+                pairs.partition_point(|&(own, _)| u64::from(own) < cycle) as u32
+            }
+        }
+    }
+}
