@@ -1,5 +1,6 @@
 //! Development tasks, run as `cargo xtask TASK`.
 
+mod api;
 mod approx;
 mod bench;
 mod cores;
@@ -21,6 +22,7 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(name = "cargo xtask")]
 enum Task {
+    Api(api::Args),
     Data(data::Args),
     Designs(studies::designs::Args),
     Crosscheck(crosscheck::Args),
@@ -31,6 +33,7 @@ enum Task {
 
 fn main() -> ExitCode {
     let result = match Task::parse() {
+        Task::Api(args) => api::run(&args),
         Task::Data(args) => data::run(&args),
         Task::Designs(args) => studies::designs::run(&args),
         Task::Crosscheck(args) => crosscheck::run(&args),

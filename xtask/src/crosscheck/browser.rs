@@ -67,8 +67,10 @@ fn use_page(check: &Check) -> Result<Value> {
     chromium.args(["--headless", "--disable-gpu", "--disable-quic", "--no-first-run"]);
     chromium.args(["--disable-background-networking", "--disable-component-update"]);
     chromium.args(["--disable-sync", "--dump-dom"]);
-    // Its sandbox refuses to start for root, who then owns what we have just written.
-    chromium.args((path.metadata()?.uid() == 0).then_some("--no-sandbox"));
+    // Its sandbox does not start for root, who then owns what we have just written. Nor does it on
+    // GitHub's Ubuntu, which forbids user namespaces. The page is our own.
+    let is_on_github = std::env::var_os("GITHUB_ACTIONS").is_some();
+    chromium.args((is_on_github || path.metadata()?.uid() == 0).then_some("--no-sandbox"));
     chromium.arg(format!("--user-data-dir={}", check.folder.join("profile").display()));
     let document = stdout(chromium.arg(format!("file://{}", path.display())))?;
     let title = document.split_once("<title>").and_then(|(_, rest)| rest.split_once("</title>"));

@@ -4,6 +4,7 @@ mod approx;
 mod browser;
 mod cores;
 mod cpu;
+mod differential;
 mod exact;
 mod formats;
 mod fsm;
@@ -46,6 +47,9 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("fsm", "sequences", fsm::odd_sequences),
     ("golden", "fsm-reliability", fsm::supplied_reliability),
     ("golden", "fsm-hits", fsm::supplied_hits),
+    ("differential", "icarus", differential::icarus),
+    ("differential", "mutants", differential::mutants),
+    ("release", "api", crate::api::check),
     ("release", "docs", release::documented_commands),
     ("release", "alone", release::crates_alone),
     ("release", "git", release::install_from_git),
