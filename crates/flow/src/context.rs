@@ -19,7 +19,14 @@ pub struct Context {
     pub progress: Progress,
     listener: Arc<dyn Fn(Event) + Send + Sync>,
     /// Those of the current call, for its result. There is no list between calls.
-    warnings: Option<Arc<Mutex<Vec<String>>>>,
+    warnings: Option<Arc<Mutex<Warnings>>>,
+}
+
+#[derive(Clone, Default)]
+struct Warnings {
+    all: Vec<String>,
+    /// How many of them, from the first, could overturn the result.
+    doubts: usize,
 }
 
 /// Something that happens during a call.
@@ -83,13 +90,23 @@ impl Context {
 
     /// Gives a reason to doubt the result, unless this call has given it already.
     pub(crate) fn warn(&self, warning: &impl fmt::Display) {
-        let warning = warning.to_string();
+        self.add_warning(warning.to_string(), false);
+    }
+
+    /// The same, for one that could overturn the result, and so comes before its verdict.
+    pub(crate) fn doubt(&self, doubt: &impl fmt::Display) {
+        self.add_warning(doubt.to_string(), true);
+    }
+
+    fn add_warning(&self, warning: String, is_doubt: bool) {
         if let Some(known) = &self.warnings {
             let mut known = known.lock().unwrap_or_else(PoisonError::into_inner);
-            if known.contains(&warning) {
+            if known.all.contains(&warning) {
                 return;
             }
-            known.push(warning.clone());
+            let place = if is_doubt { known.doubts } else { known.all.len() };
+            known.all.insert(place, warning.clone());
+            known.doubts += usize::from(is_doubt);
         }
         self.tell(Event::Warning(&warning));
     }
@@ -98,10 +115,21 @@ impl Context {
         warnings.into_iter().for_each(|warning| self.warn(&warning));
     }
 
-    /// The warnings of this call so far.
-    pub(crate) fn warnings(&self) -> Vec<String> {
-        let Some(known) = &self.warnings else { return Vec::new() };
+    fn so_far(&self) -> Warnings {
+        let Some(known) = &self.warnings else { return Warnings::default() };
         known.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// The warnings of this call so far, the doubts first.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        self.so_far().all
+    }
+
+    /// Those of them that are doubts.
+    pub(crate) fn doubts(&self) -> Vec<String> {
+        let Warnings { mut all, doubts } = self.so_far();
+        all.truncate(doubts);
+        all
     }
 
     pub(crate) fn note(&self, text: impl AsRef<str>) {

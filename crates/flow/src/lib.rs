@@ -44,10 +44,12 @@ pub use {faultsim, netlist, probmodel, report};
 pub mod internal {
     pub use crate::campaign::{workload_identity, workload_without_waveform};
     pub use crate::design::definition;
-    pub use crate::farm::{Cluster, Digest, Farm, Finished, Part, ShardFile, interleave, join};
+    pub use crate::farm::{
+        Cluster, Digest, Digests, Farm, Finished, Fit, Part, ShardFile, interleave, join,
+    };
     pub use crate::inject::inject_on;
     pub use crate::merge::merge_files;
-    pub use crate::output::{SCHEMA, check_destination};
+    pub use crate::output::{SCHEMA, lead_with_doubts};
     pub use crate::rank::rank_on;
     pub use crate::values::share;
 }

@@ -2,9 +2,8 @@
 
 use std::path::Path;
 
-use base::Diagnostic;
 use probmodel::Estimate;
-use report::{Cell, Treemap};
+use report::{Cell, Page, Treemap};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
@@ -70,13 +69,21 @@ pub(crate) fn risk_map<'a>(
     })
 }
 
-/// Refuses a path whose folder is missing, or that is a folder.
-pub fn check_destination(path: &Path) -> Result<(), Diagnostic> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-    let cause = match () {
-        () if path.is_dir() => "it is a folder",
-        () if folder.is_some_and(|folder| !folder.is_dir()) => "its folder does not exist",
-        () => return Ok(()),
-    };
-    Err(Diagnostic::new(format!("cannot write the file: {cause}")).in_file(path.display()))
+/// Starts a page's verdict with the doubts that could overturn it.
+pub fn lead_with_doubts(page: &mut Page, doubts: &[String]) {
+    /// More would bury the verdict. The warnings have them all.
+    const MOST_SHOWN: usize = 2;
+
+    let sentences = doubts.iter().take(MOST_SHOWN).map(|doubt| doubt.replace("\n  help: ", "; "));
+    let sentences: Vec<String> = sentences.collect();
+    if !sentences.is_empty() {
+        page.lead_with(&format!("Caution: {}.", sentences.join(". Also, ")));
+    }
+}
+
+/// A mean of rates that are all 1 is 1, although their sum may have been rounded.
+pub(crate) fn without_rounding(mean: Estimate) -> Estimate {
+    const ROUNDING: f64 = 1e-12;
+
+    mean.map(|mean| if (mean - 1.0).abs() < ROUNDING { 1.0 } else { mean })
 }

@@ -3,41 +3,60 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use base::{Diagnostic, Pattern, Source, files};
+use base::{Diagnostic, NameIndex, Pattern, Source, files};
 
 const HEADER: &str = "# upset plan, version ";
+/// Starts the line of a net whose logic is copied. To the first release it is a comment.
+const COPIED: &str = "# copies of the net ";
 const VERSION: u32 = 1;
 
 /// Writes each section's names under a comment. Empty sections are left out.
-pub fn write(path: &Path, sections: &[(&str, Vec<&str>)]) -> Result<(), Diagnostic> {
+pub fn write(
+    path: &Path,
+    sections: &[(&str, Vec<&str>)],
+    copied_nets: &[String],
+) -> Result<(), Diagnostic> {
     files::write(path, |out| {
         writeln!(out, "{HEADER}{VERSION}")?;
         for (title, names) in sections.iter().filter(|(_, names)| !names.is_empty()) {
             writeln!(out, "# {title}")?;
             names.iter().try_for_each(|name| writeln!(out, "{name}"))?;
         }
-        Ok(())
+        copied_nets.iter().try_for_each(|net| writeln!(out, "{COPIED}{net}"))
     })
 }
 
-/// Whether the file lists each of these flip-flops.
-pub fn read(path: &Path, names: &[String]) -> Result<Vec<bool>, Diagnostic> {
+/// What a plan asks for.
+pub struct Plan {
+    /// Whether it lists each flip-flop.
+    pub listed: Vec<bool>,
+    pub copied_nets: Vec<String>,
+}
+
+/// `names` are those of the design's flip-flops.
+pub fn read(path: &Path, names: &[String]) -> Result<Plan, Diagnostic> {
     let source = Source::read(path)?;
     let places: HashMap<&str, usize> = names.iter().map(String::as_str).zip(0..).collect();
-    let mut listed = vec![false; names.len()];
+    let index = NameIndex::new(names);
+    let mut plan = Plan { listed: vec![false; names.len()], copied_nets: Vec::new() };
     for (number, line) in (1..).zip(source.text().lines().map(str::trim)) {
-        if let Some(&index) = places.get(line) {
-            listed[index] = true;
+        if let Some(&place) = places.get(line) {
+            plan.listed[place] = true;
         } else if line.strip_prefix(HEADER).is_some_and(|version| version != VERSION.to_string()) {
             return Err(source.problem(number, "a later release of upset wrote this plan"));
+        } else if let Some(net) = line.strip_prefix(COPIED) {
+            plan.copied_nets.push(net.to_owned());
         } else if !line.is_empty() && !line.starts_with('#') {
-            let pattern = Pattern::new(line);
-            let mut matched = (0..names.len()).filter(|&i| pattern.matches(&names[i])).peekable();
-            if matched.peek().is_none() {
+            let matched = index.matching(&Pattern::new(line));
+            if matched.is_empty() {
                 return Err(source.problem(number, "the original has no flip-flop of this name"));
             }
-            matched.for_each(|index| listed[index] = true);
+            matched.into_iter().for_each(|place| plan.listed[place] = true);
         }
     }
-    Ok(listed)
+    if !plan.listed.contains(&true) && plan.copied_nets.is_empty() {
+        let problem = source.problem(0, "the plan is empty, so any design would pass");
+        return Err(problem.with_help("list the flip-flops that must be protected"));
+    }
+    Ok(plan)
 }

@@ -126,14 +126,14 @@ impl Synchronisation {
                         mass * model.misread(column, read);
                     alpha.part += if !is_right && read == column { mass } else { 0.0 };
                 }
-                alpha.whole = alpha.whole + error;
-                gamma.whole = gamma.whole + error;
+                alpha.whole += error;
+                gamma.whole += error;
                 beta.whole += 1.0 - error;
             }
             let [point] = lanes.step([*code], [false]);
             let hits = if point.is_hit() { &mut missed_hits } else { &mut false_hits };
-            hits.part = hits.part + point.misjudged();
-            hits.whole = hits.whole + point.wrong;
+            hits.part += point.misjudged();
+            hits.whole += point.wrong;
             error = point.wrong;
         }
         Ok(Self {

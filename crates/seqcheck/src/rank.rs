@@ -43,7 +43,8 @@ pub struct FlipFlopRate {
     pub ffr: Estimate,
     /// From simulation: the probability that no output changes, but the state stays wrong.
     pub latent: Option<Estimate>,
-    /// From the exact engine: the reachable states from which an upset can ever fail.
+    /// From the exact engine: the reachable states from which an upset can ever fail. Where `ffr`
+    /// is approximate, 0 would claim too much, and there is no count instead.
     pub vulnerable_states: Option<u128>,
     /// From the exact engine: the rate of an upset in each of [`Options::timeline`] cycles.
     pub timeline: Vec<f64>,
@@ -175,7 +176,7 @@ pub fn choose_engines(
                 Estimate::exact(rate.ffr)
             },
             latent: None,
-            vulnerable_states: rate.vulnerable_states,
+            vulnerable_states: rate.vulnerable_states.filter(|&count| count > 0 || !is_approximate),
             timeline: rate.timeline,
         })
     };

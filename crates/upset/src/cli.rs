@@ -79,6 +79,10 @@ fn hide_caught_panics() {
 }
 
 fn run(cli: &Cli) -> Result<Status, Failure> {
+    crate::signals::watch();
+    base::files::guard_inputs();
+    // A file that the shell has opened as stdin is an input too.
+    base::files::note_input("/dev/stdin".as_ref())?;
     cli.output.check()?;
     let CommonArgs { seed, confidence, threads, quiet } = cli.common;
     let audience = if quiet { Audience::QuietUser } else { Audience::User };

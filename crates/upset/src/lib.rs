@@ -9,6 +9,7 @@ mod farm;
 mod job;
 mod outcome;
 mod output;
+mod signals;
 mod terminal;
 mod values;
 

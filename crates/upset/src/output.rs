@@ -7,7 +7,6 @@ use base::{Diagnostic, files};
 use clap::{Args, ValueEnum};
 use flow::Form;
 use flow::internal::SCHEMA;
-pub use flow::internal::check_destination;
 use report::Terminal;
 use serde_json::{Map, Value};
 
@@ -38,7 +37,7 @@ pub struct OutputArgs {
 impl OutputArgs {
     /// Finds a report that cannot be written before the work, and not after it.
     pub fn check(&self) -> Result<(), Diagnostic> {
-        self.report.as_deref().map_or(Ok(()), check_destination)
+        self.report.as_deref().map_or(Ok(()), files::will_write)
     }
 
     pub fn emit(&self, outcome: &Outcome, context: &Context) -> Result<(), Diagnostic> {

@@ -1,8 +1,8 @@
-//! Warnings, notes and the progress bar on stderr, and signals.
+//! Warnings, notes and the progress bar on stderr.
 
 use std::io::{self, IsTerminal};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
-use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
@@ -10,7 +10,7 @@ use base::{Diagnostic, Progress};
 use flow::Event;
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::output;
+use crate::{output, signals};
 
 const BAR_STEPS: u64 = 1000;
 /// Work that ends within one tick shows no bar.
@@ -55,7 +55,9 @@ impl Terminal {
                 self.start_bar(stage)
             }
             Event::Finished => self.end_bar(),
-            Event::KeepsPartialResult if self.audience != Audience::Caller => self.catch_signals(),
+            Event::KeepsPartialResult if self.audience != Audience::Caller => {
+                signals::cancel_on_interrupt(&self.progress)
+            }
             _ => {}
         }
     }
@@ -102,18 +104,5 @@ impl Terminal {
             // A bar that fails is no reason to lose the work.
             let _ = drawing.join();
         }
-    }
-
-    /// From now on, Ctrl-C and SIGTERM cancel the work. A second one ends the process.
-    fn catch_signals(&self) {
-        use signal_hook::{consts, flag};
-
-        static CAUGHT: Once = Once::new();
-        let catch = |signal| {
-            flag::register_conditional_default(signal, self.progress.cancel_flag())?;
-            flag::register(signal, self.progress.cancel_flag())
-        };
-        // Where they cannot be caught they end the process, which a checkpoint survives.
-        CAUGHT.call_once(|| drop([consts::SIGINT, consts::SIGTERM].map(catch)));
     }
 }

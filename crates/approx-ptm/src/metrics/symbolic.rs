@@ -109,7 +109,7 @@ impl Diagrams<'_> {
             let narrowed = self.apply(Operator::And, &worst_inputs, bit)?;
             if !narrowed.is_false() {
                 worst_inputs = narrowed;
-                worst = worst + power_of_two(i);
+                worst += power_of_two(i);
             }
             for (j, other) in weighed[..i].iter().enumerate() {
                 let factor = power_of_two(i + j + 1);

@@ -68,12 +68,12 @@ impl<'a> Chain<'a> {
                 let is_wrong = self.is_one(bit);
                 let chance = agreeing * self.chance(bit, above, is_wrong);
                 let rest = self.change(bit, is_wrong) + self.means[bit][usize::from(is_wrong)];
-                mass = mass + chance;
-                moment = moment + chance * (change + rest);
+                mass += chance;
+                moment += chance * (change + rest);
             }
             let is_wrong = level != self.is_one(bit);
             agreeing *= self.chance(bit, above, is_wrong);
-            change = change + self.change(bit, is_wrong);
+            change += self.change(bit, is_wrong);
             above = is_wrong;
         }
         (mass, moment)

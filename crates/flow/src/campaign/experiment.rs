@@ -53,7 +53,8 @@ impl Experiment {
         let waveform = add_waveform(&mut workload, &campaign, circuit, context)?;
         // This refuses a rule that names no input.
         workload.biases(circuit)?;
-        context.warn_of_all(workload.warnings(circuit));
+        workload.doubts(circuit).iter().for_each(|doubt| context.doubt(doubt));
+        context.warn_of_all(workload.assumptions(circuit));
         if workload.recording.is_some() && campaign.window == Some(Window::Steady) {
             return Err(Error::input("a recording has no steady window"));
         }
@@ -104,8 +105,7 @@ impl Experiment {
         let mut decisive = workload_identity(workload, circuit)?;
         let is_cut = self.sampling.shortfall().is_some();
         decisive.insert(0, json!([window, horizon, trials, precision, seed, confidence, is_cut]));
-        let digest = Digest::default().circuit(circuit).text(&Value::from(decisive).to_string());
-        Ok(sites.iter().fold(digest, |digest, site| digest.text(&site.name)))
+        Ok(Digest::of(circuit, workload, &Value::from(decisive).to_string(), sites)?)
     }
 }
 
@@ -136,6 +136,7 @@ fn add_waveform(
     reading.scope = campaign.scope.clone();
     reading.clock = campaign.vcd_clock.clone();
     reading.workload = workload.clone();
+    reading.ignores_holds = campaign.vcd.is_none();
     reading.progress = context.progress.clone();
     let waveform = Waveform::read(path, circuit, &reading)?;
     context.warn_of_all(&waveform.warnings);

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use base::Diagnostic;
-use netlist::{Circuit, CircuitOptions, Netlist, ReadOptions};
+use netlist::{CellClass, Circuit, CircuitOptions, Fidelity, Netlist, ReadOptions};
 use serde::{Serialize, Serializer};
 use serde_json::json;
 
@@ -54,16 +54,28 @@ impl Design {
     pub fn circuit(&self, context: &Context) -> Result<Circuit, Error> {
         let circuit = Circuit::with_options(self.read()?, &self.clocking)?;
         context.warn_of_all(circuit.warnings());
+        if let fidelity @ Fidelity::Approximate(_) = circuit.fidelity() {
+            context.doubt(&fidelity);
+        }
         Ok(circuit)
     }
 
-    /// A hardened copy of this design. It is one file, in which parameters have their values already.
-    pub(crate) fn hardened_in(&self, file: &Path) -> Self {
-        let mut hardened = Self::new([file]);
-        hardened.reading = self.reading.clone();
-        hardened.reading.parameters.clear();
-        hardened.clocking = self.clocking.clone();
-        hardened
+    /// Reads a second design, which is one file, with the options and the black boxes of this one.
+    /// It may lack the parameters, since their values are built into a netlist.
+    pub(crate) fn second_circuit(
+        &self,
+        original: &Circuit,
+        file: &Path,
+    ) -> Result<Circuit, Diagnostic> {
+        let mut reading = self.reading.clone();
+        reading.skips_unknown_parameters = true;
+        let cells = original.netlist().cells().map(|(_, cell)| cell.cell_type);
+        for black_box in cells.filter(|of| of.class == CellClass::BlackBox) {
+            if !reading.black_boxes.contains(&black_box.name) {
+                reading.black_boxes.push(black_box.name.clone());
+            }
+        }
+        Circuit::with_options(netlist::read(&[file], &reading)?, &self.clocking)
     }
 
     fn read(&self) -> Result<Netlist, Diagnostic> {

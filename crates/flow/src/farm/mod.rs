@@ -1,13 +1,14 @@
 //! Splitting work into shards, and joining their results.
 
 mod digest;
+mod fingerprints;
 mod shard;
 pub mod stored;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-pub use digest::Digest;
+pub use digest::{Digest, Digests, Fit};
 pub use shard::{Shard, ShardFile, ShardKeys, interleave, join, owners};
 
 use crate::{Context, Error};
@@ -28,9 +29,9 @@ pub trait Part: Serialize + DeserializeOwned {
 
 /// Something that has all shards of the current work done elsewhere.
 pub trait Cluster {
-    /// Returns all shards, which must have this digest. `jobs_resume` says whether the work can
+    /// Returns all shards, which must fit the digests. `jobs_resume` says whether the work can
     /// keep a checkpoint.
-    fn run(&self, digest: &str, jobs_resume: bool) -> Result<Vec<ShardFile>, Error>;
+    fn run(&self, digests: &Digests, jobs_resume: bool) -> Result<Vec<ShardFile>, Error>;
 }
 
 /// Who does the work: by default, this process does all of it.
@@ -86,7 +87,7 @@ impl Farm<'_> {
             return Ok(join(cluster.run(&digest, jobs_resume)?, context)?);
         }
         let part = work()?;
-        let shard = self.shard.map(|shard| ShardKeys::new(shard, digest, &part));
+        let shard = self.shard.map(|shard| ShardKeys::new(shard, &digest, &part));
         Ok(Finished { part, seed: context.seed, shard })
     }
 }

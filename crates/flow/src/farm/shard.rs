@@ -1,5 +1,6 @@
 //! Shards: which work is whose, and their files. docs/clusters.md describes the format.
 
+use std::collections::HashMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
@@ -9,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
-use super::{Finished, Part, stored};
+use super::{Digests, Finished, Part, stored};
 use crate::{Context, Error};
 
 const VERSION: u64 = 1;
@@ -108,17 +109,20 @@ pub struct ShardKeys {
     shard: Shard,
     command: &'static str,
     digest: String,
+    /// What the first release gave as the digest, if its shards can be joined with this one.
+    former_digest: Option<String>,
     is_finished: bool,
     part: Value,
 }
 
 impl ShardKeys {
-    pub(super) fn new<P: Part>(shard: Shard, digest: String, part: &P) -> Self {
+    pub(super) fn new<P: Part>(shard: Shard, digests: &Digests, part: &P) -> Self {
         Self {
             shard_version: VERSION,
             shard,
             command: P::COMMAND,
-            digest,
+            digest: digests.current.clone(),
+            former_digest: digests.former().map(str::to_owned),
             is_finished: !part.is_partial(),
             part: json!(part),
         }
@@ -141,9 +145,12 @@ pub struct ShardFile {
     pub command: String,
     /// The same in all shards of one result.
     pub digest: String,
+    former_digest: Option<String>,
     is_finished: bool,
     seed: u64,
     warnings: Vec<String>,
+    #[serde(default)]
+    doubts: Vec<String>,
     part: Box<RawValue>,
 }
 
@@ -173,12 +180,22 @@ pub fn join<P: Part>(mut files: Vec<ShardFile>, context: &Context) -> Result<Fin
     let Some(part) = P::join(files.iter().map(parse).collect::<Result<_, _>>()?) else {
         return Err(Error::input("the shards are damaged: their contents do not fit together"));
     };
+    files.iter().flat_map(|file| &file.doubts).for_each(|doubt| context.doubt(doubt));
     context.warn_of_all(files.iter().flat_map(|file| &file.warnings));
     Ok(Finished { part, seed: files[0].seed, shard: None })
 }
 
 /// Sorts the files by their shards.
 fn check_set(files: &mut [ShardFile]) -> Result<(), Diagnostic> {
+    // Shards of the first release join new ones of the same campaign.
+    let renewals =
+        files.iter().filter_map(|file| Some((file.former_digest.clone()?, file.digest.clone())));
+    let renewals: HashMap<String, String> = renewals.collect();
+    for file in files.iter_mut() {
+        if let Some(digest) = renewals.get(&file.digest) {
+            file.digest.clone_from(digest);
+        }
+    }
     let kind = |file: &ShardFile| (file.digest.clone(), file.shard.count);
     let mut kinds: Vec<_> = files.iter().map(kind).collect();
     kinds.sort();

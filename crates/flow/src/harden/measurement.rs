@@ -115,10 +115,12 @@ fn same_workload(
             workload.recording = Some(record_again(recording, original, written)?)
         }
         (None, _) => {
-            // In BLIF and .bench a reset is plain logic, and would no longer be held.
+            // In BLIF and .bench a reset is plain logic, and might no longer be found.
+            let sequence = workload.reset_sequence(original)?;
             for (input, level) in workload.resting_inputs(original) {
                 workload.inputs = workload.inputs.hold(&original.inputs()[input].name, level);
             }
+            workload.reset = sequence;
         }
     }
     Ok(workload)

@@ -7,6 +7,7 @@ mod request;
 mod result;
 mod saved;
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use base::Diagnostic;
@@ -69,19 +70,25 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
         context
             .warn(&format!("the result is over budget, at {}", format::percent(hardened.overhead)));
     }
-    let written = write_and_read_back(request, &hardened, context)?;
+    let written = write_and_read_back(request, &original, &hardened, context)?;
 
     let mut checks = verification::Options::default();
     checks.hardened_cells.extend(request.hardened_cell.iter().map(|cell| cell.name.clone()));
+    checks.copied_nets.clone_from(&hardened.copied_nets);
     let proof = verify::prove(&original, &written, checks, context)?;
     let mut flip_flops = HardenedFlipFlop::all(&original, &basis.entries, &selection, &proof);
     let chosen: Vec<bool> = flip_flops.iter().map(HardenedFlipFlop::is_chosen).collect();
     let check = Check::of(&proof, &chosen);
     if let Some(path) = &request.plan {
-        write_plan(path, &flip_flops)?;
+        write_plan(path, &flip_flops, &hardened.copied_nets)?;
     }
 
-    let measurement = Measurement::new(request, &experiment, &original, &written, context)?;
+    // A workload names ports, so a file that had to rename some is measured as it was built.
+    let measured = match keeps_port_names(&original, &written) {
+        true => written,
+        false => Circuit::with_options(hardened.netlist, &request.design.clocking)?,
+    };
+    let measurement = Measurement::new(request, &experiment, &original, &measured, context)?;
 
     flip_flops.sort_by(|a, b| b.ffr.value().total_cmp(&a.ffr.value()));
     let names = |wanted: fn(&HardenedFlipFlop) -> bool| {
@@ -92,6 +99,7 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
     Ok(Hardening {
         header: Header::new(context.seed),
         warnings: context.warnings(),
+        doubts: context.doubts(),
         output: path_text(&request.output),
         protected: names(HardenedFlipFlop::is_chosen),
         assumed: names(|row| row.treatment == Treatment::Cell),
@@ -122,6 +130,7 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
 /// Proof and measurement run on the file, so that they cover the writer too.
 fn write_and_read_back(
     request: &HardenRequest,
+    original: &Circuit,
     hardened: &Hardened,
     context: &Context,
 ) -> Result<Circuit, Error> {
@@ -130,11 +139,20 @@ fn write_and_read_back(
     options.library_instances = !request.design.reading.libraries.is_empty();
     options.circuit = request.design.clocking.clone();
     context.warn_of_all(netlist::write_with(&hardened.netlist, &request.output, &options)?);
-    // It would only repeat the warnings of its original.
-    request.design.hardened_in(&request.output).circuit(&context.muted())
+    Ok(request.design.second_circuit(original, &request.output)?)
 }
 
-fn write_plan(path: &Path, flip_flops: &[HardenedFlipFlop]) -> Result<(), Diagnostic> {
+fn keeps_port_names(original: &Circuit, written: &Circuit) -> bool {
+    let signals = written.inputs().iter().chain(written.outputs());
+    let names: HashSet<&str> = signals.map(|signal| signal.name.as_str()).collect();
+    original.inputs().iter().chain(original.outputs()).all(|signal| names.contains(&*signal.name))
+}
+
+fn write_plan(
+    path: &Path,
+    flip_flops: &[HardenedFlipFlop],
+    copied_nets: &[String],
+) -> Result<(), Diagnostic> {
     let listed = |treatment| -> Vec<&str> {
         let rows = flip_flops.iter().filter(|row| row.is_chosen() && row.treatment == treatment);
         rows.map(|row| row.name.as_str()).collect()
@@ -144,5 +162,5 @@ fn write_plan(path: &Path, flip_flops: &[HardenedFlipFlop]) -> Result<(), Diagno
         ("in hardened cells", listed(Treatment::Cell)),
         ("in modules that are copied", listed(Treatment::None)),
     ];
-    plan_file::write(path, &sections)
+    plan_file::write(path, &sections, copied_nets)
 }

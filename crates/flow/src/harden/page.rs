@@ -12,6 +12,7 @@ impl Hardening {
     /// The result as `upset harden` shows it.
     pub fn page(&self, form: Form) -> Page {
         let mut page = Page::new(format!("Hardening of {}", self.facts.design), self.verdict());
+        crate::output::lead_with_doubts(&mut page, &self.doubts);
         page.fact("coverage, by fresh trials", Cell::PercentEstimate(self.coverage))
             .fact("coverage, as predicted", Cell::PercentEstimate(self.predicted_coverage))
             .fact("written to", &self.output);

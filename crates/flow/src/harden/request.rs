@@ -7,7 +7,7 @@ use netlist::Library;
 use serde_json::{Value, json};
 use sfc_alloc::hardening::Options;
 
-use crate::output::{check_destination, path_text};
+use crate::output::path_text;
 use crate::{Campaign, Context, Design, Engine, Goal, HardenedCell};
 
 /// What to [`harden`](fn@crate::harden).
@@ -84,12 +84,13 @@ impl HardenRequest {
                 );
             }
         }
+        // The command guards all that it reads. For a library's caller, these are the likely slips.
         let place = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
         let design = self.design.files.iter().chain(&self.design.reading.libraries);
         let inputs = design.chain(&self.ranking).chain(self.campaign.files());
         let mut taken: Vec<_> = inputs.map(|path| place(path)).collect();
         for path in [&self.output].into_iter().chain(&self.plan) {
-            check_destination(path)?;
+            files::will_write(path)?;
             if taken.contains(&place(path)) {
                 return refuse("this file is an input or another output of this command", path);
             }

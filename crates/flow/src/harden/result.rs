@@ -20,6 +20,8 @@ pub struct Hardening {
     pub(super) header: Header,
     /// Reasons to doubt the result.
     pub warnings: Vec<String>,
+    /// Those of them that could overturn it, such as a reset that was left random.
+    pub doubts: Vec<String>,
     pub(super) output: String,
     /// The flip-flops that were chosen, worst first.
     pub protected: Vec<String>,

@@ -117,6 +117,7 @@ pub fn inject_on(
         if farm.is_split() {
             return Err(Error::input("--trace excludes --shard and --slurm"));
         }
+        files::will_write(&trace.file)?;
         sites.retain(|site| site.name == trace.site);
         if sites.is_empty() {
             return Err(Error::input(format!("there is no site `{}` to trace", trace.site)));

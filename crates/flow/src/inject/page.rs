@@ -14,6 +14,7 @@ impl Injection {
         let survey = &self.outcomes.survey;
         let title = format!("{} faults in {}", self.outcomes.fault, survey.design);
         let mut page = Page::new(title, self.verdict());
+        crate::output::lead_with_doubts(&mut page, &self.doubts);
         page.table(match self.group_by.zip(self.groups.as_ref()) {
             Some((by, groups)) => self.group_table(by, groups),
             None => self.site_table(),

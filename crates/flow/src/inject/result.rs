@@ -51,6 +51,8 @@ pub struct Injection {
     header: Header,
     /// Reasons to doubt the result.
     pub warnings: Vec<String>,
+    /// Those of them that could overturn it, such as a reset that was left random.
+    pub doubts: Vec<String>,
     #[serde(flatten)]
     settings: Settings,
     /// How the trials were run.
@@ -142,6 +144,7 @@ impl Injection {
         Self {
             header: Header::new(seed),
             warnings: context.warnings(),
+            doubts: context.doubts(),
             settings: survey.settings.clone(),
             simulation: survey.simulation(),
             assumed_initial_values: survey.assumed_initial_values,

@@ -9,7 +9,7 @@ use faultsim::Checkpoint;
 use serde::{Deserialize, Serialize};
 
 use crate::Context;
-use crate::farm::stored;
+use crate::farm::{Digests, Fit, stored};
 
 const VERSION: u64 = 1;
 /// Saving takes at most about one part in so many of the time.
@@ -35,21 +35,35 @@ impl<'a> CheckpointFile<'a> {
     /// Reads the file, or starts it. One of another campaign is refused, and left as it is.
     pub fn open(
         path: &'a Path,
-        digest: String,
+        digests: Digests,
         context: &'a Context,
     ) -> Result<(Self, Checkpoint), Diagnostic> {
+        files::will_update(path)?;
+        let digest = digests.current.clone();
         let file = Self { path, digest, context, next_save: Instant::now(), has_failed: false };
         if std::fs::metadata(path).map_or(true, |metadata| metadata.len() == 0) {
             file.write(&Checkpoint::default())?;
             return Ok((file, Checkpoint::default()));
         }
         let contents: Contents = stored::read(path, "checkpoint", VERSION)?;
-        if contents.digest != file.digest {
-            let problem =
-                Diagnostic::new("the checkpoint is of another design, workload or setting");
-            return Err(problem
-                .in_file(path.display())
-                .with_help("give the same command as before, or another file"));
+        let about = |message: &str| Diagnostic::new(message).in_file(path.display());
+        match digests.fit(&contents.digest) {
+            Fit::Same => {}
+            Fit::Unsure => context.warn(
+                &about("the checkpoint is of an earlier release, which did not record the chosen gates")
+                    .with_help("if it was made with --only, --exclude or the like, remove it"),
+            ),
+            Fit::Outdated => {
+                context.warn(&about(
+                    "the checkpoint is of an earlier release, whose counts do not hold for this \
+                     campaign, so the trials are run again",
+                ));
+                return Ok((file, Checkpoint::default()));
+            }
+            Fit::Foreign => {
+                return Err(about("the checkpoint is of another design, workload or setting")
+                    .with_help("give the same command as before, or another file"));
+            }
         }
         context.note(format!("going on from {}", path.display()));
         Ok((file, contents.progress.into_owned()))

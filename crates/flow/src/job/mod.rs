@@ -9,7 +9,7 @@ mod survey;
 use std::path::PathBuf;
 
 use base::Diagnostic;
-use faultsim::Site;
+use faultsim::{Fault, Site};
 use netlist::Circuit;
 use serde_json::json;
 
@@ -20,7 +20,7 @@ pub(crate) use survey::{SiteInfo, Survey};
 
 use self::checkpoint::CheckpointFile;
 use crate::campaign::Experiment;
-use crate::farm::{Digest, Farm, Finished, Part};
+use crate::farm::{Digest, Digests, Farm, Finished, Fit, Part};
 use crate::output::Settings;
 use crate::{Campaign, Context, Design, Engine, Error, Event, Shard};
 
@@ -94,6 +94,12 @@ impl Prepared<'_> {
         let mut of_counts = Digest::default();
         if farm.is_split() || job.checkpoint.is_some() {
             of_counts = experiment.digest(circuit, &self.sites)?.text(&json!(method).to_string());
+            // The first release knew a background fault by its module, whichever gates it struck.
+            if self.sites.iter().any(|site| matches!(site.fault, Fault::Background { .. })) {
+                let is_whole = job.selection.settings() == Selection::default().settings();
+                of_counts =
+                    of_counts.with_former_fit(if is_whole { Fit::Unsure } else { Fit::Outdated });
+            }
         }
         let of_result = of_counts.clone().text(&json!([raw_rates, job.group_by]).to_string());
         farm.run(&of_result, true, context, || {
@@ -112,12 +118,14 @@ impl Prepared<'_> {
     fn run_trials(
         &self,
         sites: &[Site],
-        digest: String,
+        digests: Digests,
     ) -> Result<(faultsim::Results, bool), Error> {
         let Self { circuit, experiment, context, .. } = *self;
         let options = &experiment.options;
-        let (mut file, mut done) = match &self.job.checkpoint {
-            Some(path) => CheckpointFile::open(path, digest, context)
+        // Work that was cancelled before it got here may not know its own digest.
+        let path = self.job.checkpoint.as_ref().filter(|_| context.progress.check().is_ok());
+        let (mut file, mut done) = match path {
+            Some(path) => CheckpointFile::open(path, digests, context)
                 .map(|(file, done)| (Some(file), done))?,
             None => (None, faultsim::Checkpoint::default()),
         };

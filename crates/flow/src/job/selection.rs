@@ -1,9 +1,9 @@
 //! Choosing sites, and giving them raw rates.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 
-use base::{Diagnostic, Pattern, Source, words};
+use base::{Diagnostic, NameIndex, Pattern, Source, words};
 use faultsim::Site;
 use netlist::Circuit;
 use probmodel::Stream;
@@ -45,20 +45,22 @@ impl Selection {
     ) -> Result<Vec<Site>, Diagnostic> {
         // Each filter says of each site whether it passes.
         let mut filters = Vec::new();
-        let named = |pattern: &String| matching(&sites, pattern);
+        let names = Names::new(&sites);
+        let named = |patterns: &[String]| {
+            union(sites.len(), patterns.iter().map(|pattern| names.matching(pattern)))
+        };
         if !self.only.is_empty() {
-            filters.push(union(self.only.iter().map(named))?);
+            filters.push(named(&self.only)?);
         }
         if !self.exclude.is_empty() {
-            let excluded = union(self.exclude.iter().map(named))?;
-            filters.push(excluded.into_iter().map(|is_excluded| !is_excluded).collect());
+            filters
+                .push(named(&self.exclude)?.into_iter().map(|is_excluded| !is_excluded).collect());
         }
         if !self.modules.is_empty() {
-            filters
-                .push(union(self.modules.iter().map(|module| in_module(circuit, &sites, module)))?);
+            filters.push(in_modules(circuit, &sites, &self.modules)?);
         }
         if let Some(path) = &self.file {
-            filters.push(listed(&sites, path)?);
+            filters.push(listed(&names, path)?);
         }
 
         let had_sites = !sites.is_empty();
@@ -101,71 +103,88 @@ fn keep_a_sample(sites: &mut Vec<Site>, count: u64, seed: u64) {
     });
 }
 
+/// Whether each of so many items is in any of the sets.
 fn union(
-    mut sets: impl Iterator<Item = Result<Vec<bool>, Diagnostic>>,
+    count: usize,
+    sets: impl Iterator<Item = Result<Vec<usize>, Diagnostic>>,
 ) -> Result<Vec<bool>, Diagnostic> {
-    let first = sets.next().unwrap_or(Ok(Vec::new()))?;
-    sets.try_fold(first, |all, set| Ok(all.into_iter().zip(set?).map(|(a, b)| a || b).collect()))
-}
-
-fn matching(sites: &[Site], pattern: &str) -> Result<Vec<bool>, Diagnostic> {
-    let pattern = Pattern::new(pattern);
-    let chosen: Vec<_> = sites.iter().map(|site| pattern.matches(&site.name)).collect();
-    if chosen.contains(&true) {
-        return Ok(chosen);
-    }
-    let names = words::some_names(sites.iter().map(|site| &site.name));
-    Err(Diagnostic::new(format!("no site matches `{pattern}`"))
-        .with_help(format!("the sites are {names}")))
-}
-
-fn in_module(circuit: &Circuit, sites: &[Site], pattern: &str) -> Result<Vec<bool>, Diagnostic> {
-    let pattern = Pattern::new(pattern);
-    let scopes = circuit.netlist().scopes().map(|(_, scope)| scope);
-    let instances: Vec<_> = scopes
-        .filter(|scope| pattern.matches(&scope.module))
-        .map(|scope| scope.path.as_str())
-        .collect();
-    let is_inside = |site| {
-        let path = faultsim::module_of(circuit, site);
-        let mut outer =
-            path.match_indices('.').map(|(dot, _)| &path[..dot]).chain([path.as_str(), ""]);
-        outer.any(|outer| pattern.matches(outer) || instances.contains(&outer))
-    };
-    let chosen: Vec<_> = sites.iter().map(is_inside).collect();
-    if chosen.contains(&true) {
-        return Ok(chosen);
-    }
-    let mut known: Vec<_> = sites
-        .iter()
-        .map(|site| faultsim::module_of(circuit, site))
-        .filter(|path| !path.is_empty())
-        .collect();
-    known.sort();
-    known.dedup();
-    let help = if known.is_empty() {
-        "the design is flat".to_owned()
-    } else {
-        format!("the instances are {}", words::some_names(known))
-    };
-    Err(Diagnostic::new(format!("no module with sites matches `{pattern}`")).with_help(help))
-}
-
-fn listed(sites: &[Site], path: &Path) -> Result<Vec<bool>, Diagnostic> {
-    let source = Source::read(path)?;
-    let by_name: HashMap<_, _> =
-        sites.iter().enumerate().map(|(index, site)| (site.name.as_str(), index)).collect();
-    let mut chosen = vec![false; sites.len()];
-    for (line, number) in source.text().lines().map(str::trim).zip(1..) {
-        if let Some(&site) = by_name.get(line) {
-            chosen[site] = true;
-        } else if !line.is_empty() && !line.starts_with('#') {
-            let matched = matching(sites, line)
-                .map_err(|problem| problem.in_file(source.name()).at_line(number))?;
-            chosen.iter_mut().zip(matched).for_each(|(chosen, matched)| *chosen |= matched);
-        }
+    let mut chosen = vec![false; count];
+    for set in sets {
+        set?.into_iter().for_each(|index| chosen[index] = true);
     }
     Ok(chosen)
+}
+
+/// The names of sites, ready for many patterns.
+struct Names<'a> {
+    sites: &'a [Site],
+    index: NameIndex<'a>,
+}
+
+impl<'a> Names<'a> {
+    fn new(sites: &'a [Site]) -> Self {
+        Self { sites, index: NameIndex::new(sites.iter().map(|site| &site.name)) }
+    }
+
+    fn matching(&self, pattern: &str) -> Result<Vec<usize>, Diagnostic> {
+        let found = self.index.matching(&Pattern::new(pattern));
+        if !found.is_empty() {
+            return Ok(found);
+        }
+        let names = words::some_names(self.sites.iter().map(|site| &site.name));
+        Err(Diagnostic::new(format!("no site matches `{pattern}`"))
+            .with_help(format!("the sites are {names}")))
+    }
+}
+
+/// Whether each site is in or below an instance that a pattern matches, by its path or its module.
+fn in_modules(
+    circuit: &Circuit,
+    sites: &[Site],
+    patterns: &[String],
+) -> Result<Vec<bool>, Diagnostic> {
+    let paths: Vec<String> = sites.iter().map(|site| faultsim::module_of(circuit, site)).collect();
+    let mut within: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
+    for (site, path) in paths.iter().enumerate() {
+        let outer = path.match_indices('.').map(|(dot, _)| &path[..dot]);
+        for instance in outer.chain([path.as_str(), ""]) {
+            within.entry(instance).or_default().push(site);
+        }
+    }
+    // Each instance goes by its path, and by the name of its module.
+    let by_module = circuit.netlist().scopes().map(|(_, scope)| (&*scope.module, &*scope.path));
+    let labels: Vec<(&str, &str)> =
+        within.keys().map(|&path| (path, path)).chain(by_module).collect();
+    let index = NameIndex::new(labels.iter().map(|&(label, _)| label));
+    let matching = |pattern: &String| {
+        let instances = index.matching(&Pattern::new(pattern)).into_iter();
+        let found: Vec<usize> =
+            instances.filter_map(|label| within.get(labels[label].1)).flatten().copied().collect();
+        if !found.is_empty() {
+            return Ok(found);
+        }
+        let known = words::some_names(within.keys().filter(|path| !path.is_empty()));
+        let help = match known.is_empty() {
+            true => "the design is flat".to_owned(),
+            false => format!("the instances are {known}"),
+        };
+        Err(Diagnostic::new(format!("no module with sites matches `{pattern}`")).with_help(help))
+    };
+    union(sites.len(), patterns.iter().map(matching))
+}
+
+fn listed(names: &Names, path: &Path) -> Result<Vec<bool>, Diagnostic> {
+    let source = Source::read(path)?;
+    let by_name: HashMap<_, _> =
+        names.sites.iter().map(|site| site.name.as_str()).zip(0..).collect();
+    let of_line = |(line, number): (&str, u32)| match by_name.get(line) {
+        Some(&site) => Ok(vec![site]),
+        None if line.is_empty() || line.starts_with('#') => Ok(Vec::new()),
+        None => {
+            names.matching(line).map_err(|problem| problem.in_file(source.name()).at_line(number))
+        }
+    };
+    union(names.sites.len(), source.text().lines().map(str::trim).zip(1..).map(of_line))
 }
 
 /// Each site's raw rate, if there are any `rules`. A later rule wins.
@@ -182,12 +201,9 @@ pub(super) fn raw_rates(
         return Ok(None);
     }
     let mut rates = vec![None; sites.len()];
+    let names = Names::new(sites);
     for (pattern, fit) in rules {
-        for (rate, matches) in rates.iter_mut().zip(matching(sites, pattern)?) {
-            if matches {
-                *rate = Some(*fit);
-            }
-        }
+        names.matching(pattern)?.into_iter().for_each(|site| rates[site] = Some(*fit));
     }
     if let Some(missing) = rates.iter().position(Option::is_none) {
         let problem =

@@ -132,6 +132,6 @@ impl Survey {
     /// The plain mean over some sites.
     pub fn mean(&self, measure: Measure, sites: &[usize]) -> Estimate {
         let sum = self.results.total(measure, sites.iter().map(|&site| (site, 1.0))).estimate();
-        sum.map(|sum| sum / sites.len().max(1) as f64)
+        crate::output::without_rounding(sum.map(|sum| sum / sites.len().max(1) as f64))
     }
 }

@@ -22,7 +22,7 @@ use crate::campaign::Experiment;
 use crate::farm::{Cluster, Digest, Farm, Finished};
 use crate::job::{Prepared, SiteInfo};
 use crate::output::settings;
-use crate::{Context, Design, Engine, Error, Horizon, Job, Window};
+use crate::{Context, Design, Engine, Error, Event, Horizon, Job, Window};
 
 /// What to [`rank`].
 #[derive(Clone, Debug)]
@@ -58,8 +58,8 @@ impl RankRequest {
 /// ```
 ///
 /// # Errors
-/// [`Error::Limit`] if [`Engine::Exact`] does not fit its limits. Cancelling during simulation is
-/// no error: the result is then [partial](crate::Simulation::partial).
+/// [`Error::Limit`] if [`Engine::Exact`] does not fit its limits. Under the other engines,
+/// cancelling the work is no error: the result is then [partial](crate::Simulation::partial).
 pub fn rank(request: &RankRequest, context: &Context) -> Result<Ranking, Error> {
     rank_on(None, request, context)
 }
@@ -95,7 +95,15 @@ pub(crate) fn find_rates(
         return all_exact(request, prepared, || solve(request, prepared));
     }
     // Every shard solves the whole, so that all choose the engine that a single run would.
-    let solved = solve(request, prepared)?;
+    let keeps_partial = prepared.keeps_partial && prepared.farm.cluster.is_none();
+    if keeps_partial {
+        prepared.context.tell(Event::KeepsPartialResult);
+    }
+    let solved = match solve(request, prepared) {
+        // The simulation then stops at once, and gives the partial result.
+        Err(Error::Cancelled) if keeps_partial => Solved::default(),
+        solved => solved?,
+    };
     let exact_count = solved.rates.iter().flatten().count();
     if exact_count > 0 && exact_count == prepared.sites.len() {
         return all_exact(request, prepared, || Ok(solved));
@@ -178,6 +186,9 @@ fn all_exact(
         endless => endless.to_string().into(),
     };
     keys.insert("horizon".into(), horizon);
+    let biases = options.workload.biases(circuit)?;
+    let held = biases.iter().filter(|bias| bias.get().fract() == 0.0).count();
+    keys.insert("held_inputs".into(), held.into());
 
     let finished = farm.run(&digest, false, context, || {
         let sites = farm.own(SiteInfo::all(circuit, &prepared.sites, raw_rates.as_deref()));

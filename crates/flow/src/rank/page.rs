@@ -1,6 +1,7 @@
 //! A ranking as people read it.
 
 use faultsim::Measure;
+use probmodel::Kind;
 use report::{Axis, Cell, Chart, Histogram, Page, Table, format};
 use serde_json::Value;
 
@@ -22,6 +23,7 @@ impl Ranking {
             Rates::Sampled(sampled) => (&sampled.survey.design, self.sampled_verdict()),
         };
         let mut page = Page::new(format!("Flip-flops of {design}"), verdict);
+        crate::output::lead_with_doubts(&mut page, &self.doubts);
         page.table(match self.group_by.zip(self.groups.as_ref()) {
             Some((by, groups)) => self.group_table(by, groups),
             None => self.flip_flop_table(form),
@@ -65,10 +67,16 @@ impl Ranking {
     fn exact_verdict(&self) -> String {
         let sizes = self.flip_flops.iter().map(|row| row.solved.as_ref()?.vss_size);
         let robust = sizes.clone().filter(|&size| size == Some(StateCount::Whole(0))).count();
+        let holds_inputs = self.settings.get("held_inputs").is_some_and(|count| *count != 0);
+        let unless = if holds_inputs { " while the held inputs stay so" } else { "" };
         let safe = match robust {
             _ if sizes.clone().any(|size| size.is_none()) => String::new(),
             0 => ", and every flip-flop can fail".to_owned(),
-            _ => format!(", and {robust} of {} flip-flops can never fail", self.flip_flops.len()),
+            _ if self.mean_ffr.kind() != Kind::Exact => String::new(),
+            _ => format!(
+                ", and {robust} of {} flip-flops can never fail{unless}",
+                self.flip_flops.len()
+            ),
         };
         format!("{} of upsets make an output wrong{safe}.", format::percent(self.mean_ffr.value()))
     }

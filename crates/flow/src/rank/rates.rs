@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::farm::{self, Farm, Part};
 use crate::job::{GroupBy, SiteInfo, Survey};
-use crate::output::Settings;
+use crate::output::{Settings, without_rounding};
 
 /// A number of states. Its serde form is a plain number.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -202,7 +202,7 @@ impl Rates {
         match self {
             Self::Exact(rates) => {
                 let sum: f64 = sites.iter().map(|&site| self.ffr(site).value()).sum();
-                rates.derived(sum / sites.len().max(1) as f64)
+                without_rounding(rates.derived(sum / sites.len().max(1) as f64))
             }
             Self::Sampled(rates) => rates.survey.mean(Measure::Failure, sites),
         }

@@ -22,6 +22,8 @@ pub struct Ranking {
     header: Header,
     /// Reasons to doubt the result.
     pub warnings: Vec<String>,
+    /// Those of them that could overturn it, such as a reset that was left random.
+    pub doubts: Vec<String>,
     #[serde(flatten)]
     pub(super) settings: Settings,
     /// What the trials showed, unless all rates are exact.
@@ -177,6 +179,7 @@ impl Ranking {
         Self {
             header: Header::new(seed),
             warnings: context.warnings(),
+            doubts: context.doubts(),
             settings: settings.clone(),
             sampled: rates.survey().map(|survey| SampledTotals::new(survey, &order)),
             assumed_initial_values,

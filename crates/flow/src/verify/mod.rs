@@ -59,7 +59,8 @@ pub enum Required {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Check {
-    /// The designs are equivalent, and each flip-flop that must be protected is.
+    /// The designs are equivalent, no redundancy is lost, and each flip-flop that must be
+    /// protected is.
     Passed,
     /// One of those is shown to be false.
     Failed,
@@ -72,9 +73,13 @@ impl Check {
     pub(crate) fn of(proof: &Proof, required: &[bool]) -> Self {
         let verdicts =
             proof.protection.iter().zip(required).filter(|&(_, &is_required)| is_required);
+        // An added flip-flop may be what any of the required ones now depends on.
+        let requires_any = required.contains(&true);
+        let added = proof.added.iter().filter(|_| requires_any).map(|&(_, verdict)| verdict);
         // Protections are ordered from the best to the worst.
-        let worst = verdicts.map(|(&verdict, _)| verdict).max();
+        let worst = verdicts.map(|(&verdict, _)| verdict).chain(added).max();
         match &proof.equivalence {
+            Equivalence::Proved if !proof.lost_redundancy.is_empty() => Self::Failed,
             Equivalence::Proved if worst.is_none_or(Protection::holds) => Self::Passed,
             Equivalence::Proved if worst == Some(Protection::Unknown) => Self::Undecided,
             Equivalence::Unknown => Self::Undecided,
@@ -92,6 +97,8 @@ pub struct Verification {
     header: Header,
     /// Reasons to doubt the result.
     pub warnings: Vec<String>,
+    /// Those of them that could overturn it, such as a reset that was left random.
+    pub doubts: Vec<String>,
     original: Vec<String>,
     hardened: String,
     conflicts: u64,
@@ -107,6 +114,10 @@ pub struct Verification {
     pub assumed: Vec<String>,
     /// Those of the unprotected ones that were required.
     pub missing: Vec<String>,
+    /// Flip-flops of the second design that store no bit of the original, and are not protected.
+    pub added: Vec<VerifiedFlipFlop>,
+    /// Flip-flops whose upsets only the original masks, and nets whose copies were merged.
+    pub lost_redundancy: Vec<String>,
     /// The flip-flops that start at 0 only by assumption.
     pub assumed_initial_values: usize,
     /// Each flip-flop, in the design's order.
@@ -119,6 +130,9 @@ pub struct Verification {
     design: String,
     #[serde(skip)]
     inputs: Vec<String>,
+    /// Why equivalence is unknown, if it is not that the registers do not correspond.
+    #[serde(skip)]
+    obstacle: Option<String>,
 }
 
 /// One flip-flop of a [`Verification`].
@@ -150,16 +164,27 @@ pub struct VerifiedFlipFlop {
 /// no error.
 pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification, Error> {
     let context = &context.for_one_call();
-    let original = request.original.circuit(context)?;
-    // The hardened design would only repeat the warnings of its original.
-    let hardened = request.original.hardened_in(&request.hardened).circuit(&context.muted())?;
+    // A verdict holds of the designs even where their circuits are approximate, so that is no doubt.
+    let original = request.original.circuit(&context.muted())?;
+    context.warn_of_all(original.warnings());
+    let hardened = request.original.second_circuit(&original, &request.hardened)?;
+    let is_new = |warning: &&Diagnostic| {
+        original.warnings().iter().all(|known| known.message() != warning.message())
+    };
+    for warning in hardened.warnings().iter().filter(is_new) {
+        context.warn(&format!("in the second design: {warning}"));
+    }
     let names = original.flip_flop_names();
+    let mut options = verification::Options::default();
     let required = match &request.required {
         Required::None => vec![false; names.len()],
         Required::All => vec![true; names.len()],
-        Required::Plan(path) => plan_file::read(path, &names)?,
+        Required::Plan(path) => {
+            let plan = plan_file::read(path, &names)?;
+            options.copied_nets = plan.copied_nets;
+            plan.listed
+        }
     };
-    let mut options = verification::Options::default();
     options.hardened_cells = request.hardened_cells.clone();
     options.conflicts = request.conflicts;
     let proof = prove(&original, &hardened, options, context)?;
@@ -178,6 +203,7 @@ pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification
     Ok(Verification {
         header: Header::new(context.seed),
         warnings: context.warnings(),
+        doubts: context.doubts(),
         original: request.original.files.iter().map(path_text).collect(),
         hardened: path_text(&request.hardened),
         conflicts: request.conflicts,
@@ -187,6 +213,9 @@ pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification
         unprotected: named(&|_, verdict| !verdict.holds()),
         assumed: named(&|_, verdict| verdict == Protection::Assumed),
         missing: named(&|index, verdict| required[index] && !verdict.holds()),
+        added: proof.added.iter().map(|(name, protection)| row((name, protection))).collect(),
+        lost_redundancy: proof.lost_redundancy.clone(),
+        obstacle: proof.obstacle.clone(),
         assumed_initial_values: proof.assumed_initial_values,
         flip_flops: names.iter().zip(&proof.protection).map(row).collect(),
         check: Check::of(&proof, &required),
@@ -213,6 +242,18 @@ pub(crate) fn prove(
     if !broken.is_empty() {
         let cause = format!("the replicas of {} do not protect", words::some_names(broken));
         context.warn(&Diagnostic::new(cause).with_help("check the voters and their feedback"));
+    }
+    if !proof.added.is_empty() {
+        let names = words::some_names(proof.added.iter().map(|(name, _)| name));
+        context.doubt(&format!("the second design adds {names}, whose upsets are not masked"));
+    }
+    if !proof.lost_redundancy.is_empty() {
+        let names = words::some_names(&proof.lost_redundancy);
+        let lost = Diagnostic::new(format!("the second design has lost the redundancy of {names}"));
+        context.doubt(&lost.with_help("mark the copies so that synthesis keeps them"));
+    }
+    if let Some(obstacle) = &proof.obstacle {
+        context.warn(&format!("equivalence is unknown: {obstacle}"));
     }
     Ok(proof)
 }

@@ -2,6 +2,7 @@
 
 use base::words;
 use report::{Cell, Page, Table, Tone};
+use sfc_alloc::verification::Witness;
 
 use super::Verification;
 use crate::{Form, Protection};
@@ -13,7 +14,8 @@ impl Verification {
     /// The result as `upset verify` shows it.
     pub fn page(&self, form: Form) -> Page {
         let mut page = Page::new(&self.design, self.verdict());
-        if let Some(witness) = &self.witness {
+        crate::output::lead_with_doubts(&mut page, &self.doubts);
+        if let Some(witness) = self.witness.as_ref().filter(|witness| witness.cause.is_none()) {
             if witness.inputs.len() <= SHORT_WITNESS || form == Form::Html {
                 let ports = words::some_names(&self.inputs);
                 page.paragraph(format!("Its inputs, a line for each cycle: {ports}."));
@@ -40,11 +42,15 @@ impl Verification {
                 "The designs are equivalent, but protection is missing for {}.",
                 words::some_names(&self.missing)
             ),
+            (_, Some(Witness { cause: Some(cause), .. })) => {
+                format!("The designs are not equivalent: {cause}.")
+            }
             (_, Some(witness)) => format!(
                 "The designs are not equivalent: in a replayed run, `{}` differs in cycle {}.",
                 witness.output,
                 witness.inputs.len() - 1
             ),
+            _ if let Some(obstacle) = &self.obstacle => format!("Unknown: {obstacle}."),
             _ => "Unknown: the registers do not correspond, yet no difference was found. \
                   Retiming and recoded states are out of scope."
                 .to_owned(),

@@ -176,7 +176,7 @@ impl Memory {
             let taken = size.min(region.length - (address - region.start));
             pieces.push(offset..offset + taken as usize);
             address = address.wrapping_add(taken);
-            size = size - taken;
+            size -= taken;
         }
         Some(pieces)
     }

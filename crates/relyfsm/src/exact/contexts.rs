@@ -135,8 +135,8 @@ impl<'a> Census<'a> {
         for &code in codes {
             word = word.wrapping_mul(radix) | usize::from(code);
             let cell = count(cells, carried, word & (full - 1));
-            rough = rough + u64::from(cell & ROUGH);
-            seen = seen | cell;
+            rough += u64::from(cell & ROUGH);
+            seen |= cell;
         }
         (word & (full - 1) | full, rough, seen)
     }
@@ -167,14 +167,14 @@ impl Tallier for Census<'_> {
                 word = contexts.extended(word, *code);
                 codes = rest;
                 let cell = count(&mut self.cells, &mut self.carried, word);
-                rough = rough + u64::from(cell & ROUGH);
-                seen = seen | cell;
+                rough += u64::from(cell & ROUGH);
+                seen |= cell;
             }
             if !codes.is_empty() {
                 let others = self.count_full_words(word, codes);
                 word = others.0;
-                rough = rough + others.1;
-                seen = seen | others.2;
+                rough += others.1;
+                seen |= others.2;
             }
             tally.continue_record(
                 run.len(),

@@ -129,7 +129,7 @@ fn draw_from_row(matrix: &CsMat<f64>, row: usize, draws: &mut Draws) -> usize {
     let mut left = draws.unit();
     let mut drawn = row;
     for entry in matrix.indptr().outer_inds_sz(row) {
-        left = left - matrix.data()[entry];
+        left -= matrix.data()[entry];
         drawn = matrix.indices()[entry];
         if left < 0.0 {
             break;

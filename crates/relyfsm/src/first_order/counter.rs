@@ -157,8 +157,8 @@ fn walk_known(
         let Some((node, found)) = edges.follow(node, columns[place as usize]) else { break };
         counts[place as usize].add(found);
         walkers[alive] = (place + 1, node);
-        done = done + 1;
-        alive = alive + usize::from(node != NOTHING);
+        done += 1;
+        alive += usize::from(node != NOTHING);
     }
     (done, alive)
 }

@@ -81,7 +81,7 @@ impl Decoder {
         for (code, &byte) in self.codes[before..].iter_mut().zip(bytes) {
             let entry = self.entries[usize::from(byte)];
             *code = entry as u16;
-            flags = flags | entry;
+            flags |= entry;
         }
         self.letters += bytes.len() as u64;
         if flags & LOWER_CASE != 0 {

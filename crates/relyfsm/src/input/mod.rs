@@ -83,6 +83,7 @@ impl<'a> Input<'a> {
     /// Opens a file.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
+        files::note_input(path)?;
         let file = File::open(path).map_err(|error| files::cannot_read(path, &error))?;
         let total = file.metadata().map_or(0, |metadata| metadata.len());
         Ok(Self { total, ..Self::from_reader(path.display().to_string(), file)? })

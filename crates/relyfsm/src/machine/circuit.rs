@@ -1,4 +1,4 @@
-use netlist::{Circuit, Simulator};
+use netlist::{Circuit, Fidelity, Simulator};
 
 use super::explore::explore;
 use super::{Machine, State};
@@ -10,7 +10,12 @@ const MOST_WORK: usize = 1 << 31;
 impl Machine {
     /// The states that a small circuit reaches from its initial one. A symbol is a vector of its
     /// inputs in port order; a state's name and code are its flip-flops' values. No state accepts.
+    ///
+    /// A machine's results are exact, so a circuit that only approximates its design is refused.
     pub fn from_circuit(circuit: &Circuit, state_limit: usize) -> Result<Self, Error> {
+        if let fidelity @ Fidelity::Approximate(_) = circuit.fidelity() {
+            return Err(Error::limit(format!("{fidelity}, so the design's states are unknown")));
+        }
         let width = circuit.inputs().len();
         if width > crate::alphabet::MOST_BITS as usize {
             return Err(Error::limit(format!("{width} inputs are too many to list every vector")));

@@ -70,8 +70,8 @@ impl Curve {
         let mut end = 0;
         let mut so_far = 0.0;
         let stretch = |&(symbols, wrong): &(u64, f64)| {
-            end = end + symbols;
-            so_far = so_far + wrong;
+            end += symbols;
+            so_far += wrong;
             Stretch { end, error: wrong / symbols as f64, accumulated_error: so_far / end as f64 }
         };
         self.bins.iter().filter(|bin| bin.0 > 0).map(stretch).collect()

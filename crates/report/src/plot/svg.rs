@@ -92,11 +92,11 @@ impl Canvas {
             let width = 34.0 + text_width(&name);
             if x + width > WIDTH {
                 x = 8.0;
-                y = y + 18.0;
+                y += 18.0;
             }
             self.rectangle(Area { x, y, width: 11.0, height: 11.0 }, colour(series), &name);
             self.text((x + 16.0, y + 5.5), "start", "", &name);
-            x = x + width;
+            x += width;
             free = y + 24.0;
         }
         free

@@ -1,3 +1,4 @@
+use std::collections::HashMap;
 use std::io::{self, Write};
 
 use base::words;
@@ -22,9 +23,16 @@ const CYCLE_TIME: u64 = 10;
 pub fn write_vcd(circuit: &Circuit, witness: &Witness, out: &mut dyn Write) -> io::Result<()> {
     let model = Model::new(circuit);
     let upset = model.state[witness.flip_flop()];
-    let ports = circuit.inputs().iter().chain(circuit.outputs()).map(|port| port.name.clone());
-    let mut signals: Vec<(String, Lit)> =
-        ports.zip(model.inputs.iter().chain(&model.frame.outputs).copied()).collect();
+    let ports = circuit.inputs().iter().chain(circuit.outputs());
+    let mut signals: Vec<(String, Lit)> = Vec::new();
+    let mut at_edge = HashMap::new();
+    for (port, &lit) in ports.zip(model.inputs.iter().chain(&model.frame.outputs)) {
+        if port.at_edge {
+            at_edge.insert(&port.name, lit);
+        } else {
+            signals.push((port.name.clone(), lit));
+        }
+    }
     let name = circuit.netlist().flip_flop_name(witness.flip_flop());
     if signals.iter().all(|signal| signal.0 != name) {
         signals.push((name, upset));
@@ -37,13 +45,16 @@ pub fn write_vcd(circuit: &Circuit, witness: &Witness, out: &mut dyn Write) -> i
     let mut vcd = Vcd::new(out)?;
     let mut clock_variables = Vec::new();
     let mut signal_variables = Vec::new();
+    let mut pulse_variables = Vec::new();
     for (scope, lane) in SCOPES {
         vcd.open_scope(scope)?;
         for &(name, edge) in &clocks {
             clock_variables.push((declare_bit(&mut vcd, name)?, edge));
         }
         for (name, lit) in &signals {
-            signal_variables.push((declare_bit(&mut vcd, name)?, *lit, lane));
+            let variable = declare_bit(&mut vcd, name)?;
+            signal_variables.push((variable, *lit, lane));
+            pulse_variables.extend(at_edge.get(name).map(|&lit| (variable, lit, lane)));
         }
         vcd.close_scope()?;
     }
@@ -64,10 +75,12 @@ pub fn write_vcd(circuit: &Circuit, witness: &Witness, out: &mut dyn Write) -> i
         }
         model.aig.simulate(&mut words);
         set_clocks(&mut vcd, CYCLE_TIME * cycle, false)?;
-        for &(variable, lit, lane) in &signal_variables {
-            vcd.set(variable, [lit.word(&words) >> lane & 1 == 1])?;
-        }
+        let set_signal = |vcd: &mut Vcd, &(variable, lit, lane): &(Variable, Lit, u32)| {
+            vcd.set(variable, [lit.word(&words) >> lane & 1 == 1])
+        };
+        signal_variables.iter().try_for_each(|signal| set_signal(&mut vcd, signal))?;
         set_clocks(&mut vcd, CYCLE_TIME * cycle + CYCLE_TIME / 2, true)?;
+        pulse_variables.iter().try_for_each(|signal| set_signal(&mut vcd, signal))?;
         state = model.frame.next.iter().map(|next| next.word(&words)).collect();
     }
     set_clocks(&mut vcd, CYCLE_TIME * witness.cycles(), false)
@@ -75,7 +88,7 @@ pub fn write_vcd(circuit: &Circuit, witness: &Witness, out: &mut dyn Write) -> i
 
 /// A name such as `data[3]` is declared as a bit of its bus, so that viewers join them.
 fn declare_bit(vcd: &mut Vcd, name: &str) -> io::Result<Variable> {
-    let bit = words::split_index(name).and_then(|(bus, index)| Some((bus, index.try_into().ok()?)));
+    let bit = words::split_index(name);
     match bit {
         Some((bus, index)) => vcd.declare(bus, Some(BitRange { left: index, right: index })),
         None => vcd.declare(name, None),

@@ -39,6 +39,12 @@ pub fn write_test_bench(
     let flip_flop = word(&circuit.netlist().flip_flop_name(witness.flip_flop()));
     let output = word(&circuit.outputs()[wrong].name);
     let upset_cycle = witness.upset_cycle();
+    let compare = format!("differed = expected[{wrong}] ^ seen[{wrong}];");
+    // `#0` lets a pulse through the gates, but no flip-flop store.
+    let edge = match circuit.outputs()[wrong].at_edge {
+        true => format!("clock = 1;\n      #0 {compare}"),
+        false => format!("{compare}\n      clock = 1;"),
+    };
     write!(
         out,
         "// An upset of {flip_flop} in cycle {upset_cycle} makes {output} wrong in the last cycle.
@@ -54,8 +60,7 @@ module upset_witness;
     begin
       in = values;
       #1 if (strike) faulty.upset({});
-      #4 differed = expected[{wrong}] ^ seen[{wrong}];
-      clock = 1;
+      #4 {edge}
       #4 clock = 0;
       #1;
     end
@@ -118,7 +123,7 @@ pub fn write_wrapper(circuit: &Circuit, out: &mut dyn Write) -> io::Result<()> {
     let netlist = circuit.netlist();
     let mut terminals: HashMap<String, String> = HashMap::new();
     for (bus, signals) in [("out", circuit.outputs()), ("in", circuit.inputs())] {
-        let bits = signals.iter().enumerate();
+        let bits = signals.iter().enumerate().filter(|(_, bit)| !bit.at_edge);
         terminals.extend(bits.map(|(index, bit)| (bit.name.clone(), format!("{bus}[{index}]"))));
     }
     for (clock, edge) in circuit.clocks() {
@@ -146,6 +151,9 @@ pub fn write_wrapper(circuit: &Circuit, out: &mut dyn Write) -> io::Result<()> {
         identifier(netlist.name()),
         connections.join(",\n    ")
     )?;
+    for (index, output) in circuit.outputs().iter().enumerate().filter(|(_, bit)| bit.at_edge) {
+        writeln!(out, "  assign out[{index}] = {};", terminals[&output.name])?;
+    }
     let register = |name: &String| {
         name.split('.').fold("dut".to_owned(), |path, part| format!("{path}.{}", indexed(part)))
     };

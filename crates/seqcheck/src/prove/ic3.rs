@@ -230,7 +230,7 @@ impl Ic3<'_> {
             && let Some(core) = self.inductive(&cube, level + 1)?
         {
             cube = core;
-            level = level + 1;
+            level += 1;
         }
         for &lit in &cube {
             let bit = self.bit(lit);

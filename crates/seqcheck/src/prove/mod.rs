@@ -35,7 +35,7 @@ use std::time::{Duration, Instant};
 
 use base::Progress;
 use faultsim::Workload;
-use netlist::Circuit;
+use netlist::{Circuit, Fidelity};
 use probmodel::{DEFAULT_SEED, Stream};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -82,7 +82,7 @@ pub enum Verdict {
     Robust(Method),
     /// It can, as the witness has shown on the reference simulator.
     Vulnerable(Method, Witness),
-    /// The time ran out.
+    /// The time ran out, or the circuit only approximates the design and no upset fails in it.
     Unknown,
 }
 
@@ -127,6 +127,10 @@ impl fmt::Display for Method {
 /// Robust and vulnerable are certain. Which flip-flops stay unknown, and which method and witness
 /// come first, depend on the speed of the machine.
 ///
+/// If the circuit is [approximate](Circuit::fidelity), a flip-flop is robust only if no wire leads
+/// from it to an output, and a witness is certain only if the circuit
+/// [has only real runs](Fidelity::has_only_real_runs).
+///
 /// ```
 /// use seqcheck::Verdict;
 /// use seqcheck::netlist::{Circuit, Netlist};
@@ -161,7 +165,20 @@ pub fn prove(circuit: &Circuit, options: &ProveOptions) -> Result<Vec<Verdict>, 
         Some(bit) => proof.verdict(bit),
         None => Verdict::Robust(Method::Structure),
     };
-    Ok(wanted.into_iter().map(verdict).collect())
+    let Fidelity::Approximate(_) = circuit.fidelity() else {
+        return Ok(wanted.into_iter().map(verdict).collect());
+    };
+    // The netlist's own wires include those to clock pins, which the machine lacks.
+    let netlist = circuit.netlist();
+    let observed = subject.observed.iter().map(|observed| circuit.outputs()[observed.output].net);
+    let is_wired = netlist.fan_in(observed, |_, _| true);
+    let of_design = |flip_flop: usize| match verdict(flip_flop) {
+        Verdict::Robust(_) if is_wired[netlist.flip_flops()[flip_flop].q.index()] => {
+            Verdict::Unknown
+        }
+        other => other,
+    };
+    Ok(wanted.into_iter().map(of_design).collect())
 }
 
 #[cfg(test)]

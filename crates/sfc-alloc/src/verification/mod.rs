@@ -62,7 +62,7 @@ pub enum Equivalence {
     Proved,
     /// They are not.
     Refuted(Witness),
-    /// Neither was shown, as for a retimed design. The warnings name any other cause.
+    /// Neither was shown, as for a retimed design. [`Verification::obstacle`] gives any other cause.
     Unknown,
 }
 
@@ -102,6 +102,8 @@ impl Protection {
 pub struct Verification {
     /// Whether the designs agree without faults.
     pub equivalence: Equivalence,
+    /// Why that is unknown, if it is not that the registers do not correspond.
+    pub obstacle: Option<String>,
     /// A verdict for each flip-flop of the original.
     pub protection: Vec<Protection>,
     /// Flip-flops of the second design that store no bit of the original, and whose upsets are
@@ -143,6 +145,7 @@ pub fn verify(
 
     let mut verification = Verification {
         equivalence: Equivalence::Unknown,
+        obstacle: None,
         protection: vec![Protection::Unknown; original.flip_flop_count()],
         added: Vec::new(),
         lost_redundancy: Vec::new(),
@@ -152,10 +155,7 @@ pub fn verify(
     match finding {
         Finding::Proved(masking) => verification.take(masking, &product, options),
         Finding::Refuted(witness) => verification.equivalence = Equivalence::Refuted(witness),
-        Finding::Unknown(cause) => {
-            let warning = cause.map(|cause| format!("equivalence is unknown: {cause}"));
-            verification.warnings.extend(warning.map(Diagnostic::new));
-        }
+        Finding::Unknown(cause) => verification.obstacle = cause,
     }
     Ok(verification)
 }

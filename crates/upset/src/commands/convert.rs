@@ -9,7 +9,6 @@ use serde_json::json;
 use crate::context::Context;
 use crate::design::DesignArgs;
 use crate::outcome::{Failure, Outcome};
-use crate::output::check_destination;
 
 /// Write a design in another format
 #[derive(Debug, clap::Args)]
@@ -26,7 +25,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
-    check_destination(&args.output)?;
+    base::files::will_write(&args.output)?;
     let design = args.design.design();
     let netlist = design.netlist(context)?;
     let mut options = WriteOptions::default();

@@ -1,5 +1,6 @@
 //! The flags that split a command's work, and the answers of commands that are not the flow's.
 
+mod scheduler;
 mod slurm;
 
 use std::ffi::OsString;

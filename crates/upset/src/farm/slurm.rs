@@ -2,22 +2,28 @@
 
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output, Stdio};
 use std::time::{Duration, Instant};
-use std::{env, fs, io};
+use std::{env, fs, io, thread};
 
 use base::{Diagnostic, files, words};
 use flow::Error;
-use flow::internal::{Cluster, ShardFile};
+use flow::internal::{Cluster, Digests, Fit, ShardFile};
 
 use super::FarmArgs;
+use super::scheduler::{Job, Submission};
 use crate::context::Context;
 
 /// Flags with a value that concern only the launcher.
 const OWN_FLAGS: [&str; 6] =
     ["--slurm", "--sbatch", "--slurm-dir", "--format", "--report", "--rows"];
-/// A controller that is busy may fail to answer, so this many failures in a row are waited out.
-const MOST_FAILED_POLLS: u32 = 10;
+/// How long the controller may give no answer. By default a backup takes over after 120 s.
+const CONTROLLER_PATIENCE: Duration = Duration::from_secs(300);
+/// How long after its task's end a result may take to show, as over NFS.
+const FILE_PATIENCE: Duration = Duration::from_secs(20);
+const SHORTEST_PAUSE: Duration = Duration::from_millis(500);
+const LONGEST_PAUSE: Duration = Duration::from_secs(30);
+/// Stands in the file `job` while a job may exist whose number we do not have.
+const UNKNOWN_JOB: &str = "unknown";
 
 pub struct Slurm<'a> {
     pub args: &'a FarmArgs,
@@ -27,35 +33,34 @@ pub struct Slurm<'a> {
 
 impl Cluster for Slurm<'_> {
     /// Submits the shards that are missing, waits, and returns all.
-    fn run(&self, digest: &str, jobs_resume: bool) -> Result<Vec<ShardFile>, Error> {
+    fn run(&self, digests: &Digests, jobs_resume: bool) -> Result<Vec<ShardFile>, Error> {
         let Self { args, jobs, context } = *self;
-        let folder = args
-            .slurm_dir
-            .clone()
-            .unwrap_or_else(|| format!("upset-{}-{jobs}", &digest[..12]).into());
+        let submission = Submission::new(&args.sbatch)?;
+        let folder = self.folder(digests);
         let cannot = |error: io::Error| {
             Diagnostic::new(format!("cannot use the folder: {error}")).in_file(folder.display())
         };
         fs::create_dir_all(&folder).map_err(cannot)?;
         let array =
-            Array { folder: std::path::absolute(&folder).map_err(cannot)?, jobs, digest, context };
+            Array { folder: std::path::absolute(&folder).map_err(cannot)?, jobs, digests, context };
 
-        if let Some(job) = array.earlier_job().filter(|job| is_queued(job) == Ok(true)) {
-            context
-                .note(format!("job {job} of an earlier run is still in the queue; waiting for it"));
-            array.wait(&job)?;
+        // Unless an earlier job is known to have ended, a second would write onto the same files.
+        if !array.is_complete()
+            && let Some(job) = array.earlier_job()?
+        {
+            array.wait(&job, false)?;
         }
         let (mut finished, mut missing) = array.collect()?;
         if !missing.is_empty() {
             let script =
                 script(env::args_os().skip(1), &array.folder, jobs, jobs_resume).map_err(cannot)?;
-            let job = array.submit(&script, &missing, &args.sbatch)?;
+            let job = array.submit(&script, &missing, &submission)?;
             context.note(format!(
                 "submitted {} of {jobs} shards as job {job}; they are kept in {}",
                 missing.len(),
                 folder.display()
             ));
-            array.wait(&job)?;
+            array.wait(&job, true)?;
             (finished, missing) = array.collect()?;
         }
         if missing.is_empty() {
@@ -72,10 +77,19 @@ impl Cluster for Slurm<'_> {
     }
 }
 
+impl Slurm<'_> {
+    /// The user's, else the one in which the first release has begun this work, else a new one.
+    fn folder(&self, digests: &Digests) -> PathBuf {
+        let named = |digest: &str| PathBuf::from(format!("upset-{}-{}", &digest[..12], self.jobs));
+        let former = || digests.former().map(named).filter(|folder| folder.is_dir());
+        self.args.slurm_dir.clone().or_else(former).unwrap_or_else(|| named(&digests.current))
+    }
+}
+
 struct Array<'a> {
     folder: PathBuf,
     jobs: usize,
-    digest: &'a str,
+    digests: &'a Digests,
     context: &'a Context,
 }
 
@@ -84,121 +98,119 @@ impl Array<'_> {
         self.folder.join(format!("{index}.json"))
     }
 
+    /// The number of results. Listing the folder also makes NFS look again for those it has missed.
+    fn done(&self) -> usize {
+        let entries = fs::read_dir(&self.folder).into_iter().flatten().flatten();
+        let index = |name: OsString| name.to_str()?.strip_suffix(".json")?.parse::<usize>().ok();
+        let indices = entries.filter_map(|entry| index(entry.file_name()));
+        indices.filter(|index| (1..=self.jobs).contains(index)).count()
+    }
+
+    fn is_complete(&self) -> bool {
+        self.done() == self.jobs && self.collect().is_ok_and(|(_, missing)| missing.is_empty())
+    }
+
     /// The shards that are finished, and the numbers of the others.
     fn collect(&self) -> Result<(Vec<ShardFile>, Vec<usize>), Diagnostic> {
         let (mut finished, mut missing) = (Vec::new(), Vec::new());
         for index in 1..=self.jobs {
-            match ShardFile::read(&self.result(index)) {
-                Ok(file)
-                    if file.digest == self.digest
-                        && (file.shard.index(), file.shard.count()) == (index, self.jobs) =>
-                {
-                    finished.push(file)
+            let Ok(file) = ShardFile::read(&self.result(index)) else {
+                missing.push(index);
+                continue;
+            };
+            let is_in_place = (file.shard.index(), file.shard.count()) == (index, self.jobs);
+            let cause = match self.digests.fit(&file.digest) {
+                Fit::Same | Fit::Unsure if is_in_place => {
+                    finished.push(file);
+                    continue;
                 }
-                Ok(file) => {
-                    let problem = file.problem(
-                        "the shard is foreign: it is of another design, workload, setting or split",
-                    );
-                    return Err(problem.with_help("give another --slurm-dir"));
+                Fit::Outdated => {
+                    "the shard is of an earlier release, whose results for this design were wrong"
                 }
-                Err(_) => missing.push(index),
-            }
+                _ => "the shard is foreign: it is of another design, workload, setting or split",
+            };
+            return Err(file.problem(cause).with_help("give another --slurm-dir"));
         }
         Ok((finished, missing))
     }
 
-    fn earlier_job(&self) -> Option<String> {
-        job_number(&fs::read_to_string(self.folder.join("job")).ok()?)
+    fn earlier_job(&self) -> Result<Option<Job>, Diagnostic> {
+        let text = fs::read_to_string(self.folder.join("job")).unwrap_or_default();
+        if text.trim() == UNKNOWN_JOB {
+            return Err(self.lost_job());
+        }
+        Ok(Job::parse(&text))
+    }
+
+    fn lost_job(&self) -> Diagnostic {
+        Diagnostic::new("sbatch accepted the job, but did not say its number")
+            .in_file(self.folder.join("job").display())
+            .with_help("write the number into this file, or remove it if no such job runs")
     }
 
     fn submit(
         &self,
         script: &[u8],
-        indices: &[usize],
-        options: &[OsString],
-    ) -> Result<String, Diagnostic> {
+        tasks: &[usize],
+        submission: &Submission,
+    ) -> Result<Job, Diagnostic> {
         let path = self.folder.join("job.sh");
         files::write(&path, |out| out.write_all(script))?;
-        let mut sbatch = Command::new("sbatch");
-        // The log's name is relative, since sbatch reads `%` and `\` in a path as its own.
-        sbatch
-            .current_dir(&self.folder)
-            .args(["--job-name=upset", "--output=%a.log"])
-            .args(options);
-        let output = output(
-            sbatch.arg("--parsable").arg(format!("--array={}", ranges(indices))).arg(&path),
-        )?;
-        let job = job_number(&String::from_utf8_lossy(&output.stdout))
-            .filter(|_| output.status.success());
-        let job = job.ok_or_else(|| {
-            Diagnostic::new(format!(
-                "sbatch refused the job: {}",
-                String::from_utf8_lossy(&output.stderr).trim()
-            ))
-        })?;
-        files::write(&self.folder.join("job"), |out| writeln!(out, "{job}"))?;
-        Ok(job)
+        let job = submission.submit(&path, &self.folder, tasks)?;
+        let text = job.as_ref().map_or(UNKNOWN_JOB.to_owned(), Job::to_string);
+        files::write(&self.folder.join("job"), |out| writeln!(out, "{text}"))?;
+        job.ok_or_else(|| self.lost_job())
     }
 
-    fn wait(&self, job: &str) -> Result<(), Diagnostic> {
-        let (start, progress) = (Instant::now(), &self.context.progress);
-        let (mut failures, mut shown) = (0, 0);
+    /// Returns once all results are there, or the job has ended without them. Unless it `is_new`, it
+    /// may have ended long ago.
+    fn wait(&self, job: &Job, is_new: bool) -> Result<(), Diagnostic> {
+        let start = Instant::now();
+        let mut last_answer = start;
+        let mut has_run = is_new;
+        let mut shown = 0;
         self.context.working("shards", || {
             loop {
-                let done = (1..=self.jobs).filter(|&index| self.result(index).exists()).count();
-                progress.start(self.jobs as u64);
-                let _ = progress.advance(done as u64);
-                if std::mem::replace(&mut shown, done) != done
-                    && !io::IsTerminal::is_terminal(&io::stderr())
-                {
-                    self.context.note(format!("{done} of {} shards are done", self.jobs));
+                self.show_progress(&mut shown);
+                if self.is_complete() {
+                    return Ok(());
                 }
-                match is_queued(job) {
+                match job.is_queued()? {
+                    Ok(false) if has_run => break,
                     Ok(false) => return Ok(()),
-                    Ok(true) => failures = 0,
-                    Err(problem) if failures == MOST_FAILED_POLLS => return Err(problem),
-                    Err(_) => failures += 1,
+                    Ok(true) => {
+                        last_answer = Instant::now();
+                        if !std::mem::replace(&mut has_run, true) {
+                            self.context.note(format!("waiting for job {job} of an earlier run"));
+                        }
+                    }
+                    Err(problem) if last_answer.elapsed() > CONTROLLER_PATIENCE => {
+                        return Err(problem.with_help(
+                            "the job may still run; the same command waits for it again",
+                        ));
+                    }
+                    Err(_) => {}
                 }
                 // Ask less often as the wait grows, to spare the controller.
-                std::thread::sleep(
-                    (start.elapsed() / 20)
-                        .clamp(Duration::from_millis(500), Duration::from_secs(30)),
-                );
+                thread::sleep((start.elapsed() / 20).clamp(SHORTEST_PAUSE, LONGEST_PAUSE));
             }
+            let end = Instant::now();
+            while !self.is_complete() && end.elapsed() < FILE_PATIENCE {
+                thread::sleep(SHORTEST_PAUSE);
+            }
+            Ok(())
         })
     }
-}
 
-fn job_number(text: &str) -> Option<String> {
-    let number = text.lines().last()?.trim().split(';').next()?;
-    number.parse::<u64>().ok().map(|number| number.to_string())
-}
-
-fn is_queued(job: &str) -> Result<bool, Diagnostic> {
-    let output = output(Command::new("squeue").args(["--noheader", "--format=%i", "--jobs", job]))?;
-    let complaint = String::from_utf8_lossy(&output.stderr);
-    match output.status.success() {
-        true => Ok(!output.stdout.trim_ascii().is_empty()),
-        // Slurm forgets a job soon after its end.
-        false if complaint.contains("Invalid job id") => Ok(false),
-        false => Err(Diagnostic::new(format!("squeue failed: {}", complaint.trim()))),
+    /// `shown` is the count that was last given in a note.
+    fn show_progress(&self, shown: &mut usize) {
+        let (done, progress) = (self.done(), &self.context.progress);
+        progress.start(self.jobs as u64);
+        let _ = progress.advance(done as u64);
+        if std::mem::replace(shown, done) != done && !io::IsTerminal::is_terminal(&io::stderr()) {
+            self.context.note(format!("{done} of {} shards are done", self.jobs));
+        }
     }
-}
-
-fn output(command: &mut Command) -> Result<Output, Diagnostic> {
-    command.stdin(Stdio::null()).output().map_err(|error| {
-        Diagnostic::new(format!("cannot run {}: {error}", command.get_program().display()))
-            .with_help("--slurm needs Slurm's commands on the PATH; with another scheduler, use --shard and `upset merge`")
-    })
-}
-
-/// Rising numbers as `1-3,7`.
-fn ranges(indices: &[usize]) -> String {
-    let range = |run: &[usize]| match run {
-        [first, .., last] => format!("{first}-{last}"),
-        _ => run[0].to_string(),
-    };
-    indices.chunk_by(|a, b| a + 1 == *b).map(range).collect::<Vec<_>>().join(",")
 }
 
 /// A shell script that runs one shard of the command with these arguments.
@@ -251,6 +263,8 @@ fn quoted(text: &OsStr) -> Vec<u8> {
 
 #[cfg(test)]
 mod tests {
+    use std::process::Command;
+
     use super::*;
 
     #[test]
@@ -274,6 +288,5 @@ mod tests {
             text.contains("' 'rank' '--p' '0.1' --shard ") && text.contains(" -- '--slurm' > "),
             "{text}"
         );
-        assert_eq!(ranges(&[1, 2, 3, 5, 7, 8]), "1-3,5,7-8");
     }
 }

@@ -92,10 +92,7 @@ fn runs_that_are_killed_lose_nothing() {
             std::thread::sleep(Duration::from_millis(2));
         }
         std::thread::sleep(Duration::from_millis(draws.below(60)));
-        std::process::Command::new("/bin/sh")
-            .args(["-c", &format!("kill {signal} {}", child.id())])
-            .status()
-            .unwrap();
+        crate::folder::signal(&child, signal);
         let output = child.wait_with_output().unwrap();
         assert!(units_done(&folder) >= before);
         if output.status.code() == Some(130) {

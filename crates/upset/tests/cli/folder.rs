@@ -1,7 +1,8 @@
 //! An empty folder in which to run the command.
 
-use std::path::PathBuf;
-use std::process::{Command, Output};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Output};
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
@@ -15,6 +16,34 @@ impl Folder {
             std::fs::write(folder.path(name), text).unwrap();
         }
         folder
+    }
+
+    /// A new folder with the files of one in `tests/cli`.
+    pub fn copy_of(source: &str) -> Self {
+        let folder = Self::with(&[]);
+        let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cli").join(source);
+        for entry in source.read_dir().unwrap().map(Result::unwrap) {
+            std::fs::copy(entry.path(), folder.0.path().join(entry.file_name())).unwrap();
+        }
+        folder
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    pub fn write(&self, name: &str, text: &str) {
+        std::fs::write(self.path(name), text).unwrap();
+    }
+
+    /// Makes a shell script that can be run.
+    pub fn program(&self, name: &str, script: &str) {
+        // Had this process written it, another test's fork could keep it open, and so busy.
+        let write = r#"printf '#!/bin/sh\n%s\n' "$1" > "$0" && chmod +x "$0""#;
+        let mut shell = Command::new("/bin/sh");
+        assert!(
+            shell.args(["-c", write]).arg(self.path(name)).arg(script).status().unwrap().success()
+        );
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -42,7 +71,16 @@ impl Folder {
     }
 
     pub fn json(&self, line: &str) -> Value {
-        serde_json::from_str(&self.text(&format!("{line} --format json"))).unwrap()
+        self.json_with_status(&[0], line)
+    }
+
+    /// The JSON of a run that ends with any of these statuses.
+    pub fn json_with_status(&self, statuses: &[i32], line: &str) -> Value {
+        let output = self.command(&format!("{line} --format json")).output().unwrap();
+        let is_expected = output.status.code().is_some_and(|code| statuses.contains(&code));
+        let stderr = String::from_utf8_lossy(&output.stderr);
+        assert!(is_expected, "upset {line}\n{}\n{stderr}", output.status);
+        serde_json::from_slice(&output.stdout).unwrap()
     }
 
     /// Requires exit status 2, and a message with these words.
@@ -61,4 +99,17 @@ pub fn row<'a>(rows: &'a Value, name: &str) -> &'a Value {
 /// The value of a JSON estimate.
 pub fn value(estimate: &Value) -> f64 {
     estimate["value"].as_f64().unwrap_or_else(|| panic!("{estimate} is no estimate"))
+}
+
+/// Sends a signal, which is named as for `kill`.
+pub fn signal(child: &Child, name: &str) {
+    Command::new("/bin/sh").args(["-c", &format!("kill {name} {}", child.id())]).status().unwrap();
+}
+
+pub fn wait_until(what: &str, has_happened: impl Fn() -> bool) {
+    let start = Instant::now();
+    while !has_happened() {
+        assert!(start.elapsed() < Duration::from_secs(60), "waited in vain until {what}");
+        std::thread::sleep(Duration::from_millis(10));
+    }
 }

@@ -18,7 +18,6 @@ pub use flags::Args;
 
 use crate::context::Context;
 use crate::outcome::{Answer, Failure, Outcome};
-use crate::output;
 
 /// One circuit with what was found.
 struct Subject {
@@ -57,7 +56,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     let designs: Vec<&[PathBuf]> =
         args.files.chunks(if args.one_design { args.files.len() } else { 1 }).collect();
     if let Some(path) = &args.alloc_table {
-        output::check_destination(path)?;
+        base::files::will_write(path)?;
         if designs.len() > 1 || options.fault_probabilities.len() != 1 {
             return Err(Diagnostic::new("--alloc-table needs one circuit and one --p").into());
         }

@@ -60,7 +60,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     if let Some(path) = &args.load {
         return Ok(Outcome::of(load(path)?));
     }
-    args.output.as_deref().map_or(Ok(()), output::check_destination)?;
+    args.output.as_deref().map_or(Ok(()), base::files::will_write)?;
     let blocks = blocks(args, context)?;
     let mut options = CharacteriseOptions::default();
     options.granularity = args.granularity.into();

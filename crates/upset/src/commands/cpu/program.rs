@@ -46,6 +46,7 @@ impl ProgramArgs {
     /// The program gets the bytes as they are, even if they are gzipped.
     fn read_input(&self) -> Result<Option<Vec<u8>>, Diagnostic> {
         let read = |path: &PathBuf| {
+            base::files::note_input(path)?;
             (std::fs::File::open(path).and_then(read_whole))
                 .map_err(|error| base::files::cannot_read(path, &error))
         };

@@ -13,7 +13,6 @@ use super::program::{ProgramArgs, upsets};
 use super::{Lanes, word};
 use crate::context::Context;
 use crate::outcome::{Answer, Failure, Outcome};
-use crate::output;
 
 const EFFECTS: [&str; 5] =
     ["wrong_output", "wrong_status", "wrong_branch", "wrong_address", "wrong_instruction"];
@@ -60,7 +59,7 @@ enum ModeName {
 }
 
 pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
-    args.picture.as_deref().map_or(Ok(()), output::check_destination)?;
+    args.picture.as_deref().map_or(Ok(()), base::files::will_write)?;
     let program = args.program.read()?;
     let tokens = upsets(&args.token, &program)?;
     let mut options = TrackOptions::default();

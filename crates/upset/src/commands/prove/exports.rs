@@ -14,6 +14,8 @@ use crate::outcome::Failure;
 
 /// Longer witnesses go into files, and not into the JSON.
 const INLINE_CYCLES: u64 = 1000;
+/// How `model.v` and `wrapper.v` start.
+const SUBJECT: &str = "module upset_subject";
 const NAME_CHARACTERS: usize = 80;
 
 #[derive(Debug, clap::Args)]
@@ -40,10 +42,21 @@ pub struct ExportArgs {
 }
 
 impl ExportArgs {
-    /// Finds a folder that cannot be made before the work, and not after it.
+    /// Finds what cannot be written before the work, and not after it.
     pub fn prepare(&self) -> Result<(), Diagnostic> {
         let folders = [&self.waveforms, &self.test_benches, &self.miters];
-        folders.into_iter().flatten().try_for_each(|folder| make_folder(folder))
+        folders.into_iter().flatten().try_for_each(|folder| make_folder(folder))?;
+        // The user has not chosen these names, and may well have files of their own by them.
+        let subjects = |folder: &PathBuf| ["model.v", "wrapper.v"].map(|name| folder.join(name));
+        for path in self.test_benches.iter().flat_map(subjects) {
+            files::will_write(&path)?;
+            if std::fs::read(&path).is_ok_and(|text| !text.starts_with(SUBJECT.as_bytes())) {
+                let problem =
+                    Diagnostic::new("this file is not from an earlier run, and is left as it is");
+                return Err(problem.in_file(path.display()).with_help("give another folder"));
+            }
+        }
+        Ok(())
     }
 
     /// Which evidence is wanted, for a digest.

@@ -7,7 +7,8 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use flow::Campaign;
-use flow::internal::{Digest, workload_identity, workload_without_waveform};
+use flow::internal::{Digest, Fit, workload_identity, workload_without_waveform};
+use netlist::{Circuit, Fidelity};
 use seqcheck::ProveOptions;
 use serde_json::{Map, json};
 
@@ -65,13 +66,18 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
         .filter(|(_, bias)| bias.get().fract() == 0.0)
         .map(|(input, bias)| format!("{}={}", input.name, bias.get()))
         .collect();
+    options.workload.assumptions(&circuit).iter().for_each(|assumption| context.warn(assumption));
     args.exports.prepare()?;
 
     let mut digest = Digest::default();
     if args.farm.is_split() {
         let workload = workload_identity(&options.workload, &circuit)?;
         let decisive = json!([workload, args.time_limit, context.seed, args.exports.kinds()]);
-        digest = digest.circuit(&circuit).text(&decisive.to_string());
+        digest = Digest::of(&circuit, &options.workload, &decisive.to_string(), &[])?;
+        if circuit.is_approximate() {
+            // The first release called flip-flops robust there.
+            digest = digest.with_former_fit(Fit::Outdated);
+        }
     }
     args.farm.run(&digest, context, || {
         let own = args.farm.own((0..circuit.flip_flop_count()).collect());
@@ -91,6 +97,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
             assumed_initial_values: circuit.assumed_initial_values(),
             rows: verdicts.iter().zip(evidence).map(row).collect(),
             held,
+            doubts: doubts(&circuit),
             seconds,
             settings: Map::from_iter([
                 ("design".into(), json!(design)),
@@ -101,4 +108,14 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
             ]),
         })
     })
+}
+
+/// What the verdicts cannot be, where the circuit is not the design.
+fn doubts(circuit: &Circuit) -> Vec<String> {
+    let fidelity @ Fidelity::Approximate(_) = circuit.fidelity() else { return Vec::new() };
+    let witnesses = match fidelity.has_only_real_runs() {
+        true => "",
+        false => ", and a witness may not hold of the design",
+    };
+    vec![format!("{fidelity}, so a flip-flop that does not fail in it is unknown{witnesses}")]
 }

@@ -17,6 +17,9 @@ pub struct Proof {
     pub rows: Vec<Row>,
     /// The inputs that the verdicts assume to be pinned, as `PORT=LEVEL`.
     pub held: Vec<String>,
+    /// What could overturn the verdicts.
+    #[serde(default)]
+    pub doubts: Vec<String>,
     /// Of several shards, the longest.
     pub seconds: f64,
     pub settings: Map<String, Value>,
@@ -61,6 +64,9 @@ impl Row {
         evidence: Map<String, Value>,
     ) -> Self {
         let (verdict, how, witness) = match verdict {
+            Verdict::Unknown if circuit.is_approximate() => {
+                (Kind::Unknown, "approximate model".to_owned(), None)
+            }
             Verdict::Unknown => (Kind::Unknown, "time limit".to_owned(), None),
             Verdict::Robust(method) => (Kind::Robust, method.to_string(), None),
             Verdict::Vulnerable(method, witness) => {
@@ -108,6 +114,7 @@ impl Answer for Proof {
                 base::words::count(self.rows.len(), "flip-flop", "flip-flops")
             ),
         );
+        flow::internal::lead_with_doubts(&mut page, &self.doubts);
         page.fact("seconds", self.seconds);
         page.fact("flip-flops assumed to start at 0", self.assumed_initial_values);
         if !self.held.is_empty() {
@@ -128,7 +135,7 @@ impl Answer for Proof {
             ]);
         }
         page.table(table);
-        if unknown > 0 {
+        if unknown > 0 && self.doubts.is_empty() {
             page.note(
                 "Unknown is not safe. Raise --time-limit, or give --miters to a model checker.",
             );
@@ -143,6 +150,7 @@ impl Answer for Proof {
             json
         };
         let mut json = Value::from(self.settings.clone());
+        json["doubts"] = self.doubts.clone().into();
         json["held"] = self.held.clone().into();
         json["assumed_initial_values"] = self.assumed_initial_values.into();
         json["seconds"] = self.seconds.into();
