@@ -23,7 +23,7 @@ fn crates_know_only_those_below_them() {
         let allowed: &[&str] = match name {
             "upset-base" => &[],
             "probmodel" | "upset-netlist" => &["upset-base"],
-            "upset-logic" => &["upset-base", "upset-netlist"],
+            "upset-logic" => &ENGINES[..3],
             "upset-report" => &["upset-base", "probmodel"],
             "faultsim" => &ENGINES[..4],
             "upset-flow" => &[&ENGINES[..], &["seqcheck", "sfc-alloc", "upset-report"]].concat(),
@@ -68,6 +68,50 @@ fn sources(folder: &Path) -> Vec<PathBuf> {
 
 fn crates() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../crates")
+}
+
+/// The lines under each `#[doc(hidden)]` in the libraries, up to the end of the item's name. A hidden
+/// module, `impl` or list of re-exports is one item.
+fn hidden_items() -> Vec<String> {
+    let mut items = Vec::new();
+    for file in sources(&crates()) {
+        let text = std::fs::read_to_string(file).unwrap();
+        for after in text.split("#[doc(hidden)]").skip(1) {
+            let end = if after.trim_start().starts_with("pub use") {
+                after.find(';')
+            } else {
+                after.find(['{', ';', '(', ':'])
+            };
+            items.push(after[..end.unwrap()].trim().to_owned());
+        }
+    }
+    items
+}
+
+#[test]
+fn few_items_are_hidden_and_the_outside_crate_names_none() {
+    let hidden = hidden_items();
+    assert!((1..=30).contains(&hidden.len()), "{} hidden items: {hidden:#?}", hidden.len());
+
+    let words = |text: &str| -> Vec<String> {
+        text.split(|c: char| !c.is_alphanumeric() && c != '_').map(str::to_owned).collect()
+    };
+    // The compiler lets a crate use hidden items, so look for the name that ends each one.
+    let names: Vec<_> = hidden
+        .iter()
+        .filter(|item| !item.starts_with("impl"))
+        .filter_map(|item| words(item).pop())
+        .collect();
+    for file in ["src", "tests"]
+        .into_iter()
+        .flat_map(|folder| sources(&crates().join("../outside").join(folder)))
+    {
+        let text = std::fs::read_to_string(&file).unwrap();
+        let code = text.lines().filter(|line| !line.trim_start().starts_with("//"));
+        for word in code.flat_map(words).filter(|word| !word.is_empty()) {
+            assert!(!names.contains(&word), "{} uses the hidden `{word}`", file.display());
+        }
+    }
 }
 
 #[test]

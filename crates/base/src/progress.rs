@@ -45,7 +45,6 @@ impl Progress {
     }
 
     /// The flag that [`cancel`](Self::cancel) sets, for a signal handler.
-    #[doc(hidden)]
     pub fn cancel_flag(&self) -> Arc<AtomicBool> {
         Arc::clone(&self.0.cancelled)
     }

@@ -26,30 +26,6 @@ impl Frame {
     }
 }
 
-/// A circuit's cycle over free inputs and a free state.
-#[derive(Clone, Debug)]
-pub struct Model {
-    /// The graph. After the constant, its nodes are the inputs, the state, and then only ANDs.
-    pub aig: Aig,
-    /// The data inputs.
-    pub inputs: Vec<Lit>,
-    /// The flip-flops.
-    pub state: Vec<Lit>,
-    /// What the cycle computes from them.
-    pub frame: Frame,
-}
-
-impl Model {
-    /// Lowers a circuit into a new graph.
-    pub fn new(circuit: &Circuit) -> Self {
-        let mut aig = Aig::default();
-        let inputs = aig.leaves(circuit.inputs().len());
-        let state = aig.leaves(circuit.flip_flop_count());
-        let frame = lower(&mut aig, circuit, &inputs, &state);
-        Self { aig, inputs, state, frame }
-    }
-}
-
 /// Adds one cycle to a graph. Calls with chosen inputs and states build unrollings and miters.
 pub fn lower(aig: &mut Aig, circuit: &Circuit, inputs: &[Lit], state: &[Lit]) -> Frame {
     lower_with(aig, circuit, inputs, state, |_, _, lit| lit)
@@ -142,6 +118,7 @@ fn settle(
             let latch = &netlist.latches()[index as usize];
             (latch.q, read(aig, latch.cell(), latch.d))
         }
+        other => unreachable!("{other:?} is missing here"),
     };
     nets[net.index()] = tamper(aig, Place::Net(net), lit);
     lit
@@ -216,7 +193,7 @@ mod tests {
         for seed in 0..300 {
             let shape = Shape { inputs: 3, flip_flops: 3, gates: 20, outputs: 4, controls: true };
             let circuit = random_circuit(seed, shape);
-            let Model { aig, frame, .. } = Model::new(&circuit);
+            let crate::Machine { aig, outputs, next, .. } = crate::Machine::of(&circuit);
             let mut words = vec![0; aig.nodes().len()];
             for bit in 0..6 {
                 words[1 + bit] = (0..64_u64).map(|row| (row >> bit & 1) << row).sum();
@@ -229,8 +206,8 @@ mod tests {
                 let bits = [0, 1, 2, 3, 4, 5].map(|bit| row >> bit & 1 == 1);
                 let mut simulator = Simulator::new(&circuit);
                 simulator.state_mut().copy_from_slice(&bits[3..]);
-                assert_eq!(simulator.step(&bits[..3]), at(&frame.outputs), "seed {seed}");
-                assert_eq!(simulator.state(), at(&frame.next), "seed {seed}");
+                assert_eq!(simulator.step(&bits[..3]), at(&outputs), "seed {seed}");
+                assert_eq!(simulator.state(), at(&next), "seed {seed}");
             }
         }
     }

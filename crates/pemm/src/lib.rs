@@ -15,7 +15,6 @@ pub use algebra::characterisation::{
 };
 pub use algebra::matrix::Matrix;
 pub use base::{Diagnostic, Progress};
-#[doc(hidden)]
 pub use cpu::instruction::ABI_NAMES;
 pub use cpu::layout::Symbol;
 pub use cpu::place::{Latch, Place, Upset};

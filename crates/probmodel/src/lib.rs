@@ -25,6 +25,5 @@ pub use base::{Diagnostic, Pattern};
 pub use estimate::{Estimate, Kind};
 pub use inputs::InputModel;
 pub use probability::{Confidence, Probability};
-#[doc(hidden)]
 pub use quantile::{normal_critical_value, student_critical_value};
 pub use random::{DEFAULT_SEED, Draws, Stream};

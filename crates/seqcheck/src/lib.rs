@@ -4,12 +4,12 @@ mod budget;
 mod error;
 mod exact;
 pub mod export;
-mod machine;
 mod options;
 mod prove;
 mod rank;
 mod sampling;
 mod sets;
+mod spread;
 mod subject;
 
 pub use base::{Diagnostic, Progress};

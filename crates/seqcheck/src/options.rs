@@ -121,7 +121,7 @@ impl Options {
     pub fn window_or_default(&self) -> Window {
         let default = match &self.workload.recording {
             Some(recording) => recording.after_reset()..recording.cycles(),
-            None => 0..256,
+            None => faultsim::Options::DEFAULT_WINDOW,
         };
         self.window.clone().unwrap_or(Window::Cycles(default))
     }
@@ -135,7 +135,7 @@ impl Default for Options {
             engine: Engine::Auto,
             workload,
             window: None,
-            horizon: Horizon::Cycles(32),
+            horizon: Horizon::Cycles(faultsim::Options::DEFAULT_HORIZON),
             timeline: 0,
             work_limit: None,
             trials,

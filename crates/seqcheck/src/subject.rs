@@ -4,13 +4,12 @@ use std::collections::BTreeMap;
 
 use base::Diagnostic;
 use faultsim::{Observation, Recording, Role, Workload};
-use logic::{Aig, Lit, lower};
+use logic::{Aig, Lit, Machine, lower};
 use netlist::{Circuit, Simulator};
 use probmodel::Probability;
 
 use crate::Error;
 use crate::exact::VARIABLES;
-use crate::machine::Machine;
 
 const RESET_CYCLES: u64 = 10_000;
 
@@ -181,6 +180,7 @@ fn observed(circuit: &Circuit, workload: &Workload) -> Result<Vec<Observed>, Err
                 let valid = valid.iter().map(qualifier).collect::<Result<_, _>>()?;
                 observed.push(Observed { output, valid });
             }
+            _ => return Err(unsupported("this kind of output")),
         }
     }
     Ok(observed)

@@ -2,12 +2,15 @@
 
 use std::ops::Range;
 
-use anyhow::{Context, Result};
-use faultsim::{Measure, Results, Site, Workload};
+use anyhow::{Context as _, Result, ensure};
+use faultsim::{Measure, Results, Workload};
+use flow::{
+    Campaign, Context, Engine, Goal, HardenRequest, Hardening, Horizon, RankRequest, Ranking,
+    Trials, Window,
+};
 use netlist::Circuit;
 use probmodel::{DEFAULT_SEED, Estimate};
-use seqcheck::{Engine, Horizon, Window};
-use sfc_alloc::hardening::{self, Hardened, Plan, Treatment};
+use sfc_alloc::hardening::{self, Plan, Treatment};
 
 /// A workload, and when upsets strike it and are watched.
 pub struct Conditions {
@@ -18,26 +21,48 @@ pub struct Conditions {
 }
 
 impl Conditions {
+    fn campaign(&self) -> Campaign {
+        let mut campaign = Campaign::default();
+        campaign.workload = Some(self.workload.clone());
+        campaign.window = Some(Window::Cycles(self.window.clone()));
+        campaign.horizon = Some(Horizon::Cycles(self.horizon));
+        campaign.trials = Some(Trials::AtLeast(self.trials));
+        campaign
+    }
+
+    fn ranking(&self, circuit: &Circuit, seed: u64) -> Result<Ranking> {
+        let mut request = RankRequest::new(circuit.netlist().clone().into());
+        request.job.campaign = self.campaign();
+        request.job.engine = Engine::Simulate;
+        let mut context = Context::default();
+        context.seed = seed;
+        Ok(flow::rank(&request, &context)?)
+    }
+
     /// The failure rate of each flip-flop, in the circuit's order.
     pub fn rank(&self, circuit: &Circuit) -> Result<Vec<f64>> {
-        let mut options = seqcheck::Options::default();
-        (options.engine, options.workload) = (Engine::Simulate, self.workload.clone());
-        options.window = Some(Window::Cycles(self.window.clone()));
-        (options.horizon, options.trials) = (Horizon::Cycles(self.horizon), self.trials);
-        let mut rates = vec![0.0; circuit.flip_flop_count()];
-        for flip_flop in seqcheck::rank(circuit, &options)?.flip_flops {
-            rates[flip_flop.index] = flip_flop.ffr.value();
-        }
-        Ok(rates)
+        let mut rows = self.ranking(circuit, DEFAULT_SEED)?.flip_flops;
+        rows.sort_by_key(|row| row.site);
+        Ok(rows.iter().map(|row| row.ffr.value()).collect())
     }
 
     /// A pass of Fig. 11: upsets of each flip-flop, at moments drawn apart from the ranking's.
     pub fn inject(&self, circuit: &Circuit) -> Result<Results> {
-        let mut options = faultsim::Options::default();
-        (options.workload, options.window) = (self.workload.clone(), Some(self.window.clone()));
-        (options.horizon, options.trials) = (Some(self.horizon), self.trials);
-        options.seed = DEFAULT_SEED + 1;
-        Ok(faultsim::run(circuit, &Site::flip_flops(circuit), &options)?)
+        self.ranking(circuit, DEFAULT_SEED + 1)?.counts().cloned().context("nothing was simulated")
+    }
+
+    /// All of Fig. 11, as `upset harden` does it: ranks, protects the worst within a budget, proves
+    /// the written design, and injects into both designs.
+    pub fn harden(&self, circuit: &Circuit, budget: f64) -> Result<Hardening> {
+        let folder = tempfile::tempdir()?;
+        let design = circuit.netlist().clone().into();
+        let mut request =
+            HardenRequest::new(design, Goal::Budget(budget), folder.path().join("hard.v"));
+        request.campaign = self.campaign();
+        request.engine = Engine::Simulate;
+        let hardening = flow::harden(&request, &Context::default())?;
+        ensure!(hardening.proved, "the hardened design is not proved");
+        Ok(hardening)
     }
 }
 
@@ -63,10 +88,10 @@ pub fn coverage(results: &Results, protected: &[bool]) -> Result<Estimate> {
     removed.share_beside(&left).context("no upset failed")
 }
 
-/// The design with the marked flip-flops triplicated.
-pub fn triplicate(circuit: &Circuit, protected: &[bool]) -> Result<Hardened> {
+/// The extra area if the marked flip-flops are triplicated.
+pub fn tmr_area(circuit: &Circuit, protected: &[bool]) -> Result<f64> {
     let mut plan = Plan::default();
     plan.flip_flops =
         protected.iter().map(|&is| if is { Treatment::Tmr } else { Treatment::None }).collect();
-    Ok(hardening::insert(circuit, &plan, &hardening::Options::default())?)
+    Ok(hardening::insert(circuit, &plan, &hardening::Options::default())?.overhead)
 }

@@ -12,7 +12,7 @@ use seqcheck::{ProveOptions, Verdict};
 use serde_json::json;
 
 use super::designs::{SPACEWIRE, WORKLOADS, netlist_file, read_circuit, waveform_file};
-use super::protection::{Conditions, count, coverage, triplicate, worst};
+use super::protection::{Conditions, count, coverage, tmr_area, worst};
 use super::{printed, shared, with_interval};
 use crate::reproduce::{Finding, Scale, Study};
 
@@ -241,7 +241,7 @@ fn costs(page: &mut Page, node: &Node, verdicts: &[Verdict]) -> Result<Finding> 
     let (mut said, mut values) = (Vec::new(), Vec::new());
     for (name, protected, printed_row) in degrees {
         let (covered, area) =
-            (node.mean_coverage(&protected)?, triplicate(&node.circuit, &protected)?.overhead);
+            (node.mean_coverage(&protected)?, tmr_area(&node.circuit, &protected)?);
         let flip_flops = count(&protected);
         let mut row = vec![
             (&name).into(),

@@ -1,7 +1,7 @@
 //! Finding the inputs that are resets, by what they do and by their names.
 
 use base::Diagnostic;
-use logic::{Lit, Model, Node};
+use logic::{Lit, Machine, Node};
 use netlist::Circuit;
 use probmodel::Stream;
 
@@ -35,18 +35,18 @@ pub struct Reset {
 /// - any flip-flop, and is named like a reset or does nothing but set and reset asynchronously;
 /// - most flip-flops; or
 /// - most of the control state: the flip-flops in feedback loops, less those that seldom change.
-pub fn find(circuit: &Circuit, model: &Model, candidates: &[usize]) -> Vec<Reset> {
+pub fn find(circuit: &Circuit, machine: &Machine, candidates: &[usize]) -> Vec<Reset> {
     let asynchronous = circuit.reset_inputs();
-    let in_loop = in_loops(model);
-    let is_busy = busy(model);
+    let in_loop = in_loops(machine);
+    let is_busy = busy(machine);
     let busy_in_loops = in_loop.iter().zip(&is_busy).filter(|&(&a, &b)| a && b).count();
-    let work = model.aig.nodes().len() * candidates.len().div_ceil(INPUTS_IN_A_WORD);
+    let work = machine.aig.nodes().len() * candidates.len().div_ceil(INPUTS_IN_A_WORD);
     let cycles = (MOST_WORK / work.max(1)).clamp(1, MOST_CYCLES);
 
     let mut resets = Vec::new();
     for inputs in candidates.chunks(INPUTS_IN_A_WORD) {
         let mut effects = [[Forced::default(); 2]; INPUTS_IN_A_WORD];
-        for (flip_flop, lanes) in forced_lanes(model, inputs, cycles).into_iter().enumerate() {
+        for (flip_flop, lanes) in forced_lanes(machine, inputs, cycles).into_iter().enumerate() {
             for lane in bits(lanes) {
                 let forced = &mut effects[lane / 2][lane % 2];
                 forced.all += 1;
@@ -59,7 +59,7 @@ pub fn find(circuit: &Circuit, model: &Model, candidates: &[usize]) -> Vec<Reset
             let (forced, other) = if active { (at_1, at_0) } else { (at_0, at_1) };
             let is_named = level_by_name(&circuit.inputs()[input].name).is_some();
             let is_marked = is_named || asynchronous.contains(&(input, !active));
-            let total = model.state.len();
+            let total = machine.state.len();
             let forces_most = 2 * forced.all > total && 2 * other.all <= total;
             let forces_control = forced.in_loops >= 2 * other.in_loops.max(1)
                 && 2 * forced.in_loops > busy_in_loops + forced.calm_in_loops;
@@ -81,11 +81,11 @@ struct Forced {
 
 /// For each input, how many flip-flops it forces in one cycle when it is 0, and when it is 1.
 pub fn forced_counts(circuit: &Circuit) -> Vec<[usize; 2]> {
-    let model = Model::new(circuit);
-    let all: Vec<usize> = (0..model.inputs.len()).collect();
+    let machine = Machine::of(circuit);
+    let all: Vec<usize> = (0..machine.inputs.len()).collect();
     let mut counts = vec![[0; 2]; all.len()];
     for inputs in all.chunks(INPUTS_IN_A_WORD) {
-        for lane in forced_lanes(&model, inputs, 1).into_iter().flat_map(bits) {
+        for lane in forced_lanes(&machine, inputs, 1).into_iter().flat_map(bits) {
             counts[inputs[lane / 2]][lane % 2] += 1;
         }
     }
@@ -95,31 +95,31 @@ pub fn forced_counts(circuit: &Circuit) -> Vec<[usize; 2]> {
 /// For each flip-flop, the lanes in which it is a constant after some cycles from any state.
 ///
 /// This is three-valued simulation. In lane `2 * i + level`, only `inputs[i]` is known.
-fn forced_lanes(model: &Model, inputs: &[usize], cycles: usize) -> Vec<u64> {
+fn forced_lanes(machine: &Machine, inputs: &[usize], cycles: usize) -> Vec<u64> {
     // The lanes in which each node is known to be 0, and known to be 1.
-    let mut known = vec![[0_u64; 2]; model.aig.nodes().len()];
+    let mut known = vec![[0_u64; 2]; machine.aig.nodes().len()];
     known[0] = [!0, 0];
     for (place, &input) in inputs.iter().enumerate() {
-        known[model.inputs[input].node()] = [1 << (2 * place), 2 << (2 * place)];
+        known[machine.inputs[input].node()] = [1 << (2 * place), 2 << (2 * place)];
     }
     let read = |known: &[[u64; 2]], lit: Lit| {
         let [zero, one] = known[lit.node()];
         if lit.is_inverted() { [one, zero] } else { [zero, one] }
     };
-    let mut state = vec![[0; 2]; model.state.len()];
+    let mut state = vec![[0; 2]; machine.state.len()];
     for _ in 0..cycles {
-        for (index, node) in model.aig.nodes().iter().enumerate() {
+        for (index, node) in machine.aig.nodes().iter().enumerate() {
             if let Node::And(a, b) = *node {
                 let (a, b) = (read(&known, a), read(&known, b));
                 known[index] = [a[0] | b[0], a[1] & b[1]];
             }
         }
-        let next: Vec<_> = model.frame.next.iter().map(|&next| read(&known, next)).collect();
+        let next: Vec<_> = machine.next.iter().map(|&next| read(&known, next)).collect();
         if next == state {
             break;
         }
         state = next;
-        model.state.iter().zip(&state).for_each(|(leaf, &lanes)| known[leaf.node()] = lanes);
+        machine.state.iter().zip(&state).for_each(|(leaf, &lanes)| known[leaf.node()] = lanes);
     }
     // One that is constant in all lanes owes that to no input.
     let owed = |[zero, one]: [u64; 2]| if zero | one == !0 { 0 } else { zero | one };
@@ -128,19 +128,19 @@ fn forced_lanes(model: &Model, inputs: &[usize], cycles: usize) -> Vec<u64> {
 
 /// Whether each flip-flop both depends on a feedback loop and feeds one. Any gate forces a stage of
 /// a pipeline, so only these say something about resets.
-fn in_loops(model: &Model) -> Vec<bool> {
-    let nodes = model.aig.nodes();
+fn in_loops(machine: &Machine) -> Vec<bool> {
+    let nodes = machine.aig.nodes();
     let mut edges: Vec<(u32, u32)> = Vec::with_capacity(2 * nodes.len());
     for (index, node) in nodes.iter().enumerate() {
         if let Node::And(a, b) = node {
             edges.extend([a, b].map(|operand| (operand.node() as u32, index as u32)));
         }
     }
-    let stores = model.frame.next.iter().zip(&model.state);
+    let stores = machine.next.iter().zip(&machine.state);
     edges.extend(stores.map(|(next, state)| (next.node() as u32, state.node() as u32)));
     let after_loop = behind_a_loop(nodes.len(), edges.iter().copied());
     let before_loop = behind_a_loop(nodes.len(), edges.iter().map(|&(from, to)| (to, from)));
-    model.state.iter().map(|leaf| after_loop[leaf.node()] && before_loop[leaf.node()]).collect()
+    machine.state.iter().map(|leaf| after_loop[leaf.node()] && before_loop[leaf.node()]).collect()
 }
 
 /// The nodes that a topological sort cannot place.
@@ -170,13 +170,13 @@ fn behind_a_loop(nodes: usize, edges: impl Iterator<Item = (u32, u32)> + Clone) 
 }
 
 /// Whether each flip-flop often changes, from random states and under random inputs.
-fn busy(model: &Model) -> Vec<bool> {
+fn busy(machine: &Machine) -> Vec<bool> {
     let mut draws = Stream::new(0).draws();
-    let mut words = vec![0; model.aig.nodes().len()];
-    model.inputs.iter().chain(&model.state).for_each(|leaf| words[leaf.node()] = draws.word());
-    model.aig.simulate(&mut words);
+    let mut words = vec![0; machine.aig.nodes().len()];
+    machine.inputs.iter().chain(&machine.state).for_each(|leaf| words[leaf.node()] = draws.word());
+    machine.aig.simulate(&mut words);
     let changes = |(now, next): (&Lit, &Lit)| (now.word(&words) ^ next.word(&words)).count_ones();
-    model.state.iter().zip(&model.frame.next).map(|pair| changes(pair) >= BUSY_LANES).collect()
+    machine.state.iter().zip(&machine.next).map(|pair| changes(pair) >= BUSY_LANES).collect()
 }
 
 /// The active level of a port named like `rst`, `i_reset`, `aresetn` or `nRST`.
@@ -204,7 +204,7 @@ pub fn doubts(workload: &Workload, circuit: &Circuit) -> Vec<Diagnostic> {
     if suspects.is_empty() || total == 0 {
         return Vec::new();
     }
-    let mut resets = find(circuit, &Model::new(circuit), &suspects);
+    let mut resets = find(circuit, &Machine::of(circuit), &suspects);
     resets.sort_by_key(|reset| std::cmp::Reverse((reset.is_named, reset.forced)));
     let doubt = |Reset { input, active, forced, .. }: Reset| {
         let how = match held_level(biases[input]) {

@@ -1,6 +1,6 @@
 //! The state that a design's resets force.
 
-use logic::{Lit, Model};
+use logic::{Lit, Machine};
 use netlist::Circuit;
 use probmodel::{Probability, Stream};
 
@@ -25,37 +25,37 @@ pub struct ResetState {
 impl ResetState {
     /// Finds the resets of a circuit, by what they do and by their names, and lets them act.
     pub fn of(circuit: &Circuit) -> Option<Self> {
-        let model = Model::new(circuit);
+        let machine = Machine::of(circuit);
         let all: Vec<usize> = (0..circuit.inputs().len()).collect();
-        let mut resets = resets::find(circuit, &model, &all);
+        let mut resets = resets::find(circuit, &machine, &all);
         if resets.iter().any(|reset| reset.is_named) {
             resets.retain(|reset| reset.is_named);
         }
-        Self::under(&model, &resets, vec![None; all.len()])
+        Self::under(&machine, &resets, vec![None; all.len()])
     }
 
     /// `levels` has those of the other inputs that are held.
     ///
     /// Random runs see through the reconvergent logic of a synthesised netlist, where three-valued
     /// simulation gives up.
-    fn under(model: &Model, resets: &[Reset], mut levels: Vec<Option<bool>>) -> Option<Self> {
+    fn under(machine: &Machine, resets: &[Reset], mut levels: Vec<Option<bool>>) -> Option<Self> {
         if resets.is_empty() {
             return None;
         }
         resets.iter().for_each(|reset| levels[reset.input] = Some(reset.active));
         let mut draws = Stream::new(0).draws();
-        let mut words = vec![0; model.aig.nodes().len()];
-        model.state.iter().for_each(|leaf| words[leaf.node()] = draws.word());
+        let mut words = vec![0; machine.aig.nodes().len()];
+        machine.state.iter().for_each(|leaf| words[leaf.node()] = draws.word());
         let resets = resets.iter().map(|reset| (reset.input, reset.active)).collect();
-        let mut found = Self { resets, cycles: 0, values: vec![None; model.state.len()] };
+        let mut found = Self { resets, cycles: 0, values: vec![None; machine.state.len()] };
         while found.cycles < MOST_CYCLES {
-            for (leaf, level) in model.inputs.iter().zip(&levels) {
+            for (leaf, level) in machine.inputs.iter().zip(&levels) {
                 let held = level.map(|level| Lit::constant(level).word(&words));
                 words[leaf.node()] = held.unwrap_or_else(|| draws.word());
             }
-            model.aig.simulate(&mut words);
-            let next: Vec<u64> = model.frame.next.iter().map(|next| next.word(&words)).collect();
-            model.state.iter().zip(&next).for_each(|(leaf, &word)| words[leaf.node()] = word);
+            machine.aig.simulate(&mut words);
+            let next: Vec<u64> = machine.next.iter().map(|next| next.word(&words)).collect();
+            machine.state.iter().zip(&next).for_each(|(leaf, &word)| words[leaf.node()] = word);
             let constant = |&word: &u64| (word == 0 || word == !0).then_some(word != 0);
             let values: Vec<_> = next.iter().map(constant).collect();
             let settled = |values: &[Option<bool>]| values.iter().flatten().count();
@@ -76,8 +76,8 @@ pub(super) fn implied_step(circuit: &Circuit, biases: &[Probability]) -> Option<
     if held.is_empty() || circuit.flip_flop_count() == 0 {
         return None;
     }
-    let model = Model::new(circuit);
-    let mut resets = resets::find(circuit, &model, &held);
+    let machine = Machine::of(circuit);
+    let mut resets = resets::find(circuit, &machine, &held);
     resets.retain(|reset| levels[reset.input] != Some(reset.active));
 
     // What only acts like a reset may be an enable or a clear, and does not overrule a start that
@@ -86,7 +86,7 @@ pub(super) fn implied_step(circuit: &Circuit, biases: &[Probability]) -> Option<
     if flip_flops.iter().any(|flip_flop| flip_flop.initial == Some(true)) {
         resets.retain(|reset| reset.is_named);
     }
-    let state = ResetState::under(&model, &resets, levels)?;
+    let state = ResetState::under(&machine, &resets, levels)?;
     let mut pairs = state.values.iter().zip(circuit.initial_state());
     let changes_start = pairs.any(|(&forced, start)| forced == Some(!start));
     let hold = |&(input, active): &(usize, bool)| (circuit.inputs()[input].name.clone(), active);

@@ -40,6 +40,7 @@ impl Fingerprints {
                     (std::slice::from_ref(&latch.d), latch.q)
                 }
                 Step::FlipFlop(_) => continue,
+                other => unreachable!("{other:?} is missing here"),
             };
             let reader = hash("read", [sources[output.index()], uses[output.index()]]);
             for (pin, &net) in (0..).zip(inputs) {
@@ -85,6 +86,7 @@ fn by_source(circuit: &Circuit) -> Vec<u128> {
                 let latch = &netlist.latches()[index as usize];
                 (latch.q, hash("latch", [of(&latch.d)]))
             }
+            other => unreachable!("{other:?} is missing here"),
         };
         sources[net.index()] = source;
     }

@@ -43,7 +43,7 @@ pub struct Signal {
 
 /// One step of settling the nets of a cycle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(hidden)]
+#[non_exhaustive]
 pub enum Step {
     /// A gate computes its output.
     Gate(GateId),
@@ -79,6 +79,16 @@ pub struct Circuit {
 
 impl Circuit {
     /// The circuit of a netlist, with the default options.
+    ///
+    /// ```
+    /// use netlist::{Circuit, Netlist, Simulator};
+    ///
+    /// let toggle = Circuit::new(Netlist::from_bench("OUTPUT(q)\nq = DFF(d)\nd = NOT(q)")?)?;
+    /// let mut simulator = Simulator::new(&toggle);
+    /// // A step gives the outputs from before its clock edge.
+    /// assert_eq!([simulator.step(&[]), simulator.step(&[])], [[false], [true]]);
+    /// # Ok::<(), netlist::Diagnostic>(())
+    /// ```
     ///
     /// # Errors
     /// As [`with_options`](Self::with_options).
@@ -186,6 +196,19 @@ impl Circuit {
         resets::reset_only_inputs(self)
     }
 
+    /// The nets that are 1 in every cycle: the constant, and clocks that idle high. All other nets
+    /// that are not inputs, and that no [step](Self::order) drives, are 0.
+    pub fn nets_at_one(&self) -> impl Iterator<Item = Net> {
+        let idle_high = self.clocks().filter(|&(_, edge)| edge == Edge::Falling);
+        idle_high.map(|(signal, _)| signal.net).chain([Net::ONE])
+    }
+
+    /// The steps of a cycle, each after those whose nets it reads. Inputs and the state are there
+    /// before the first, and flip-flops store after the last.
+    pub fn order(&self) -> &[Step] {
+        &self.order
+    }
+
     pub(crate) fn tables(&self) -> &[Option<tables::Table>] {
         self.tables.get_or_init(|| tables::Table::all(self))
     }
@@ -212,18 +235,6 @@ impl Circuit {
 /// What the toolkit's own engines need.
 #[doc(hidden)]
 impl Circuit {
-    /// The nets that are 1 in every cycle: the constant, and clocks that idle high. All other nets
-    /// that are not inputs, and that no [step](Self::order) drives, are 0.
-    pub fn nets_at_one(&self) -> impl Iterator<Item = Net> {
-        let idle_high = self.clocks().filter(|&(_, edge)| edge == Edge::Falling);
-        idle_high.map(|(signal, _)| signal.net).chain([Net::ONE])
-    }
-
-    /// The steps of a cycle, each after those whose nets it reads.
-    pub fn order(&self) -> &[Step] {
-        &self.order
-    }
-
     /// The steps that run again at the edge, and after it.
     pub fn phases(&self) -> &Phases {
         &self.phases

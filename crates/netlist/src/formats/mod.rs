@@ -55,6 +55,15 @@ impl Format {
 ///
 /// RTL beyond the native subset of Verilog is passed to an installed Yosys.
 ///
+/// ```
+/// let path = std::env::temp_dir().join(format!("toggle-{}.bench", std::process::id()));
+/// std::fs::write(&path, "OUTPUT(q)\nq = DFF(d)\nd = NOT(q)\n")?;
+/// let netlist = netlist::read(&[&path], &netlist::ReadOptions::default())?;
+/// assert_eq!(netlist.flip_flop_name(0), "q");
+/// # std::fs::remove_file(path)?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
 /// # Errors
 /// Says in which file and line the design is unreadable or unsound.
 pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Netlist, Diagnostic> {
@@ -105,7 +114,7 @@ fn skipped_parameters<'a>(
 }
 
 /// The warning for attributes that a written file lacks.
-fn lost_attributes(names: BTreeSet<&str>) -> Option<Diagnostic> {
+pub(crate) fn lost_attributes(names: BTreeSet<&str>) -> Option<Diagnostic> {
     let listed: Vec<String> = names.iter().map(|name| format!("`{name}`")).collect();
     let warning = format!("the file lacks attributes that the design had: {}", listed.join(", "));
     let help = "synthesis may now merge or remove what they kept, so run `upset verify` after it";
@@ -154,7 +163,7 @@ pub fn write_with(
         #[cfg(feature = "formats")]
         Format::BinaryAiger => (|c| !c.is_control(), aiger::write_binary),
         #[cfg(feature = "formats")]
-        Format::Verilog => return verilog::write(netlist, path, options),
+        Format::Verilog => return crate::writers::verilog::write(netlist, path, options),
         Format::YosysJson => {
             let problem = Diagnostic::new("Yosys JSON is read, but not written");
             return Err(problem.in_file(path.display()).with_help("write .v, which Yosys reads"));

@@ -257,7 +257,6 @@ impl Netlist {
     }
 
     /// A problem at the line of a cell, which is quoted.
-    #[doc(hidden)]
     pub fn problem_at(&self, cell: CellId, message: impl AsRef<str>) -> Diagnostic {
         self.problem(self.cells[cell.index()].location, message)
     }

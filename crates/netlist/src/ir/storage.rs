@@ -57,7 +57,6 @@ impl SetReset {
     }
 
     /// Each control with the value that it forces, the one that wins last.
-    #[doc(hidden)]
     pub fn by_rising_priority(self) -> impl Iterator<Item = (Control, bool)> {
         let control = move |value| Some((if value { self.set } else { self.reset }?, value));
         [!self.set_wins, self.set_wins].into_iter().filter_map(control)
@@ -138,7 +137,6 @@ impl FlipFlop {
     }
 
     /// The nets that the clock edge samples.
-    #[doc(hidden)]
     pub fn sampled_nets(&self) -> impl Iterator<Item = Net> + use<> {
         let controls = [self.enable, self.synchronous.set, self.synchronous.reset];
         [self.d].into_iter().chain(controls.into_iter().flatten().map(|control| control.net))

@@ -2,3 +2,4 @@
 
 pub mod aiger;
 pub mod vcd;
+pub mod verilog;

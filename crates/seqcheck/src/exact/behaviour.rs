@@ -3,12 +3,11 @@
 //! Input vectors are never listed. Each state gets one diagram whose leaves are its successors,
 //! and transition probabilities are weighted counts over such diagrams.
 
-use logic::{Diagram, Diagrams, Lit};
+use logic::{Diagram, Diagrams, Lit, Machine};
 use rustc_hash::FxHashMap;
 
 use crate::Error;
 use crate::budget::Budget;
-use crate::machine::Machine;
 
 const DIAGRAM_NODES: usize = 30_000_000;
 /// Output functions kept for all states together.

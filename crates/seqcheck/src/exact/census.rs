@@ -1,12 +1,11 @@
 //! A quick count of reachable states, so that a machine with too many is refused in a moment.
 
-use logic::everywhere;
+use logic::{Machine, everywhere};
 use probmodel::Stream;
 use rustc_hash::FxHashSet;
 
 use crate::Error;
 use crate::budget::Budget;
-use crate::machine::Machine;
 
 /// The count ends when a round of so many cycles, in 64 runs, finds under so many new states.
 const ROUND_CYCLES: usize = 64;

@@ -10,8 +10,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) use self::behaviour::VARIABLES;
 pub(crate) use self::solution::{Question, Solution};
+use logic::Machine;
+
 use crate::budget::Budget;
-use crate::machine::{Machine, Readers};
+use crate::spread::Readers;
 use crate::subject::Subject;
 use crate::{Error, SetOptions, sets};
 

@@ -1,12 +1,11 @@
 //! The four stages of Fig. 8, for one machine.
 
-use logic::Diagram;
+use logic::{Diagram, Machine};
 
 use super::behaviour::Behaviour;
 use super::census;
 use super::chains::{self, FAILED, PairChain, REACHABLE_STATES};
 use crate::budget::Budget;
-use crate::machine::Machine;
 use crate::subject::Subject;
 use crate::{Error, Horizon, Window};
 

@@ -1,14 +1,14 @@
 use std::io::{self, Write};
 
 use faultsim::Workload;
-use logic::Lit;
+use logic::{Lit, Machine};
 use netlist::Circuit;
 use netlist::writers::aiger::{Aiger, Latch};
 
 use super::word;
 use crate::Error;
-use crate::machine::{Machine, Readers};
 use crate::prove::miter::miter;
+use crate::spread::Readers;
 use crate::subject::Subject;
 
 /// The robustness of each flip-flop as a problem for a model checker.

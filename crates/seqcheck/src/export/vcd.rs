@@ -2,7 +2,7 @@ use std::collections::HashMap;
 use std::io::{self, Write};
 
 use base::words;
-use logic::{Lit, Model, everywhere};
+use logic::{Lit, Machine, everywhere};
 use netlist::writers::vcd::{Variable, Vcd};
 use netlist::{BitRange, Circuit, Edge};
 
@@ -21,12 +21,12 @@ const CYCLE_TIME: u64 = 10;
 /// # Errors
 /// Those of `out`.
 pub fn write_vcd(circuit: &Circuit, witness: &Witness, out: &mut dyn Write) -> io::Result<()> {
-    let model = Model::new(circuit);
-    let upset = model.state[witness.flip_flop()];
+    let machine = Machine::of(circuit);
+    let upset = machine.state[witness.flip_flop()];
     let ports = circuit.inputs().iter().chain(circuit.outputs());
     let mut signals: Vec<(String, Lit)> = Vec::new();
     let mut at_edge = HashMap::new();
-    for (port, &lit) in ports.zip(model.inputs.iter().chain(&model.frame.outputs)) {
+    for (port, &lit) in ports.zip(machine.inputs.iter().chain(&machine.outputs)) {
         if port.at_edge {
             at_edge.insert(&port.name, lit);
         } else {
@@ -66,14 +66,14 @@ pub fn write_vcd(circuit: &Circuit, witness: &Witness, out: &mut dyn Write) -> i
         clocks.try_for_each(|&(clock, edge)| vcd.set(clock, [is_active == (edge == Edge::Rising)]))
     };
     let mut state: Vec<_> = circuit.initial_state().into_iter().map(everywhere).collect();
-    let mut words = vec![0; model.aig.nodes().len()];
+    let mut words = vec![0; machine.aig.nodes().len()];
     for (cycle, row) in (0..).zip(witness.inputs()) {
         let leaves = row.into_iter().map(everywhere).chain(state);
         words[1..].iter_mut().zip(leaves).for_each(|(word, leaf)| *word = leaf);
         if cycle == witness.upset_cycle() {
             words[upset.node()] ^= FAULTY_LANE;
         }
-        model.aig.simulate(&mut words);
+        machine.aig.simulate(&mut words);
         set_clocks(&mut vcd, CYCLE_TIME * cycle, false)?;
         let set_signal = |vcd: &mut Vcd, &(variable, lit, lane): &(Variable, Lit, u32)| {
             vcd.set(variable, [lit.word(&words) >> lane & 1 == 1])
@@ -81,7 +81,7 @@ pub fn write_vcd(circuit: &Circuit, witness: &Witness, out: &mut dyn Write) -> i
         signal_variables.iter().try_for_each(|signal| set_signal(&mut vcd, signal))?;
         set_clocks(&mut vcd, CYCLE_TIME * cycle + CYCLE_TIME / 2, true)?;
         pulse_variables.iter().try_for_each(|signal| set_signal(&mut vcd, signal))?;
-        state = model.frame.next.iter().map(|next| next.word(&words)).collect();
+        state = machine.next.iter().map(|next| next.word(&words)).collect();
     }
     set_clocks(&mut vcd, CYCLE_TIME * witness.cycles(), false)
 }

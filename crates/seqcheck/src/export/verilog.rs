@@ -4,8 +4,9 @@ use std::collections::HashMap;
 use std::io::{self, Write};
 
 use base::{Diagnostic, words};
-use logic::{Lit, Model, Node};
-use netlist::{Circuit, Edge, Net};
+use logic::{Lit, Machine};
+use netlist::writers::verilog::{identifier, write_module};
+use netlist::{Builder, Circuit, Edge, FlipFlop, Function, Net};
 
 use super::{IMPLICIT_CLOCK, word};
 use crate::Witness;
@@ -86,28 +87,53 @@ module upset_witness;
 /// # Errors
 /// Those of `out`.
 pub fn write_model(circuit: &Circuit, out: &mut dyn Write) -> io::Result<()> {
-    let model = Model::new(circuit);
-    let value = |lit: Lit| format!("{}n{}", if lit.is_inverted() { "~" } else { "" }, lit.node());
-    write_header(circuit, out)?;
-    writeln!(out, "  wire n0 = 0;")?;
-    for (index, &input) in model.inputs.iter().enumerate() {
-        writeln!(out, "  wire {} = in[{index}];", value(input))?;
+    for (index, name) in circuit.flip_flop_names().iter().enumerate() {
+        writeln!(out, "// s{index} is the flip-flop {}", word(name))?;
     }
-    for (&bit, name) in model.state.iter().zip(circuit.flip_flop_names()) {
-        writeln!(out, "  reg {}; // the flip-flop {}", value(bit), word(&name))?;
-    }
-    for (index, node) in model.aig.nodes().iter().enumerate() {
-        if let Node::And(a, b) = *node {
-            writeln!(out, "  wire n{index} = {} & {};", value(a), value(b))?;
+    let model = plain_logic(&Machine::of(circuit)).map_err(io::Error::other)?;
+    write_module(model.netlist(), out)?;
+    write_wrapper(&model, out)
+}
+
+/// A machine as ANDs, inverters and D flip-flops, with its ports and state in the same order.
+fn plain_logic(machine: &Machine) -> Result<Circuit, Diagnostic> {
+    let mut builder = Builder::new("upset_model");
+    // The net of each node, and of its inverse once something has read that.
+    let mut nets = vec![[Net::ZERO, Net::ONE].map(Some)];
+    let inputs = 0..machine.inputs.len();
+    nets.extend(inputs.map(|index| [Some(builder.input(&format!("i{index}"))), None]));
+    let state: Vec<Net> =
+        (0..machine.state.len()).map(|index| builder.named_net(&format!("s{index}"))).collect();
+    nets.extend(state.iter().map(|&net| [Some(net), None]));
+    nets.extend(machine.gates().map(|_| [Some(builder.net()), None]));
+    let mut net_of = |builder: &mut Builder, lit: Lit| {
+        let [plain, inverse] = &mut nets[lit.node()];
+        let plain = plain.expect("each node has a net");
+        if !lit.is_inverted() {
+            return plain;
         }
+        *inverse.get_or_insert_with(|| {
+            let inverse = builder.net();
+            builder.gate(Function::Not, &[plain], inverse);
+            inverse
+        })
+    };
+    for (node, a, b) in machine.gates() {
+        let [a, b, output] = [a, b, Lit::of(node)].map(|lit| net_of(&mut builder, lit));
+        builder.gate(Function::And, &[a, b], output);
     }
-    for (index, &output) in model.frame.outputs.iter().enumerate() {
-        writeln!(out, "  assign out[{index}] = {};", value(output))?;
+    for (index, &output) in machine.outputs.iter().enumerate() {
+        let net = net_of(&mut builder, output);
+        let port = builder.net();
+        builder.gate(Function::Buf, &[net], port);
+        builder.output(&format!("o{index}"), port);
     }
-    for (&bit, &next) in model.state.iter().zip(&model.frame.next) {
-        writeln!(out, "  always @(posedge clock) {} <= {};", value(bit), value(next))?;
+    for ((&next, &q), &initial) in machine.next.iter().zip(&state).zip(&machine.initial) {
+        let mut flip_flop = FlipFlop::new(net_of(&mut builder, next), q);
+        flip_flop.initial = Some(initial);
+        builder.flip_flop(flip_flop);
     }
-    write_tasks(circuit, &model.state.iter().map(|&bit| value(bit)).collect::<Vec<_>>(), out)
+    Circuit::new(builder.finish()?)
 }
 
 /// Writes a wrapper through which test benches drive the design's own Verilog. It sets
@@ -131,7 +157,7 @@ pub fn write_wrapper(circuit: &Circuit, out: &mut dyn Write) -> io::Result<()> {
         terminals.insert(clock.name.clone(), level.to_owned());
     }
     let mut connections = Vec::new();
-    if circuit.clocks().len() == 0 {
+    if circuit.clocks().len() == 0 && circuit.flip_flop_count() > 0 {
         connections.push(format!(".{IMPLICIT_CLOCK}(clock)"));
     }
     for port in netlist.ports() {
@@ -147,7 +173,7 @@ pub fn write_wrapper(circuit: &Circuit, out: &mut dyn Write) -> io::Result<()> {
     write_header(circuit, out)?;
     writeln!(
         out,
-        "  {}dut (\n    {}\n  );",
+        "  {} dut (\n    {}\n  );",
         identifier(netlist.name()),
         connections.join(",\n    ")
     )?;
@@ -170,11 +196,6 @@ fn write_tasks(circuit: &Circuit, registers: &[String], out: &mut dyn Write) -> 
         writeln!(out, "      {index}: {register} = ~{register};")?;
     }
     writeln!(out, "      default: ;\n    endcase\n  endtask\nendmodule")
-}
-
-/// Escaped, so that no name can be taken for anything else.
-fn identifier(name: &str) -> String {
-    format!("\\{} ", word(name))
 }
 
 /// A name such as `regs[3][7]`, with its indices left as indices.

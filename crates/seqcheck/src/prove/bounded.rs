@@ -1,12 +1,11 @@
 //! Looks for failures with SAT, over a few cycles from a reachable state.
 
-use logic::{Aig, Lit, Solver};
+use logic::{Aig, Lit, Machine, Solver};
 
 use super::Method;
 use super::simulation::report;
 use super::time_slice::TimeSlice;
 use super::trace::Reached;
-use crate::machine::Machine;
 
 /// A question that takes more conflicts is left open, and the next cycle is tried.
 const CONFLICTS: u64 = 1500;

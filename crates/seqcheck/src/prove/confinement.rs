@@ -1,10 +1,9 @@
 //! Proves that an upset stays among flip-flops that no output shows.
 
-use logic::{Aig, Lit, Solver};
+use logic::{Aig, Cycle, Lit, Machine, Solver};
 
 use super::time_slice::TimeSlice;
 use super::{Method, Verdict};
-use crate::machine::{Cycle, Machine};
 
 /// A question that takes more conflicts counts as a leak, which is the safe answer.
 const CONFLICTS: u64 = 3000;

@@ -3,9 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use logic::{Aig, Lit, Solver};
-
-use crate::machine::Machine;
+use logic::{Aig, Lit, Machine, Solver};
 
 const CONFLICTS: u64 = 20_000;
 /// Literals in a row that could not be dropped, after which a cube is taken as it is.

@@ -1,57 +1,46 @@
 //! Guesses invariants about the reachable states from samples, and keeps those that are inductive.
 
-use logic::{Lit, everywhere};
+use logic::{Classes, Exclusion, Hypothesis, Induction, Lit, Machine, Proof, Report, everywhere};
 use probmodel::Draws;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
-use super::state::Invariant;
 use super::time_slice::TimeSlice;
-use crate::machine::Machine;
 
-/// A batch of guesses that takes more conflicts than this is dropped.
+/// A guess whose question takes more conflicts than this is dropped.
 const CONFLICTS: u64 = 5000;
 /// Past this many distinct signals, comparing all pairs takes too long.
 const PAIRED_SIGNALS: usize = 4000;
-/// Guesses that one SAT call tries to break.
-const BATCH: usize = 32;
 /// Cycles that are simulated from a counterexample, to break more guesses without SAT.
 const FOLLOW_UP_CYCLES: usize = 6;
 /// Counterexamples that are kept as samples for the next round of guesses.
 const MOST_NEW_SAMPLES: usize = 256;
 
+/// A state bit as the literal that starts at 0, so that opposite signals meet too.
+fn moved(machine: &Machine, bit: usize) -> Lit {
+    machine.state[bit] ^ machine.initial[bit]
+}
+
 /// Constants, equalities, and at most so many implications that hold in all samples.
-pub(super) fn guess(
-    machine: &Machine,
-    samples: &[Vec<u64>],
-    implications: usize,
-) -> Vec<Invariant> {
-    let mut guesses = Vec::new();
-    let mut classes: FxHashMap<Vec<u64>, Lit> = FxHashMap::default();
-    for (bit, &lit) in machine.state.iter().enumerate() {
-        // As the literal that starts at 0, so that opposite signals meet too.
-        let lit = lit ^ machine.initial[bit];
-        let mask = everywhere(machine.initial[bit]);
-        let signature: Vec<u64> = samples.iter().map(|sample| sample[bit] ^ mask).collect();
-        if signature.iter().all(|&word| word == 0) {
-            guesses.push([lit, lit]);
-            continue;
-        }
-        let first = *classes.entry(signature).or_insert(lit);
-        if first != lit {
-            guesses.extend([[first, !lit], [!first, lit]]);
-        }
+pub(super) fn guess(machine: &Machine, samples: &[Vec<u64>], implications: usize) -> Hypothesis {
+    let mut classes = Classes::all_equal(machine);
+    for sample in samples {
+        classes.refine(machine, |bit| sample[bit]);
     }
-    if implications > 0 {
-        guesses.extend(exclusions(classes, implications));
-    }
-    guesses
+    let signal = |bit: usize| {
+        let signature = samples.iter().map(|sample| sample[bit] ^ everywhere(machine.initial[bit]));
+        (signature.collect(), moved(machine, bit))
+    };
+    let leaders = (0..machine.state.len()).filter(|&bit| classes.leaders[bit] == Some(bit));
+    let exclusions =
+        if implications > 0 { exclusions(leaders.map(signal), implications) } else { Vec::new() };
+    Hypothesis { classes, exclusions }
 }
 
 /// Pairs of literals that were never seen together. The more often each was seen, the less likely
 /// that is chance, so those come first.
-fn exclusions(classes: FxHashMap<Vec<u64>, Lit>, most: usize) -> Vec<Invariant> {
+fn exclusions(signatures: impl Iterator<Item = (Vec<u64>, Lit)>, most: usize) -> Vec<Exclusion> {
     let mut signals = Vec::new();
-    for (signature, lit) in classes.into_iter().take(PAIRED_SIGNALS) {
+    for (signature, lit) in signatures.take(PAIRED_SIGNALS) {
         let opposite = signature.iter().map(|word| !word).collect();
         for (lit, words) in [(lit, signature), (!lit, opposite)] {
             let ones: u64 = words.iter().map(|word| u64::from(word.count_ones())).sum();
@@ -70,62 +59,54 @@ fn exclusions(classes: FxHashMap<Vec<u64>, Lit>, most: usize) -> Vec<Invariant> 
     pairs.into_iter().take(most).map(|(_, invariant)| invariant).collect()
 }
 
-/// Drops guesses until the rest, which hold at first, imply themselves one cycle later, and adds
-/// them to the proof's invariants. States that broke a guess are added to `samples`.
+/// Adds the inductive part of a hypothesis to the proof's invariants, if the slice is long enough.
+/// States that broke a guess are added to `samples`.
 pub(super) fn establish(
     slice: &TimeSlice,
-    mut guesses: Vec<Invariant>,
+    mut hypothesis: Hypothesis,
     samples: &mut Vec<Vec<u64>>,
     draws: &mut Draws,
 ) {
-    let (proof, machine) = (slice.proof, slice.proof.machine);
-    let bit_of = |lit: Lit| lit.node() - machine.first_state();
-    let known: FxHashSet<Invariant> = proof.invariants().iter().copied().collect();
-    let starts_true = |lit: &Lit| machine.initial[bit_of(*lit)] != lit.is_inverted();
-    guesses.retain(|invariant| !known.contains(invariant) && !invariant.iter().all(starts_true));
-    let mut aig = machine.aig.clone();
-    let mut lanes = proof.lanes();
-    let sample_limit = samples.len() + MOST_NEW_SAMPLES;
+    let machine = slice.proof.machine;
+    let known = slice.proof.invariants().clone();
+    let is_known: FxHashSet<Exclusion> = known.iter().copied().collect();
+    hypothesis.exclusions.retain(|pair| !is_known.contains(pair));
+    let induction = Induction {
+        machine,
+        known: &known,
+        conflicts: CONFLICTS,
+        sweep_from: usize::MAX,
+        follow_up_cycles: FOLLOW_UP_CYCLES,
+        deadline: slice.end,
+        seed: draws.word(),
+    };
 
-    loop {
-        // Dropped guesses stay assumed until the next round. That can only hide counterexamples,
-        // and the last round drops nothing.
-        let mut solver = slice.solver();
-        known.iter().chain(&guesses).for_each(|&[a, b]| solver.add_clause(&aig, &[!a, !b]));
-        let mut unchecked = std::mem::take(&mut guesses);
-        let assumed = unchecked.len();
-        while !unchecked.is_empty() {
-            if !slice.goes_on() {
-                return;
+    let sample_limit = samples.len() + MOST_NEW_SAMPLES;
+    let mut latest_states = Vec::new();
+    let mut go_on = |report: Report| {
+        match report {
+            Report::Simulated(words) => {
+                latest_states = machine.next.iter().map(|next| next.word(words)).collect()
             }
-            let from = unchecked.len().saturating_sub(BATCH);
-            let later = |lit: Lit| machine.next[bit_of(lit)] ^ lit.is_inverted();
-            let broken: Vec<_> =
-                unchecked[from..].iter().map(|&[a, b]| aig.and(later(a), later(b))).collect();
-            let any_broken = aig.any(&broken);
-            match solver.solve(&aig, &[any_broken], CONFLICTS) {
-                Some(false) => guesses.extend(unchecked.drain(from..)),
-                None => unchecked.truncate(from),
-                Some(true) => {
-                    // Whatever follows a state that meets all assumptions may break guesses.
-                    let mut chosen =
-                        |lit: &Lit| solver.value(*lit).map_or(draws.word(), everywhere);
-                    lanes.load(machine.state.iter().map(&mut chosen));
-                    lanes.step(machine.inputs.iter().map(&mut chosen));
-                    for _ in 0..FOLLOW_UP_CYCLES {
-                        let holds = |&[a, b]: &Invariant| lanes.word(a) & lanes.word(b) == 0;
-                        unchecked.retain(holds);
-                        guesses.retain(holds);
-                        lanes.step(machine.inputs.iter().map(|_| draws.word()));
-                    }
-                    if samples.len() < sample_limit {
-                        samples.push(lanes.state_words());
-                    }
-                }
+            Report::Weakened if !latest_states.is_empty() && samples.len() < sample_limit => {
+                samples.push(std::mem::take(&mut latest_states));
             }
+            _ => {}
         }
-        if guesses.len() == assumed {
-            return proof.invariants().extend(guesses);
+        slice.goes_on()
+    };
+    let Some(Proof { classes, exclusions, .. }) = induction.prove(hypothesis, &mut go_on) else {
+        return;
+    };
+
+    let mut proved = exclusions;
+    for (bit, leader) in classes.leaders.into_iter().enumerate() {
+        let own = moved(machine, bit);
+        match leader.map(|leader| moved(machine, leader)) {
+            None => proved.push([own, own]),
+            Some(leader) if leader != own => proved.extend([[leader, !own], [!leader, own]]),
+            Some(_) => {}
         }
     }
+    slice.proof.invariants().extend(proved.into_iter().filter(|pair| !is_known.contains(pair)));
 }

@@ -1,9 +1,8 @@
 //! Simulates 64 fault-free machines, each beside a few faulty ones, with every node in view.
 
-use logic::{Lit, everywhere};
+use logic::{Lit, Machine, everywhere};
 
 use super::stimulus::in_lane;
-use crate::machine::Machine;
 
 /// The faulty machines beside each fault-free one.
 pub(super) const COPIES: usize = 3;

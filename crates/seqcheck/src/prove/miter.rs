@@ -1,8 +1,8 @@
 //! One flip-flop's robustness as a safety property.
 
-use logic::Aig;
+use logic::{Aig, Machine};
 
-use crate::machine::{Machine, Spread};
+use crate::spread::Spread;
 
 /// A machine whose one output is 1 when an upset of `bit` shows.
 ///

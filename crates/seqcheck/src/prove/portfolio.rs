@@ -6,7 +6,7 @@
 use std::sync::Mutex;
 use std::time::Instant;
 
-use logic::Lit;
+use logic::{Lit, Machine};
 use probmodel::Draws;
 
 use super::ic3::{self, Cube, Outcome};
@@ -15,7 +15,6 @@ use super::simulation::report;
 use super::state::{ProofState, lock};
 use super::time_slice::TimeSlice;
 use super::{Method, Verdict, confinement, invariants, search, tuning};
-use crate::machine::Machine;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Engine {

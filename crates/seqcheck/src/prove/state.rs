@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 
 use base::Progress;
-use logic::Lit;
+use logic::{Exclusion, Machine};
 use netlist::Circuit;
 
 use super::lanes::{Lanes, Levelled};
@@ -12,11 +12,8 @@ use super::pool::Pool;
 use super::trace::{Reached, Trace};
 use super::witness::replay;
 use super::{Method, Verdict, Witness};
-use crate::machine::{Machine, Readers};
+use crate::spread::Readers;
 use crate::subject::Subject;
-
-/// Two literals of the state that never hold together. With one literal twice, it is a constant.
-pub(super) type Invariant = [Lit; 2];
 
 pub(super) struct ProofState<'a> {
     circuit: &'a Circuit,
@@ -28,7 +25,7 @@ pub(super) struct ProofState<'a> {
     verdicts: Vec<OnceLock<Verdict>>,
     pool: Mutex<Pool>,
     /// Invariants that have been proved of all reachable states. They are inductive together.
-    invariants: Mutex<Vec<Invariant>>,
+    invariants: Mutex<Vec<Exclusion>>,
     pub deadline: Option<Instant>,
     progress: &'a Progress,
 }
@@ -76,7 +73,7 @@ impl<'a> ProofState<'a> {
         lock(&self.pool)
     }
 
-    pub fn invariants(&self) -> MutexGuard<'_, Vec<Invariant>> {
+    pub fn invariants(&self) -> MutexGuard<'_, Vec<Exclusion>> {
         lock(&self.invariants)
     }
 

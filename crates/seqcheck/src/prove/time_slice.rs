@@ -10,7 +10,7 @@ use super::state::ProofState;
 pub(super) struct TimeSlice<'a> {
     pub proof: &'a ProofState<'a>,
     /// No later than the end of the whole proof.
-    end: Option<Instant>,
+    pub end: Option<Instant>,
 }
 
 impl<'a> TimeSlice<'a> {

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use base::Progress;
 use faultsim::Workload;
+use logic::Machine;
 use netlist::Circuit;
 use serde::{Deserialize, Serialize};
 
@@ -15,7 +16,7 @@ pub use self::state_set::StateSet;
 use self::symbolic::Symbolic;
 use crate::Error;
 use crate::budget::Budget;
-use crate::machine::{Machine, Readers};
+use crate::spread::Readers;
 use crate::subject::Subject;
 
 /// The settings of [`state_sets`].

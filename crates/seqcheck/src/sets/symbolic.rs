@@ -1,12 +1,12 @@
 //! Images and pre-images on BDDs: the backward justification of section 4.1.
 
-use logic::{BDD_VARIABLES, Bdd, BddSpace, Lit};
+use logic::{BDD_VARIABLES, Bdd, BddSpace, Lit, Machine};
 use rustc_hash::FxHashMap;
 
 use super::Stop;
 use crate::Error;
 use crate::budget::Budget;
-use crate::machine::{Machine, Spread};
+use crate::spread::Spread;
 
 const NODES: usize = 4_000_000;
 

@@ -5,7 +5,7 @@
 //! exchange rates cannot make the best. It usually ends after a few dozen components.
 
 use super::grid::{self, Grid};
-use super::hull::{self, Rung};
+use super::hull::{self, Item};
 use super::{Allocation, Engine, Options, Problem};
 use crate::Error;
 
@@ -34,44 +34,44 @@ pub(super) fn solve(
     }
     let costs = (0..open.len()).flat_map(costs_of).filter(|&cost| grid::fits(cost, budget));
     let grid = Grid::new(&costs.collect::<Vec<_>>(), budget);
-    let ladders = hull::ladders(problem, &affordable, |cost| grid.cost(cost));
-    let (rungs, bound) = search(&ladders, Greedy::new(&ladders, grid.budget(budget)), options)?;
-    let choices = ladders.iter().zip(rungs).map(|(ladder, rung)| ladder[rung].choice).collect();
+    let classes = hull::classes(problem, &affordable, |cost| grid.cost(cost));
+    let (items, bound) = search(&classes, Greedy::new(&classes, grid.budget(budget)), options)?;
+    let choices = classes.iter().zip(items).map(|(class, item)| class[item].choice).collect();
     Ok(Allocation::new(problem, choices, bound, Engine::Knapsack))
 }
 
 struct Greedy {
-    /// The rungs just before the first upgrade that does not fit.
+    /// The items just before the first upgrade that does not fit.
     base: Vec<usize>,
     /// What those leave of the budget.
     slack: f64,
     /// That upgrade's gain.
     margin: f64,
-    /// The rungs after all later upgrades that do fit.
+    /// The items after all later upgrades that do fit.
     filled: Vec<usize>,
 }
 
 impl Greedy {
-    fn new(ladders: &[Vec<Rung>], budget: f64) -> Self {
-        let mut slack = (budget - ladders.iter().map(|l| l[0].cost).sum::<f64>()).max(0.0);
-        let mut rungs = vec![0; ladders.len()];
+    fn new(classes: &[Vec<Item>], budget: f64) -> Self {
+        let mut slack = (budget - classes.iter().map(|l| l[0].cost).sum::<f64>()).max(0.0);
+        let mut items = vec![0; classes.len()];
         let mut at_break = None;
-        for upgrade in hull::upgrades(ladders) {
-            let ladder = &ladders[upgrade.component];
-            let price = ladder[upgrade.to].cost - ladder[upgrade.from].cost;
+        for upgrade in hull::upgrades(classes) {
+            let class = &classes[upgrade.component];
+            let price = class[upgrade.to].cost - class[upgrade.from].cost;
             if price > slack {
-                at_break.get_or_insert_with(|| (rungs.clone(), slack, upgrade.gain));
-            } else if rungs[upgrade.component] == upgrade.from {
-                rungs[upgrade.component] = upgrade.to;
+                at_break.get_or_insert_with(|| (items.clone(), slack, upgrade.gain));
+            } else if items[upgrade.component] == upgrade.from {
+                items[upgrade.component] = upgrade.to;
                 slack -= price;
             }
         }
-        let (base, slack, margin) = at_break.unwrap_or_else(|| (rungs.clone(), slack, 0.0));
-        Self { base, slack, margin, filled: rungs }
+        let (base, slack, margin) = at_break.unwrap_or_else(|| (items.clone(), slack, 0.0));
+        Self { base, slack, margin, filled: items }
     }
 }
 
-/// What some components that are still on their base rungs add, and can do.
+/// What some components that are still on their base items add, and can do.
 #[derive(Clone, Copy)]
 struct Outlook {
     risk: f64,
@@ -84,12 +84,12 @@ struct Outlook {
 impl Outlook {
     const EMPTY: Self = Self { risk: 0.0, buying: 0.0, selling: f64::INFINITY };
 
-    fn of(ladder: &[Rung], base: usize) -> Self {
-        let gain = |other: &Rung| ladder[base].gain(*other);
+    fn of(class: &[Item], base: usize) -> Self {
+        let gain = |other: &Item| class[base].gain(*other);
         Self {
-            risk: ladder[base].risk,
-            buying: ladder[base + 1..].iter().map(gain).fold(0.0, f64::max),
-            selling: ladder[..base].iter().map(gain).fold(f64::INFINITY, f64::min),
+            risk: class[base].risk,
+            buying: class[base + 1..].iter().map(gain).fold(0.0, f64::max),
+            selling: class[..base].iter().map(gain).fold(f64::INFINITY, f64::min),
         }
     }
 
@@ -110,56 +110,56 @@ impl Outlook {
 
 #[derive(Clone, Copy)]
 struct State {
-    /// The budget left, with the components to come on their base rungs.
+    /// The budget left, with the components to come on their base items.
     slack: f64,
     /// The risk of the components so far. It is a sum without cancellation.
     risk: f64,
     /// The last of its changes.
     trail: u32,
-    /// The rung of the latest component.
-    rung: u32,
+    /// The item of the latest component.
+    item: u32,
 }
 
-/// A component off its base rung.
+/// A component off its base item.
 struct Change {
     earlier: u32,
     component: u32,
-    rung: u32,
+    item: u32,
 }
 
-/// The best rungs found and, if the work ran out, the least risk that is still possible.
+/// The best items found and, if the work ran out, the least risk that is still possible.
 fn search(
-    ladders: &[Vec<Rung>],
+    classes: &[Vec<Item>],
     greedy: Greedy,
     options: &Options,
 ) -> Result<(Vec<usize>, Option<f64>), Error> {
     let Greedy { mut base, slack, margin, filled } = greedy;
-    let own: Vec<Outlook> = ladders.iter().zip(&base).map(|(l, &at)| Outlook::of(l, at)).collect();
+    let own: Vec<Outlook> = classes.iter().zip(&base).map(|(l, &at)| Outlook::of(l, at)).collect();
     let order = nearest_first(&own, margin);
     let mut outlooks = vec![Outlook::EMPTY; order.len() + 1];
     for (place, &component) in order.iter().enumerate().rev() {
         outlooks[place] = outlooks[place + 1].and(own[component]);
     }
 
-    let mut best = grid::sum(ladders.iter().zip(&filled).map(|(ladder, &at)| ladder[at].risk));
+    let mut best = grid::sum(classes.iter().zip(&filled).map(|(class, &at)| class[at].risk));
     let (mut best_trail, mut bound) = (None, None);
     let mut changes: Vec<Change> = Vec::new();
-    let mut states = vec![State { slack, risk: 0.0, trail: NO_CHANGE, rung: 0 }];
+    let mut states = vec![State { slack, risk: 0.0, trail: NO_CHANGE, item: 0 }];
     let mut next = Vec::new();
     let mut work_left = options.work_limit.min(NO_CHANGE.into());
     for (place, &component) in order.iter().enumerate() {
         options.progress.check()?;
-        let (ladder, from, rest) = (&ladders[component], base[component], outlooks[place + 1]);
-        let Some(left) = work_left.checked_sub((states.len() * ladder.len()) as u64) else {
+        let (class, from, rest) = (&classes[component], base[component], outlooks[place + 1]);
+        let Some(left) = work_left.checked_sub((states.len() * class.len()) as u64) else {
             bound = states.iter().map(|state| outlooks[place].bound(state)).reduce(f64::min);
             break;
         };
         work_left = left;
-        for (rung, to) in (0..).zip(ladder) {
+        for (item, to) in (0..).zip(class) {
             let moved = states.iter().map(|state| State {
-                slack: state.slack - (to.cost - ladder[from].cost),
+                slack: state.slack - (to.cost - class[from].cost),
                 risk: state.risk + to.risk,
-                rung,
+                item,
                 ..*state
             });
             next.extend(moved.filter(|state| rest.bound(state) < best * (1.0 - TOLERANCE)));
@@ -167,10 +167,10 @@ fn search(
         next.sort_by(|a, b| b.slack.total_cmp(&a.slack).then(a.risk.total_cmp(&b.risk)));
         next.dedup_by(|dearer, kept| dearer.risk >= kept.risk);
         for state in &mut next {
-            if state.rung as usize != from {
-                let (earlier, rung) = (state.trail, state.rung);
+            if state.item as usize != from {
+                let (earlier, item) = (state.trail, state.item);
                 state.trail = changes.len() as u32;
-                changes.push(Change { earlier, component: component as u32, rung });
+                changes.push(Change { earlier, component: component as u32, item });
             }
             if state.slack >= 0.0 && state.risk + rest.risk < best {
                 (best, best_trail) = (state.risk + rest.risk, Some(state.trail));
@@ -184,7 +184,7 @@ fn search(
     }
     let Some(mut trail) = best_trail else { return Ok((filled, bound)) };
     while let Some(change) = changes.get(trail as usize) {
-        base[change.component as usize] = change.rung as usize;
+        base[change.component as usize] = change.item as usize;
         trail = change.earlier;
     }
     Ok((base, bound))

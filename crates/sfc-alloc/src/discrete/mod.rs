@@ -252,21 +252,21 @@ impl Problem {
 /// # Errors
 /// The problem is unsound.
 pub fn front(problem: &Problem) -> Result<Vec<(f64, f64)>, Error> {
-    let ladders = hull::ladders(problem, &problem.open_choices()?, |cost| cost);
-    let upgrades = hull::upgrades(&ladders);
-    let mut cost = grid::sum(ladders.iter().map(|ladder| ladder[0].cost));
+    let classes = hull::classes(problem, &problem.open_choices()?, |cost| cost);
+    let upgrades = hull::upgrades(&classes);
+    let mut cost = grid::sum(classes.iter().map(|class| class[0].cost));
     let mut points = vec![(cost, 0.0)];
     for upgrade in &upgrades {
-        let ladder = &ladders[upgrade.component];
-        cost += ladder[upgrade.to].cost - ladder[upgrade.from].cost;
+        let class = &classes[upgrade.component];
+        cost += class[upgrade.to].cost - class[upgrade.from].cost;
         points.push((cost, 0.0));
     }
     // Risks are summed from the safe end, where they are small.
-    let mut risk = grid::sum(ladders.iter().map(|ladder| ladder[ladder.len() - 1].risk));
+    let mut risk = grid::sum(classes.iter().map(|class| class[class.len() - 1].risk));
     points[upgrades.len()].1 = risk;
     for (index, upgrade) in upgrades.iter().enumerate().rev() {
-        let ladder = &ladders[upgrade.component];
-        risk += ladder[upgrade.from].risk - ladder[upgrade.to].risk;
+        let class = &classes[upgrade.component];
+        risk += class[upgrade.from].risk - class[upgrade.to].risk;
         points[index].1 = risk;
     }
     Ok(points)

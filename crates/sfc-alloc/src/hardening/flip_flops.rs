@@ -36,6 +36,7 @@ impl ClockGates {
                         gate.inputs.iter().any(|net| behind_latch[net.index()]);
                 }
                 Step::FlipFlop(_) => {}
+                other => unreachable!("{other:?} is missing here"),
             }
         }
         Self { behind_latch, exposed: FxHashMap::default(), areas: Pieces::new() }
@@ -156,7 +157,7 @@ impl Rebuild<'_> {
     fn triplicate(&mut self, index: usize) -> Result<(), Error> {
         let mut plain = self.without_hold(index)?;
         let is_mapped = self.source.cell(plain.cell()).cell_type.class == CellClass::Library;
-        let cell = is_mapped.then(|| self.kit.storage(&plain)).flatten();
+        let cell = is_mapped.then(|| self.mapper.storage(&plain)).flatten();
         match cell {
             Some(_) => self.move_resets_to_data(&mut plain),
             None if is_mapped => self.lacks_cell(),

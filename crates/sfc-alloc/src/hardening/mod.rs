@@ -3,7 +3,7 @@
 mod area;
 mod choose;
 mod flip_flops;
-mod kit;
+mod mapping;
 mod rebuild;
 mod regions;
 mod shared;
@@ -103,6 +103,19 @@ pub struct Hardened {
 }
 
 /// Builds the design that a plan describes.
+///
+/// ```
+/// use sfc_alloc::hardening::{Goal, Options, choose, insert};
+/// use sfc_alloc::netlist::{Circuit, Netlist};
+///
+/// let design = "INPUT(d)\nOUTPUT(b)\na = DFF(d)\nb = DFF(a)";
+/// let circuit = Circuit::new(Netlist::from_bench(design)?)?;
+/// let options = Options::default();
+/// // Half of the flip-flops may be triplicated, and the second has the higher failure rate.
+/// let plan = choose(&circuit, &[0.1, 0.9], Goal::Protect(0.5), &options)?.plan;
+/// assert_eq!(insert(&circuit, &plan, &options)?.netlist.flip_flops().len(), 1 + 3);
+/// # Ok::<(), sfc_alloc::Error>(())
+/// ```
 ///
 /// # Errors
 /// The plan does not suit the circuit, or asks for something that cannot be built.

@@ -10,7 +10,7 @@ use netlist::{
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::flip_flops::ClockGates;
-use super::kit::{self, Kit, Recipe, StorageCell, Table};
+use super::mapping::{self, Mapper, Recipe, StorageCell, TruthTable};
 use super::{Hardened, Options, area};
 use crate::{Diagnostic, Error, replica_names};
 
@@ -31,7 +31,7 @@ pub(super) struct Rebuild<'a> {
     pub(super) areas: Vec<f64>,
     /// Whether anything reads each net of the source.
     pub(super) is_read: Vec<bool>,
-    pub(super) kit: Kit<'a>,
+    pub(super) mapper: Mapper<'a>,
     pub(super) hardened_cell: Option<StorageCell<'a>>,
     pub(super) clock_gates: ClockGates,
     pub(super) builder: Builder,
@@ -83,9 +83,9 @@ impl<'a> Rebuild<'a> {
         for attribute in source.attributes() {
             attributes.entry(attribute.owner).or_default().push(attribute);
         }
-        let kit = Kit::new(options.library.as_ref());
+        let mapper = Mapper::new(options.library.as_ref());
         let mut rebuild = Self {
-            areas: area::cell_areas(source, kit.nand),
+            areas: area::cell_areas(source, mapper.nand),
             is_read: vec![false; source.net_count()],
             hardened_cell: hardened_cell(options)?,
             clock_gates: ClockGates::new(circuit),
@@ -100,7 +100,7 @@ impl<'a> Rebuild<'a> {
             source,
             options,
             contents,
-            kit,
+            mapper,
             builder,
             added_clock,
         };
@@ -232,32 +232,32 @@ impl<'a> Rebuild<'a> {
         self.keeps.push(keep);
     }
 
-    /// Adds an instance of a cell of the kit.
+    /// Adds an instance of a cell that the mapper found.
     pub(super) fn place(&mut self, cell_type: &CellType, pins: &[Option<Net>], keep: bool) {
-        let library = self.kit.library.expect("the kit's cells are from its library");
+        let library = self.mapper.library.expect("the mapper's cells are from its library");
         (library.place(&mut self.builder, &cell_type.name, "", pins))
-            .expect("the kit gives one net for each pin");
+            .expect("the mapper gives one net for each pin");
         self.built(cell_type.area.unwrap_or(0.0), keep);
     }
 
     pub(super) fn generic_flip_flop(&mut self, flip_flop: FlipFlop, keep: bool) {
-        self.built(area::of_flip_flop(&flip_flop) * self.kit.nand, keep);
+        self.built(area::of_flip_flop(&flip_flop) * self.mapper.nand, keep);
         self.builder.flip_flop(flip_flop);
     }
 
     /// Notes that the library has no cell for something.
     pub(super) fn lacks_cell(&mut self) {
-        self.generic_parts += usize::from(self.kit.library.is_some());
+        self.generic_parts += usize::from(self.mapper.library.is_some());
     }
 
     /// Adds a gate, in the library's cells where it can, and returns its output.
     pub(super) fn gate(&mut self, function: Function, inputs: &[Net]) -> Net {
         if function == Function::Mux
-            && let Some(recipe) = self.kit.recipe(kit::MUX)
+            && let Some(recipe) = self.mapper.recipe(mapping::MUX)
         {
             return self.follow(recipe, inputs);
         }
-        if self.kit.library.is_some() && inputs.len() <= kit::MOST_INPUTS {
+        if self.mapper.library.is_some() && inputs.len() <= mapping::MOST_INPUTS {
             let rows = (0..1 << inputs.len()).map(|row: u32| {
                 let levels: Vec<bool> = (0..inputs.len()).map(|at| row >> at & 1 == 1).collect();
                 u16::from(function.evaluate(&levels)) << row
@@ -268,13 +268,13 @@ impl<'a> Rebuild<'a> {
         }
         let output = self.builder.net();
         self.builder.gate(function, inputs, output);
-        self.built(area::of_gate(function, inputs.len()) * self.kit.nand, false);
+        self.built(area::of_gate(function, inputs.len()) * self.mapper.nand, false);
         self.lacks_cell();
         output
     }
 
-    fn library_gate(&mut self, table: Table, inputs: &[Net]) -> Option<Net> {
-        let cell = self.kit.gate(table)?;
+    fn library_gate(&mut self, table: TruthTable, inputs: &[Net]) -> Option<Net> {
+        let cell = self.mapper.gate(table)?;
         let output = self.builder.net();
         self.place(cell.cell_type, &cell.pins(inputs, output), false);
         Some(output)
@@ -285,14 +285,14 @@ impl<'a> Rebuild<'a> {
         for &(rows, operands) in recipe {
             let operands: Vec<Net> = operands.iter().map(|&operand| nets[operand]).collect();
             let output = self.library_gate((operands.len(), rows), &operands);
-            nets.push(output.expect("the kit has every cell of its recipe"));
+            nets.push(output.expect("the mapper has every cell of its recipe"));
         }
         nets[nets.len() - 1]
     }
 
     /// Drives `output` with the majority of an odd number of copies.
     pub(super) fn vote(&mut self, copies: &[Net], output: Net) {
-        let voted = match (copies, self.kit.recipe(kit::MAJORITY)) {
+        let voted = match (copies, self.mapper.recipe(mapping::MAJORITY)) {
             ([_, _, _], Some(recipe)) => self.follow(recipe, copies),
             (&[a, b, c], None) => {
                 let pairs = [[a, b], [a, c], [b, c]].map(|pair| self.gate(Function::Nand, &pair));

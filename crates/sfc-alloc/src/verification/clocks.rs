@@ -4,13 +4,11 @@
 //! holds however the edges really fall, if the flip-flops of each class have the same clock, edge
 //! and asynchronous controls: they store together or not at all, and they store equal values.
 
-use logic::Lit;
+use logic::{Lit, Proof, mapped};
 use netlist::{Approximation, Circuit, Edge, Fidelity};
 
 use super::Options;
-use super::induction::Proof;
 use super::product::Product;
-use super::prover::mapped;
 
 /// When a flip-flop stores.
 #[derive(Clone, Copy)]
@@ -84,7 +82,7 @@ pub(super) fn obstacle(product: &Product, proof: &mut Proof, options: &Options) 
     if let Some(output) = unlike_clock_output(product) {
         return Some(format!("`{output}` is not shown to carry the same clock in both designs"));
     }
-    let Proof { classes, prover, map } = proof;
+    let Proof { classes, prover, map, .. } = proof;
     let mut is_same = |a: Lit, b: Lit| {
         prover.can_differ(mapped(map, a), mapped(map, b), options.conflicts) == Some(false)
     };

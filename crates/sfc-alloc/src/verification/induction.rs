@@ -1,134 +1,70 @@
-//! Register correspondence (van Eijk): assume the classes in one cycle, and prove them in the next.
+//! Equivalence by register correspondence: classes of flip-flops under which the outputs are equal.
 
-use logic::Lit;
-use probmodel::{Draws, Stream};
+use logic::{Classes, Hypothesis, Induction, Proof, Report, mapped};
+use rustc_hash::FxHashMap;
 
 use super::Options;
-use super::classes::{Classes, lanes};
 use super::product::Product;
-use super::prover::{Prover, mapped, varied_word};
 use crate::Error;
 
-/// Simulation is taken to have no more to say after so many rounds without a split.
-const QUIET_ROUNDS: usize = 16;
+/// Each round splits at least one class. So many rounds mean a long chain, such as a counter's,
+/// that is split one bit at a time.
 const MOST_ROUNDS: usize = 200;
 
-/// Inductive classes, under which the outputs are equal.
-pub(super) struct Proof {
-    pub(super) classes: Classes,
-    pub(super) prover: Prover,
-    /// Each node of the product in the prover's graph, given the classes.
-    pub(super) map: Vec<Lit>,
+/// Each flip-flop follows the one that it is named after. Those of the original that plainly
+/// store the same follow the first of them, which finds replicas that were made by hand.
+pub(super) fn classes_by_name(product: &Product) -> Classes {
+    let mut firsts = FxHashMap::default();
+    let mut leaders = Vec::new();
+    for (index, flip_flop) in product.original.netlist().flip_flops().iter().enumerate() {
+        let clock = flip_flop.clock.filter(|_| !product.is_exact());
+        let behaviour = (product.machine.next[index], product.machine.initial[index], clock);
+        leaders.push(Some(*firsts.entry(behaviour).or_insert(index)));
+    }
+    for (own, namesake) in (product.split()..).zip(&product.namesakes) {
+        leaders.push(namesake.map_or(Some(own), |source| leaders[source]));
+    }
+    Classes { leaders }
 }
 
 /// With `may_weaken`, classes that fail are split until the rest hold; else they must all hold.
 pub(super) fn prove(
     product: &Product,
-    mut classes: Classes,
+    classes: Classes,
     may_weaken: bool,
     options: &Options,
 ) -> Result<Option<Proof>, Error> {
-    let mut draws = Stream::new(options.seed).child(1).draws();
-    for _ in 0..MOST_ROUNDS {
-        let mut quiet = 0;
-        while quiet < QUIET_ROUNDS {
-            options.progress.check()?;
-            let words = one_cycle(product, &classes, &mut draws, quiet, |_| None);
-            let split = classes.refine(product, |index| product.next[index].word(&words));
-            let differ = product.outputs.iter().any(|(a, b)| a.word(&words) != b.word(&words));
-            if differ || split && !may_weaken {
-                return Ok(None);
-            }
-            quiet = if split { 0 } else { quiet + 1 };
+    let induction = Induction {
+        machine: &product.machine,
+        known: &[],
+        conflicts: options.conflicts,
+        sweep_from: product.hardened_from,
+        follow_up_cycles: 1,
+        deadline: None,
+        seed: options.seed,
+    };
+    let progress = &options.progress;
+    let mut rounds = 0;
+    let mut go_on = |report: Report| match report {
+        Report::Round => {
+            progress.start(product.machine.state.len() as u64);
+            rounds += 1;
+            rounds <= MOST_ROUNDS
         }
-        let mut proof = assume(product, classes, options);
-        if step_holds(product, &mut proof, &mut draws, options)? {
-            let Proof { prover, map, .. } = &mut proof;
-            let equal = product.outputs.iter().all(|&(a, b)| {
-                prover.can_differ(mapped(map, a), mapped(map, b), options.conflicts) == Some(false)
-            });
-            return Ok(equal.then_some(proof));
+        Report::Question => progress.advance(1).is_ok(),
+        // Outputs that differ under these classes differ under any weaker ones.
+        Report::Simulated(words) => {
+            progress.check().is_ok()
+                && product.output_pairs().all(|(a, b)| a.word(words) == b.word(words))
         }
-        if !may_weaken {
-            break;
-        }
-        classes = proof.classes;
-    }
-    Ok(None)
-}
-
-/// Simulates from 64 states that respect the classes, random where `fixed` gives a leaf no value.
-fn one_cycle(
-    product: &Product,
-    classes: &Classes,
-    draws: &mut Draws,
-    round: usize,
-    fixed: impl Fn(Lit) -> Option<bool>,
-) -> Vec<u64> {
-    let mut words = vec![0; product.aig.nodes().len()];
-    for &leaf in product.inputs.iter().chain(&product.state) {
-        words[leaf.node()] = match fixed(leaf) {
-            // The first lane is the solver's own. The others stray a little, to split more at once.
-            Some(level) => lanes(level) ^ (0..5).fold(!1, |stray, _| stray & draws.word()),
-            None => varied_word(draws, round),
-        };
-    }
-    classes.impose(product, &mut words);
-    product.aig.simulate(&mut words);
-    words
-}
-
-fn assume(product: &Product, classes: Classes, options: &Options) -> Proof {
-    let mut prover = Prover::new(options.seed);
-    let mut map = vec![Lit::FALSE; product.aig.nodes().len()];
-    product.inputs.iter().for_each(|input| map[input.node()] = prover.leaf());
-    for (index, &leader) in classes.leaders.iter().enumerate() {
-        map[product.state[index].node()] = if leader == Some(index) {
-            prover.leaf()
-        } else {
-            implied(product, &map, &product.state, index, leader)
-        };
-    }
-    prover.copy(&product.aig, &mut map, product.hardened_from);
-    Proof { classes, prover, map }
-}
-
-/// What a flip-flop's entry of `values` must be, to agree with its leader's.
-fn implied(
-    product: &Product,
-    map: &[Lit],
-    values: &[Lit],
-    index: usize,
-    leader: Option<usize>,
-) -> Lit {
-    leader.map_or(Lit::FALSE, |l| mapped(map, values[l]) ^ product.start.values[l])
-        ^ product.start.values[index]
-}
-
-/// Whether every class holds in the next cycle. Those that do not are split.
-fn step_holds(
-    product: &Product,
-    Proof { classes, prover, map }: &mut Proof,
-    draws: &mut Draws,
-    options: &Options,
-) -> Result<bool, Error> {
-    let mut holds = true;
-    options.progress.start(product.next.len() as u64);
-    for (index, &next) in product.next.iter().enumerate() {
-        options.progress.advance(1)?;
-        let leader = classes.leaders[index];
-        let wanted = implied(product, map, &product.next, index, leader);
-        match prover.solve(mapped(map, next), wanted, options.conflicts) {
-            Some(false) => continue,
-            Some(true) => {
-                let fixed = |leaf| prover.value(mapped(map, leaf));
-                let words = one_cycle(product, classes, draws, 0, fixed);
-                classes.refine(product, |index| product.next[index].word(&words));
-            }
-            // Assuming less is always sound.
-            None => classes.leaders[index] = Some(index),
-        }
-        holds = false;
-    }
-    Ok(holds)
+        Report::Weakened => may_weaken,
+    };
+    let proof = induction.prove(Hypothesis { classes, exclusions: Vec::new() }, &mut go_on);
+    progress.check()?;
+    let Some(mut proof) = proof else { return Ok(None) };
+    let Proof { prover, map, .. } = &mut proof;
+    let are_equal = |(a, b)| {
+        prover.can_differ(mapped(map, a), mapped(map, b), options.conflicts) == Some(false)
+    };
+    Ok(product.output_pairs().all(are_equal).then_some(proof))
 }

@@ -1,8 +1,8 @@
 //! Judges every flip-flop of the hardened design, under the name of what it stores.
 
+use logic::Proof;
 use rustc_hash::FxHashMap;
 
-use super::induction::Proof;
 use super::product::Product;
 use super::tracer::Tracer;
 use super::{Options, Protection};

@@ -1,22 +1,20 @@
 //! Proves that a hardened design does what its original does, and that its upsets are masked.
 
 mod boxes;
-mod classes;
 mod clocks;
 mod induction;
 mod logic_copies;
 mod masking;
 mod product;
-mod prover;
 mod start;
 mod tracer;
 mod witness;
 
 use base::words;
+use logic::Classes;
 use netlist::Circuit;
 use serde::Serialize;
 
-use self::classes::Classes;
 use self::masking::Masking;
 use self::product::Product;
 pub use self::witness::Witness;
@@ -122,6 +120,20 @@ pub struct Verification {
 /// single upsets in the second. Every verdict holds of the designs, also where their circuits are
 /// [approximate](Circuit::fidelity); what would not is unknown.
 ///
+/// ```
+/// use sfc_alloc::netlist::{Circuit, Netlist};
+/// use sfc_alloc::verification::{Equivalence, Options, Protection, verify};
+///
+/// let original = Circuit::new(Netlist::from_bench("INPUT(d)\nOUTPUT(y)\nq = DFF(d)\ny = BUF(q)")?)?;
+/// let by_hand = "INPUT(d)\nOUTPUT(y)\nq = DFF(d)\nr = DFF(d)\ns = DFF(d)
+///     qr = AND(q, r)\nrs = AND(r, s)\nsq = AND(s, q)\ny = OR(qr, rs, sq)";
+/// let hardened = Circuit::new(Netlist::from_bench(by_hand)?)?;
+/// let verification = verify(&original, &hardened, &Options::default())?;
+/// assert_eq!(verification.equivalence, Equivalence::Proved);
+/// assert_eq!(verification.protection, [Protection::Corrected]);
+/// # Ok::<(), sfc_alloc::Error>(())
+/// ```
+///
 /// # Errors
 /// The ports or the clock edges differ.
 pub fn verify(
@@ -195,7 +207,7 @@ fn compare_from_each_start(product: &mut Product, options: &Options) -> Result<F
         return Ok(from_power_up);
     }
     let Some(reset) = start::after_reset(product) else { return Ok(from_power_up) };
-    let power_up = std::mem::replace(&mut product.start, reset.start);
+    let power_up = product.restart(reset.start);
     Ok(match (compare(product, options)?, from_power_up) {
         (proved @ Finding::Proved(_), _) => {
             product.warnings.push(Diagnostic::new(
@@ -217,10 +229,10 @@ fn compare_from_each_start(product: &mut Product, options: &Options) -> Result<F
 
 /// Compares from the product's start.
 fn compare(product: &Product, options: &Options) -> Result<Finding, Error> {
-    let mut proof = induction::prove(product, Classes::by_name(product), false, options)?;
+    let mut proof = induction::prove(product, induction::classes_by_name(product), false, options)?;
     let mut found = None;
     if proof.is_none() {
-        let mut classes = Classes::all_equal(product);
+        let mut classes = Classes::all_equal(&product.machine);
         found = witness::simulate(product, &mut classes, options)?;
         if found.is_none() {
             proof = induction::prove(product, classes, true, options)?;

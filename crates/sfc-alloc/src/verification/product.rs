@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use base::words;
-use logic::{Aig, Lit};
+use logic::{Aig, Lit, Machine};
 use netlist::{Approximation, Circuit, Fidelity, Signal};
 use rustc_hash::FxHashMap;
 
@@ -15,18 +15,14 @@ use crate::{Diagnostic, Error, replica_names};
 pub(super) struct Product<'a> {
     pub(super) original: &'a Circuit,
     pub(super) hardened: &'a Circuit,
-    /// One cycle of both, over free inputs and a free state.
-    pub(super) aig: Aig,
+    /// Both designs. Its inputs are the original's, and then those that only the hardened design
+    /// has. Its outputs come in [pairs](Self::output_pairs).
+    pub(super) machine: Machine,
     /// The first node of the hardened design's own logic.
     pub(super) hardened_from: usize,
-    /// The original's inputs.
-    pub(super) inputs: Vec<Lit>,
-    pub(super) state: Vec<Lit>,
-    pub(super) next: Vec<Lit>,
-    pub(super) start: Start,
+    /// The start values that are nothing but our guess. No difference may rest on them.
+    pub(super) is_guess: Vec<bool>,
     pub(super) timings: Vec<Timing<'a>>,
-    /// Each output of the original, and the hardened design's: before the edge, and at it.
-    pub(super) outputs: Vec<(Lit, Lit)>,
     /// For each input of the hardened design, the original's. One that has none is unused.
     pub(super) input_sources: Vec<Option<usize>>,
     /// For each output of the original, the hardened design's.
@@ -51,6 +47,7 @@ impl<'a> Product<'a> {
             .iter()
             .map(|from| from.map_or_else(|| aig.leaf(), |i| inputs[i]))
             .collect();
+        let all_inputs = (1..aig.nodes().len()).map(Lit::of).collect();
         let state = aig.leaves(original.flip_flop_count() + hardened.flip_flop_count());
         let (first_state, second_state) = state.split_at(original.flip_flop_count());
         let first = logic::lower(&mut aig, original, &inputs, first_state);
@@ -69,28 +66,47 @@ impl<'a> Product<'a> {
         let mut outputs = Vec::new();
         for (index, &partner) in output_partners.iter().enumerate() {
             let (own, other) = (original.outputs()[index].net, hardened.outputs()[partner].net);
-            outputs.push((first.outputs[index], second.outputs[partner]));
+            outputs.extend([first.outputs[index], second.outputs[partner]]);
             if original.sources(own).clock || hardened.sources(other).clock {
-                outputs.push((first.at_edge(own), second.at_edge(other)));
+                outputs.extend([first.at_edge(own), second.at_edge(other)]);
             }
         }
+        let timings =
+            [Timing::all(original, &first.nets), Timing::all(hardened, &second.nets)].concat();
+        let Start { values: initial, is_guess } =
+            start::at_power_up(original, hardened, &namesakes);
+        let next = [first.next, second.next].concat();
+        let flip_flops = (0..state.len()).collect();
         Ok(Self {
-            outputs,
-            timings: [Timing::all(original, &first.nets), Timing::all(hardened, &second.nets)]
-                .concat(),
-            next: [first.next, second.next].concat(),
-            start: start::at_power_up(original, hardened, &namesakes),
             original,
             hardened,
-            aig,
+            machine: Machine { aig, inputs: all_inputs, state, next, outputs, initial, flip_flops },
             hardened_from,
-            inputs,
-            state,
+            is_guess,
+            timings,
             input_sources,
             output_partners,
             namesakes,
             warnings,
         })
+    }
+
+    /// The original's inputs.
+    pub(super) fn inputs(&self) -> &[Lit] {
+        &self.machine.inputs[..self.original.inputs().len()]
+    }
+
+    /// Each output of the original, and the hardened design's: before the edge, and at it.
+    pub(super) fn output_pairs(&self) -> impl Iterator<Item = (Lit, Lit)> {
+        self.machine.outputs.as_chunks().0.iter().map(|&[own, other]| (own, other))
+    }
+
+    /// Starts from another state, and returns the one that it started from.
+    pub(super) fn restart(&mut self, start: Start) -> Start {
+        Start {
+            values: std::mem::replace(&mut self.machine.initial, start.values),
+            is_guess: std::mem::replace(&mut self.is_guess, start.is_guess),
+        }
     }
 
     /// Whether both circuits are their designs, and no approximations.

@@ -76,17 +76,18 @@ pub(super) fn after_reset(product: &Product) -> Option<AfterReset> {
         values.push(forced(&second, index).or(otherwise).filter(|_| may_change));
     }
 
-    let mut start = product.start.clone();
+    let mut start =
+        Start { values: product.machine.initial.clone(), is_guess: product.is_guess.clone() };
     for (index, value) in values.into_iter().enumerate() {
         if let Some(value) = value {
             start.values[index] = value;
             start.is_guess[index] = false;
         }
     }
-    if start.values == product.start.values && start.is_guess == product.start.is_guess {
+    if start.values == product.machine.initial && start.is_guess == product.is_guess {
         return None;
     }
-    let mut row = vec![false; product.inputs.len()];
+    let mut row = vec![false; product.inputs().len()];
     for &(input, active) in second.iter().flat_map(|state| &state.resets) {
         if let Some(source) = product.input_sources[input] {
             row[source] = active;

@@ -3,12 +3,11 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use logic::{Lit, Node};
+use logic::{Lit, Node, Prover, mapped};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::clocks::Tick;
 use super::product::Product;
-use super::prover::{Prover, mapped};
 use super::{Options, Protection};
 use crate::replica_names;
 
@@ -41,7 +40,7 @@ impl<'a> Tracer<'a> {
         good: Vec<Lit>,
         options: &Options,
     ) -> Self {
-        let nodes = product.aig.nodes();
+        let nodes = product.machine.aig.nodes();
         let mut readers = vec![Vec::new(); nodes.len()];
         for (index, node) in nodes.iter().enumerate() {
             if let Node::And(a, b) = node {
@@ -55,10 +54,10 @@ impl<'a> Tracer<'a> {
             Tick::Derived(clock) => Some(clock),
             _ => None,
         });
-        for output in product.outputs.iter().flat_map(|&(a, b)| [a, b]).chain(derived) {
+        for output in product.machine.outputs.iter().copied().chain(derived) {
             sinks[output.node()].push(Sink::Output);
         }
-        for (index, next) in product.next.iter().enumerate() {
+        for (index, next) in product.machine.next.iter().enumerate() {
             sinks[next.node()].push(Sink::FlipFlop(index));
         }
         let names = [product.original, product.hardened].map(|c| c.flip_flop_names()).concat();
@@ -80,7 +79,7 @@ impl<'a> Tracer<'a> {
         if let Some(&known) = self.verdicts.get(&flip_flop) {
             return known;
         }
-        let (split, state) = (self.product.split(), &self.product.state);
+        let (split, state) = (self.product.split(), &self.product.machine.state);
         let Some(copy) = &self.copies[flip_flop] else {
             let verdict = self.upset(flip_flop, &|_| false);
             self.verdicts.insert(flip_flop, verdict);
@@ -103,7 +102,7 @@ impl<'a> Tracer<'a> {
         flip_flop: usize,
         excused: &dyn Fn(usize) -> bool,
     ) -> Protection {
-        let leaf = self.product.state[flip_flop].node();
+        let leaf = self.product.machine.state[flip_flop].node();
         self.trace(vec![(leaf, !self.good[leaf])], excused)
     }
 
@@ -121,7 +120,7 @@ impl<'a> Tracer<'a> {
             if last.replace(node) == Some(node) {
                 continue;
             }
-            if let Node::And(a, b) = self.product.aig.nodes()[node] {
+            if let Node::And(a, b) = self.product.machine.aig.nodes()[node] {
                 let (a, b) = (mapped(&self.faulty, a), mapped(&self.faulty, b));
                 self.faulty[node] = self.prover.and(a, b, true);
             }

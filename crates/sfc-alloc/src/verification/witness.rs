@@ -1,14 +1,12 @@
 //! Looks for inputs on which two designs differ, and replays them on the reference simulator.
 
-use logic::{Lit, Node};
+use logic::{Classes, Lit, Node, Prover, everywhere, mapped};
 use netlist::Simulator;
 use probmodel::Stream;
 use serde::Serialize;
 
 use super::Options;
-use super::classes::{Classes, lanes};
 use super::product::Product;
-use super::prover::{Prover, mapped};
 use crate::Error;
 
 /// Node evaluations of 64 lanes, within the bounds on the cycles.
@@ -48,29 +46,37 @@ pub(super) fn simulate(
     classes: &mut Classes,
     options: &Options,
 ) -> Result<Option<Witness>, Error> {
-    let mut words = vec![0; product.aig.nodes().len()];
-    let mut state: Vec<u64> = product.start.values.iter().copied().map(lanes).collect();
+    let mut words = vec![0; product.machine.aig.nodes().len()];
+    let mut state: Vec<u64> = product.machine.initial.iter().copied().map(everywhere).collect();
     let mut guesses = Guesses::new(product);
     let cycles = (SIMULATION_WORK / words.len()).clamp(FEWEST_CYCLES, MOST_CYCLES);
     options.progress.start(cycles as u64);
     for cycle in 0..cycles {
         options.progress.advance(1)?;
-        for (index, input) in product.inputs.iter().enumerate() {
+        for (index, input) in product.inputs().iter().enumerate() {
             words[input.node()] = input_word(options.seed, index, cycle);
         }
-        product.state.iter().zip(&state).for_each(|(leaf, &word)| words[leaf.node()] = word);
-        product.aig.simulate(&mut words);
+        product
+            .machine
+            .state
+            .iter()
+            .zip(&state)
+            .for_each(|(leaf, &word)| words[leaf.node()] = word);
+        product.machine.aig.simulate(&mut words);
         guesses.follow(product, &words);
-        let differs = |&(a, b): &(Lit, Lit)| {
+        let differs = |(a, b): (Lit, Lit)| {
             (a.word(&words) ^ b.word(&words)) & !guesses.lanes(a) & !guesses.lanes(b)
         };
-        let mut differences = product.outputs.iter().map(differs);
+        let mut differences = product.output_pairs().map(differs);
         if let Some(lane) = differences.find(|&word| word != 0).map(u64::trailing_zeros) {
             let level = |cycle, input| input_word(options.seed, input, cycle) >> lane & 1 == 1;
             return Ok(Some(confirmed(product, cycle + 1, level)));
         }
-        state.iter_mut().zip(&product.next).for_each(|(word, next)| *word = next.word(&words));
-        classes.refine(product, |index| state[index]);
+        state
+            .iter_mut()
+            .zip(&product.machine.next)
+            .for_each(|(word, next)| *word = next.word(&words));
+        classes.refine(&product.machine, |index| state[index]);
     }
     Ok(None)
 }
@@ -78,17 +84,17 @@ pub(super) fn simulate(
 /// Bounded model checking from the start.
 pub(super) fn search(product: &Product, options: &Options) -> Result<Option<Witness>, Error> {
     let mut prover = Prover::new(options.seed);
-    let mut map = vec![Lit::FALSE; product.aig.nodes().len()];
-    let mut state: Vec<Lit> = product.start.values.iter().copied().map(Lit::constant).collect();
+    let mut map = vec![Lit::FALSE; product.machine.aig.nodes().len()];
+    let mut state: Vec<Lit> = product.machine.initial.iter().copied().map(Lit::constant).collect();
     let mut inputs: Vec<Vec<Lit>> = Vec::new();
     options.progress.start(options.depth as u64);
     while inputs.len() < options.depth && prover.size() < MOST_UNROLLED_NODES {
         options.progress.advance(1)?;
-        product.inputs.iter().for_each(|input| map[input.node()] = prover.leaf());
-        inputs.push(product.inputs.iter().map(|input| map[input.node()]).collect());
-        product.state.iter().zip(&state).for_each(|(leaf, &lit)| map[leaf.node()] = lit);
-        prover.copy(&product.aig, &mut map, product.hardened_from);
-        for &(a, b) in &product.outputs {
+        product.inputs().iter().for_each(|input| map[input.node()] = prover.leaf());
+        inputs.push(product.inputs().iter().map(|input| map[input.node()]).collect());
+        product.machine.state.iter().zip(&state).for_each(|(leaf, &lit)| map[leaf.node()] = lit);
+        prover.copy(&product.machine.aig, &mut map, product.hardened_from);
+        for (a, b) in product.output_pairs() {
             match prover.solve(mapped(&map, a), mapped(&map, b), options.conflicts) {
                 Some(false) => {}
                 Some(true) => {
@@ -100,7 +106,7 @@ pub(super) fn search(product: &Product, options: &Options) -> Result<Option<Witn
                 None => return Ok(None),
             }
         }
-        state = product.next.iter().map(|&next| mapped(&map, next)).collect();
+        state = product.machine.next.iter().map(|&next| mapped(&map, next)).collect();
     }
     Ok(None)
 }
@@ -117,7 +123,7 @@ impl Guesses {
     fn new(product: &Product) -> Self {
         Self {
             nodes: Vec::new(),
-            state: product.start.is_guess.iter().copied().map(lanes).collect(),
+            state: product.is_guess.iter().copied().map(everywhere).collect(),
         }
     }
 
@@ -128,14 +134,19 @@ impl Guesses {
         }
         let nodes = &mut self.nodes;
         nodes.resize(words.len(), 0);
-        product.state.iter().zip(&self.state).for_each(|(leaf, &open)| nodes[leaf.node()] = open);
-        for (index, node) in product.aig.nodes().iter().enumerate() {
+        product
+            .machine
+            .state
+            .iter()
+            .zip(&self.state)
+            .for_each(|(leaf, &open)| nodes[leaf.node()] = open);
+        for (index, node) in product.machine.aig.nodes().iter().enumerate() {
             if let Node::And(a, b) = *node {
                 let may_be_one = |lit: Lit| nodes[lit.node()] | lit.word(words);
                 nodes[index] = (nodes[a.node()] | nodes[b.node()]) & may_be_one(a) & may_be_one(b);
             }
         }
-        self.state = product.next.iter().map(|next| nodes[next.node()]).collect();
+        self.state = product.machine.next.iter().map(|next| nodes[next.node()]).collect();
     }
 
     fn lanes(&self, lit: Lit) -> u64 {
@@ -145,28 +156,32 @@ impl Guesses {
 
 /// Whether an output differs in the last cycle of a run, whatever the guessed values are.
 fn needs_no_guess(product: &Product, cycles: usize, level: impl Fn(usize, usize) -> bool) -> bool {
-    let mut words = vec![0; product.aig.nodes().len()];
-    let mut state: Vec<u64> = product.start.values.iter().copied().map(lanes).collect();
+    let mut words = vec![0; product.machine.aig.nodes().len()];
+    let mut state: Vec<u64> = product.machine.initial.iter().copied().map(everywhere).collect();
     let mut guesses = Guesses::new(product);
     for cycle in 0..cycles {
-        for (index, input) in product.inputs.iter().enumerate() {
-            words[input.node()] = lanes(level(cycle, index));
+        for (index, input) in product.inputs().iter().enumerate() {
+            words[input.node()] = everywhere(level(cycle, index));
         }
-        product.state.iter().zip(&state).for_each(|(leaf, &word)| words[leaf.node()] = word);
-        product.aig.simulate(&mut words);
+        product
+            .machine
+            .state
+            .iter()
+            .zip(&state)
+            .for_each(|(leaf, &word)| words[leaf.node()] = word);
+        product.machine.aig.simulate(&mut words);
         guesses.follow(product, &words);
-        state = product.next.iter().map(|next| next.word(&words)).collect();
+        state = product.machine.next.iter().map(|next| next.word(&words)).collect();
     }
     product
-        .outputs
-        .iter()
-        .any(|&(a, b)| a.word(&words) != b.word(&words) && guesses.lanes(a) | guesses.lanes(b) == 0)
+        .output_pairs()
+        .any(|(a, b)| a.word(&words) != b.word(&words) && guesses.lanes(a) | guesses.lanes(b) == 0)
 }
 
 /// The witness of a run that a search has found. `level` takes a cycle and an input.
 fn confirmed(product: &Product, cycles: usize, level: impl Fn(usize, usize) -> bool) -> Witness {
-    let row = |cycle| (0..product.inputs.len()).map(|input| level(cycle, input)).collect();
-    replay(product, &product.start.values, (0..cycles).map(row))
+    let row = |cycle| (0..product.inputs().len()).map(|input| level(cycle, input)).collect();
+    replay(product, &product.machine.initial, (0..cycles).map(row))
         .expect("the reference simulator confirms the difference that was found")
 }
 

@@ -3,17 +3,16 @@
 mod trace;
 
 use anyhow::Result;
-use faultsim::{Measure, Recording, Results, Workload};
-use netlist::Circuit;
+use faultsim::{Recording, Results, Workload};
+use flow::{Hardening, Treatment};
 use probmodel::{Estimate, InputModel};
 use report::{Axis, Cell, Chart, Page, Table, format};
 use seqcheck::{ProveOptions, Verdict};
 use serde_json::json;
-use sfc_alloc::hardening::{self, Goal, Treatment};
 
 pub use self::trace::Trace;
 use super::designs::{DECODER, netlist_file, read_circuit};
-use super::protection::{Conditions, count, coverage, triplicate, worst};
+use super::protection::{Conditions, count, coverage, tmr_area, worst};
 use super::{printed, with_interval};
 use crate::reproduce::{Finding, Scale, Study};
 
@@ -54,39 +53,42 @@ fn run(page: &mut Page, scale: Scale) -> Result<Finding> {
 
     let trace = Trace::of(APPLICATION)?;
     let stimulus = trace.drive(&decoder)?;
-    let application = replay(stimulus.recording);
-    let failures = application.inject(&decoder)?;
-    let full_cost = triplicate(&decoder, &vec![true; all])?.overhead;
-    let candidate = |ranked_under: &str, conditions: &Conditions| -> Result<Candidate> {
-        let rates = conditions.rank(&decoder)?;
-        let (goal, options) = (Goal::Budget(full_cost / 2.0), hardening::Options::default());
-        let plan = hardening::choose(&decoder, &rates, goal, &options)?.plan;
-        let protected: Vec<_> =
-            plan.flip_flops.iter().map(|&given| given != Treatment::None).collect();
-        let coverage = coverage(&failures, &protected)?;
+    let full_cost = tmr_area(&decoder, &vec![true; all])?;
+    let harden = |conditions: Conditions| conditions.harden(&decoder, full_cost / 2.0);
+    let hardening = harden(replay(stimulus.recording))?;
+    // The first pass of Fig. 11 judges every choice: the fresh trials under the application.
+    let failures = hardening.counts();
+    let names = decoder.flip_flop_names();
+    let candidate = |ranked_under: &str, hardening: &Hardening| -> Result<Candidate> {
+        let mut rows: Vec<_> = hardening.flip_flops.iter().collect();
+        rows.sort_by_cached_key(|row| names.iter().position(|name| *name == row.name));
+        let rates = rows.iter().map(|row| row.ffr.value()).collect();
+        let protected: Vec<_> = rows.iter().map(|row| row.treatment != Treatment::None).collect();
+        let coverage = coverage(failures, &protected)?;
         Ok(Candidate { ranked_under: ranked_under.to_owned(), rates, protected, coverage })
     };
     let out_of_reset = InputModel::default().hold("rst", false);
     let flowing =
         out_of_reset.clone().hold("stall", false).hold("flush", false).hold("fetch_valid", true);
     let candidates = [
-        candidate(&format!("{APPLICATION}'s trace"), &application)?,
-        candidate("random inputs", &random(out_of_reset))?,
-        candidate("random instructions", &random(flowing))?,
-        candidate(&format!("{APPLICATION}'s input statistics"), &random(stimulus.statistics))?,
+        candidate(&format!("{APPLICATION}'s trace"), &hardening)?,
+        candidate("random inputs", &harden(random(out_of_reset))?)?,
+        candidate("random instructions", &harden(random(flowing))?)?,
+        candidate(
+            &format!("{APPLICATION}'s input statistics"),
+            &harden(random(stimulus.statistics))?,
+        )?,
         candidate(
             &format!("{OTHER_PROGRAM}'s trace"),
-            &replay(Trace::of(OTHER_PROGRAM)?.drive(&decoder)?.recording),
+            &harden(replay(Trace::of(OTHER_PROGRAM)?.drive(&decoder)?.recording))?,
         )?,
     ];
-    compare(page, &candidates, &failures)?;
+    compare(page, &candidates, failures)?;
 
-    // The second pass of Fig. 11, on the hardened netlist itself.
     let [best, at_random, ..] = &candidates;
-    let hardened = triplicate(&decoder, &best.protected)?;
-    let (cost, hardened) = (hardened.overhead, Circuit::new(hardened.netlist)?);
-    let remaining = replay(trace.drive(&hardened)?.recording).inject(&hardened)?;
-    let second_pass = 1.0 - summed_rate(&remaining) / summed_rate(&failures);
+    let cost = hardening.overhead;
+    // The second pass of Fig. 11, on the hardened netlist itself.
+    let second_pass = hardening.coverage.value();
 
     let verdicts = seqcheck::prove(&decoder, &ProveOptions::default())?;
     let vulnerable =
@@ -156,8 +158,4 @@ fn compare(page: &mut Page, candidates: &[Candidate], failures: &Results) -> Res
          statistics keep how often each bit is 1, and not how the bits depend on each other.",
     );
     Ok(())
-}
-
-fn summed_rate(results: &Results) -> f64 {
-    results.sites().map(|site| site.rate(Measure::WrongOutput).value()).sum()
 }

@@ -62,11 +62,6 @@ fn is_word_byte(byte: u8) -> bool {
     TABLE[usize::from(byte)]
 }
 
-pub(crate) fn is_plain_identifier(name: &str) -> bool {
-    name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
-        && name.bytes().all(is_word_byte)
-}
-
 impl<'a> Lexer<'a> {
     #[inline(always)]
     fn take(&mut self, length: usize) -> &'a str {

@@ -1,4 +1,4 @@
-//! Verilog: a native reader for netlists and simple RTL, and a writer.
+//! Verilog: a native reader for netlists and simple RTL.
 //!
 //! Text passes through `lexer`, `preprocessor` and `parse` into the `ast`. Each module that the top
 //! uses then goes through `elaborate`, once for each set of parameters.
@@ -6,22 +6,20 @@
 mod ast;
 mod attributes;
 mod elaborate;
-mod keywords;
 mod lexer;
 mod literal;
 mod parse;
 mod preprocessor;
 mod read;
-mod write;
 
 use base::Diagnostic;
 
-pub(super) use lexer::is_plain_identifier;
 pub(crate) use read::Modules;
 pub(super) use read::read;
-pub(super) use write::write;
 
 use crate::ir::ids::Location;
+use crate::writers::verilog::keywords;
+pub(super) use crate::writers::verilog::keywords::is_plain_identifier;
 
 pub(super) const TRI_STATE: &str = "this can drive z, and tri-state logic is not modelled";
 

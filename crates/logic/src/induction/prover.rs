@@ -1,9 +1,13 @@
 //! A graph whose nodes carry simulation signatures, so that SAT is asked only what is likely true.
 
-use logic::{Aig, Lit, Node, Solver};
+use std::time::Instant;
+
 use probmodel::{Draws, Stream};
 use rustc_hash::FxHashMap;
 
+use crate::{Aig, Lit, Node, Solver};
+
+/// The words of 64 random patterns in a signature.
 const WORDS: usize = 8;
 /// Merging inner nodes only saves work, so it may take little.
 const MERGE_CONFLICTS: u64 = 200;
@@ -22,7 +26,8 @@ pub(super) fn varied_word(draws: &mut Draws, round: usize) -> u64 {
     }
 }
 
-pub(super) struct Prover {
+/// A graph that merges the nodes that it proves equal, and answers questions about them.
+pub struct Prover {
     aig: Aig,
     signatures: Vec<Signature>,
     /// What each node was proved to be: itself, or an earlier literal.
@@ -30,27 +35,40 @@ pub(super) struct Prover {
     by_signature: FxHashMap<Signature, Lit>,
     solver: Solver,
     questions: u32,
+    deadline: Option<Instant>,
+    /// Whether the solver holds assumptions, which a fresh one would lack.
+    has_assumptions: bool,
     draws: Draws,
 }
 
 impl Prover {
-    pub(super) fn new(seed: u64) -> Self {
+    /// An empty graph.
+    pub fn new(seed: u64) -> Self {
+        Self::until(None, seed)
+    }
+
+    /// The same, with questions that are given up after a deadline.
+    pub(super) fn until(deadline: Option<Instant>, seed: u64) -> Self {
         Self {
             aig: Aig::default(),
             signatures: vec![[0; WORDS]],
             merged: vec![Lit::FALSE],
             by_signature: FxHashMap::default(),
-            solver: Solver::default(),
+            solver: deadline.map_or_else(Solver::default, Solver::until),
             questions: 0,
+            deadline,
+            has_assumptions: false,
             draws: Stream::new(seed).draws(),
         }
     }
 
-    pub(super) fn size(&self) -> usize {
+    /// The number of nodes.
+    pub fn size(&self) -> usize {
         self.signatures.len()
     }
 
-    pub(super) fn leaf(&mut self) -> Lit {
+    /// A new free variable.
+    pub fn leaf(&mut self) -> Lit {
         self.signatures.push(std::array::from_fn(|round| varied_word(&mut self.draws, round)));
         let leaf = self.aig.leaf();
         self.merged.push(leaf);
@@ -68,7 +86,7 @@ impl Prover {
     }
 
     /// `a` and `b`. With `sweep`, a new node gives way to an older one that is proved equal.
-    pub(super) fn and(&mut self, a: Lit, b: Lit, sweep: bool) -> Lit {
+    pub fn and(&mut self, a: Lit, b: Lit, sweep: bool) -> Lit {
         let lit = self.aig.and(a, b);
         if lit.node() == self.size() {
             let (a, b) = (self.signature(a), self.signature(b));
@@ -93,7 +111,7 @@ impl Prover {
 
     /// Copies the ANDs of `source`, whose leaves `map` holds already. Those from `sweep_from` on
     /// are swept.
-    pub(super) fn copy(&mut self, source: &Aig, map: &mut [Lit], sweep_from: usize) {
+    pub fn copy(&mut self, source: &Aig, map: &mut [Lit], sweep_from: usize) {
         for (index, node) in source.nodes().iter().enumerate() {
             if let Node::And(a, b) = *node {
                 map[index] = self.and(mapped(map, a), mapped(map, b), index >= sweep_from);
@@ -101,22 +119,29 @@ impl Prover {
         }
     }
 
+    /// From now on, the two literals never hold together.
+    pub(super) fn assume_not_both(&mut self, a: Lit, b: Lit) {
+        self.has_assumptions = true;
+        self.solver.add_clause(&self.aig, &[!a, !b]);
+    }
+
     /// Whether two literals can differ, or `None` after so many conflicts.
-    pub(super) fn can_differ(&mut self, a: Lit, b: Lit, conflicts: u64) -> Option<bool> {
-        if self.signature(a) != self.signature(b) {
+    pub fn can_differ(&mut self, a: Lit, b: Lit, conflicts: u64) -> Option<bool> {
+        // Random patterns need not meet the assumptions.
+        if !self.has_assumptions && self.signature(a) != self.signature(b) {
             return Some(true);
         }
         self.solve(a, b, conflicts)
     }
 
     /// The same by SAT alone, so that [`value`](Self::value) then shows how they differ.
-    pub(super) fn solve(&mut self, a: Lit, b: Lit, conflicts: u64) -> Option<bool> {
+    pub fn solve(&mut self, a: Lit, b: Lit, conflicts: u64) -> Option<bool> {
         if a == b {
             return Some(false);
         }
         self.questions += 1;
-        if self.questions.is_multiple_of(QUESTIONS_FOR_A_SOLVER) {
-            self.solver = Solver::default();
+        if !self.has_assumptions && self.questions.is_multiple_of(QUESTIONS_FOR_A_SOLVER) {
+            self.solver = self.deadline.map_or_else(Solver::default, Solver::until);
         }
         match self.solver.solve(&self.aig, &[a, !b], conflicts)? {
             true => Some(true),
@@ -125,12 +150,12 @@ impl Prover {
     }
 
     /// A literal's value in the last difference, unless it plays no part.
-    pub(super) fn value(&self, lit: Lit) -> Option<bool> {
+    pub fn value(&self, lit: Lit) -> Option<bool> {
         self.solver.value(lit)
     }
 }
 
 /// A literal of one graph in another, given the literal of each node.
-pub(super) fn mapped(map: &[Lit], lit: Lit) -> Lit {
+pub fn mapped(map: &[Lit], lit: Lit) -> Lit {
     map[lit.node()] ^ lit.is_inverted()
 }

@@ -1,10 +1,10 @@
-//! Finds the user's own cells for what hardening adds.
+//! Technology mapping: finds the user's own cells for what hardening adds.
 
 use netlist::{Builder, CellType, Control, Direction, Edge, FlipFlop, Library, Net};
 use rustc_hash::FxHashMap;
 
 /// A function of up to [`MOST_INPUTS`] inputs: their number, and a bit for each row.
-pub(super) type Table = (usize, u16);
+pub(super) type TruthTable = (usize, u16);
 pub(super) const MOST_INPUTS: usize = 4;
 
 /// Gates in order. Operands 0 to 2 are the inputs, and each gate's output is the next operand.
@@ -130,24 +130,24 @@ impl<'a> StorageCell<'a> {
     }
 }
 
-pub(super) struct Kit<'a> {
+pub(super) struct Mapper<'a> {
     pub(super) library: Option<&'a Library>,
     /// The area of a gate equivalent.
     pub(super) nand: f64,
-    gates: FxHashMap<Table, Option<GateCell<'a>>>,
+    gates: FxHashMap<TruthTable, Option<GateCell<'a>>>,
     storage: Option<Vec<StorageCell<'a>>>,
 }
 
-impl<'a> Kit<'a> {
+impl<'a> Mapper<'a> {
     pub(super) fn new(library: Option<&'a Library>) -> Self {
         let library = library.filter(|library| library.cells().len() > 0);
-        let mut kit = Self { library, nand: 1.0, gates: FxHashMap::default(), storage: None };
-        kit.nand = kit.gate((2, NAND2)).and_then(|cell| cell.cell_type.area).unwrap_or(1.0);
-        kit
+        let mut mapper = Self { library, nand: 1.0, gates: FxHashMap::default(), storage: None };
+        mapper.nand = mapper.gate((2, NAND2)).and_then(|cell| cell.cell_type.area).unwrap_or(1.0);
+        mapper
     }
 
     /// The smallest cell with this function, in any order of its pins.
-    pub(super) fn gate(&mut self, (inputs, rows): Table) -> Option<GateCell<'a>> {
+    pub(super) fn gate(&mut self, (inputs, rows): TruthTable) -> Option<GateCell<'a>> {
         let library = self.library?;
         let search = || {
             let orders = (0..inputs.pow(inputs as u32)).map(|code| -> Vec<usize> {

@@ -1,6 +1,7 @@
 //! Writes a netlist as one flat module of Verilog-2001.
 
 mod attributes;
+pub(crate) mod keywords;
 mod modules;
 mod names;
 mod storage;
@@ -15,15 +16,40 @@ use crate::{
     WriteOptions,
 };
 use attributes::Attributes;
-use names::{Names, identifier};
+use names::Names;
+pub use names::identifier;
 
 /// Yosys obeys the first; the others are the words of Xilinx, Synopsys and Intel tools.
 const KEEP: &str = "(* keep, dont_touch = \"true\", syn_preserve = 1, preserve *) ";
 
-pub(in crate::formats) fn write(
+/// Writes the file, and returns what it has lost.
+pub fn write(
     netlist: &Netlist,
     path: &Path,
     options: &WriteOptions,
+) -> Result<Vec<Diagnostic>, Diagnostic> {
+    write_through(netlist, options, |text| files::write(path, text))
+}
+
+/// Writes the module as part of another file.
+pub fn write_module(netlist: &Netlist, out: &mut dyn Write) -> io::Result<()> {
+    let mut written = Ok(());
+    let open = |text: Text| {
+        written = text(out);
+        Ok(())
+    };
+    write_through(netlist, &WriteOptions::default(), open).map_err(io::Error::other)?;
+    written
+}
+
+/// What writes the text, once there is a place for it.
+type Text<'a> = Box<dyn FnOnce(&mut dyn Write) -> io::Result<()> + 'a>;
+
+/// `open` is called only if the netlist can be written.
+fn write_through(
+    netlist: &Netlist,
+    options: &WriteOptions,
+    open: impl FnOnce(Text) -> Result<(), Diagnostic>,
 ) -> Result<Vec<Diagnostic>, Diagnostic> {
     let mut is_instance = Vec::new();
     for (id, cell) in netlist.cells() {
@@ -60,14 +86,14 @@ pub(in crate::formats) fn write(
         losses.push(Diagnostic::new(format!("the file uses {names}, but does not define them")));
     }
     let mut attributes = Attributes::new(netlist);
-    files::write(path, |out| {
+    open(Box::new(|out| {
         let attributes = &mut attributes;
         Writer { netlist, names, attributes, is_instance, is_kept, new_clock, out }.module()?;
         if netlist.gates().any(|(_, gate)| is_barrier(netlist, gate)) {
             modules::write_barrier(netlist, out)?;
         }
         stubs.iter().try_for_each(|(_, variants)| modules::write_stub(variants, out))
-    })?;
+    }))?;
     losses.extend(crate::formats::lost_attributes(attributes.unwritten()));
     Ok(losses)
 }

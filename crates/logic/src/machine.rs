@@ -1,30 +1,42 @@
-//! A circuit as the engines see it: a graph, cut down to what matters.
+//! The one sequential graph of the toolkit.
 
-use logic::{Aig, Lit, Node};
+use netlist::Circuit;
 
-/// Next-state and output functions. The graph's nodes are the constant, the inputs, the state,
-/// and then only ANDs.
+use crate::{Aig, Frame, Lit, Node, lower};
+
+/// Next-state and output functions over free inputs and a free state: a circuit, a part of one, a
+/// miter, or two circuits side by side.
 #[derive(Clone, Debug)]
-pub(crate) struct Machine {
+pub struct Machine {
+    /// The graph. After the constant, its nodes are the inputs, the state, and then only ANDs.
     pub aig: Aig,
+    /// The inputs.
     pub inputs: Vec<Lit>,
+    /// The state bits.
     pub state: Vec<Lit>,
+    /// Each state bit after the clock edge.
     pub next: Vec<Lit>,
+    /// The outputs.
     pub outputs: Vec<Lit>,
+    /// The state in the first cycle.
     pub initial: Vec<bool>,
-    /// The circuit's index of each state bit, in rising order.
+    /// For each state bit, in rising order, its place in the machine that this is a
+    /// [cone](Self::cone) of, or else its own place.
     pub flip_flops: Vec<usize>,
 }
 
 /// One cycle of a [`Machine`] in another graph: a literal there for each of its nodes.
 #[derive(Clone)]
-pub(crate) struct Cycle(Vec<Lit>);
+pub struct Cycle(Vec<Lit>);
 
 impl Cycle {
+    /// A literal of the machine in this cycle.
+    #[inline]
     pub fn get(&self, lit: Lit) -> Lit {
         self.0[lit.node()] ^ lit.is_inverted()
     }
 
+    /// The same for several.
     pub fn all(&self, lits: &[Lit]) -> Vec<Lit> {
         lits.iter().map(|&lit| self.get(lit)).collect()
     }
@@ -37,16 +49,30 @@ impl Cycle {
 }
 
 impl Machine {
+    /// A whole circuit, with its data inputs and all its outputs.
+    pub fn of(circuit: &Circuit) -> Self {
+        let mut aig = Aig::default();
+        let inputs = aig.leaves(circuit.inputs().len());
+        let state = aig.leaves(circuit.flip_flop_count());
+        let Frame { outputs, next, .. } = lower(&mut aig, circuit, &inputs, &state);
+        let flip_flops = (0..state.len()).collect();
+        Self { aig, inputs, state, next, outputs, initial: circuit.initial_state(), flip_flops }
+    }
+
+    /// The number of nodes.
+    #[inline]
     pub fn size(&self) -> usize {
         self.aig.nodes().len()
     }
 
     /// The node of the first state bit.
+    #[inline]
     pub fn first_state(&self) -> usize {
         1 + self.inputs.len()
     }
 
     /// The state bit that a node is.
+    #[inline]
     pub fn bit_of(&self, node: usize) -> Option<usize> {
         node.checked_sub(self.first_state()).filter(|&bit| bit < self.state.len())
     }
@@ -130,48 +156,5 @@ impl Machine {
     /// The state bit that holds a flip-flop of the circuit.
     pub fn bit_holding(&self, flip_flop: usize) -> Option<usize> {
         self.flip_flops.binary_search(&flip_flop).ok()
-    }
-}
-
-/// Who reads each node of a machine, in this cycle or through a flip-flop.
-pub(crate) struct Readers<'a> {
-    machine: &'a Machine,
-    readers: Vec<Vec<u32>>,
-}
-
-/// What an upset has a structural path to.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Spread {
-    /// State bits, the upset one too.
-    pub bits: Vec<usize>,
-    pub outputs: Vec<Lit>,
-}
-
-impl<'a> Readers<'a> {
-    pub fn new(machine: &'a Machine) -> Self {
-        let mut readers = vec![Vec::new(); machine.size()];
-        for (index, a, b) in machine.gates() {
-            readers[a.node()].push(index as u32);
-            readers[b.node()].push(index as u32);
-        }
-        for (next, state) in machine.next.iter().zip(&machine.state) {
-            readers[next.node()].push(state.node() as u32);
-        }
-        Self { machine, readers }
-    }
-
-    pub fn spread(&self, bit: usize) -> Spread {
-        let Machine { state, outputs, .. } = self.machine;
-        let mut marked = vec![false; self.readers.len()];
-        let mut stack = vec![state[bit].node() as u32];
-        while let Some(node) = stack.pop() {
-            if !std::mem::replace(&mut marked[node as usize], true) {
-                stack.extend(&self.readers[node as usize]);
-            }
-        }
-        Spread {
-            bits: (0..state.len()).filter(|&bit| marked[state[bit].node()]).collect(),
-            outputs: outputs.iter().copied().filter(|output| marked[output.node()]).collect(),
-        }
     }
 }

@@ -3,8 +3,7 @@
 use base::{Diagnostic, words};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::formats::verilog::keywords::{is_reserved, opens_system_verilog};
-use crate::formats::verilog::lexer::is_plain_identifier;
+use super::keywords::{is_plain_identifier, is_reserved, opens_system_verilog};
 use crate::{BitRange, Direction, Driver, Net, Netlist, Owner, WireBit, WireId};
 
 pub(super) struct Declaration {
@@ -30,7 +29,7 @@ pub(super) struct Names {
 }
 
 /// A name as Verilog must spell it.
-pub(super) fn identifier(name: &str) -> String {
+pub fn identifier(name: &str) -> String {
     let is_newer_keyword =
         || name.starts_with("end") || MORE_KEYWORDS.split(' ').any(|k| k == name);
     let is_keyword = is_reserved(name)

@@ -1,9 +1,11 @@
+//! The words of Verilog, which the reader needs too.
+
 use std::sync::LazyLock;
 
 use rustc_hash::FxHashSet;
 
 /// Whether Verilog-2005 reserves the word.
-pub(super) fn is_reserved(word: &str) -> bool {
+pub(crate) fn is_reserved(word: &str) -> bool {
     static RESERVED: LazyLock<FxHashSet<&str>> =
         LazyLock::new(|| VERILOG.split_ascii_whitespace().collect());
     // Most names in a netlist have digits or capitals; this spares them the search.
@@ -12,10 +14,16 @@ pub(super) fn is_reserved(word: &str) -> bool {
 }
 
 /// Whether the word opens something in SystemVerilog. Older netlists use such words as names.
-pub(super) fn opens_system_verilog(word: &str) -> bool {
+pub(crate) fn opens_system_verilog(word: &str) -> bool {
     static OPENING: LazyLock<FxHashSet<&str>> =
         LazyLock::new(|| SYSTEM_VERILOG.split_ascii_whitespace().collect());
     word.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'_' | b'0')) && OPENING.contains(word)
+}
+
+/// Whether a name needs no escape, unless it is reserved.
+pub(crate) fn is_plain_identifier(name: &str) -> bool {
+    name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'$'))
 }
 
 const VERILOG: &str = "always and assign automatic begin buf bufif0 bufif1 case casex casez cmos
