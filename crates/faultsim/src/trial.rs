@@ -58,7 +58,8 @@ impl<'a> Trial<'a> {
         };
         let tile = schedule.tile(look, (number - schedule.looks[look].start) / ROW_LANES as u64);
         let lane = (number - tile.trials.start) as usize;
-        let mut stimulus = Stimulus::new(&schedule, &tile, options.instructions);
+        let all_inputs: Vec<_> = (1..=circuit.inputs().len() as u32).collect();
+        let mut stimulus = Stimulus::new(&schedule, &tile, &all_inputs, options.instructions);
         let before = stimulus.lead(lane);
         let after =
             stimulus.steps_left(lane).min(schedule.horizon + options.workload.detect_within);

@@ -7,7 +7,7 @@ use base::Diagnostic;
 use netlist::{Circuit, Net, Place};
 use probmodel::Probability;
 
-use super::schedule::Schedule;
+use super::schedule::{Schedule, Source};
 use crate::collapse::Collapser;
 use crate::kernel::{Program, Transition};
 use crate::results::Tally;
@@ -36,7 +36,8 @@ pub struct Plan<'a> {
     pub observation: Observation,
     grace: u64,
     pub program: Program,
-    pub transition: Transition,
+    /// One for each part of the program.
+    pub transitions: Vec<Transition>,
     pub initial_state: Vec<bool>,
     /// One for each site.
     pub injections: Vec<Injection>,
@@ -48,7 +49,7 @@ pub struct Plan<'a> {
 
 /// The distinct faults of some sites.
 pub struct Distinct {
-    /// A site that stands for each. Neighbours disturb much the same logic.
+    /// A site that stands for each, part by part. Neighbours disturb much the same logic.
     pub faults: Vec<usize>,
     /// Each site, with its index in `faults`.
     pub sites: Vec<(usize, usize)>,
@@ -80,7 +81,17 @@ impl<'a> Plan<'a> {
         let background =
             sites.iter().flat_map(|site| background_nets(&site.fault)).map(|&net| Place::Net(net));
         let places = struck.iter().flatten().chain(second_faults).map(|fault| fault.0);
-        let program = Program::new(circuit, places.chain(background), &observation.probes);
+        // A part can run alone only if no fault and no valid signal ties it to another.
+        let is_local = |site: &Site| match &site.fault {
+            Fault::Upset(flip_flops) => flip_flops.len() == 1,
+            other => strike_of(other).is_some(),
+        };
+        let in_parts = matches!(schedule.source, Source::Random { .. })
+            && second_faults.is_empty()
+            && observation.probes.is_empty()
+            && sites.iter().all(is_local);
+        let places = places.chain(background);
+        let program = Program::with_places(circuit, places, &observation.probes, in_parts);
 
         let injections =
             sites.iter().zip(struck).map(|(site, struck)| compile(&program, &site.fault, struck));
@@ -88,7 +99,7 @@ impl<'a> Plan<'a> {
         Ok(Self {
             options,
             schedule,
-            transition: Transition::new(&program),
+            transitions: program.parts.iter().map(Transition::new).collect(),
             outcomes: None,
             grace: if observation.has_alarms() { options.workload.detect_within } else { 0 },
             initial_state: circuit.initial_state(),
@@ -119,9 +130,19 @@ impl<'a> Plan<'a> {
         self.schedule.split.has_site(site, self.injections.len())
     }
 
+    /// The index of the program's part in which a site's fault acts.
+    pub fn part_of(&self, site: usize) -> usize {
+        match self.injections[site] {
+            Injection::Upset(ref values) => values.first().map_or(0, |&v| self.program.part_of(v)),
+            Injection::Strike { value, .. } => self.program.part_of(value),
+            Injection::Background { .. } => 0,
+        }
+    }
+
     pub fn distinct(&self, sites: impl Iterator<Item = usize>) -> Distinct {
-        let mut sorted: Vec<_> =
-            sites.map(|site| (self.position(&self.injections[site]), site)).collect();
+        let mut sorted: Vec<_> = sites
+            .map(|site| ((self.part_of(site), self.position(&self.injections[site])), site))
+            .collect();
         sorted.sort_unstable();
         let mut distinct = Distinct { faults: Vec::new(), sites: Vec::new() };
         for (_, site) in sorted {

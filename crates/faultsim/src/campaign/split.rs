@@ -1,18 +1,21 @@
 //! Which trials and sites belong to a share of a campaign.
 //!
-//! Shares split the trials first, since then they do not repeat each other's fault-free run. Only
-//! where there are more shares than blocks of trials do several take the same, for different sites.
+//! Shares with different trials do not repeat each other's fault-free run, but a tile that is not
+//! full costs nearly as much as one that is. So the trials are cut into ranges, and the shares of
+//! one range split its sites. Stored shards depend on all of this.
 
 use std::ops::Range;
 
 use super::schedule::Source;
 use crate::Share;
-use crate::kernel::BLOCK_LANES;
+use crate::kernel::{BLOCK_LANES, ROW_BLOCKS};
 
-/// Shares of the same trials take turns at so many sites at most. Taking turns evens out their
-/// work, and neighbours are simulated together.
-const LONGEST_TURN: usize = 256;
-const LEAST_TURNS: usize = 8;
+/// Shares of the same trials take about so many turns at the sites, which evens out their work.
+const TURNS: usize = 4;
+/// Of a campaign under random inputs, in tenths: the fault-free run that leads to the injections,
+/// and what follows them. These are the times of s38417.
+const WARM_UP_TENTHS: f64 = 3.0;
+const FAULT_TENTHS: f64 = 7.0;
 
 #[derive(Clone, Debug)]
 pub struct Split {
@@ -23,23 +26,39 @@ pub struct Split {
 }
 
 impl Split {
-    pub fn new(share: Option<Share>, trials: u64, _source: &Source) -> Self {
+    pub fn new(share: Option<Share>, trials: u64, source: &Source) -> Self {
         let Some(Share { index, count }) = share else {
             return Self { trials: None, sites: Share { index: 0, count: 1 } };
         };
-        let blocks = trials.div_ceil(BLOCK_LANES as u64);
-        let parts = blocks.min(count as u64) as usize;
-        // Shares take the parts in turn, so the first parts may have one share more than the rest.
-        let part = index % parts;
-        let sites = Share { index: index / parts, count: (count - part).div_ceil(parts) };
-        let start =
-            |part: usize| (part as u64 * blocks / parts as u64 * BLOCK_LANES as u64).min(trials);
-        Self { trials: Some(start(part)..start(part + 1)), sites }
+        let blocks = trials.div_ceil(BLOCK_LANES as u64) as usize;
+        let ranges = match source {
+            // A range of trials is a piece of the recording, and needs no other piece.
+            Source::Replay(_) => blocks.min(count),
+            _ => cheapest_ranges(blocks, count),
+        };
+        // Shares take the ranges in turn, so the first ranges may have one share more than the rest.
+        let range = index % ranges;
+        let sites = Share { index: index / ranges, count: (count - range).div_ceil(ranges) };
+        let start = |range: usize| {
+            (range as u64 * blocks as u64 / ranges as u64 * BLOCK_LANES as u64).min(trials)
+        };
+        Self { trials: Some(start(range)..start(range + 1)), sites }
     }
 
     pub fn has_site(&self, site: usize, site_count: usize) -> bool {
         let Share { index, count } = self.sites;
-        let turn = (site_count / (LEAST_TURNS * count)).clamp(1, LONGEST_TURN);
+        let turn = site_count.div_ceil(TURNS * count);
         site / turn % count == index
     }
+}
+
+/// The number of ranges for which the slowest of so many shares is fastest.
+fn cheapest_ranges(blocks: usize, shares: usize) -> usize {
+    let cost = |ranges: usize| {
+        let own_blocks = blocks.div_ceil(ranges);
+        let lanes_paid_for = own_blocks.next_multiple_of(ROW_BLOCKS);
+        WARM_UP_TENTHS * own_blocks as f64
+            + FAULT_TENTHS * lanes_paid_for as f64 / (shares / ranges) as f64
+    };
+    (1..=blocks.min(shares)).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(1)
 }

@@ -13,6 +13,8 @@ use crate::recording::Replay;
 pub struct Stimulus<'a> {
     schedule: &'a Schedule,
     first_trial: u64,
+    /// Under random inputs, the values of those that are drawn, in the order of their rows.
+    pub drawn: &'a [u32],
     /// The lanes that hold a trial.
     pub present: Row,
     /// The injection cycle of each.
@@ -23,7 +25,12 @@ pub struct Stimulus<'a> {
 }
 
 impl<'a> Stimulus<'a> {
-    pub fn new(schedule: &'a Schedule, tile: &Tile, instructions: InstructionSet) -> Self {
+    pub fn new(
+        schedule: &'a Schedule,
+        tile: &Tile,
+        drawn: &'a [u32],
+        instructions: InstructionSet,
+    ) -> Self {
         let cycles: Vec<_> =
             tile.trials.clone().map(|t| schedule.injection_cycle(&tile.look, t)).collect();
         let (replay, fewest_steps_left) = match &schedule.source {
@@ -36,6 +43,7 @@ impl<'a> Stimulus<'a> {
         Self {
             schedule,
             first_trial: tile.trials.start,
+            drawn,
             present: Row::range(0..cycles.len()),
             cycles,
             fewest_steps_left,
@@ -128,13 +136,15 @@ impl<'a> Stimulus<'a> {
         biases: &[Probability],
         rows: &mut [Bits<WORDS>],
     ) {
-        self.instructions.run(Draw { stream, first_word: self.first_trial / 64, biases, rows });
+        let first_word = self.first_trial / 64;
+        self.instructions.run(Draw { stream, first_word, drawn: self.drawn, biases, rows });
     }
 }
 
 struct Draw<'a, const WORDS: usize> {
     stream: Stream,
     first_word: u64,
+    drawn: &'a [u32],
     biases: &'a [Probability],
     rows: &'a mut [Bits<WORDS>],
 }
@@ -144,7 +154,9 @@ impl<const WORDS: usize> Job for Draw<'_, WORDS> {
 
     #[inline(always)]
     fn run<V: Vector>(self) {
-        for (input, (row, &bias)) in self.rows.iter_mut().zip(self.biases).enumerate() {
+        for (row, &value) in self.rows.iter_mut().zip(self.drawn) {
+            let input = value as usize - 1;
+            let bias = self.biases[input];
             let stream = self.stream.child(input as u64);
             let words = row.0.iter_mut().zip(self.first_word..);
             if bias == Probability::HALF {

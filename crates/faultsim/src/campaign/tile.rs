@@ -105,28 +105,39 @@ impl<'a> Runner<'a> {
             return Ok(found);
         }
         self.running.fetch_add(1, Relaxed);
-        let mut stimulus = Stimulus::new(&plan.schedule, tile, plan.options.instructions);
+        let mut stimulus = Stimulus::new(&plan.schedule, tile, &[], plan.options.instructions);
         if let Some(launch) = &launch {
             stimulus.present = launch.present;
         }
-        let state = warm_up(plan, tile, launch.is_none() && self.has_idle_threads())?;
         let spare = locked(&self.machines).pop();
         let good =
             spare.unwrap_or_else(|| Machine::new(&plan.program, 1, plan.options.instructions));
         let mut task = Task { tile, stimulus, good, launch };
 
         let mut done = 0;
-        while done < sites.len() {
-            let batch = done..sites.len().min(done + self.batch.load(Relaxed));
-            let verdicts = &mut found.verdicts[batch.clone()];
-            task.good.rows_mut(plan.program.state()).copy_from_slice(&state);
-            if let Some(rows) = self.run_batch(&mut task, done, &sites[batch.clone()], verdicts)? {
-                found.rows += rows;
-                done = batch.end;
-            } else {
-                self.batch.fetch_min(batch.len() / 2, Relaxed);
-                locked(&self.scratch).clear();
-                verdicts.fill(blank.clone());
+        for own in sites.chunk_by(|&a, &b| plan.part_of(a) == plan.part_of(b)) {
+            let part = plan.part_of(own[0]);
+            let in_parallel = task.launch.is_none() && self.has_idle_threads();
+            let state = warm_up(plan, part, tile, in_parallel)?;
+            task.good.part = &plan.program.parts[part];
+            task.stimulus.drawn = &task.good.part.inputs;
+            let end = done + own.len();
+            while done < end {
+                let batch = done..end.min(done + self.batch.load(Relaxed));
+                let verdicts = &mut found.verdicts[batch.clone()];
+                for (&(flip_flop, _), row) in task.good.part.updates.iter().zip(&state) {
+                    task.good.values[flip_flop as usize] = *row;
+                }
+                if let Some(rows) =
+                    self.run_batch(&mut task, done, &sites[batch.clone()], verdicts)?
+                {
+                    found.rows += rows;
+                    done = batch.end;
+                } else {
+                    self.batch.fetch_min(batch.len() / 2, Relaxed);
+                    locked(&self.scratch).clear();
+                    verdicts.fill(blank.clone());
+                }
             }
         }
         locked(&self.machines).push(task.good);
@@ -163,10 +174,14 @@ impl<'a> Runner<'a> {
         // The replay engine counts its own progress.
         let progress_per_step = if launch.is_some() { 0 } else { sites.len() as u64 };
 
+        let mut inputs = vec![Row::ZERO; good.part.inputs.len()];
         let mut rows = 0;
         let mut step = 0;
         while step < steps && !groups.is_empty() {
-            stimulus.inputs(step as i64, good.rows_mut(plan.program.inputs()))?;
+            stimulus.inputs(step as i64, &mut inputs)?;
+            for (&input, row) in good.part.inputs.iter().zip(&inputs) {
+                good.values[input as usize] = *row;
+            }
             good.evaluate();
             let going_on = stimulus.lanes_with_inputs(step + 1);
             let is_last = step + 1 == plan.schedule.horizon;

@@ -11,7 +11,7 @@ use super::schedule::Tile;
 use super::tile::Runner;
 use super::verdict::Verdict;
 use super::{Checkpoint, Save, locked};
-use crate::kernel::Row;
+use crate::kernel::{Row, Transition};
 use crate::results::Tally;
 use crate::{Error, Outcome};
 
@@ -42,7 +42,7 @@ impl<'a> Units<'a> {
         let common = 2 * sites * size_of::<Tally>() + 64 * program.value_count();
         let rows = program.value_count() + 2 * program.next.len() + 64 * program.inputs().len();
         let each = rows * size_of::<Row>()
-            + plan.transition.bytes()
+            + plan.transitions.iter().map(Transition::bytes).max().unwrap_or(0)
             + sites.min(CHUNK_SITES) * size_of::<Verdict>();
         // Faulty states get at least as much as the rest of a tile, or batches would be tiny.
         let workers = (limit.saturating_sub(common) / (2 * each)).min(rayon::current_num_threads());

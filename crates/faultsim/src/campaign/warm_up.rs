@@ -6,39 +6,49 @@ use super::plan::Plan;
 use super::schedule::Tile;
 use super::stimulus::Stimulus;
 use crate::Error;
-use crate::kernel::{BLOCK_LANES, Block, FreeRun, Row};
+use crate::kernel::{BLOCK_LANES, Block, FreeRun, Part, Row};
 
-/// The state of each lane at the start of its injection cycle. Each block of lanes runs only as
-/// far as its own slice of the window, and `in_parallel` lets other threads take some.
-pub fn warm_up(plan: &Plan, tile: &Tile, in_parallel: bool) -> Result<Vec<Row>, Error> {
+/// The state of a part in each lane, at the start of its injection cycle. Each block of lanes runs
+/// only as far as its own slice of the window, and `in_parallel` lets other threads take some.
+pub fn warm_up(
+    plan: &Plan,
+    part: usize,
+    tile: &Tile,
+    in_parallel: bool,
+) -> Result<Vec<Row>, Error> {
     let block = |first: u64| Tile {
         trials: first..tile.trials.end.min(first + BLOCK_LANES as u64),
         look: tile.look.clone(),
     };
     let blocks: Vec<_> = tile.trials.clone().step_by(BLOCK_LANES).map(block).collect();
-    let run = |block| run_block(plan, block);
+    let run = |block| run_block(plan, part, block);
     let states: Result<Vec<_>, _> = if in_parallel {
         blocks.par_iter().map(run).collect()
     } else {
         blocks.iter().map(run).collect()
     };
-    let mut rows = vec![Row::ZERO; plan.initial_state.len()];
+    let mut rows = vec![Row::ZERO; plan.program.parts[part].updates.len()];
     for (index, state) in states?.into_iter().enumerate() {
         rows.iter_mut().zip(state).for_each(|(row, block)| row.blocks()[index] = block);
     }
     Ok(rows)
 }
 
-fn run_block(plan: &Plan, block: &Tile) -> Result<Vec<Block>, Error> {
+fn run_block(plan: &Plan, part: usize, block: &Tile) -> Result<Vec<Block>, Error> {
     let (progress, instructions) = (&plan.options.progress, plan.options.instructions);
-    let mut stimulus = Stimulus::new(&plan.schedule, block, instructions);
-    let mut run = FreeRun::new(&plan.transition, instructions);
-    stimulus.state(&plan.initial_state, run.state())?;
+    let Part { inputs, updates, .. } = &plan.program.parts[part];
+    let mut stimulus = Stimulus::new(&plan.schedule, block, inputs, instructions);
+    let mut run = FreeRun::new(&plan.transitions[part], instructions);
+    let first_state = plan.program.state().start;
+    let initial: Vec<_> =
+        updates.iter().map(|&(own, _)| plan.initial_state[own as usize - first_state]).collect();
+    stimulus.state(&initial, run.state())?;
     for (stream, biases) in stimulus.reset_cycles() {
         progress.check()?;
         stimulus.draw(stream, biases, run.inputs());
         run.step(Block::ONES);
     }
+    // A lane stays in its start state until it is as many steps from its injection as its lead.
     let mut waiting: Vec<_> = stimulus.present.lanes().map(|l| (stimulus.lead(l), l)).collect();
     waiting.sort_unstable();
     let mut started = !stimulus.present.blocks()[0];

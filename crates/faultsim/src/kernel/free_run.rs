@@ -2,33 +2,38 @@
 
 use std::ops::Range;
 
+use super::dense::Edge;
 use super::sweep::Sweep;
-use super::{Block, InstructionSet, Job, Operand, Program, Vector};
+use super::{Block, InstructionSet, Job, Operand, Part, Vector};
 
-/// A program's next-state logic, whose values share as few slots as their lifetimes allow. With
+/// A part's next-state logic, whose values share as few slots as their lifetimes allow. With
 /// one block of lanes in each, those stay in cache where the program's rows would not.
 #[derive(Clone, Debug)]
 pub struct Transition {
     sweep: Sweep,
-    /// The inputs and the state keep their numbers.
+    /// After the constant come the part's inputs, and then its flip-flops.
     inputs: Range<usize>,
-    next: Vec<Operand>,
+    updates: Vec<(u32, Operand)>,
 }
 
 impl Transition {
-    pub fn new(program: &Program) -> Self {
-        let mut next = program.next.clone();
-        let sweep = program.sweep.in_slots(program.first_node, &mut next);
-        Self { sweep, inputs: program.inputs(), next }
+    pub fn new(part: &Part) -> Self {
+        let flip_flops = part.updates.iter().map(|&(own, _)| own);
+        let leaves: Vec<_> =
+            [0].into_iter().chain(part.inputs.iter().copied()).chain(flip_flops).collect();
+        let mut next: Vec<_> = part.updates.iter().map(|&(_, next)| next).collect();
+        let sweep = part.sweep.in_slots(&leaves, &mut next);
+        let inputs = 1..1 + part.inputs.len();
+        Self { sweep, updates: (inputs.end as u32..).zip(next).collect(), inputs }
     }
 
     /// The memory of a [`FreeRun`].
     pub fn bytes(&self) -> usize {
-        (self.sweep.value_count() + self.next.len()) * size_of::<Block>()
+        (self.sweep.value_count() + self.updates.len()) * size_of::<Block>()
     }
 
     fn state(&self) -> Range<usize> {
-        self.inputs.end..self.inputs.end + self.next.len()
+        self.inputs.end..self.inputs.end + self.updates.len()
     }
 }
 
@@ -70,6 +75,7 @@ impl Job for Step<'_, '_> {
     fn run<V: Vector>(self) {
         let Self(FreeRun { transition, slots, held, .. }, ticking) = self;
         transition.sweep.run::<V, _>(slots, 1);
-        super::dense::clock(&transition.next, transition.state(), (slots, 1), held, ticking);
+        let edge = Edge { updates: &transition.updates, state: transition.state(), ticking };
+        edge.apply(slots, 1, held);
     }
 }

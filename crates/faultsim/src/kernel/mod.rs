@@ -5,6 +5,7 @@ mod free_run;
 mod lists;
 mod mapping;
 mod node;
+mod parts;
 mod program;
 mod row;
 mod rows;
@@ -19,6 +20,7 @@ mod wide;
 
 pub use dense::Machine;
 pub use free_run::{FreeRun, Transition};
+pub use parts::Part;
 pub use program::{Operand, Program};
 pub use row::{BLOCK_LANES, BLOCK_WORDS, Bits, Block, ROW_BLOCKS, ROW_LANES, ROW_WORDS, Row};
 pub use rows::Rows;

@@ -10,6 +10,7 @@ use super::Row;
 use super::lists::Lists;
 use super::mapping::Mapping;
 use super::node::Node;
+use super::parts::{Part, parts_of_roots};
 use super::stations::{Station, stations};
 use super::sweep::Sweep;
 use crate::Effect;
@@ -41,7 +42,10 @@ pub struct Program {
     /// Private to the kernel, whose unchecked reads rely on operands coming before their nodes.
     pub(super) nodes: Vec<Node>,
     pub(super) first_node: usize,
-    pub(super) sweep: Sweep,
+    /// Just one, unless more were asked for.
+    pub parts: Vec<Part>,
+    /// For each flip-flop, the index of its part.
+    part_of_flip_flop: Vec<u32>,
     pub(super) stations: Vec<Station>,
     /// For each value, whether it is an output, a next state or a probe.
     pub(super) is_root: Vec<bool>,
@@ -63,30 +67,42 @@ pub struct Program {
 }
 
 impl Program {
-    /// A program with a node of its own for each of `places`, which can also show `probes`.
+    /// A program of one part, which can also show `probes`.
+    pub fn new(circuit: &Circuit, probes: &[Net]) -> Self {
+        Self::compile(circuit, 0, probes, false, |_, _, lit, _| lit).0
+    }
+
+    /// The same, with a node of its own for each of `places`. With `in_parts`, it has as many
+    /// [`Part`]s as the circuit allows.
     ///
     /// A place that the circuit evaluates in several phases has several values, and a strike hits
     /// only one node. So such a place gets switches: nodes that are 0 unless they are struck, and
     /// that all its values obey.
-    pub fn new(circuit: &Circuit, places: impl IntoIterator<Item = Place>, probes: &[Net]) -> Self {
+    pub fn with_places(
+        circuit: &Circuit,
+        places: impl IntoIterator<Item = Place>,
+        probes: &[Net],
+        in_parts: bool,
+    ) -> Self {
         let mut barriers: FxHashMap<_, _> = places.into_iter().map(|place| (place, None)).collect();
         let mut repeated = FxHashSet::default();
         if !barriers.is_empty() {
             repeated = circuit.phases().places(circuit.netlist());
         }
         let mut switches = FxHashMap::default();
-        let (mut program, mapping) = Self::compile(circuit, 0, probes, |aig, place, lit, _| {
-            let Some(barrier) = barriers.get_mut(&place) else { return lit };
-            if !repeated.contains(&place) {
-                return *barrier.get_or_insert_with(|| aig.barrier(lit));
-            }
-            let [invert, clear, set] = SWITCHES.map(|effect| {
-                *switches.entry((place, effect)).or_insert_with(|| aig.barrier(Lit::FALSE))
+        let (mut program, mapping) =
+            Self::compile(circuit, 0, probes, in_parts, |aig, place, lit, _| {
+                let Some(barrier) = barriers.get_mut(&place) else { return lit };
+                if !repeated.contains(&place) {
+                    return *barrier.get_or_insert_with(|| aig.barrier(lit));
+                }
+                let [invert, clear, set] = SWITCHES.map(|effect| {
+                    *switches.entry((place, effect)).or_insert_with(|| aig.barrier(Lit::FALSE))
+                });
+                let inverted = aig.xor(lit, invert);
+                let cleared = aig.and(inverted, !clear);
+                aig.or(cleared, set)
             });
-            let inverted = aig.xor(lit, invert);
-            let cleared = aig.and(inverted, !clear);
-            aig.or(cleared, set)
-        });
         let node = |(place, barrier): (_, Option<Lit>)| Some((place, mapping.operand(barrier?)?));
         program.places = barriers.into_iter().filter_map(node).collect();
         let switch = |(key, lit)| Some((key, mapping.operand(lit)?));
@@ -117,13 +133,14 @@ impl Program {
         let flip = |aig: &mut Aig, place, lit, masks: &[Lit]| {
             masks_of.get(&place).into_iter().flatten().fold(lit, |lit, &m| aig.xor(lit, masks[m]))
         };
-        Self::compile(circuit, places.len(), &[], flip).0
+        Self::compile(circuit, places.len(), &[], false, flip).0
     }
 
     fn compile(
         circuit: &Circuit,
         masks: usize,
         probes: &[Net],
+        in_parts: bool,
         mut tamper: impl FnMut(&mut Aig, Place, Lit, &[Lit]) -> Lit,
     ) -> (Self, Mapping) {
         let mut aig = Aig::default();
@@ -135,18 +152,30 @@ impl Program {
         });
         let probes: Vec<Lit> = probes.iter().map(|net| frame.nets[net.index()]).collect();
         let roots = [&frame.next[..], &frame.outputs, &probes].concat();
-        let mut mapping = Mapping::new(&aig, first_node, &roots);
+        let part_of_root =
+            if in_parts { parts_of_roots(&aig, &state, &roots) } else { vec![0; roots.len()] };
+        // Mapping the roots part by part keeps each part's nodes together.
+        let mut roots_by_part =
+            vec![Vec::new(); 1 + part_of_root.iter().max().map_or(0, |&p| p as usize)];
+        roots
+            .iter()
+            .zip(&part_of_root)
+            .for_each(|(&root, &part)| roots_by_part[part as usize].push(root));
+        let mut mapping = Mapping::new(&aig, first_node, &roots_by_part.concat());
         let nodes = std::mem::take(&mut mapping.nodes);
         let is_ordered =
             |(node, own): (&Node, _)| node.operands.iter().all(|&o| (o as usize) < own);
         assert!(nodes.iter().zip(first_node..).all(is_ordered), "operands come first");
-        let operands = |lits: &[Lit]| lits.iter().filter_map(|&lit| mapping.operand(lit)).collect();
+        let operands = |lits: &[Lit]| -> Vec<_> {
+            lits.iter().filter_map(|&lit| mapping.operand(lit)).collect()
+        };
         let (reader_starts, readers) = list_readers(&nodes, first_node);
         let mut program = Self {
             is_root: vec![false; first_node + nodes.len()],
             nodes,
             stations: Vec::new(),
-            sweep: Sweep::default(),
+            parts: Vec::new(),
+            part_of_flip_flop: part_of_root[..state.len()].to_vec(),
             first_node,
             input_count: inputs.len(),
             outputs: operands(&frame.outputs),
@@ -164,9 +193,46 @@ impl Program {
         }
         program.stored_in = Lists::new(program.value_count(), &program.next);
         program.shown_on = Lists::new(program.value_count(), &program.outputs);
-        program.sweep = Sweep::new(&program, NEIGHBOURS);
+        for roots in &roots_by_part {
+            let last = operands(roots).iter().map(|root| root.value).max();
+            program.add_part(last.unwrap_or(0) as usize + 1, in_parts);
+        }
         program.stations = stations(&program);
         (program, mapping)
+    }
+
+    /// Adds the next part, whose nodes are those below the value `end` that no other has.
+    fn add_part(&mut self, end: usize, lists_own_inputs: bool) {
+        let start = self.parts.last().map_or(self.first_node, |part| part.end as usize);
+        let values = start..end.max(start);
+        let states = (self.state().start as u32..).zip(self.next.iter().copied());
+        let is_own = |&(_, &part): &(_, &u32)| part as usize == self.parts.len();
+        let updates: Vec<_> =
+            states.zip(&self.part_of_flip_flop).filter(is_own).map(|(update, _)| update).collect();
+        let is_read = |&input: &usize| {
+            let readers = self.readers(input);
+            let first = readers.partition_point(|&reader| (reader as usize) < values.start);
+            !lists_own_inputs
+                || self.is_root[input]
+                || readers.get(first).is_some_and(|&reader| (reader as usize) < values.end)
+        };
+        let inputs = self.inputs().filter(is_read).map(|input| input as u32).collect();
+        let sweep = Sweep::new(self, values.clone(), NEIGHBOURS);
+        self.parts.push(Part { end: values.end as u32, inputs, updates, sweep });
+    }
+
+    /// The part of a program that has only one.
+    pub fn whole(&self) -> &Part {
+        assert_eq!(self.parts.len(), 1, "the program was not split");
+        &self.parts[0]
+    }
+
+    /// The index of the part that a flip-flop or a node is in.
+    pub fn part_of(&self, value: u32) -> usize {
+        match self.state().contains(&(value as usize)) {
+            true => self.part_of_flip_flop[value as usize - self.state().start] as usize,
+            false => self.parts.partition_point(|part| part.end <= value),
+        }
     }
 
     pub fn value_count(&self) -> usize {

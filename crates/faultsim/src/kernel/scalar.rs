@@ -18,7 +18,7 @@ pub struct Scalar {
 
 impl Scalar {
     pub fn new(program: Program, state: Vec<bool>) -> Self {
-        let sweep = Sweep::new(&program, NEIGHBOURS);
+        let sweep = Sweep::new(&program, program.first_node..program.value_count(), NEIGHBOURS);
         Self { values: vec![0; program.value_count()], sweep, program, state }
     }
 

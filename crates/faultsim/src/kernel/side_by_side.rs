@@ -128,7 +128,8 @@ pub struct Stepper {
 impl SideBySide {
     pub fn new(program: &Program) -> Self {
         let mut roots = [&program.next[..], &program.outputs].concat();
-        let sweep = program.sweep.in_slots(program.first_node, &mut roots);
+        let leaves: Vec<_> = (0..program.first_node as u32).collect();
+        let sweep = program.whole().sweep.in_slots(&leaves, &mut roots);
         let mut next_slots: Vec<_> = roots.iter().map(|root| root.value).collect();
         let output_slots = next_slots.split_off(program.next.len());
         Self { sweep, next_slots, output_slots, masks: (0..=u8::MAX).map(masks).collect() }

@@ -1,6 +1,8 @@
 //! Evaluating every node, in an order that keeps equal forms together.
 #![expect(unsafe_code, reason = "bounds checks would take as long as the logic")]
 
+use std::ops::Range;
+
 use bytemuck::Pod;
 
 use super::node::{apply_to, with_form};
@@ -16,14 +18,16 @@ pub struct Sweep {
 }
 
 impl Sweep {
+    /// The nodes of some `values`, which read no other nodes.
+    ///
     /// Takes the form with most nodes ready, for as long as any is. Nodes are reordered only among
     /// so many `neighbours`, whose values should fit a cache.
-    pub fn new(program: &Program, neighbours: usize) -> Self {
+    pub fn new(program: &Program, values: Range<usize>, neighbours: usize) -> Self {
         let mut sweep = Self { value_count: program.value_count(), ..Self::default() };
         let mut ready = vec![Vec::new(); 256];
-        for (nodes, first) in
-            program.nodes.chunks(neighbours).zip((program.first_node..).step_by(neighbours))
-        {
+        for first in values.clone().step_by(neighbours) {
+            let nodes =
+                &program.nodes[first - program.first_node..][..neighbours.min(values.end - first)];
             let readers = |node: usize| {
                 let all =
                     program.readers(first + node).iter().map(|&reader| reader as usize - first);
@@ -57,15 +61,16 @@ impl Sweep {
     }
 
     /// The steps that `roots` need, where a node takes over the number of a value that is no longer
-    /// read. The values below `first_node` keep theirs, and `roots` are renumbered.
-    pub fn in_slots(&self, first_node: usize, roots: &mut [Operand]) -> Self {
+    /// read. The `leaves` get the first numbers, in their order, and `roots` are renumbered.
+    pub fn in_slots(&self, leaves: &[u32], roots: &mut [Operand]) -> Self {
         const UNSET: u32 = u32::MAX;
 
         // Going backwards, a value gets its slot at its last reader, and frees it where it is made.
-        let mut slots: Vec<_> = (0..first_node as u32).collect();
-        slots.resize(self.value_count, UNSET);
-        let mut sweep = Self { value_count: first_node, ..Self::default() };
-        let (mut free, mut count) = (Vec::new(), first_node as u32);
+        let mut slots = vec![UNSET; self.value_count];
+        leaves.iter().zip(0..).for_each(|(&leaf, slot)| slots[leaf as usize] = slot);
+        let mut sweep = Self::default();
+        let mut free = Vec::new();
+        let mut count = leaves.len() as u32;
         let mut slot_of = |value: u32, slots: &mut [u32], free: &mut Vec<u32>| {
             let slot = &mut slots[value as usize];
             if *slot == UNSET {

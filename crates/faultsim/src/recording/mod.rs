@@ -125,7 +125,7 @@ impl Recorder {
 
     pub(crate) fn with_probes(circuit: &Circuit, probes: &[netlist::Net]) -> Self {
         Self {
-            machine: Scalar::new(Program::new(circuit, [], probes), circuit.initial_state()),
+            machine: Scalar::new(Program::new(circuit, probes), circuit.initial_state()),
             file: SpooledTempFile::new(BYTES_IN_MEMORY),
             hash: Sha256::new(),
             page: vec![0; circuit.flip_flop_count().div_ceil(64) + circuit.inputs().len()],

@@ -90,7 +90,7 @@ impl<'a> Engine<'a> {
         let Some(tile_steps) = limits::tile_steps_if_slower(plan, recording.cycles()) else {
             return Ok(None);
         };
-        let program = Program::new(circuit, [], &plan.observation.probes);
+        let program = Program::new(circuit, &plan.observation.probes);
         let Some(limits) = Limits::new(plan, &program, recording.cycles(), tile_steps)? else {
             return Ok(None);
         };
@@ -108,7 +108,7 @@ impl<'a> Engine<'a> {
             plan,
             recording,
             limits,
-            transition: Transition::new(&program),
+            transition: Transition::new(program.whole()),
             side_by_side: SideBySide::new(&program),
             program,
             neighbours,

@@ -288,3 +288,40 @@ fn a_campaign_goes_on_from_any_checkpoint() {
         assert_eq!(resume(&circuit, &sites, &options, &mut checkpoint, |_| ()).unwrap(), whole);
     }
 }
+
+/// Three copies that share their inputs, each large enough to be simulated on its own.
+#[test]
+fn independent_parts() {
+    let mut draws = Stream::new(4).draws();
+    let mut text = "INPUT(a)\nINPUT(b)\nOUTPUT(a)\nlone = DFF(b)\n".to_owned();
+    for copy in 0..3 {
+        text += &format!("INPUT(i{copy})\nOUTPUT(n{copy}_3999)\n");
+        let mut nets = vec!["a".to_owned(), format!("i{copy}")];
+        nets.extend((0..20).map(|bit| format!("q{copy}_{bit}")));
+        for gate in 0..4000 {
+            let other = nets[draws.below(nets.len() as u64) as usize].clone();
+            let kind = if gate % 500 == 499 { "AND" } else { "XOR" };
+            text += &format!("n{copy}_{gate} = {kind}({}, {other})\n", nets[nets.len() - 1]);
+            nets.push(format!("n{copy}_{gate}"));
+        }
+        for bit in 0..20 {
+            text += &format!("q{copy}_{bit} = DFF(n{copy}_{})\n", 200 * bit + 7);
+        }
+    }
+    let circuit = Circuit::new(faultsim::netlist::Netlist::from_bench(&text).unwrap()).unwrap();
+    let stuck = Site::nets(&circuit, |place| Fault::Stuck { place, value: true });
+    // A fault on a shared input ties its readers together, so the first ones are left out.
+    let local = [Site::flip_flops(&circuit), stuck.iter().skip(2).step_by(401).cloned().collect()];
+    for sites in [local.concat(), stuck[..5].to_vec()] {
+        let mut options = short(1);
+        (options.trials, options.horizon) = (512, Some(2));
+        let found = outcomes(&circuit, &sites, &options).unwrap();
+        for number in [3, 500] {
+            let trial = Trial::new(&circuit, &sites, &options, number as u64).unwrap();
+            for (site, found) in sites.iter().zip(&found) {
+                let (expected, _) = judge(&circuit, &trial, site, &options, false);
+                assert_eq!(found[number], expected, "trial {number}, {site:?}");
+            }
+        }
+    }
+}
