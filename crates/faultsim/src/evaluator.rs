@@ -86,8 +86,8 @@ impl Lanes<'_> {
         self.machine.evaluate();
         let outputs = self.outputs.chunks_exact_mut(self.words.max(1));
         for (words, operand) in outputs.zip(&self.machine.program.outputs) {
-            let (value, invert) =
-                (operand.value as usize, u64::from(operand.inverted).wrapping_neg());
+            let value = operand.value as usize;
+            let invert = u64::from(operand.inverted).wrapping_neg();
             let computed: &[u64] = cast_slice(self.machine.rows(value..value + 1));
             words.iter_mut().zip(computed).for_each(|(word, computed)| *word = computed ^ invert);
         }

@@ -38,7 +38,8 @@ pub struct Options {
     pub effort: Option<f64>,
     /// Also counts each site's failures in so many equal periods of the window, up to 4,096.
     pub periods: usize,
-    /// Runs only one share of the campaign, for [`Results::add_shares`](crate::Results::add_shares).
+    /// Runs only some trials of some [sites](crate::Results::places), for
+    /// [`Results::add_shares`](crate::Results::add_shares).
     pub share: Option<Share>,
     /// The engine. It does not change the result, unless trials are given up.
     pub method: Method,

@@ -144,8 +144,8 @@ impl Safety {
                 of(Measure::Silent, &|s| !is_latent(s)).estimate(),
             )
         };
-        let (seen, at_most) =
-            (taking(&[DualPoint::Latent]), taking(&[DualPoint::Latent, DualPoint::Undecided]));
+        let seen = taking(&[DualPoint::Latent]);
+        let at_most = taking(&[DualPoint::Latent, DualPoint::Undecided]);
         Self {
             raw_rate: rates.iter().map(|site| site.1).sum(),
             single_point: of(Measure::Failure, &|site| !has_alarm(site)).estimate(),
@@ -165,7 +165,8 @@ impl Safety {
 /// An estimate whose limits also enclose those of another.
 fn reaching(own: Estimate, other: Estimate) -> Estimate {
     let (Some(low), Some(high)) = (own.low(), own.high()) else { return own };
-    let (low, high) = (low.min(other.low().unwrap_or(low)), high.max(other.high().unwrap_or(high)));
+    let low = low.min(other.low().unwrap_or(low));
+    let high = high.max(other.high().unwrap_or(high));
     match own.confidence() {
         Some(confidence) => Estimate::statistical(own.value(), low, high, confidence),
         None if low == high && own.kind() == Kind::Exact => own,

@@ -80,7 +80,8 @@ impl<'a> Trial<'a> {
             stimulus.inputs(step, &mut rows)?;
             inputs.push(of_lane(&rows));
         }
-        let (lead, state) = (inputs.len() - after as usize, of_lane(&state));
+        let lead = inputs.len() - after as usize;
+        let state = of_lane(&state);
         let injection_cycle =
             if let Source::EveryVector(_) = schedule.source { 0 } else { stimulus.cycles[lane] };
         Ok(Self {

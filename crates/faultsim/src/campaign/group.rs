@@ -176,7 +176,8 @@ impl<'a> Group<'a> {
     /// Compares the outputs, and drops the lanes whose outcome that decides.
     #[inline(always)]
     fn observe(&mut self, cycle: &Cycle, scratch: &mut Scratch) {
-        let (plan, good) = (cycle.plan, cycle.good);
+        let plan = cycle.plan;
+        let good = cycle.good;
         let mut seen = 0;
         plan.program.shown_on.filter(scratch.differences.roots(), &mut scratch.sinks);
         for &value in &scratch.sinks {
@@ -198,7 +199,8 @@ impl<'a> Group<'a> {
         let grace = plan.grace();
         // A deadline can pass in a run whose outputs are all right.
         for run in bits(if grace > 0 { self.live | seen } else { seen }) {
-            let (verdict, alive) = (&mut self.verdicts[run], &mut self.alive[run]);
+            let verdict = &mut self.verdicts[run];
+            let alive = &mut self.alive[run];
             let first_wrong =
                 std::mem::replace(&mut scratch.wrong[run], Row::ZERO) & *alive & !verdict.wrong;
             verdict.see_wrong(first_wrong, cycle.step, grace);

@@ -95,7 +95,8 @@ fn measure(plan: &Plan, checkpoint: &Checkpoint) -> Stage {
 }
 
 fn reason_to_stop(stages: &[Stage], horizon: u64, effort: f64) -> Option<Lengthened> {
-    let (first, last) = (stages.first()?, stages.last()?);
+    let first = stages.first()?;
+    let last = stages.last()?;
     let negligible = NEGLIGIBLE * last.failures;
     if last.latent <= negligible {
         return Some(Lengthened::Decided);

@@ -23,7 +23,7 @@ use plan::Plan;
 use schedule::Schedule;
 
 use crate::results::{Basis, Tally};
-use crate::{Error, Options, Outcome, Results, Site};
+use crate::{Error, Lengthened, Options, Outcome, Results, Site};
 
 /// Is shown the checkpoint after each unit of work.
 pub(crate) type Save<'a> = dyn FnMut(&Checkpoint) + Send + 'a;
@@ -71,8 +71,7 @@ pub fn resume(
     } else {
         run_looks(circuit, &plan, checkpoint, &mut save)?;
     }
-    let basis = Basis { lengthened, ..basis(circuit, &plan.schedule, options) };
-    Ok(Results::new(checkpoint.tallies.clone(), basis))
+    Ok(results(circuit, &plan.schedule, options, checkpoint.tallies.clone(), lengthened))
 }
 
 impl Checkpoint {
@@ -100,7 +99,7 @@ impl Checkpoint {
                 trials.places.clone().for_each(|place| tally.add(Outcome::Latent, place.into()));
             }
         }
-        Ok(Results::new(tallies, basis(circuit, &schedule, options)).approximate())
+        Ok(results(circuit, &schedule, options, tallies, None).approximate())
     }
 }
 
@@ -127,8 +126,14 @@ pub fn outcomes(
     Ok(outcomes)
 }
 
-fn basis(circuit: &Circuit, schedule: &Schedule, options: &Options) -> Basis {
-    Basis {
+fn results(
+    circuit: &Circuit,
+    schedule: &Schedule,
+    options: &Options,
+    tallies: Vec<Tally>,
+    lengthened: Option<Lengthened>,
+) -> Results {
+    let basis = Basis {
         window: schedule.window.clone(),
         horizon: schedule.horizon,
         is_exhaustive: schedule.is_exhaustive,
@@ -136,7 +141,14 @@ fn basis(circuit: &Circuit, schedule: &Schedule, options: &Options) -> Basis {
         confidence: options.confidence,
         looks: schedule.looks.len(),
         reaches_end: schedule.reaches_end(),
-        lengthened: None,
+        lengthened,
+        is_share: false,
+    };
+    let site_count = tallies.len();
+    let results = Results::new(tallies, basis);
+    match options.share {
+        Some(_) => results.of_share(|site| schedule.split.has_site(site, site_count)),
+        None => results,
     }
 }
 

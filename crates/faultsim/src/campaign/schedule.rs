@@ -83,7 +83,8 @@ impl Schedule {
                 (Source::Replay(recording.clone()), recording.after_reset..recording.cycles())
             }
             None => {
-                let (biases, reset) = (workload.biases(circuit)?, workload.reset_biases(circuit)?);
+                let biases = workload.biases(circuit)?;
+                let reset = workload.reset_biases(circuit)?;
                 (
                     Source::Random { biases, reset },
                     if is_combinational { 0..1 } else { Options::DEFAULT_WINDOW },
@@ -262,7 +263,8 @@ fn check_replay(
     recording: &Recording,
     window: &Range<u64>,
 ) -> Result<(), Diagnostic> {
-    let (cycles, from) = (recording.cycles(), recording.matches_from);
+    let cycles = recording.cycles();
+    let from = recording.matches_from;
     let problem = match () {
         () if !recording.fits(circuit) => "the recording was made for another circuit".to_owned(),
         () if window.end > cycles || window.start >= cycles => {

@@ -63,7 +63,8 @@ impl<'a> Units<'a> {
         checkpoint: &mut Checkpoint,
         save: &mut Save,
     ) -> Result<(), Error> {
-        let (plan, look) = (self.plan, checkpoint.look);
+        let plan = self.plan;
+        let look = checkpoint.look;
         let chunk = |first: usize| {
             let sites = first..is_open.len().min(first + CHUNK_SITES);
             plan.distinct(sites.filter(|&site| is_open[site]))
@@ -87,7 +88,8 @@ impl<'a> Units<'a> {
         };
         (0..self.workers).into_par_iter().with_max_len(1).try_for_each(|_| {
             while let Some(unit) = take_unit() {
-                let (chunk, tile) = (chunk_of(unit), tile_of(unit));
+                let chunk = chunk_of(unit);
+                let tile = tile_of(unit);
                 let found = self.runner.run(&tile, &chunk.faults)?;
                 let Shared { checkpoint, save, .. } = &mut *locked(&shared);
                 self.count(chunk, &tile, &found.verdicts, &mut checkpoint.tallies);
@@ -102,7 +104,8 @@ impl<'a> Units<'a> {
         let schedule = &self.plan.schedule;
         let first = tile.trials.start;
         for &(site, fault) in &chunk.sites {
-            let (tally, verdict) = (&mut tallies[site], &verdicts[fault]);
+            let tally = &mut tallies[site];
+            let verdict = &verdicts[fault];
             tally.trials += tile.trials.end - first;
             tally.add_wrong_outputs(&verdict.latency, &verdict.magnitudes);
             for outcome in Outcome::ALL.into_iter().filter(|&o| o != Outcome::Masked) {

@@ -35,7 +35,8 @@ pub fn warm_up(
 }
 
 fn run_block(plan: &Plan, part: usize, block: &Tile) -> Result<Vec<Block>, Error> {
-    let (progress, instructions) = (&plan.options.progress, plan.options.instructions);
+    let progress = &plan.options.progress;
+    let instructions = plan.options.instructions;
     let Part { inputs, updates, .. } = &plan.program.parts[part];
     let mut stimulus = Stimulus::new(&plan.schedule, block, inputs, instructions);
     let mut run = FreeRun::new(&plan.transitions[part], instructions);

@@ -137,7 +137,8 @@ impl<'a> Trees<'a> {
             _ => {
                 let (pair, c) = self.inputs(large.node());
                 let (first, [a, b]) = self.pair(pair, &mut operand);
-                let (c, d) = (operand(c), operand(small));
+                let c = operand(c);
+                let d = operand(small);
                 if large.is_inverted() {
                     ([a, b, c, d], CHAIN | INVERT_SECOND | flag(first, INVERT_FIRST))
                 } else {

@@ -43,7 +43,8 @@ pub fn apply<V: Vector>(form: u8, [a, b, c, d]: [V; 4]) -> V {
     }
 
     let first = invert(invert(a, form & 1).and(invert(b, form & 2)), form & INVERT_FIRST);
-    let (c, d) = (invert(c, form & 4), invert(d, form & 8));
+    let c = invert(c, form & 4);
+    let d = invert(d, form & 8);
     match form & SHAPE {
         PAIR => first,
         TRIPLE => first.and(c),

@@ -1,6 +1,7 @@
 //! A circuit, compiled.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use logic::{Aig, Lit};
 use netlist::{Circuit, Net, Place};
@@ -11,7 +12,7 @@ use super::lists::Lists;
 use super::mapping::Mapping;
 use super::node::Node;
 use super::parts::{Part, parts_of_roots};
-use super::stations::{Station, stations};
+use super::placement::{PlacedNode, place_nodes};
 use super::sweep::Sweep;
 use crate::Effect;
 
@@ -46,7 +47,8 @@ pub struct Program {
     pub parts: Vec<Part>,
     /// For each flip-flop, the index of its part.
     part_of_flip_flop: Vec<u32>,
-    pub(super) stations: Vec<Station>,
+    /// Only sparse evaluation needs these, so the first to ask builds them.
+    placed: OnceLock<Vec<PlacedNode>>,
     /// For each value, whether it is an output, a next state or a probe.
     pub(super) is_root: Vec<bool>,
     input_count: usize,
@@ -173,7 +175,7 @@ impl Program {
         let mut program = Self {
             is_root: vec![false; first_node + nodes.len()],
             nodes,
-            stations: Vec::new(),
+            placed: OnceLock::new(),
             parts: Vec::new(),
             part_of_flip_flop: part_of_root[..state.len()].to_vec(),
             first_node,
@@ -197,7 +199,6 @@ impl Program {
             let last = operands(roots).iter().map(|root| root.value).max();
             program.add_part(last.unwrap_or(0) as usize + 1, in_parts);
         }
-        program.stations = stations(&program);
         (program, mapping)
     }
 
@@ -219,6 +220,11 @@ impl Program {
         let inputs = self.inputs().filter(is_read).map(|input| input as u32).collect();
         let sweep = Sweep::new(self, values.clone(), NEIGHBOURS);
         self.parts.push(Part { end: values.end as u32, inputs, updates, sweep });
+    }
+
+    /// The nodes, with the places of their faulty rows.
+    pub(super) fn placed(&self) -> &[PlacedNode] {
+        self.placed.get_or_init(|| place_nodes(self))
     }
 
     /// The part of a program that has only one.

@@ -196,8 +196,10 @@ impl SideBySide {
     ) -> usize {
         let Stepper { next, outputs, places, differences, differing, due, .. } = stepper;
         // As slices, their addresses and lengths stay in registers.
-        let (places, differences) = (&mut places[..], &mut differences[..]);
-        let (differing, due) = (&mut differing[..], &mut due[..]);
+        let places = &mut places[..];
+        let differences = &mut differences[..];
+        let differing = &mut differing[..];
+        let due = &mut due[..];
         let nodes = &program.nodes[..];
         let first_state = program.state().start as u32;
         let mut used = 1;

@@ -5,7 +5,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::stations::{NEAR_READERS, POOL_ROWS, Station};
+use super::placement::{NEAR_READERS, POOL_ROWS, PlacedNode};
 use super::visit::{Mark, UNMARKED, Visit, rank};
 use super::{Program, Row, Rows, Vector};
 use crate::Effect;
@@ -53,13 +53,17 @@ pub struct Start<'a> {
     pub alive: &'a [Row],
 }
 
+/// The rows that stay have filled their memory, so the cycle must start again with more.
+struct OutOfRows;
+
 /// The values that differ in one cycle. Its cost follows their number, not the circuit's size.
 #[derive(Debug)]
 pub struct Differences<'a> {
     program: &'a Program,
+    placed: &'a [PlacedNode],
     /// A mark's rows are in the state that the cycle starts from, or in `rows`.
     marks: Vec<Mark>,
-    /// The stations' slots, and up to `used` the rows that stay.
+    /// First the slots that short-lived values share, then up to `used` the rows that stay.
     rows: Rows,
     used: usize,
     marked: Vec<u32>,
@@ -77,6 +81,7 @@ impl<'a> Differences<'a> {
         let values = program.value_count();
         Self {
             program,
+            placed: program.placed(),
             marks: vec![UNMARKED; values],
             rows: Rows::new(2 * POOL_ROWS),
             used: POOL_ROWS,
@@ -123,78 +128,111 @@ impl<'a> Differences<'a> {
     pub fn propagate<V: Vector>(&mut self, start: &Start) {
         assert_eq!(start.good.len(), self.program.value_count());
         // Marks point to the rows, so those cannot move while the cycle is under way.
-        while self.try_propagate::<V>(start).is_none() {
+        while self.try_propagate::<V>(start).is_err() {
             self.rows = Rows::new(4 * self.rows.len());
             self.due.fill(0);
             self.due_words.fill(0);
         }
     }
 
-    /// `None` means that the rows ran out.
+    /// Visits the nodes that are due, lowest first. Operands have lower numbers than their readers,
+    /// so a node is visited once, after all its operands, and wakes only nodes that are yet to come.
     #[inline(always)]
-    fn try_propagate<V: Vector>(&mut self, start: &Start) -> Option<()> {
-        let (program, room) = (self.program, self.rows.len() - MOST_RUNS);
+    fn try_propagate<V: Vector>(&mut self, start: &Start) -> Result<(), OutOfRows> {
         let rows = self.rows.as_mut_ptr();
-        self.mark_state(start, rows, room)?;
+        self.mark_state(start, rows)?;
         let mut strikes = &start.struck.strikes[..];
-        strikes.iter().for_each(|strike| self.schedule(strike.value));
+        for strike in strikes {
+            self.schedule(strike.value);
+        }
         for upper in 0..self.due_words.len() {
             while self.due_words[upper] != 0 {
                 let word = 64 * upper + self.due_words[upper].trailing_zeros() as usize;
-                // The value 0 stands for no reader.
-                let is_node = !u64::from(word == 0);
-                while self.due[word] & is_node != 0 {
-                    let due = self.due[word] & is_node;
-                    let value = 64 * word + due.trailing_zeros() as usize;
-                    self.due[word] = due & (due - 1);
-                    (self.used <= room).then_some(())?;
-                    let station = &program.stations[value - program.first_node];
-                    let first = select_unpredictable(station.stays, self.used, station.slot.into());
-                    let result = rows.wrapping_add(first);
-                    let visit =
-                        Visit { station, marks: &self.marks, good: start.good, value, result };
-                    let here = strikes.iter().take_while(|s| s.value as usize == value).count();
-                    let runs = if here > 0 {
-                        visit.struck::<V>(strikes.split_off(..here).unwrap_or_default(), start)
-                    } else {
-                        visit.plain::<V>()
-                    };
-                    if runs != 0 {
-                        self.used += usize::from(station.stays) * runs.count_ones() as usize;
-                        self.mark(value, Mark { runs, rows: result }, station.is_root);
-                        self.wake_readers(value, station);
-                    }
+                while let Some(value) = self.take_due(word) {
+                    self.check_room()?;
+                    let count = strikes.iter().take_while(|s| s.value as usize == value).count();
+                    let (here, later) = strikes.split_at(count);
+                    strikes = later;
+                    self.visit::<V>(value, here, start, rows);
                 }
                 self.due_words[upper] &= !(1 << (word % 64));
             }
         }
-        Some(())
+        Ok(())
     }
 
-    /// Forgets the last cycle, and marks the flip-flops that differ. `own` is the first of the rows,
-    /// of which 64 follow `room`.
+    /// Takes the lowest node that is due among the 64 of a word.
     #[inline(always)]
-    fn mark_state(&mut self, start: &Start, own: *mut Row, room: usize) -> Option<()> {
-        self.marked.drain(..).for_each(|value| self.marks[value as usize] = UNMARKED);
+    fn take_due(&mut self, word: usize) -> Option<usize> {
+        // The value 0 stands for a missing reader, and is no node.
+        let due = self.due[word] & !u64::from(word == 0);
+        if due == 0 {
+            return None;
+        }
+        self.due[word] = due & (due - 1);
+        Some(64 * word + due.trailing_zeros() as usize)
+    }
+
+    /// Evaluates one node, and wakes its readers if it differs. `rows` is the first of our rows.
+    #[inline(always)]
+    fn visit<V: Vector>(
+        &mut self,
+        value: usize,
+        strikes: &[Strike],
+        start: &Start,
+        rows: *mut Row,
+    ) {
+        let node = &self.placed[value - self.program.first_node];
+        let first_row = select_unpredictable(node.stays, self.used, node.slot.into());
+        let result = rows.wrapping_add(first_row);
+        let visit = Visit { node, marks: &self.marks, good: start.good, value, result };
+        let runs =
+            if strikes.is_empty() { visit.plain::<V>() } else { visit.struck::<V>(strikes, start) };
+        if runs != 0 {
+            self.used += usize::from(node.stays) * runs.count_ones() as usize;
+            self.mark(value, Mark { runs, rows: result }, node.is_root);
+            self.wake_readers(value, node);
+        }
+    }
+
+    /// Checks that one more value can stay, even if it differs in every run.
+    #[inline(always)]
+    fn check_room(&self) -> Result<(), OutOfRows> {
+        if self.used + MOST_RUNS > self.rows.len() {
+            return Err(OutOfRows);
+        }
+        Ok(())
+    }
+
+    /// Forgets the last cycle, and marks the flip-flops that differ. `own` is the first of our rows.
+    #[inline(always)]
+    fn mark_state(&mut self, start: &Start, own: *mut Row) -> Result<(), OutOfRows> {
+        for value in self.marked.drain(..) {
+            self.marks[value as usize] = UNMARKED;
+        }
         self.used = POOL_ROWS;
         self.root_count = 0;
         self.differing_rows = 0;
         let mut state = start.state;
         for &(value, runs) in start.differing {
             let stored = state.split_off(..runs.count_ones() as usize).expect("a row for each run");
-            let (mut rows, is_root) = (stored.as_ptr(), self.program.is_root[value as usize]);
+            let is_root = self.program.is_root[value as usize];
+            let mut rows = stored.as_ptr();
             // The next state overwrites this one, so what it reads needs a copy.
             if is_root {
-                (self.used <= room).then_some(())?;
+                self.check_room()?;
                 let copy = own.wrapping_add(self.used);
                 // SAFETY: there is room for 64 rows, and they are not the caller's.
                 unsafe { copy.copy_from_nonoverlapping(rows, stored.len()) };
-                (rows, self.used) = (copy, self.used + stored.len());
+                rows = copy;
+                self.used += stored.len();
             }
             self.mark(value as usize, Mark { runs, rows }, is_root);
-            self.program.readers(value as usize).iter().for_each(|&reader| self.schedule(reader));
+            for &reader in self.program.readers(value as usize) {
+                self.schedule(reader);
+            }
         }
-        Some(())
+        Ok(())
     }
 
     #[inline(always)]
@@ -207,9 +245,9 @@ impl<'a> Differences<'a> {
     }
 
     #[inline(always)]
-    fn wake_readers(&mut self, value: usize, station: &Station) {
-        station.readers.iter().for_each(|&reader| self.schedule(reader));
-        if station.has_more_readers {
+    fn wake_readers(&mut self, value: usize, node: &PlacedNode) {
+        node.readers.iter().for_each(|&reader| self.schedule(reader));
+        if node.has_more_readers {
             self.program.readers(value)[NEAR_READERS..].iter().for_each(|&far| self.schedule(far));
         }
     }

@@ -5,7 +5,7 @@
 use std::hint::select_unpredictable;
 
 use super::node::{apply_to, operand_count, with_form};
-use super::stations::Station;
+use super::placement::PlacedNode;
 use super::{Job, Row, Start, Strike, Vector, bits};
 use crate::Effect;
 
@@ -33,7 +33,7 @@ pub(super) fn rank(runs: u64, run: usize) -> usize {
 /// slot is not taken again before its last reader. `result` has room for 64 rows, and none of them
 /// is an operand's.
 pub(super) struct Visit<'v> {
-    pub station: &'v Station,
+    pub node: &'v PlacedNode,
     pub marks: &'v [Mark],
     pub good: &'v [Row],
     pub value: usize,
@@ -48,17 +48,23 @@ impl<const FORM: u8> Job for Plain<'_, FORM> {
 
     #[inline(always)]
     fn run<V: Vector>(self) -> u64 {
-        let &Visit { station, marks, good, value, mut result } = self.0;
-        let (expected, good) = (&good[value], good.as_ptr());
-        let (mut runs, mut faulty, mut fault_free) = ([0; 4], [good; 4], [good; 4]);
+        let &Visit { node, marks, good, value, mut result } = self.0;
+        let expected = &good[value];
+        let good = good.as_ptr();
+        // For each operand: the runs in which it differs, its next faulty row, its fault-free row.
+        let mut runs = [0; 4];
+        let mut faulty = [good; 4];
+        let mut fault_free = [good; 4];
         for index in 0..operand_count(FORM) {
-            let operand = station.operands[index] as usize;
+            let operand = node.operands[index] as usize;
             // SAFETY: an operand is below its node's value, which has a mark.
             let mark = unsafe { marks.get_unchecked(operand) };
-            (runs[index], faulty[index]) = (mark.runs, mark.rows);
+            runs[index] = mark.runs;
+            faulty[index] = mark.rows;
             fault_free[index] = good.wrapping_add(operand);
         }
-        let (mut left, mut differing) = (runs[0] | runs[1] | runs[2] | runs[3], 0);
+        let mut left = runs[0] | runs[1] | runs[2] | runs[3];
+        let mut differing = 0;
         while left != 0 {
             let run = left & left.wrapping_neg();
             left &= left - 1;
@@ -69,14 +75,16 @@ impl<const FORM: u8> Job for Plain<'_, FORM> {
                 faulty[index] = faulty[index].wrapping_add(differs.into());
             }
             // SAFETY: a source is a row of `good` or of an operand's mark; see `Visit`.
-            let (a, b, c, d, row) =
-                unsafe { (&*sources[0], &*sources[1], &*sources[2], &*sources[3], &mut *result) };
+            let operands = unsafe { [&*sources[0], &*sources[1], &*sources[2], &*sources[3]] };
+            // SAFETY: there is a row for each run, and it is no operand's; see `Visit`.
+            let row = unsafe { &mut *result };
             let mut change = V::splat(0);
             for part in 0..V::IN_ROW {
-                let computed = apply_to::<V>(FORM, [a, b, c, d], part);
+                let computed = apply_to::<V>(FORM, operands, part);
                 computed.store(row, part);
                 change = change.or(computed.xor(V::load(expected, part)));
             }
+            // A row that equals the fault-free one is overwritten by the next run's.
             let differs = change.any();
             differing |= select_unpredictable(differs, run, 0);
             result = result.wrapping_add(differs.into());
@@ -89,19 +97,19 @@ impl Visit<'_> {
     /// The visit to a node on which no fault acts.
     #[inline(always)]
     pub fn plain<V: Vector>(&self) -> u64 {
-        with_form!(self.station.form, FORM => V::run_apart(Plain::<FORM>(self)))
+        with_form!(self.node.form, FORM => V::run_apart(Plain::<FORM>(self)))
     }
 
     /// The visit to one of the few nodes on which faults act.
     #[inline(always)]
     pub fn struck<V: Vector>(&self, strikes: &[Strike], start: &Start) -> u64 {
-        let &Self { station, marks, good, value, mut result } = self;
-        let disturbed = station.operands.iter().fold(0, |runs, &o| runs | marks[o as usize].runs);
+        let &Self { node, marks, good, value, mut result } = self;
+        let disturbed = node.operands.iter().fold(0, |runs, &o| runs | marks[o as usize].runs);
         let mut differing = 0;
         for run in bits(strikes.iter().fold(disturbed, |runs, strike| runs | strike.runs)) {
             let mut row = good[value];
             if disturbed >> run & 1 == 1 {
-                let operands = station.operands.map(|operand| match marks[operand as usize] {
+                let operands = node.operands.map(|operand| match marks[operand as usize] {
                     // SAFETY: the mark has a row for this run; see `Visit`.
                     Mark { runs, rows } if runs >> run & 1 == 1 => unsafe {
                         &*rows.add(rank(runs, run))
@@ -109,7 +117,7 @@ impl Visit<'_> {
                     _ => &good[operand as usize],
                 });
                 for part in 0..V::IN_ROW {
-                    apply_to::<V>(station.form, operands, part).store(&mut row, part);
+                    apply_to::<V>(node.form, operands, part).store(&mut row, part);
                 }
             }
             for strike in strikes.iter().filter(|strike| strike.runs >> run & 1 == 1) {
@@ -123,7 +131,8 @@ impl Visit<'_> {
             if (row ^ good[value]).any() {
                 // SAFETY: there is a row for each run; see `Visit`.
                 unsafe { result.write(row) };
-                (differing, result) = (differing | 1 << run, result.wrapping_add(1));
+                differing |= 1 << run;
+                result = result.wrapping_add(1);
             }
         }
         differing

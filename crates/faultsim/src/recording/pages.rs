@@ -58,7 +58,8 @@ impl<'a> Replay<'a> {
     }
 
     fn load(&mut self, cycles: &[u64], pages_on: i64) -> Result<(), Diagnostic> {
-        let (count, from) = (self.recording.inputs, self.recording.state_words());
+        let count = self.recording.inputs;
+        let from = self.recording.state_words();
         self.inputs.resize(64 * count, Row::ZERO);
         let (mut early, mut late, mut read) = (vec![0; count], vec![0; count], None);
         for (column, cycles) in cycles.chunks(64).enumerate() {

@@ -33,8 +33,10 @@ impl<'a> Batch<'a> {
         sites: Range<usize>,
         is_open: &[bool],
     ) -> Self {
-        let (plan, limits) = (engine.plan, &engine.limits);
-        let (window, cycles) = (&plan.schedule.window, engine.recording.cycles());
+        let plan = engine.plan;
+        let limits = &engine.limits;
+        let window = &plan.schedule.window;
+        let cycles = engine.recording.cycles();
         // Segments get half of the work and the tail the other. A share of the trials keeps the
         // rates of the whole campaign.
         let half = limits.work / 2.0 * sites.len() as f64 / plan.injections.len() as f64;
@@ -68,14 +70,16 @@ impl<'a> Batch<'a> {
 
     /// The tail before its first stretch.
     pub fn first_tail(&self) -> Tail {
-        let (stretch, credit) = (self.injecting.start, self.tail_budget.credit);
+        let stretch = self.injecting.start;
+        let credit = self.tail_budget.credit;
         Tail { sites: self.sites.clone(), stretch, credit, survivors: Vec::new() }
     }
 
     /// Whether a tail that was read from a file can be this batch's.
     pub fn fits(&self, tail: &Tail) -> bool {
         let start = tail.stretch.saturating_mul(STRETCH_CYCLES as u64);
-        let (flip_flops, started) = (self.engine.program.next.len(), self.order.before(start));
+        let flip_flops = self.engine.program.next.len();
+        let started = self.order.before(start);
         let is_sound = |survivor: &Survivor| {
             survivor.flip_flops.is_sorted_by(|a, b| a < b)
                 && survivor.flip_flops.last().is_some_and(|&last| (last as usize) < flip_flops)

@@ -28,7 +28,8 @@ pub struct Injector<'i, 'a> {
 
 impl Injector<'_, '_> {
     pub fn inject(&mut self) -> Result<(), Stop> {
-        let (engine, order) = (self.batch.engine, self.batch.order);
+        let engine = self.batch.engine;
+        let order = self.batch.order;
         let stretch = &self.runs.stretch;
         // A trial belongs to the stretch in which its fault has ended, or else to the last.
         let first = order.before(stretch.start.saturating_sub(engine.lead));
@@ -53,7 +54,8 @@ impl Injector<'_, '_> {
     /// between two changes of a flip-flop go the same way, and are one range of trials.
     fn upset_singles(&mut self, places: Range<u32>) {
         let Self { batch, runs, ledger, started, .. } = self;
-        let (engine, order) = (batch.engine, batch.order);
+        let engine = batch.engine;
+        let order = batch.order;
         let cycles = runs.stretch.start..runs.stretch.end();
         let mut injected = Row::ZERO;
         for place in places {

@@ -106,7 +106,8 @@ impl<'a> Ledger<'a> {
         let cycle = |offset: u16| {
             if offset == NEVER { u64::MAX } else { stretch.start + u64::from(offset) }
         };
-        let (wrong, alarm) = (cycle(fate.wrong), cycle(fate.alarm));
+        let wrong = cycle(fate.wrong);
+        let alarm = cycle(fate.alarm);
         let last_watched = injected + self.engine.plan.schedule.horizon - 1;
         // What remains to be seen of a trial that needs the cycles up to `last`.
         let unless_over =

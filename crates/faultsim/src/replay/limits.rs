@@ -62,7 +62,8 @@ impl Limits {
         tile_steps: f64,
     ) -> Result<Option<Self>, Error> {
         let options = plan.options;
-        let (sites, window) = (plan.injections.len(), &plan.schedule.window);
+        let sites = plan.injections.len();
+        let window = &plan.schedule.window;
         let passes = 1.0 + sites as f64 / SITES_PER_PASS;
         let tile_work = match options.method {
             Method::Replay => f64::INFINITY,

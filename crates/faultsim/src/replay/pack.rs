@@ -236,7 +236,8 @@ impl Step<'_> {
     #[inline(always)]
     fn evaluate<V: Vector>(&mut self) {
         let Self { pack, engine, good, stepper } = self;
-        let (program, logic) = (&engine.program, &engine.side_by_side);
+        let program = &engine.program;
+        let logic = &engine.side_by_side;
         let wrong_bits = pack.errors.carried.len() + pack.errors.joining.len();
         let wrong_bits = wrong_bits.min(program.next.len()) as f32;
         let whole_work = whole_step_work(program);

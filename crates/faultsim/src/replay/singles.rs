@@ -81,7 +81,8 @@ impl<'a> Singles<'a> {
 
     #[cold]
     fn forecast_neighbours(&mut self, of: u32, stretch: &Stretch, forecaster: &mut Forecaster) {
-        let (order, positions) = (&self.engine.neighbours, &self.engine.positions);
+        let order = &self.engine.neighbours;
+        let positions = &self.engine.positions;
         let first = positions[of as usize] as usize / FORECASTS_AT_ONCE * FORECASTS_AT_ONCE;
         let neighbours = &order[first..order.len().min(first + FORECASTS_AT_ONCE)];
         let errors: Vec<_> = neighbours.iter().map(std::slice::from_ref).collect();

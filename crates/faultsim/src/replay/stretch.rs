@@ -41,7 +41,8 @@ impl<'a> Stretch<'a> {
     /// Goes to the stretch with this number. The recording stores the state at the start of each
     /// page, so its pages run side by side, and no stretch depends on another.
     pub fn load(&mut self, number: u64) -> Result<(), Diagnostic> {
-        let (program, recording) = (&self.engine.program, self.engine.recording);
+        let program = &self.engine.program;
+        let recording = self.engine.recording;
         self.start = number * STRETCH_CYCLES as u64;
         self.length = STRETCH_CYCLES.min((recording.cycles() - self.start) as usize);
         self.packed = None;

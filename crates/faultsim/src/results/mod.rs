@@ -4,6 +4,7 @@ mod outcome;
 mod tally;
 mod total;
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use probmodel::{Confidence, Estimate};
@@ -19,6 +20,9 @@ pub use total::Total;
 pub struct Results {
     basis: Basis,
     tallies: Vec<Tally>,
+    /// For a share: the index of each of its sites in the whole campaign.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    places: Option<Vec<usize>>,
 }
 
 /// What the counts are counts of.
@@ -34,6 +38,9 @@ pub(crate) struct Basis {
     pub reaches_end: bool,
     #[serde(default, skip_serializing_if = "is_default")]
     pub lengthened: Option<Lengthened>,
+    /// The trials of a share may all be from one end of the window, so its rates are approximate.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub is_share: bool,
 }
 
 /// Why a horizon that was [lengthened](crate::Options::lengthen) is no longer.
@@ -52,7 +59,21 @@ pub enum Lengthened {
 
 impl Results {
     pub(crate) fn new(tallies: Vec<Tally>, basis: Basis) -> Self {
-        Self { basis, tallies }
+        Self { basis, tallies, places: None }
+    }
+
+    /// The results of a share, which are those of the sites that are its own.
+    pub(crate) fn of_share(mut self, is_own: impl Fn(usize) -> bool) -> Self {
+        let own = self.tallies.into_iter().enumerate().filter(|&(site, _)| is_own(site));
+        let (places, tallies) = own.unzip();
+        self.basis.is_share = true;
+        Self { basis: self.basis, tallies, places: Some(places) }
+    }
+
+    /// If these are the results of a [share](crate::Options::share), which has only some sites: the
+    /// index of each in the whole campaign.
+    pub fn places(&self) -> Option<&[usize]> {
+        self.places.as_deref()
     }
 
     /// The result of the site with this index.
@@ -138,28 +159,32 @@ impl Results {
     #[doc(hidden)]
     pub fn join(parts: Vec<Self>, order: impl Iterator<Item = usize>) -> Option<Self> {
         let basis = parts.first()?.basis.clone();
-        if !Self::are_alike(&parts) {
+        if basis.is_share || !Self::are_alike(&parts) {
             return None;
         }
         let mut left: Vec<_> = parts.into_iter().map(|part| part.tallies.into_iter()).collect();
         let tallies = order.map(|part| left.get_mut(part)?.next()).collect::<Option<_>>()?;
-        left.iter().all(|rest| rest.len() == 0).then_some(Self { basis, tallies })
+        left.iter().all(|rest| rest.len() == 0).then(|| Self::new(tallies, basis))
     }
 
     /// The whole campaign, from each of its [shares](crate::Options::share) once. `None` means that
     /// they do not fit.
     pub fn add_shares(shares: Vec<Self>) -> Option<Self> {
-        let sites = shares.first()?.tallies.len();
-        if !Self::are_alike(&shares) || shares.iter().any(|share| share.tallies.len() != sites) {
+        let basis = Basis { is_share: false, ..shares.first()?.basis.clone() };
+        if !Self::are_alike(&shares) {
             return None;
         }
-        let mut shares = shares.into_iter();
-        let mut whole = shares.next()?;
+        let mut sums: BTreeMap<usize, Tally> = BTreeMap::new();
         for share in shares {
-            whole.tallies.iter_mut().zip(&share.tallies).for_each(|(sum, part)| sum.merge(part));
+            let places = share.places.filter(|places| places.len() == share.tallies.len())?;
+            for (place, tally) in places.into_iter().zip(share.tallies) {
+                sums.entry(place).and_modify(|sum| sum.merge(&tally)).or_insert(tally);
+            }
         }
-        let has_all = whole.tallies.iter().all(|tally| tally.trials == whole.tallies[0].trials);
-        has_all.then_some(whole)
+        let has_all_sites = sums.keys().copied().eq(0..sums.len());
+        let tallies: Vec<Tally> = sums.into_values().collect();
+        let has_all_trials = tallies.iter().all(|tally| tally.trials == tallies[0].trials);
+        (has_all_sites && has_all_trials).then(|| Self::new(tallies, basis))
     }
 
     /// Whether results that were read from files can be parts of one campaign.
@@ -187,7 +212,7 @@ impl Basis {
     /// An estimate of the right kind, from a sampled one.
     fn labelled(&self, sampled: Estimate) -> Estimate {
         match sampled.low().zip(sampled.high()) {
-            _ if self.is_approximate => Estimate::approximate(sampled.value()),
+            _ if self.is_approximate || self.is_share => Estimate::approximate(sampled.value()),
             _ if self.is_exhaustive => Estimate::exact(sampled.value()),
             Some((low, high)) => Estimate::statistical(sampled.value(), low, high, self.confidence),
             None => sampled,
@@ -291,8 +316,8 @@ impl SiteResult<'_> {
         let variance = (self.tally.latency.squares as f64 / count - mean * mean).max(0.0);
         let margin = probmodel::normal_critical_value(self.basis.level())
             * (variance / (count - 1.0).max(1.0)).sqrt();
-        let (mean_alone, longest) =
-            (Estimate::approximate(mean), (self.basis.horizon.max(1) - 1) as f64);
+        let mean_alone = Estimate::approximate(mean);
+        let longest = (self.basis.horizon.max(1) - 1) as f64;
         (count > 0.0).then(|| match count < 30.0 {
             _ if self.given_up() > 0 => mean_alone,
             true => self.basis.labelled(mean_alone),
@@ -307,7 +332,8 @@ impl SiteResult<'_> {
     /// The mean over all trials of the absolute error of one of the workload's numbers, taken in
     /// the first cycle with a wrong output. `None` means that there is no such number.
     pub fn mean_error(self, number: usize) -> Option<Estimate> {
-        let (magnitude, trials) = (self.tally.magnitudes.get(number)?, self.trials().max(1) as f64);
+        let magnitude = self.tally.magnitudes.get(number)?;
+        let trials = self.trials().max(1) as f64;
         let means = magnitude.batches().map(|sum| sum * BATCHES as f64 / trials);
         let unseen = magnitude.worst.max(1) as f64 * self.basis.unseen_events() / trials;
         let mean = self.basis.widened(Estimate::mean(&means, self.basis.level()), unseen, f64::MAX);

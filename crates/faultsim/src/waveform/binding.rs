@@ -179,8 +179,10 @@ fn best_scope<'a>(
     let mut scores = vec![(0, 0, 0_i64); header.scopes.len()];
     let mut seen = FxHashSet::default();
     for variable in &header.variables {
-        let (name, score) = (stem(&variable.name), &mut scores[variable.scope]);
-        let (is_port, is_wire) = (ports.contains(&name), wires.contains(&name));
+        let name = stem(&variable.name);
+        let score = &mut scores[variable.scope];
+        let is_port = ports.contains(&name);
+        let is_wire = wires.contains(&name);
         if seen.insert((variable.scope, name)) {
             *score = (score.0 + usize::from(is_port), score.1 + usize::from(is_wire), score.2 - 1);
         }

@@ -27,7 +27,8 @@ impl Fst {
         let file = File::open(path).map_err(|error| files::cannot_read(path, &error))?;
         let mut reader = guarded(path, || FstReader::open(BufReader::new(file)))?
             .map_err(|e| damaged(path, e))?;
-        let (mut header, mut entered) = (Header::default(), Ok(()));
+        let mut header = Header::default();
+        let mut entered = Ok(());
         let declare = |entry| match entry {
             _ if entered.is_err() => {}
             FstHierarchyEntry::Scope { name, .. } => entered = header.enter(&name),

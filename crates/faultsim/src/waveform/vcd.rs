@@ -27,7 +27,8 @@ impl Vcd {
         let reader = as_bytes(reader).map_err(|error| files::cannot_read(path, &error))?;
         let mut words =
             Words { reader, path: path.to_owned(), word: Vec::new(), line: 1, is_cut: false };
-        let (mut header, mut signals) = (Header::default(), FxHashMap::default());
+        let mut header = Header::default();
+        let mut signals = FxHashMap::default();
         loop {
             if !words.advance()? {
                 return Err(words.problem("the file ends before `$enddefinitions`"));
@@ -75,7 +76,9 @@ impl Dump for Vcd {
     ) -> Result<Option<Diagnostic>, Diagnostic> {
         let mut is_wanted = vec![false; self.signals.len()];
         wanted.iter().for_each(|&signal| is_wanted[signal] = true);
-        let (words, mut value, mut now) = (&mut self.words, Vec::new(), 0);
+        let words = &mut self.words;
+        let mut value = Vec::new();
+        let mut now = 0;
         while words.advance()? {
             let first = words.word[0].to_ascii_lowercase();
             let code_starts = match first {

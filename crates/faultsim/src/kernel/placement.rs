@@ -7,7 +7,7 @@ const SLOT_ROWS: u16 = 65;
 const SLOTS: u16 = 96;
 /// The rows of all slots.
 pub const POOL_ROWS: usize = (SLOTS * SLOT_ROWS) as usize;
-/// A value gets a slot only if its last reader is at most so many nodes on.
+/// A value that stayed longer would keep its slot from many others. It gets one only if its last reader is at most so many nodes on.
 const LONGEST_STAY: usize = 400;
 /// Most values have no more readers.
 pub const NEAR_READERS: usize = 2;
@@ -15,7 +15,7 @@ pub const NEAR_READERS: usize = 2;
 /// A node, where its faulty rows go, and whom it wakes.
 #[derive(Clone, Copy, Debug)]
 #[repr(align(32))]
-pub struct Station {
+pub struct PlacedNode {
     pub operands: [u32; 4],
     /// Its first readers. One that it lacks is the value 0, which is never evaluated.
     pub readers: [u32; NEAR_READERS],
@@ -30,26 +30,27 @@ pub struct Station {
     pub form: u8,
 }
 
-/// A station for each node.
+/// Places the faulty rows of each node, as a compiler allocates registers.
 ///
 /// Most values are read for the last time soon after they are computed. Giving their rows to later
 /// ones keeps the work in the fastest caches, where a whole cycle's would not fit.
-pub fn stations(program: &Program) -> Vec<Station> {
+pub fn place_nodes(program: &Program) -> Vec<PlacedNode> {
     let mut free: Vec<u16> = (0..SLOTS).rev().map(|slot| slot * SLOT_ROWS).collect();
-    let mut stations: Vec<Station> = Vec::with_capacity(program.nodes.len());
+    let mut placed: Vec<PlacedNode> = Vec::with_capacity(program.nodes.len());
     for (node, value) in program.nodes.iter().zip(program.first_node..) {
-        let (readers, is_root) = (program.readers(value), program.is_root[value]);
+        let readers = program.readers(value);
+        let is_root = program.is_root[value];
         let is_brief = readers.last().is_some_and(|&last| last as usize - value <= LONGEST_STAY);
         let slot = if is_brief && !is_root { free.pop() } else { None };
         for (index, &operand) in node.operands.iter().enumerate() {
             let Some(source) = (operand as usize).checked_sub(program.first_node) else { continue };
             let is_last_read = program.readers(operand as usize).last() == Some(&(value as u32))
                 && !node.operands[..index].contains(&operand);
-            if is_last_read && !stations[source].stays {
-                free.push(stations[source].slot);
+            if is_last_read && !placed[source].stays {
+                free.push(placed[source].slot);
             }
         }
-        stations.push(Station {
+        placed.push(PlacedNode {
             operands: node.operands,
             readers: std::array::from_fn(|index| readers.get(index).copied().unwrap_or(0)),
             slot: slot.unwrap_or(0),
@@ -59,5 +60,5 @@ pub fn stations(program: &Program) -> Vec<Station> {
             form: node.form,
         });
     }
-    stations
+    placed
 }
