@@ -1,6 +1,7 @@
 //! Where things are.
 
 use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::{env, fmt};
 
 use anyhow::{Context, Result, ensure};
@@ -47,6 +48,19 @@ pub fn golden(name: &str) -> Result<PathBuf> {
     let path = folder.join(name);
     ensure!(path.exists(), "{} is missing", path.display());
     Ok(path)
+}
+
+/// Compiles one of the C++ baselines into a folder, if `UPSET_YARDSTICK` names their folder or a
+/// file in it.
+pub fn build_yardstick(name: &str, folder: &Path) -> Result<Option<PathBuf>> {
+    let Some(given) = given("UPSET_YARDSTICK") else { return Ok(None) };
+    let file = format!("{name}.cpp");
+    let source = if given.is_dir() { given.join(file) } else { given.with_file_name(file) };
+    let program = folder.join(name);
+    let mut compiler = Command::new("g++");
+    compiler.args(["-std=c++17", "-O3", "-march=native"]).arg(source).arg("-o").arg(&program);
+    crate::programs::stdout(&mut compiler)?;
+    Ok(Some(program))
 }
 
 /// The path in an environment variable, if it is set.

@@ -10,6 +10,7 @@ mod rank;
 mod read;
 mod scale;
 mod seqcheck;
+mod whole_run;
 
 use anyhow::{Result, ensure};
 
@@ -18,6 +19,7 @@ pub use measure::Bench;
 type Run = fn(&Bench) -> Result<()>;
 
 const BENCHMARKS: &[(&str, Run)] = &[
+    ("whole-run", whole_run::run),
     ("rank", rank::run),
     ("inject", inject::run),
     ("scale", scale::designs),

@@ -1,6 +1,5 @@
 //! `upset rank` beside the C++ yardstick.
 
-use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::Result;
@@ -19,7 +18,7 @@ const CIRCUITS: [&str; 7] = [
 ];
 
 pub fn run(bench: &Bench) -> Result<()> {
-    let yardstick = build_yardstick(bench)?;
+    let yardstick = places::build_yardstick("campaign", &bench.folder)?;
     let (mut rows, mut ratios) = (Vec::new(), Vec::new());
     for circuit in CIRCUITS {
         let file = places::suite(&format!("{circuit}.bench"))?;
@@ -60,15 +59,4 @@ pub fn run(bench: &Bench) -> Result<()> {
         println!("The geometric mean of the ratios is {mean:.2}.\n");
     }
     Ok(())
-}
-
-/// `UPSET_YARDSTICK` names campaign.cpp or its folder.
-fn build_yardstick(bench: &Bench) -> Result<Option<PathBuf>> {
-    let Some(given) = places::given("UPSET_YARDSTICK") else { return Ok(None) };
-    let source = if given.is_dir() { given.join("campaign.cpp") } else { given };
-    let program = bench.folder.join("campaign");
-    let mut compiler = Command::new("g++");
-    compiler.args(["-std=c++17", "-O3", "-march=native"]).arg(source).arg("-o").arg(&program);
-    programs::stdout(&mut compiler)?;
-    Ok(Some(program))
 }
