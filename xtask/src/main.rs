@@ -7,6 +7,7 @@ mod cores;
 mod cpu;
 mod crosscheck;
 mod data;
+mod dhrystone;
 mod fsm;
 mod places;
 mod programs;

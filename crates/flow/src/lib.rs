@@ -25,7 +25,7 @@ pub use harden::{HardenRequest, HardenedFlipFlop, Hardening, harden};
 pub use inject::{
     FaultModel, InjectRequest, InjectedSite, Injection, NamedTotals, Totals, TraceRequest, inject,
 };
-pub use job::{GroupBy, Job, NumberError, Selection, Simulation};
+pub use job::{CoverageRange, GroupBy, Job, NumberError, RiskOverTime, Selection, Simulation};
 pub use merge::{Merged, merge};
 pub use output::Form;
 pub use rank::{

@@ -65,17 +65,21 @@ pub enum Horizon {
     Cycles(u64),
     /// For ever, or to the end of a recording.
     Unbounded,
+    /// The same, within a stated amount of work: simulation lengthens the horizon until the rates
+    /// settle, and may give up errors of a recording that neither fail nor vanish.
+    Auto,
 }
 
 impl FromStr for Horizon {
     type Err = Diagnostic;
 
-    /// Reads a number of cycles, or `inf`.
+    /// Reads a number of cycles, `inf` or `auto`.
     fn from_str(text: &str) -> Result<Self, Diagnostic> {
         match text.parse() {
             Ok(cycles @ 1..) => Ok(Self::Cycles(cycles)),
             _ if text.eq_ignore_ascii_case("inf") => Ok(Self::Unbounded),
-            _ => Err(Diagnostic::new("give a horizon of at least 1 cycle, or `inf`")),
+            _ if text.eq_ignore_ascii_case("auto") => Ok(Self::Auto),
+            _ => Err(Diagnostic::new("give a horizon of at least 1 cycle, `inf` or `auto`")),
         }
     }
 }
@@ -85,6 +89,7 @@ impl fmt::Display for Horizon {
         match self {
             Self::Cycles(cycles) => cycles.fmt(f),
             Self::Unbounded => f.write_str("inf"),
+            Self::Auto => f.write_str("auto"),
         }
     }
 }

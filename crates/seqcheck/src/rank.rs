@@ -104,10 +104,11 @@ pub fn rank(circuit: &Circuit, options: &Options) -> Result<Ranking, Error> {
         let sampling =
             Sampling::new(options.window.as_ref(), Some(options.horizon), &options.workload);
         let mut campaign = faultsim::Options::default();
-        (campaign.workload, campaign.progress) =
-            (options.workload.clone(), options.progress.clone());
-        (campaign.window, campaign.horizon) = (sampling.window.clone(), sampling.horizon);
-        (campaign.trials, campaign.seed) = (options.trials, options.seed);
+        sampling.apply_to(&mut campaign);
+        campaign.workload = options.workload.clone();
+        campaign.progress = options.progress.clone();
+        campaign.trials = options.trials;
+        campaign.seed = options.seed;
         campaign.confidence = options.confidence;
         let results = faultsim::run(circuit, &sites, &campaign)?;
         for ((index, site), result) in open.into_iter().zip(sites).zip(results.sites()) {

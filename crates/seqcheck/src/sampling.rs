@@ -11,10 +11,9 @@ use crate::{Horizon, Window};
 /// The finite campaign that stands for a window and a horizon.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Sampling {
-    /// For `faultsim::Options`.
-    pub window: Option<Range<u64>>,
-    /// For `faultsim::Options`.
-    pub horizon: Option<u64>,
+    window: Option<Range<u64>>,
+    horizon: Option<u64>,
+    lengthens: bool,
     /// The cycles that stand for the way into the steady state, if that was asked for.
     pub warm_up: Option<u64>,
     /// Whether trials that are still latent might fail within the horizon that was asked for.
@@ -37,13 +36,23 @@ impl Sampling {
                 Window::Cycles(cycles) => cycles.clone(),
                 Window::Steady => Self::LATE_WINDOW,
             }),
-            horizon: horizon.map(|horizon| match horizon {
-                Horizon::Cycles(cycles) => cycles,
+            horizon: horizon.and_then(|horizon| match horizon {
+                Horizon::Cycles(cycles) => Some(cycles),
                 // A recording ends, and nothing can fail after that.
-                Horizon::Unbounded if is_replay => u64::MAX,
-                Horizon::Unbounded => Self::LONG_HORIZON,
+                Horizon::Unbounded if is_replay => Some(u64::MAX),
+                Horizon::Unbounded => Some(Self::LONG_HORIZON),
+                Horizon::Auto => None,
             }),
+            lengthens: horizon == Some(Horizon::Auto),
         }
+    }
+
+    /// Gives a campaign this window and horizon.
+    pub fn apply_to(&self, options: &mut faultsim::Options) {
+        options.window.clone_from(&self.window);
+        options.horizon = self.horizon;
+        options.lengthen = self.lengthens;
+        options.effort = self.lengthens.then_some(1.0);
     }
 
     /// Says how the campaign falls short of the question, if it does.

@@ -57,16 +57,21 @@ pub struct CampaignArgs {
     /// The fault's cycle is uniform in A..B-1 [default: 0..256, or all of a waveform after reset]
     #[arg(long, value_name = "A..B|steady", help_heading = "Trials")]
     window: Option<Window>,
-    /// Watch the outputs for so many cycles [default: 32, or 1 without flip-flops]
-    #[arg(long, value_name = "K|inf", help_heading = "Trials")]
+    /// Watch the outputs for so many cycles; `auto` goes on until the answer is known or the effort
+    /// is spent [default: auto for transient faults under --vcd and for harden; else 32, or 1 without
+    /// flip-flops]
+    #[arg(long, value_name = "K|inf|auto", help_heading = "Trials")]
     horizon: Option<Horizon>,
-    /// At least so many independent trials for each site [default: 9604]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..), help_heading = "Trials")]
-    trials: Option<u64>,
+    /// The work that `auto` may spend, as a multiple of the usual amount [default: 1]
+    #[arg(long, value_name = "FACTOR", value_parser = values::amount, help_heading = "Trials")]
+    effort: Option<f64>,
+    /// At least so many independent trials for each site, or every cycle of a waveform [default: 9604]
+    #[arg(long, value_name = "N|all", help_heading = "Trials")]
+    trials: Option<Trials>,
     /// Instead, run each site until its rates are known to within this, such as 0.5%
     #[arg(long, value_name = "SHARE", value_parser = values::share, conflicts_with = "trials", help_heading = "Trials")]
     precision: Option<f64>,
-    /// The memory for the simulation; it does not change the result [default: 3G]
+    /// The memory for the simulation [default: 3G]
     #[arg(long, value_name = "SIZE", value_parser = values::bytes, help_heading = "Trials")]
     memory_limit: Option<u64>,
 }
@@ -90,8 +95,8 @@ impl CampaignArgs {
         campaign.numbers = flags.number;
         campaign.window = flags.window;
         campaign.horizon = flags.horizon;
-        campaign.trials =
-            flags.trials.map(Trials::AtLeast).or(flags.precision.map(Trials::Precision));
+        campaign.effort = flags.effort;
+        campaign.trials = flags.trials.or(flags.precision.map(Trials::Precision));
         campaign.memory_limit = flags.memory_limit;
         campaign
     }

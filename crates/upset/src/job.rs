@@ -27,6 +27,9 @@ pub struct JobArgs {
     selection: SelectionArgs,
     #[command(flatten)]
     pub farm: FarmArgs,
+    /// With 1, make shards that complete a set of that version [default: 2]
+    #[arg(long, value_name = "1|2", value_parser = clap::value_parser!(u8).range(1..=2))]
+    shard_version: Option<u8>,
 }
 
 #[derive(Clone, Debug, Default, Args)]
@@ -68,6 +71,7 @@ impl JobArgs {
         job.group_by = self.group_by;
         job.checkpoint = self.checkpoint.clone();
         job.shard = self.farm.shard;
+        job.completes_version_1 = self.shard_version == Some(1);
         job
     }
 }

@@ -9,6 +9,7 @@ use std::process::Command;
 use anyhow::Result;
 
 use super::Bench;
+use super::measure::Usage;
 use crate::programs::{stdout, upset};
 use crate::{cores, places};
 
@@ -32,34 +33,21 @@ pub fn designs(bench: &Bench) -> Result<()> {
     ];
     let mut rows = Vec::new();
     for (name, file) in designs {
-        // A shard with one site does just what every shard repeats.
-        let [whole, tenth, fixed] = [
-            Bench::once(&mut rank(&file, "")?)?,
-            Bench::once(&mut rank(&file, "--shard 1/10")?)?,
-            Bench::once(&mut rank(&file, "--shard 1/1000000")?)?,
-        ];
-        let (cpu, repeated) =
-            (format!("{:.1}", whole.cpu), format!("{:.0}%", 100.0 * fixed.cpu / tenth.cpu));
+        // The first shard has the earliest upsets, and the last the longest fault-free run.
+        let whole = Bench::once(&mut rank(&file, "")?)?;
+        let first = Bench::once(&mut rank(&file, "--shard 1/10")?)?;
+        let last = Bench::once(&mut rank(&file, "--shard 10/10")?)?;
+        let share = |shard: Usage| format!("{:.2} ({:.2})", shard.cpu, shard.cpu / whole.cpu);
         rows.push(vec![
             name.to_owned(),
-            cpu,
+            format!("{:.1}", whole.cpu),
             format!("{:.0}", whole.megabytes),
-            format!("{:.2}", tenth.cpu),
-            format!("{:.2}", fixed.cpu),
-            repeated,
+            share(first),
+            share(last),
         ]);
     }
-    bench.table(
-        &[
-            "design",
-            "CPU s",
-            "MB",
-            "one shard of 10, CPU s",
-            "repeated by each shard, CPU s",
-            "its share",
-        ],
-        rows,
-    );
+    bench
+        .table(&["design", "CPU s", "MB", "shard 1 of 10 (share)", "shard 10 of 10 (share)"], rows);
     Ok(())
 }
 
@@ -79,7 +67,7 @@ fn side_by_side(bench: &Bench, text: &str, copies: usize) -> Result<PathBuf> {
 
 pub fn waveforms(bench: &Bench) -> Result<()> {
     let mut rows = Vec::new();
-    let row = |name: String, usage: super::measure::Usage| {
+    let row = |name: String, usage: Usage| {
         vec![name, format!("{:.2}", usage.cpu), format!("{:.0}", usage.megabytes)]
     };
     let design = bench.folder.join("delay.v");

@@ -17,6 +17,7 @@ mod slurm;
 mod stuck_at;
 mod studies;
 mod verilog;
+mod whole_run;
 
 use std::path::PathBuf;
 use std::time::Instant;
@@ -40,6 +41,8 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("rank", "suites", rank::whole_suites),
     ("cores", "picorv32", cores::picorv32),
     ("cores", "serv", cores::serv),
+    ("cores", "whole-run", whole_run::verilator),
+    ("golden", "whole-run", whole_run::yardstick),
     ("inject", "stuck-at", stuck_at::iscas85),
     ("slurm", "cancelled-task", slurm::cancelled_task),
     ("golden", "rank", rank::supplied_rates),

@@ -11,8 +11,15 @@ use crate::programs::{json, stdout};
 
 /// These mean the same in the RTL and in the netlist. Synthesis merges some of the others.
 const PLAIN_REGISTERS: [&str; 9] = [
-    "cpuregs", "reg_op1", "reg_op2", "reg_next_pc", "count_cycle", "alu_out_q", "decoded_imm",
-    "pcpi_div.dividend", "pcpi_div.quotient",
+    "cpuregs",
+    "reg_op1",
+    "reg_op2",
+    "reg_next_pc",
+    "count_cycle",
+    "alu_out_q",
+    "decoded_imm",
+    "pcpi_div.dividend",
+    "pcpi_div.quotient",
 ];
 
 fn workload(check: &Check, usual_cycles: u64) -> Result<(Dhrystone, u64)> {
@@ -30,12 +37,14 @@ fn rows_by_name(ranking: &Value) -> HashMap<&str, &Value> {
 /// Single upsets equal those in Verilator's model of the RTL.
 pub fn verilator(check: &Check) -> Result<String> {
     let (workload, cycles) = workload(check, 20_000)?;
-    let is_plain = |name: &&String| PLAIN_REGISTERS.iter().any(|r| name.contains(&format!(".{r}[")));
+    let is_plain =
+        |name: &&String| PLAIN_REGISTERS.iter().any(|r| name.contains(&format!(".{r}[")));
     let names = workload.circuit.flip_flop_names();
     let mut upsets = Vec::new();
     let mut ours = Vec::new();
     for cycle in [cycles / 7, cycles / 2, cycles / 5 * 4] {
-        let ranking = json(&mut workload.upset("rank", &format!("--window {cycle}..{}", cycle + 1))?)?;
+        let ranking =
+            json(&mut workload.upset("rank", &format!("--window {cycle}..{}", cycle + 1))?)?;
         let rows = rows_by_name(&ranking);
         for name in names.iter().filter(is_plain) {
             upsets.push((cycle, name.as_str()));
@@ -74,7 +83,8 @@ pub fn yardstick(check: &Check) -> Result<String> {
     let hardening = json(&mut workload.upset("harden", "--protect 20% --trials 4000 -o hard.v")?)?;
     let protected = hardening["protected"].as_array().context("nothing is protected")?;
     let whole: f64 = failures.values().sum();
-    let removed = protected.iter().filter_map(|name| failures.get(name.as_str()?)).sum::<f64>() / whole;
+    let removed =
+        protected.iter().filter_map(|name| failures.get(name.as_str()?)).sum::<f64>() / whole;
     let mut worst_first: Vec<_> = failures.values().copied().collect();
     worst_first.sort_by(|a, b| b.total_cmp(a));
     let best = worst_first[..protected.len()].iter().sum::<f64>() / whole;

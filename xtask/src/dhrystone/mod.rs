@@ -38,7 +38,8 @@ impl Dhrystone {
         stdout(Command::new("make").current_dir(folder).args(make.split(' ')))?;
         let flags = ["--top", "processor", "-o", NETLIST];
         stdout(upset()?.current_dir(folder).arg("convert").args(SOURCES).args(flags))?;
-        let circuit = Circuit::new(netlist::read(&[folder.join(NETLIST)], &ReadOptions::default())?)?;
+        let circuit =
+            Circuit::new(netlist::read(&[folder.join(NETLIST)], &ReadOptions::default())?)?;
         Ok(Self { folder: folder.to_owned(), circuit })
     }
 
@@ -63,14 +64,21 @@ impl Dhrystone {
     /// A command on the converted design under the recording. The flags are split at spaces.
     pub fn upset(&self, command: &str, flags: &str) -> Result<Command> {
         let mut upset = upset()?;
-        upset.current_dir(&self.folder).args([command, NETLIST, "--vcd=run.vcd", "--vcd-clock=clk"]);
+        upset.current_dir(&self.folder).args([
+            command,
+            NETLIST,
+            "--vcd=run.vcd",
+            "--vcd-clock=clk",
+        ]);
         upset.args(flags.split_whitespace());
         Ok(upset)
     }
 
     /// The C++ baseline that upsets every flip-flop in every cycle, if `UPSET_YARDSTICK` is set.
     pub fn yardstick(&self) -> Result<Option<Command>> {
-        let Some(program) = places::build_yardstick("replay", &self.folder)? else { return Ok(None) };
+        let Some(program) = places::build_yardstick("replay", &self.folder)? else {
+            return Ok(None);
+        };
         let mut command = Command::new(program);
         command.current_dir(&self.folder).args([NETLIST, INPUTS]).arg(RESET_CYCLES.to_string());
         Ok(Some(command))

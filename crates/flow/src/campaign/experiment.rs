@@ -12,13 +12,29 @@ use crate::farm::Digest;
 use crate::output::Settings;
 use crate::{Context, Engine, Error, Horizon, Window};
 
+/// Into how many periods `--trials all` cuts the recording. The report has a column for each.
+const PERIODS: usize = 64;
+
+/// The horizon of a campaign that names none.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum UsualHorizon {
+    /// That of [`Options`].
+    Fixed,
+    /// The end of a recording. Under random inputs, that of [`Options`].
+    EndOfRecording,
+    /// [`Horizon::Auto`].
+    Auto,
+}
+
 /// A [`Campaign`] whose files have been read, so that engines can run it.
 #[derive(Clone)]
 pub struct Experiment {
     pub options: Options,
-    /// As asked for. In `options`, `steady` and `inf` have the finite stand-ins of `sampling`.
+    /// As asked for, or by default. In `options`, `steady` and `inf` have the finite stand-ins of `sampling`.
     pub window: Option<Window>,
     pub horizon: Option<Horizon>,
+    /// Whether the horizon is `auto` only by default.
+    is_auto_by_default: bool,
     pub sampling: Sampling,
     pub waveform: Option<WaveformFacts>,
     /// For the result's key `campaign`.
@@ -47,7 +63,12 @@ struct Reset {
 }
 
 impl Experiment {
-    pub fn new(campaign: &Campaign, circuit: &Circuit, context: &Context) -> Result<Self, Error> {
+    pub fn new(
+        campaign: &Campaign,
+        usual: UsualHorizon,
+        circuit: &Circuit,
+        context: &Context,
+    ) -> Result<Self, Error> {
         let campaign = campaign.with_file(circuit)?;
         let mut workload = campaign.own_workload();
         let waveform = add_waveform(&mut workload, &campaign, circuit, context)?;
@@ -65,14 +86,35 @@ impl Experiment {
             (None, None) => "random inputs".to_owned(),
         };
 
-        let sampling = Sampling::new(campaign.window.as_ref(), campaign.horizon, &workload);
+        let is_replay = workload.recording.is_some();
+        let has_state = circuit.flip_flop_count() > 0;
+        let is_usually_auto = match usual {
+            UsualHorizon::Fixed => false,
+            UsualHorizon::EndOfRecording => is_replay && has_state,
+            UsualHorizon::Auto => true,
+        };
+        let is_auto_by_default = is_usually_auto && campaign.horizon.is_none();
+        let horizon = if is_auto_by_default { Some(Horizon::Auto) } else { campaign.horizon };
+        let sampling = Sampling::new(campaign.window.as_ref(), horizon, &workload);
         let mut options = Options::default();
         options.workload = workload;
-        options.window = sampling.window.clone();
-        options.horizon = sampling.horizon;
+        sampling.apply_to(&mut options);
+        if campaign.effort.is_some() {
+            if !options.lengthen {
+                return Err(Error::input("--effort has an effect only with --horizon auto"));
+            }
+            options.effort = campaign.effort;
+        }
         match campaign.trials {
             Some(Trials::AtLeast(trials)) => options.trials = trials,
             Some(Trials::Precision(precision)) => options.precision = Some(precision),
+            Some(Trials::All) if has_state && !is_replay => {
+                return Err(Error::input("--trials all needs a waveform to replay, from --vcd"));
+            }
+            Some(Trials::All) => {
+                options.every_case = true;
+                options.periods = if is_replay { PERIODS } else { 0 };
+            }
             None => {}
         }
         options.memory_limit = campaign.memory_limit.unwrap_or(options.memory_limit);
@@ -83,8 +125,28 @@ impl Experiment {
         let mut settings = campaign.settings();
         settings.insert("confidence".into(), json!(context.confidence));
         settings.insert("waveform".into(), json!(waveform));
-        let Campaign { window, horizon, .. } = campaign;
-        Ok(Self { options, window, horizon, sampling, waveform, settings, description })
+        let window = campaign.window;
+        Ok(Self {
+            options,
+            window,
+            horizon,
+            is_auto_by_default,
+            sampling,
+            waveform,
+            settings,
+            description,
+        })
+    }
+
+    /// What the first release made of the same settings: it had no `auto` horizon.
+    pub fn as_first_release(&self) -> Self {
+        let mut released = self.clone();
+        if self.is_auto_by_default {
+            released.horizon = None;
+            released.sampling = Sampling::new(self.window.as_ref(), None, &self.options.workload);
+            released.sampling.apply_to(&mut released.options);
+        }
+        released
     }
 
     /// The same question, for Markov chains.
@@ -105,6 +167,11 @@ impl Experiment {
         let mut decisive = workload_identity(workload, circuit)?;
         let is_cut = self.sampling.shortfall().is_some();
         decisive.insert(0, json!([window, horizon, trials, precision, seed, confidence, is_cut]));
+        // Campaigns that the first release knew keep their digests.
+        let Options { lengthen, effort, periods, .. } = self.options;
+        if lengthen || periods > 0 {
+            decisive.push(json!([lengthen, effort, periods]));
+        }
         Ok(Digest::of(circuit, workload, &Value::from(decisive).to_string(), sites)?)
     }
 }

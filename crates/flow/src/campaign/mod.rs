@@ -4,6 +4,7 @@ mod experiment;
 mod workload_file;
 
 use std::path::PathBuf;
+use std::str::FromStr;
 
 use base::{Diagnostic, Pattern};
 use faultsim::{Number, Qualifier, ResetStep, Workload};
@@ -11,8 +12,8 @@ use netlist::Circuit;
 use probmodel::{InputModel, Probability};
 use serde_json::{Value, json};
 
-pub(crate) use experiment::Experiment;
 pub use experiment::workload_identity;
+pub(crate) use experiment::{Experiment, UsualHorizon};
 
 use crate::output::{Settings, path_text, settings};
 use crate::{Context, Error, Horizon, Window};
@@ -55,11 +56,15 @@ pub struct Campaign {
 
     /// When the fault starts. The default is that of [`faultsim::Options`].
     pub window: Option<Window>,
-    /// For how long outputs are watched. The default is that of [`faultsim::Options`].
+    /// For how long outputs are watched. The default is [`Horizon::Auto`] for transient faults under
+    /// a recording and for hardening, and otherwise that of [`faultsim::Options`].
     pub horizon: Option<Horizon>,
     /// How many trials each site gets. The default gives ±1%.
     pub trials: Option<Trials>,
-    /// About how many bytes the simulation may use. It does not change the result.
+    /// The work that [`Horizon::Auto`] may spend, as a multiple of the usual amount.
+    pub effort: Option<f64>,
+    /// About how many bytes the simulation may use. It changes the result only where
+    /// [`Horizon::Auto`] has to give trials up, which the result then says.
     pub memory_limit: Option<u64>,
 }
 
@@ -71,11 +76,27 @@ pub enum Trials {
     AtLeast(u64),
     /// As many as it takes to know its rates to within this much.
     Precision(f64),
+    /// One in every cycle of a recording, which makes the result exact for it.
+    All,
+}
+
+impl FromStr for Trials {
+    type Err = Diagnostic;
+
+    /// Reads a number, or `all`.
+    fn from_str(text: &str) -> Result<Self, Diagnostic> {
+        match text.parse() {
+            Ok(count @ 1..) => Ok(Self::AtLeast(count)),
+            _ if text.eq_ignore_ascii_case("all") => Ok(Self::All),
+            _ => Err(Diagnostic::new("give at least 1 trial, or `all`")),
+        }
+    }
 }
 
 impl Campaign {
     /// Reads the workload file and the waveform, and gives the options with which
-    /// [`faultsim::run`] runs this campaign on sites of your own.
+    /// [`faultsim::run`] runs this campaign on sites of your own. Their faults may be permanent, so
+    /// the default horizon is that of [`faultsim::Options`].
     ///
     /// # Errors
     /// A file is unreadable, the waveform is not of this design, or settings contradict each other.
@@ -84,7 +105,7 @@ impl Campaign {
         circuit: &Circuit,
         context: &Context,
     ) -> Result<faultsim::Options, Error> {
-        let experiment = Experiment::new(self, circuit, context)?;
+        let experiment = Experiment::new(self, UsualHorizon::Fixed, circuit, context)?;
         context.warn_of_all(experiment.sampling.shortfall());
         Ok(experiment.options)
     }
@@ -121,6 +142,7 @@ impl Campaign {
             window: self.window.or(file.window),
             horizon: self.horizon.or(file.horizon),
             trials: self.trials.or(file.trials),
+            effort: self.effort,
             memory_limit: self.memory_limit,
         }
     }
@@ -167,6 +189,8 @@ impl Campaign {
             "--scope and --vcd-clock need a waveform"
         } else if self.detect_within.is_some_and(|cycles| cycles > 0) && self.alarms.is_empty() {
             "--detect-within needs an --alarm"
+        } else if self.effort.is_some_and(|effort| !(effort.is_finite() && effort > 0.0)) {
+            "--effort must be above 0"
         } else {
             return Ok(());
         };
@@ -201,7 +225,8 @@ impl Campaign {
         let qualifier = |q: &Qualifier| json!([q.outputs.to_string(), q.signal, q.level]);
         let number = |number: &Number| json!({ "bus": number.bus, "signed": number.signed });
         let (trials, precision) = match self.trials {
-            Some(Trials::AtLeast(count)) => (Some(count), None),
+            Some(Trials::AtLeast(count)) => (Some(json!(count)), None),
+            Some(Trials::All) => (Some(json!("all")), None),
             Some(Trials::Precision(precision)) => (None, Some(precision)),
             None => (None, None),
         };
@@ -225,6 +250,9 @@ impl Campaign {
             "trials": trials,
             "precision": precision,
         }));
+        if let Some(effort) = self.effort {
+            keys.insert("effort".into(), effort.into());
+        }
         if self.workload.is_some() {
             // The nulls above would otherwise say that inputs were fair and random.
             keys.insert("workload_from_program".into(), true.into());

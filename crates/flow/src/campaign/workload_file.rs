@@ -38,7 +38,7 @@ struct File {
     number: Vec<Bus>,
     window: Option<Spanned<Value>>,
     horizon: Option<Spanned<Value>>,
-    trials: Option<u64>,
+    trials: Option<Spanned<Value>>,
     precision: Option<Spanned<Value>>,
 }
 
@@ -96,14 +96,15 @@ pub fn read(
     let outputs =
         |list: &[Text]| list.iter().map(|ports| reader.output(ports)).collect::<Result<_, _>>();
     let number = |bus: &Bus| Ok(Number::new(reader.output(&bus.bus)?, bus.signed));
-    let trials = match (trials, file.trials, reader.optional(&file.precision, values::share)?) {
+    let own_trials = reader.optional(&file.trials, parsed)?;
+    let trials = match (trials, own_trials, reader.optional(&file.precision, values::share)?) {
         (Some(given), ..) => Some(given),
         (None, Some(_), Some(_)) => {
             return Err(
                 Diagnostic::new("give trials or a precision, not both").in_file(path.display())
             );
         }
-        (None, count, precision) => count.map(Trials::AtLeast).or(precision.map(Trials::Precision)),
+        (None, count, precision) => count.or(precision.map(Trials::Precision)),
     };
     Ok(Campaign {
         p: reader.optional(&file.p, parsed)?,

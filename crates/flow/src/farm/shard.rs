@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use super::{Digests, Finished, Part, stored};
 use crate::{Context, Error};
 
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
 const MOST_SHARDS: usize = 1_000_000;
 
 /// One of several parts into which work is split.
@@ -139,6 +139,7 @@ impl ShardKeys {
 pub struct ShardFile {
     #[serde(skip)]
     path: PathBuf,
+    shard_version: u64,
     /// Which shard it is.
     pub shard: Shard,
     /// The [`Part::COMMAND`] of what it holds.
@@ -214,11 +215,15 @@ fn check_set(files: &mut [ShardFile]) -> Result<(), Diagnostic> {
         } else {
             "another design, workload or setting"
         };
-        return Err(foreign.problem(format!(
+        let problem = foreign.problem(format!(
             "shard {} is foreign: it is of {why} than {}",
             foreign.shard,
             usual.path.display()
-        )));
+        ));
+        if foreign.shard_version == usual.shard_version {
+            return Err(problem);
+        }
+        return Err(problem.with_help("to complete a set of version 1, give --shard-version 1"));
     }
     let count = usual.shard.count;
     files.sort_by_key(|file| file.shard.index);

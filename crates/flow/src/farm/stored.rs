@@ -7,7 +7,8 @@ use base::{Diagnostic, Source};
 use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 
-/// Reads a `kind` of file, whose key `KIND_version` must be `version`.
+/// Reads a `kind` of file, whose key `KIND_version` must be from 1 to `version`. Later
+/// versions have only added keys.
 pub fn read<T: DeserializeOwned>(path: &Path, kind: &str, version: u64) -> Result<T, Diagnostic> {
     let source = Source::read(path)?;
     let damaged = |error: serde_json::Error| {
@@ -16,11 +17,11 @@ pub fn read<T: DeserializeOwned>(path: &Path, kind: &str, version: u64) -> Resul
     };
     let keys: HashMap<String, &RawValue> = serde_json::from_str(source.text()).map_err(damaged)?;
     let refusal = match keys.get(&format!("{kind}_version")).map(|found| found.get()) {
-        Some(found) if found == version.to_string() => {
+        Some(found) if found.parse().is_ok_and(|found| (1..=version).contains(&found)) => {
             return serde_json::from_str(source.text()).map_err(damaged);
         }
         Some(found) => {
-            format!("the {kind} has version {found}, and this upset reads version {version}")
+            format!("the {kind} has version {found}, and this upset reads up to version {version}")
         }
         None => format!("this is no {kind} file of upset"),
     };

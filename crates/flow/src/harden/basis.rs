@@ -1,6 +1,6 @@
 //! The rates that the choice rests on: those of a ranking, made now or saved before.
 
-use faultsim::{Measure, Site};
+use faultsim::{Measure, Results, Site};
 use netlist::Circuit;
 use probmodel::{Estimate, Kind};
 
@@ -63,6 +63,11 @@ impl Basis {
             latent: rates.survey().map(|survey| survey.results.site(site).rate(Measure::Latent)),
         };
         Ok(Self { entries: (0..rates.len()).map(entry).collect(), upset_rates, rates: Some(rates) })
+    }
+
+    /// The trials behind the rates, if they were sampled just now.
+    pub fn counts(&self) -> Option<&Results> {
+        Some(&self.rates.as_ref()?.survey()?.results)
     }
 
     /// What found the rates, as a ranking's key `engine` says it, unless they were read from a file.

@@ -1,57 +1,125 @@
-//! The coverage, measured: upsets of every flip-flop before and after hardening, in the same trials.
+//! The coverage, measured by trials that the choice has not seen.
 
 use base::Diagnostic;
-use faultsim::{Measure, Recorder, Recording, Results, Site, Total, Workload};
+use faultsim::{Lengthened, Measure, Options, Recorder, Recording, Results, Site, Total, Workload};
 use netlist::Circuit;
 use probmodel::{Estimate, Stream};
 use report::format;
 
 use super::HardenRequest;
 use crate::campaign::Experiment;
-use crate::{Context, Error, HardenedCell};
+use crate::job::{Risk, SiteRisk, horizon_text};
+use crate::{Context, CoverageRange, Error, HardenedCell, Horizon};
 
 /// Above this share of the trials that leave a trace, latent errors are warned of.
-const MANY_LATENT: f64 = 0.1;
+pub(super) const MANY_LATENT: f64 = 0.1;
+/// Coverage is a sum over all flip-flops, so it needs fewer trials than each of their rates does.
+/// Long trials are cut to one in so many, which leaves it within about half a point on picorv32.
+const FEWER_TRIALS: u64 = 4;
+const LEAST_TRIALS: u64 = 2048;
+/// Up to so many flip-flops, all trials cost little, and the sum has few terms to even it out.
+const FEW_FLIP_FLOPS: usize = 64;
+
+/// What is measured.
+pub(super) struct Subject<'a> {
+    pub original: &'a Circuit,
+    pub written: &'a Circuit,
+    /// For each flip-flop of the original, the share of its risk that should remain.
+    pub residuals: &'a [f64],
+    /// Whether the logic is as it was, and each protection is proved. Then an upset of a protected
+    /// flip-flop is corrected, and any other does what it does in the original.
+    pub is_proved_in_place: bool,
+}
 
 pub(super) struct Measurement {
     /// The trials on the original.
     pub original: Results,
     /// `None` if no upset of the original failed.
     pub coverage: Option<Estimate>,
+    pub range: CoverageRange,
+    pub lengthened: Option<Lengthened>,
+    /// For how long upsets were watched, in words.
+    pub watched: String,
 }
 
 impl Measurement {
+    /// `ranked` are the trials behind the choice, if there were any.
+    ///
+    /// With a fixed horizon, both designs run the same fresh trials. Long trials cost as much as
+    /// the ranking, so they are fewer, and the written design runs only if the proof leaves a doubt.
     pub fn new(
         request: &HardenRequest,
         experiment: &Experiment,
-        original: &Circuit,
-        written: &Circuit,
+        subject: &Subject,
+        ranked: Option<&Results>,
         context: &Context,
     ) -> Result<Self, Error> {
-        let run = |stage: &str, circuit: &Circuit, options: &faultsim::Options| {
+        let &Subject { original, written, residuals, is_proved_in_place } = subject;
+        let run = |stage: &str, circuit: &Circuit, options: &Options| {
             let sites = Site::flip_flops(circuit);
             let results = context.stage(stage, || faultsim::run(circuit, &sites, options))?;
             let is_stand_in = experiment.sampling.shortfall().is_some();
             Ok::<_, Error>(if is_stand_in { results.approximate() } else { results })
         };
-        let sum = |results: &Results, circuit: &Circuit, measure: Measure| {
-            let rates = upset_rates(circuit, request.hardened_cell.as_ref());
-            results.total(measure, rates.into_iter().enumerate())
+        let is_long = matches!(experiment.horizon, Some(Horizon::Auto | Horizon::Unbounded));
+        let mut options = fresh_trials(experiment, ranked.filter(|_| is_long));
+        let before = match ranked {
+            // No trial of those was lucky, since all were tried.
+            Some(ranked) if ranked.is_exhaustive() => ranked.clone(),
+            _ => run("measuring the original", original, &options)?,
+        };
+        // The campaign that found the horizon knows why it is no longer.
+        let finder = ranked.filter(|ranked| ranked.lengthened().is_some()).unwrap_or(&before);
+
+        let rates = upset_rates(original, request.hardened_cell.as_ref());
+        let failures = |share: fn(f64) -> f64| {
+            let weights = rates.iter().zip(residuals).map(|(rate, &left)| rate * share(left));
+            before.total(Measure::Failure, weights.enumerate())
+        };
+        let coverage = if is_long && is_proved_in_place {
+            failures(|left| 1.0 - left).share_beside(&failures(|left| left))
+        } else {
+            keep_horizon(&mut options, &before);
+            options.window = Some(before.window());
+            options.workload = same_workload(request, experiment, original, written, context)?;
+            let after = run("measuring the result", written, &options)?;
+            let rates = upset_rates(written, request.hardened_cell.as_ref());
+            let left = after.total(Measure::Failure, rates.into_iter().enumerate());
+            coverage(&failures(|_| 1.0), &left)
         };
 
-        // The choice favours flip-flops that were unlucky in its own trials, so those would flatter it.
-        let mut options = experiment.options.clone();
-        options.seed = Stream::new(options.seed).word(0);
-        let before = run("measuring the original", original, &options)?;
-        let failures_before = sum(&before, original, Measure::Failure);
-        let latent_before = sum(&before, original, Measure::Latent);
-        context.warn_of_all(doubts(&failures_before, &latent_before, before.horizon()));
+        let risks = before.sites().zip(&rates).map(|(site, &rate)| SiteRisk::of(site, rate));
+        let risk = Risk(risks.zip(residuals.iter().map(|left| 1.0 - left)).collect());
+        context.warn_of_all(doubts(&risk, finder));
+        Ok(Self {
+            coverage,
+            range: risk.range_around(coverage.map_or(0.0, |coverage| coverage.value())),
+            lengthened: finder.lengthened(),
+            watched: horizon_text(finder),
+            original: before,
+        })
+    }
+}
 
-        options.window = Some(before.window());
-        options.workload = same_workload(request, experiment, original, written, context)?;
-        let after = run("measuring the result", written, &options)?;
-        let coverage = coverage(&failures_before, &sum(&after, written, Measure::Failure));
-        Ok(Self { original: before, coverage })
+/// The choice favours flip-flops that were unlucky in its own trials, so those would flatter it.
+/// `long` are those trials, if their horizon was not fixed.
+fn fresh_trials(experiment: &Experiment, long: Option<&Results>) -> Options {
+    let mut options = experiment.options.clone();
+    options.seed = Stream::new(options.seed).word(0);
+    if let Some(ranked) = long {
+        keep_horizon(&mut options, ranked);
+        if !ranked.is_exhaustive() && ranked.sites().len() > FEW_FLIP_FLOPS {
+            options.trials = (options.trials / FEWER_TRIALS).max(options.trials.min(LEAST_TRIALS));
+        }
+    }
+    options
+}
+
+/// Fixes the horizon at that to which an earlier campaign was lengthened, if it was.
+fn keep_horizon(options: &mut Options, earlier: &Results) {
+    if earlier.lengthened().is_some() {
+        options.horizon = Some(earlier.horizon());
+        options.lengthen = false;
     }
 }
 
@@ -64,20 +132,30 @@ fn coverage(before: &Total, after: &Total) -> Option<Estimate> {
     Some(share.map(|s| (1.0 - s / (1.0 - s)).max(0.0)))
 }
 
-fn doubts(failures: &Total, latent: &Total, horizon: u64) -> Vec<Diagnostic> {
+fn doubts(risk: &Risk, results: &Results) -> Vec<Diagnostic> {
+    let failures: f64 = risk.0.iter().map(|(site, _)| site.seen).sum();
+    let open: f64 = risk.0.iter().map(|(site, _)| site.open).sum();
     let mut doubts = Vec::new();
-    if failures.estimate().value() == 0.0 {
+    if failures == 0.0 {
         let doubt = Diagnostic::new("no upset was seen to fail, so coverage means nothing");
         doubts.push(doubt.with_help("check the workload, and that no reset stays active"));
     }
-    let latent_share = latent.share_beside(failures).map_or(0.0, |share| share.value());
-    if latent_share > MANY_LATENT {
-        let doubt = format!(
-            "{} of the upsets that leave a trace are still latent after {horizon} cycles, so the \
-             horizon decides the choice",
-            format::percent(latent_share)
-        );
-        doubts.push(Diagnostic::new(doubt).with_help("compare with a longer --horizon"));
+    let has_settled =
+        matches!(results.lengthened(), Some(Lengthened::Decided | Lengthened::Settled));
+    if open > MANY_LATENT * (failures + open) && !has_settled {
+        let share = format::percent(open / (failures + open));
+        let doubt = if results.reaches_end() {
+            format!("{share} of the upsets that leave a trace were given up, and may yet fail")
+        } else {
+            format!(
+                "{share} of the upsets that leave a trace are still latent after {} cycles, so the \
+                 horizon decides the choice",
+                results.horizon()
+            )
+        };
+        let is_fixed = !results.reaches_end() && results.lengthened().is_none();
+        let help = if is_fixed { "compare with --horizon auto" } else { "raise --effort" };
+        doubts.push(Diagnostic::new(doubt).with_help(help));
     }
     doubts
 }

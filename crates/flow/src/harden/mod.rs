@@ -22,9 +22,9 @@ pub use request::HardenRequest;
 pub use result::{HardenedFlipFlop, Hardening};
 
 use self::basis::Basis;
-use self::measurement::Measurement;
+use self::measurement::{Measurement, Subject};
 use self::result::PageFacts;
-use crate::campaign::Experiment;
+use crate::campaign::{Experiment, UsualHorizon};
 use crate::output::{Header, path_text, settings};
 use crate::{Check, Context, Error, Goal, Treatment, plan_file, verify};
 
@@ -57,7 +57,7 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
         return Err(Error::input("the design has no flip-flop to harden"));
     }
     let options = request.options(context)?;
-    let experiment = Experiment::new(&request.campaign, &original, context)?;
+    let experiment = Experiment::new(&request.campaign, UsualHorizon::Auto, &original, context)?;
     // Even where the ranking is exact, the measurement is simulated.
     context.warn_of_all(experiment.sampling.shortfall());
 
@@ -88,7 +88,15 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
         true => written,
         false => Circuit::with_options(hardened.netlist, &request.design.clocking)?,
     };
-    let measurement = Measurement::new(request, &experiment, &original, &measured, context)?;
+    let subject = Subject {
+        original: &original,
+        written: &measured,
+        residuals: &selection.residuals,
+        is_proved_in_place: check == Check::Passed
+            && hardened.copied_nets.is_empty()
+            && request.copies.is_empty(),
+    };
+    let measurement = Measurement::new(request, &experiment, &subject, basis.counts(), context)?;
 
     flip_flops.sort_by(|a, b| b.ffr.value().total_cmp(&a.ffr.value()));
     let names = |wanted: fn(&HardenedFlipFlop) -> bool| {
@@ -104,6 +112,10 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
         protected: names(HardenedFlipFlop::is_chosen),
         assumed: names(|row| row.treatment == Treatment::Cell),
         coverage: measurement.coverage.unwrap_or(nothing),
+        coverage_range: measurement.range,
+        horizon: measurement.original.horizon(),
+        reaches_end: measurement.original.reaches_end(),
+        lengthened: measurement.lengthened,
         predicted_coverage: basis.predicted_coverage(&selection.residuals).unwrap_or(nothing),
         overhead: hardened.overhead,
         proved: check == Check::Passed,
@@ -123,6 +135,7 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
             workload: experiment.description,
             front: selection.front,
             equivalence: proof.equivalence,
+            watched: measurement.watched,
         },
     })
 }

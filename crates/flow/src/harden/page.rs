@@ -13,8 +13,13 @@ impl Hardening {
     pub fn page(&self, form: Form) -> Page {
         let mut page = Page::new(format!("Hardening of {}", self.facts.design), self.verdict());
         crate::output::lead_with_doubts(&mut page, &self.doubts);
-        page.fact("coverage, by fresh trials", Cell::PercentEstimate(self.coverage))
+        let measured = match self.counts.is_exhaustive() {
+            true => "coverage, by every case",
+            false => "coverage, by fresh trials",
+        };
+        page.fact(measured, Cell::PercentEstimate(self.coverage))
             .fact("coverage, as predicted", Cell::PercentEstimate(self.predicted_coverage))
+            .fact("upsets", &self.facts.watched)
             .fact("written to", &self.output);
         if !self.optimal {
             page.fact("coverage that a better plan could add", Cell::Percent(self.gap));
@@ -40,10 +45,11 @@ impl Hardening {
             _ => "equivalence is NOT proved",
         };
         format!(
-            "Hardening {} of {} flip-flops removes {} of the failures for {} more area; {proof}.",
+            "Hardening {} of {} flip-flops removes {} of the failures{} for {} more area; {proof}.",
             format::integer(self.protected.len()),
             format::integer(self.flip_flops.len()),
             format::percent(self.coverage.value()),
+            self.coverage_range.remark(),
             format::percent(self.overhead)
         )
     }
@@ -98,7 +104,6 @@ impl Hardening {
             )
             .paragraph(format!("Workload: {}.", self.facts.workload))
             .fact("upset cycle", format!("{:?}", self.counts.window()))
-            .fact("cycles watched", self.counts.horizon())
             .fact("trials for each flip-flop", self.counts.sites().map(|site| site.trials()).min())
             .fact("start values assumed to be 0", self.assumed_initial_values);
     }

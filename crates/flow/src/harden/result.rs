@@ -1,6 +1,6 @@
 //! The result of hardening. Its serde form is the JSON of `upset harden`.
 
-use faultsim::{Results, Site};
+use faultsim::{Lengthened, Results, Site};
 use netlist::Circuit;
 use probmodel::Estimate;
 use serde::Serialize;
@@ -9,7 +9,7 @@ use sfc_alloc::verification::{Equivalence, Verification};
 
 use super::saved::Entry;
 use crate::output::{Header, Settings};
-use crate::{Check, Protection, Treatment};
+use crate::{Check, CoverageRange, Protection, Treatment};
 
 /// The result of [`harden`](fn@crate::harden). Its serde form is the JSON of `upset harden`, which
 /// also has the settings that reproduce it.
@@ -27,9 +27,18 @@ pub struct Hardening {
     pub protected: Vec<String>,
     /// Those of them that are in hardened cells, which no proof looks into.
     pub assumed: Vec<String>,
-    /// The share of the summed failure rate that is removed, by fresh trials on both designs.
+    /// The share of the summed failure rate that is removed, by trials that the choice has not seen,
+    /// or by every case.
     pub coverage: Estimate,
-    /// The same by the rates that the choice rests on.
+    /// What that could become if upsets were watched for longer.
+    pub coverage_range: CoverageRange,
+    /// For how many cycles they were watched.
+    pub horizon: u64,
+    /// Whether that was to the end of a recording.
+    pub reaches_end: bool,
+    /// Why the horizon is no longer, if it was lengthened under random inputs.
+    pub lengthened: Option<Lengthened>,
+    /// The coverage by the rates that the choice rests on.
     pub predicted_coverage: Estimate,
     /// The extra area, as a fraction of the original.
     pub overhead: f64,
@@ -62,6 +71,8 @@ pub(super) struct PageFacts {
     /// The overhead and the coverage of the best plans.
     pub front: Vec<(f64, f64)>,
     pub equivalence: Equivalence,
+    /// For how long upsets were watched, and why no longer.
+    pub watched: String,
 }
 
 impl Hardening {

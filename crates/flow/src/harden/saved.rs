@@ -11,12 +11,13 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::Value;
 
+use super::measurement::MANY_LATENT;
 use crate::Context;
 use crate::campaign::Experiment;
 use crate::output::SCHEMA;
 
 /// Settings of a campaign that change how well the rates are known, but not the rates.
-const HARMLESS_SETTINGS: [&str; 4] = ["trials", "precision", "confidence", "numbers"];
+const HARMLESS_SETTINGS: [&str; 5] = ["trials", "effort", "precision", "confidence", "numbers"];
 
 /// What a ranking says of one flip-flop.
 #[derive(Deserialize)]
@@ -38,6 +39,11 @@ struct Saved {
     partial: bool,
     #[serde(default)]
     campaign: Value,
+    #[serde(default)]
+    horizon: Value,
+    #[serde(default)]
+    reaches_end: bool,
+    lengthened: Option<IgnoredAny>,
 }
 
 /// The entry of each flip-flop, in the circuit's order. `experiment` will measure the hardened
@@ -80,9 +86,21 @@ impl Saved {
         Err(Diagnostic::new(cause))
     }
 
+    /// Whether a longer horizon could well have given another choice.
+    fn was_cut_short(&self) -> bool {
+        let entries = || self.flip_flops.iter();
+        let failures: f64 = entries().map(|entry| entry.ffr.value()).sum();
+        let latent: f64 = entries().filter_map(|entry| Some(entry.latent?.value())).sum();
+        !self.reaches_end && self.lengthened.is_none() && latent > MANY_LATENT * (failures + latent)
+    }
+
     fn doubts(&self, experiment: &Experiment) -> Vec<Diagnostic> {
         let differing: Vec<_> = (self.campaign.as_object().into_iter().flatten())
             .filter(|(key, _)| !HARMLESS_SETTINGS.contains(&key.as_str()))
+            // `auto` is what no horizon means here.
+            .filter(|(key, value)| {
+                !(*key == "horizon" && *value == "auto" && experiment.options.lengthen)
+            })
             .filter_map(|(key, value)| {
                 (experiment.settings.get(key).unwrap_or(&Value::Null) != value).then_some(key)
             })
@@ -94,6 +112,13 @@ impl Saved {
                 words::some_names(differing)
             );
             doubts.push(Diagnostic::new(doubt).with_help("repeat the flags of `upset rank`"));
+        }
+        if experiment.options.lengthen && self.was_cut_short() {
+            let doubt = format!(
+                "the ranking watched upsets for only {} cycles, and many were still latent",
+                self.horizon
+            );
+            doubts.push(Diagnostic::new(doubt).with_help("rank with --horizon auto"));
         }
         if self.fit.is_some() {
             doubts.push(Diagnostic::new("the choice goes by FFR, and not by the ranking's FIT"));

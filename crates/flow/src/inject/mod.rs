@@ -7,7 +7,7 @@ mod result;
 use std::path::PathBuf;
 
 use base::{Diagnostic, files};
-use faultsim::{DualPoint, Site, Trial};
+use faultsim::{DualPoint, Options, Outcome, Site, Trial};
 use probmodel::Probability;
 use serde_json::json;
 
@@ -15,9 +15,9 @@ pub use models::FaultModel;
 pub(crate) use result::Outcomes;
 pub use result::{InjectedSite, Injection, NamedTotals, Totals};
 
-use crate::campaign::Experiment;
+use crate::campaign::{Experiment, UsualHorizon};
 use crate::farm::{Cluster, Farm};
-use crate::job::{Prepared, Survey};
+use crate::job::{Prepared, Split, Survey};
 use crate::output::settings;
 use crate::{Context, Design, Engine, Error, Job};
 
@@ -129,8 +129,10 @@ pub fn inject_on(
             "only stuck-at faults can be latent faults in the sense of ISO 26262",
         ));
     }
-    let mut experiment = Experiment::new(&job.campaign, circuit, context)?;
-    experiment.options.every_case = job.engine == Engine::Exact;
+    let is_transient = sites.iter().all(|site| site.fault.is_transient());
+    let usual = if is_transient { UsualHorizon::EndOfRecording } else { UsualHorizon::Fixed };
+    let mut experiment = Experiment::new(&job.campaign, usual, circuit, context)?;
+    experiment.options.every_case |= job.engine == Engine::Exact;
 
     let is_about_safety = !experiment.options.workload.alarms.is_empty() || !job.raw_fit.is_empty();
     let is_cheap = sites.len().saturating_mul(circuit.netlist().gate_count()) <= CHEAP_SEARCH;
@@ -156,7 +158,9 @@ pub fn inject_on(
         keeps_partial: true,
         context,
     };
-    let finished = prepared.simulate(&method, |mut survey, sites| {
+    // The search starts from a site's whole result.
+    let split = if searches { Split::Sites } else { Split::Trials };
+    let finished = prepared.simulate(&method, split, |mut survey, sites| {
         if let Some(trace) = request.trace.as_ref().filter(|_| !survey.is_partial) {
             write_trace(trace, &prepared, &survey)?;
         }
@@ -198,8 +202,11 @@ fn write_trace(trace: &TraceRequest, prepared: &Prepared, survey: &Survey) -> Re
         let problem = Diagnostic::new(format!("no trial of `{}` failed", trace.site));
         return Err(problem.with_help("--trial N writes any trial").into());
     };
-    let trial =
-        Trial::new(prepared.circuit, &prepared.sites, &prepared.experiment.options, number)?;
+    let mut options = prepared.experiment.options.clone();
+    if options.lengthen {
+        shorten_to_outcome(&mut options, prepared, number, survey.results.horizon())?;
+    }
+    let trial = Trial::new(prepared.circuit, &prepared.sites, &options, number)?;
     let text = trial.to_vcd(&prepared.sites[0])?;
     files::write(&trace.file, |out| out.write_all(text.as_bytes()))?;
     prepared.context.note(format!(
@@ -207,5 +214,31 @@ fn write_trace(trace: &TraceRequest, prepared: &Prepared, survey: &Survey) -> Re
         trial.injection_cycle(),
         trace.file.display()
     ));
+    Ok(())
+}
+
+/// Fixes a horizon of at most `longest` that shows how a trial ends. To the end of a recording, its
+/// waveform would mostly be of cycles in which all is decided.
+fn shorten_to_outcome(
+    options: &mut Options,
+    prepared: &Prepared,
+    trial: u64,
+    longest: u64,
+) -> Result<(), Error> {
+    const GROWTH: u64 = 4;
+
+    options.lengthen = false;
+    options.effort = None;
+    let mut horizon = Options::DEFAULT_HORIZON;
+    while horizon < longest {
+        options.horizon = Some(horizon);
+        let outcomes = faultsim::outcomes(prepared.circuit, &prepared.sites, options)?;
+        let outcome = outcomes[0].get(trial as usize);
+        if outcome.is_some_and(|so_far| !matches!(so_far, Outcome::Latent | Outcome::AlarmOnly)) {
+            return Ok(());
+        }
+        horizon *= GROWTH;
+    }
+    options.horizon = Some(longest);
     Ok(())
 }

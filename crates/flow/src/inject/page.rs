@@ -49,13 +49,14 @@ impl Injection {
                 .to_owned();
         };
         let sites = base::words::count(*sites, "site", "sites");
+        let open = self.outcomes.survey.open_range(*failure);
         let [failure, detected] = [failure, detected].map(|mean| format::percent(mean.value()));
         if self.outcomes.survey.has_alarms {
             format!(
-                "At {sites}, {failure} of faults fail undetected, and {detected} raise an alarm in time."
+                "At {sites}, {failure} of faults fail undetected{open}, and {detected} raise an alarm in time."
             )
         } else {
-            format!("At {sites}, {failure} of faults make an output wrong.")
+            format!("At {sites}, {failure} of faults make an output wrong{open}.")
         }
     }
 
@@ -149,6 +150,9 @@ impl Injection {
             let sites = survey.sites.iter().zip(rates());
             let sites = sites.map(|(site, rate)| (&*site.module, &*site.name, rate));
             page.plot(risk_map("Where failures come from", "failure", sites));
+        }
+        if let Some(risk) = &self.risk_over_time {
+            page.plot(risk.plot());
         }
         page.plot(Histogram::new(
             "Failure rates",

@@ -8,7 +8,7 @@ use super::FaultModel;
 use crate::farm::{self, Finished, Part, ShardKeys};
 use crate::job::Survey;
 use crate::output::{Header, Settings};
-use crate::{Context, GroupBy, NumberError, Simulation};
+use crate::{Context, GroupBy, NumberError, RiskOverTime, Simulation};
 
 /// What the campaign found. The serde form is part of stored shards.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -72,6 +72,9 @@ pub struct Injection {
     /// The groups, in the design's order.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub groups: Option<Vec<NamedTotals>>,
+    /// When each register matters, if every cycle of a recording was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub risk_over_time: Option<RiskOverTime>,
     /// Worst first.
     pub sites: Vec<InjectedSite>,
     #[serde(flatten)]
@@ -139,6 +142,7 @@ impl Injection {
     pub(crate) fn new(finished: Finished<Outcomes>, context: &Context) -> Self {
         let Finished { part: outcomes, seed, shard } = finished;
         let survey = &outcomes.survey;
+        context.warn_of_all(survey.shortfall());
         let order = survey.worst_first();
         let sites_add_up = outcomes.fault != FaultModel::Background.name();
         Self {
@@ -152,6 +156,7 @@ impl Injection {
             modules: sites_add_up.then(|| outcomes.groups(GroupBy::Module)),
             group_by: outcomes.group_by,
             groups: outcomes.group_by.map(|by| outcomes.groups(by)),
+            risk_over_time: survey.risk_over_time(),
             sites: order.iter().map(|&site| outcomes.site(site)).collect(),
             shard,
             outcomes,

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::Context;
 use crate::farm::{Digests, Fit, stored};
 
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
 /// Saving takes at most about one part in so many of the time.
 const WORK_PER_SAVE: u32 = 20;
 const LEAST_PAUSE: Duration = Duration::from_millis(100);
@@ -32,6 +32,15 @@ pub struct CheckpointFile<'a> {
 }
 
 impl<'a> CheckpointFile<'a> {
+    /// The digest that a file holds. Whatever is wrong with it is left for [`open`](Self::open).
+    pub fn digest_in(path: &Path) -> Option<String> {
+        #[derive(Deserialize)]
+        struct Named {
+            digest: String,
+        }
+        stored::read::<Named>(path, "checkpoint", VERSION).ok().map(|named| named.digest)
+    }
+
     /// Reads the file, or starts it. One of another campaign is refused, and left as it is.
     pub fn open(
         path: &'a Path,

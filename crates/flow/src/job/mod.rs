@@ -1,7 +1,9 @@
 //! The steps that ranking and injection have in common.
 
 mod checkpoint;
+mod coverage;
 mod groups;
+mod over_time;
 mod selection;
 mod simulation;
 mod survey;
@@ -9,13 +11,17 @@ mod survey;
 use std::path::PathBuf;
 
 use base::Diagnostic;
-use faultsim::{Fault, Site};
+use faultsim::{Fault, Options, Share, Site};
 use netlist::Circuit;
 use serde_json::json;
 
+pub use coverage::CoverageRange;
+pub(crate) use coverage::{Risk, SiteRisk};
 pub use groups::GroupBy;
+pub use over_time::RiskOverTime;
 pub use selection::Selection;
 pub use simulation::{NumberError, Simulation};
+pub(crate) use simulation::{horizon_text, open_range};
 pub(crate) use survey::{SiteInfo, Survey};
 
 use self::checkpoint::CheckpointFile;
@@ -45,6 +51,9 @@ pub struct Job {
     pub checkpoint: Option<PathBuf>,
     /// Does only this part. Save each result as JSON, and [`merge`](fn@crate::merge) them.
     pub shard: Option<Shard>,
+    /// Makes shards that complete a set of version 1. Those split only the sites, and their default
+    /// horizon is 32 under a recording too.
+    pub completes_version_1: bool,
 }
 
 /// A [`Job`] whose files have been read and whose sites are chosen.
@@ -58,6 +67,19 @@ pub(crate) struct Prepared<'a> {
     /// Whether cancelling gives the trials so far, instead of an error.
     pub keeps_partial: bool,
     pub context: &'a Context,
+}
+
+/// What the shards of a campaign share out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Split {
+    /// Each has all trials of some sites, and repeats the fault-free run.
+    Sites,
+    /// Each has some trials, or a piece of the recording, and perhaps only some sites.
+    Trials,
+}
+
+fn picked<T: Clone>(items: &[T], places: &[usize]) -> Vec<T> {
+    places.iter().map(|&place| items[place].clone()).collect()
 }
 
 impl Prepared<'_> {
@@ -76,52 +98,110 @@ impl Prepared<'_> {
         selection::raw_rates(&self.job.raw_fit, &self.sites)
     }
 
-    /// Simulates this process's share of the sites, which `finish` is then given. `method` says how
-    /// the sites are made and used, for the result and its digests.
+    /// Simulates this process's share of the work, whose sites `finish` is then given. `method` says
+    /// how the sites are made and used, for the result and its digests.
     pub fn simulate<P: Part>(
         &self,
         method: &Settings,
+        split: Split,
         finish: impl FnOnce(Survey, &[Site]) -> Result<P, Error>,
     ) -> Result<Finished<P>, Error> {
-        let Self { job, circuit, experiment, farm, context, .. } = *self;
-        if farm.is_split() && experiment.options.precision.is_some() {
+        let Self { job, circuit, farm, context, .. } = *self;
+        let (experiment, split) = self.way_to_run(method, split)?;
+        let options = &experiment.options;
+        if farm.is_split() && options.precision.is_some() {
             let problem = Diagnostic::new("--precision excludes --shard and --slurm");
             return Err(problem.with_help("give --trials").into());
+        }
+        if farm.is_split() && options.lengthen && options.workload.recording.is_none() {
+            let problem = Diagnostic::new("--horizon auto excludes --shard and --slurm");
+            return Err(problem.with_help("give a number of cycles").into());
         }
         let raw_rates = self.raw_rates()?;
         // A checkpoint holds only counts, so raw rates and groups may change under it. Shards must
         // agree on those too.
-        let mut of_counts = Digest::default();
-        if farm.is_split() || job.checkpoint.is_some() {
-            of_counts = experiment.digest(circuit, &self.sites)?.text(&json!(method).to_string());
-            // The first release knew a background fault by its module, whichever gates it struck.
-            if self.sites.iter().any(|site| matches!(site.fault, Fault::Background { .. })) {
-                let is_whole = job.selection.settings() == Selection::default().settings();
-                of_counts =
-                    of_counts.with_former_fit(if is_whole { Fit::Unsure } else { Fit::Outdated });
-            }
-        }
+        let of_counts = self.digest_of_counts(&experiment, method, split)?;
         let of_result = of_counts.clone().text(&json!([raw_rates, job.group_by]).to_string());
         farm.run(&of_result, true, context, || {
-            let sites = farm.own(self.sites.clone());
-            let raw_rates = raw_rates.map(|rates| farm.own(rates));
+            let mut options = options.clone();
+            let mut places: Vec<usize> = (0..self.sites.len()).collect();
+            match farm.shard {
+                Some(shard) if split == Split::Trials => {
+                    options.share = Share::new(shard.index() - 1, shard.count());
+                }
+                _ => places = farm.own(places),
+            }
+            let digests = self.digest_of_checkpoint(of_counts);
+            let (results, is_partial) =
+                self.run_trials(&picked(&self.sites, &places), &options, digests)?;
+            let places = results.places().unwrap_or(&places);
+            let sites = picked(&self.sites, places);
+            let raw_rates = raw_rates.map(|rates| picked(&rates, places));
             let infos = SiteInfo::all(circuit, &sites, raw_rates.as_deref());
-            let of_checkpoint = of_counts.text(&json!(farm.shard).to_string()).finish();
-            let (results, is_partial) = self.run_trials(&sites, of_checkpoint)?;
-            let survey =
-                Survey::new(circuit, experiment, self.settings(method), infos, results, is_partial);
+            let settings = self.settings(method);
+            let survey = Survey::new(circuit, &experiment, settings, infos, results, is_partial);
             finish(survey, &sites)
         })
+    }
+
+    /// What to run and how to split it: as asked, unless work of the first release is to go on.
+    fn way_to_run(&self, method: &Settings, split: Split) -> Result<(Experiment, Split), Error> {
+        let split = if self.farm.is_split() { split } else { Split::Sites };
+        let released = self.experiment.as_first_release();
+        let has_shorter_horizon = released.options.lengthen != self.experiment.options.lengthen;
+        let mut continues = self.job.completes_version_1;
+        if (has_shorter_horizon || split != Split::Sites)
+            && let Some(stored) = self.job.checkpoint.as_deref().and_then(CheckpointFile::digest_in)
+        {
+            let of_counts = self.digest_of_counts(&released, method, Split::Sites)?;
+            continues |= self.digest_of_checkpoint(of_counts).fit(&stored) != Fit::Foreign;
+        }
+        if !continues {
+            return Ok((self.experiment.clone(), split));
+        }
+        if has_shorter_horizon {
+            let horizon = Options::DEFAULT_HORIZON;
+            self.context
+                .note(format!("this work was begun with a horizon of {horizon}, and keeps it"));
+        }
+        Ok((released, Split::Sites))
+    }
+
+    /// All that decides the counts of all shards, if any file needs to know.
+    fn digest_of_counts(
+        &self,
+        experiment: &Experiment,
+        method: &Settings,
+        split: Split,
+    ) -> Result<Digest, Error> {
+        if !self.farm.is_split() && self.job.checkpoint.is_none() {
+            return Ok(Digest::default());
+        }
+        let mut digest =
+            experiment.digest(self.circuit, &self.sites)?.text(&json!(method).to_string());
+        if split == Split::Trials {
+            digest = digest.text("shares of the trials");
+        }
+        // The first release knew a background fault by its module, whichever gates it struck.
+        if self.sites.iter().any(|site| matches!(site.fault, Fault::Background { .. })) {
+            let is_whole = self.job.selection.settings() == Selection::default().settings();
+            digest = digest.with_former_fit(if is_whole { Fit::Unsure } else { Fit::Outdated });
+        }
+        Ok(digest)
+    }
+
+    fn digest_of_checkpoint(&self, of_counts: Digest) -> Digests {
+        of_counts.text(&json!(self.farm.shard).to_string()).finish()
     }
 
     /// The counts, and whether they are partial.
     fn run_trials(
         &self,
         sites: &[Site],
+        options: &Options,
         digests: Digests,
     ) -> Result<(faultsim::Results, bool), Error> {
         let Self { circuit, experiment, context, .. } = *self;
-        let options = &experiment.options;
         // Work that was cancelled before it got here may not know its own digest.
         let path = self.job.checkpoint.as_ref().filter(|_| context.progress.check().is_ok());
         let (mut file, mut done) = match path {

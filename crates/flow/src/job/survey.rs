@@ -1,8 +1,12 @@
 //! A campaign's counts, with all that is needed to make a result of them without the design.
 
+use std::collections::BTreeMap;
+
+use base::Diagnostic;
 use faultsim::{Measure, Results, Site, Total};
 use netlist::Circuit;
 use probmodel::{Confidence, Estimate};
+use report::format;
 use seqcheck::strategy::Sampling;
 use serde::{Deserialize, Serialize};
 
@@ -90,13 +94,31 @@ impl Survey {
 
     /// The whole, from the surveys of all its shards.
     pub fn join(mut parts: Vec<Self>) -> Option<Self> {
-        let sites = farm::interleave(
-            parts.iter_mut().map(|part| std::mem::take(&mut part.sites)).collect(),
-        )?;
-        let owners = farm::owners(sites.len(), parts.len());
-        let results =
-            Results::join(parts.iter().map(|part| part.results.clone()).collect(), owners)?;
+        let infos = parts.iter_mut().map(|part| std::mem::take(&mut part.sites)).collect();
+        let counts: Vec<Results> = parts.iter().map(|part| part.results.clone()).collect();
+        let (sites, results) = if counts.first()?.places().is_some() {
+            (sites_of_shares(infos, &counts)?, Results::add_shares(counts)?)
+        } else {
+            let sites = farm::interleave(infos)?;
+            let owners = farm::owners(sites.len(), parts.len());
+            (sites, Results::join(counts, owners)?)
+        };
         Some(Self { sites, results, ..parts.into_iter().next()? })
+    }
+
+    /// Says how many trials were given up, if any were.
+    pub fn shortfall(&self) -> Option<Diagnostic> {
+        let given_up: u64 = self.results.sites().map(|site| site.given_up()).sum();
+        if given_up == 0 || self.results.places().is_some() {
+            return None;
+        }
+        let trials: u64 = self.results.sites().map(|site| site.trials()).sum();
+        let problem = format!(
+            "{} of the trials were given up at the limit on work or memory, since their errors \
+             neither fail nor vanish; the intervals take in however they would have ended",
+            format::percent(given_up as f64 / trials as f64)
+        );
+        Some(Diagnostic::new(problem).with_help("raise --effort, or give --horizon inf"))
     }
 
     /// A site's failure rate. Under `inf`, trials that are still latent count in its upper limit.
@@ -134,4 +156,14 @@ impl Survey {
         let sum = self.results.total(measure, sites.iter().map(|&site| (site, 1.0))).estimate();
         crate::output::without_rounding(sum.map(|sum| sum / sites.len().max(1) as f64))
     }
+}
+
+/// The sites of the whole, from those of its shares, which may overlap.
+fn sites_of_shares(infos: Vec<Vec<SiteInfo>>, counts: &[Results]) -> Option<Vec<SiteInfo>> {
+    let mut sites = BTreeMap::new();
+    for (infos, results) in infos.into_iter().zip(counts) {
+        let places = results.places().filter(|places| places.len() == infos.len())?;
+        sites.extend(places.iter().copied().zip(infos));
+    }
+    Some(sites.into_values().collect())
 }

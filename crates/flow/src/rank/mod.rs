@@ -18,9 +18,9 @@ pub use result::{
 };
 
 use self::rates::Solved;
-use crate::campaign::Experiment;
+use crate::campaign::{Experiment, UsualHorizon};
 use crate::farm::{Cluster, Digest, Farm, Finished};
-use crate::job::{Prepared, SiteInfo};
+use crate::job::{Prepared, SiteInfo, SiteRisk, Split};
 use crate::output::settings;
 use crate::{Context, Design, Engine, Error, Event, Horizon, Job, Window};
 
@@ -74,7 +74,8 @@ pub fn rank_on(
     let job = &request.job;
     let circuit = &job.design.circuit(context)?;
     let sites = job.selection.apply(circuit, Site::flip_flops(circuit), context.seed)?;
-    let experiment = &Experiment::new(&job.campaign, circuit, context)?;
+    let experiment =
+        &Experiment::new(&job.campaign, UsualHorizon::EndOfRecording, circuit, context)?;
     let farm = Farm { shard: job.shard, cluster };
     let prepared = Prepared { job, circuit, experiment, sites, farm, keeps_partial: true, context };
     Ok(Ranking::new(find_rates(request, &prepared)?, context))
@@ -122,8 +123,10 @@ pub(crate) fn find_rates(
     });
     let exact = solved.own(&prepared.farm);
     let group_by = request.job.group_by;
-    let finished =
-        prepared.simulate(&method, |survey, _| Ok(SampledRates { survey, group_by, exact }))?;
+    // Exact rates are stored by site. Designs that have some are too small to gain from more.
+    let split = if exact_count == 0 { Split::Trials } else { Split::Sites };
+    let finished = prepared
+        .simulate(&method, split, |survey, _| Ok(SampledRates { survey, group_by, exact }))?;
     Ok(finished.map(Rates::Sampled))
 }
 
@@ -192,7 +195,11 @@ fn all_exact(
 
     let finished = farm.run(&digest, false, context, || {
         let sites = farm.own(SiteInfo::all(circuit, &prepared.sites, raw_rates.as_deref()));
-        let Solved { rates, reachable_states } = solve()?.own(&farm);
+        let Solved { mut rates, reachable_states } = solve()?.own(&farm);
+        for (rate, open) in rates.iter_mut().flatten().zip(open_shares(prepared, options.horizon)?)
+        {
+            rate.open = open;
+        }
         Ok::<_, Error>(ExactRates {
             design: circuit.netlist().name().to_owned(),
             settings: keys,
@@ -203,4 +210,24 @@ fn all_exact(
         })
     })?;
     Ok(finished.map(Rates::Exact))
+}
+
+/// For each of this process's sites, about what share of its upsets are latent at the horizon. The
+/// exact engine cannot tell, and a headline needs only a rough figure.
+fn open_shares(prepared: &Prepared, horizon: Horizon) -> Result<Vec<f64>, Error> {
+    /// The mean over the sites is then right to a point or two.
+    const TRIALS: u64 = 2048;
+    /// Past this, the trials could take far longer than the exact rates.
+    const LONGEST: u64 = 4096;
+
+    if !matches!(horizon, Horizon::Cycles(..=LONGEST)) {
+        return Ok(Vec::new());
+    }
+    let mut options = prepared.experiment.options.clone();
+    options.trials = TRIALS;
+    options.precision = None;
+    options.every_case = false;
+    let sites = prepared.farm.own(prepared.sites.clone());
+    let results = faultsim::run(prepared.circuit, &sites, &options)?;
+    Ok(results.sites().map(|site| SiteRisk::of(site, 1.0).open).collect())
 }

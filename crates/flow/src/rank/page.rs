@@ -52,15 +52,17 @@ impl Ranking {
                 .to_owned();
         }
         let mean = format::percent(self.mean_ffr.value());
+        let open = self.rates.open_range(self.mean_ffr);
         let fewest = self.coverage.iter().find(|row| row.flip_flops > 0);
-        match fewest.and_then(|row| Some((row.flip_flops, row.coverage?))) {
-            Some((worst, share)) => format!(
-                "{mean} of upsets make an output wrong, and the worst {worst} of {} flip-flops cause \
-                 {} of those failures.",
+        match fewest.and_then(|row| Some((row.flip_flops, row.coverage?, row.coverage_range?))) {
+            Some((worst, share, range)) => format!(
+                "{mean} of upsets make an output wrong{open}, and the worst {worst} of {} flip-flops \
+                 cause {} of those failures{}.",
                 format::integer(self.flip_flops.len()),
-                format::percent(share.value())
+                format::percent(share.value()),
+                range.remark()
             ),
-            None => format!("{mean} of the upsets that were tried made an output wrong."),
+            None => format!("{mean} of the upsets that were tried made an output wrong{open}."),
         }
     }
 
@@ -78,7 +80,9 @@ impl Ranking {
                 self.flip_flops.len()
             ),
         };
-        format!("{} of upsets make an output wrong{safe}.", format::percent(self.mean_ffr.value()))
+        let mean = format::percent(self.mean_ffr.value());
+        let open = self.rates.open_range(self.mean_ffr);
+        format!("{mean} of upsets make an output wrong{open}{safe}.")
     }
 
     fn add_sampled_facts(&self, page: &mut Page, totals: &SampledTotals, survey: &Survey) {
@@ -93,11 +97,10 @@ impl Ranking {
         let still_wrong = quiet.filter(|site| site.count(Measure::Latent) > 0).count();
         let [never_failed, all, still_wrong] =
             [totals.never_failed, self.flip_flops.len(), still_wrong].map(format::integer);
+        let until = if survey.results.reaches_end() { "to the end" } else { "past the horizon" };
         page.fact(
             "never failed",
-            format!(
-                "{never_failed} of {all}; {still_wrong} of those can stay wrong past the horizon"
-            ),
+            format!("{never_failed} of {all}; {still_wrong} of those can stay wrong {until}"),
         );
         survey.describe(page);
         page.note(
@@ -227,6 +230,9 @@ impl Ranking {
         }
         let Some(curve) = self.coverage_curve() else { return };
         page.plot(curve);
+        if let Some(risk) = &self.risk_over_time {
+            page.plot(risk.plot());
+        }
         let rows = || self.flip_flops.iter();
         let sites =
             rows().map(|row| (&*self.rates.site(row.site).module, &*row.name, row.ffr.value()));

@@ -6,7 +6,7 @@ use seqcheck::strategy::ExactPart;
 use serde::{Deserialize, Serialize};
 
 use crate::farm::{self, Farm, Part};
-use crate::job::{GroupBy, SiteInfo, Survey};
+use crate::job::{CoverageRange, GroupBy, Risk, SiteInfo, SiteRisk, Survey};
 use crate::output::{Settings, without_rounding};
 
 /// A number of states. Its serde form is a plain number.
@@ -31,6 +31,9 @@ pub struct ExactRate {
     pub ffr: Estimate,
     pub vulnerable_states: Option<StateCount>,
     pub timeline: Vec<f64>,
+    /// About what share of its upsets are latent at the horizon, where no survey tells.
+    #[serde(default)]
+    pub open: f64,
 }
 
 /// The rates that need no simulation.
@@ -47,6 +50,7 @@ impl From<ExactPart> for Solved {
             ffr: found.ffr,
             vulnerable_states: found.vulnerable_states.map(StateCount::new),
             timeline: found.timeline,
+            open: 0.0,
         };
         let mut rates: Vec<_> = part.flip_flops.into_iter().map(|found| found.map(rate)).collect();
         if rates.iter().all(Option::is_none) {
@@ -231,7 +235,36 @@ impl Rates {
         }
     }
 
-    /// The same for each of some groups of sites.
+    /// What that `share` could become if upsets were watched for longer.
+    pub fn range_of_first(&self, count: usize, order: &[usize], share: f64) -> CoverageRange {
+        let protected = |(rank, &site)| (self.risk(site), f64::from(rank < count));
+        Risk(order.iter().enumerate().map(protected).collect()).range_around(share)
+    }
+
+    fn risk(&self, site: usize) -> SiteRisk {
+        let weight = self.site(site).weight();
+        match self {
+            Self::Exact(rates) => {
+                let ExactRate { ffr, open, .. } = rates.rows[site].1;
+                SiteRisk { seen: weight * ffr.value(), open: weight * open }
+            }
+            Self::Sampled(rates) => SiteRisk::of(rates.survey.results.site(site), weight),
+        }
+    }
+
+    /// What a headline must add to the mean failure rate; see [`Survey::open_range`].
+    pub fn open_range(&self, mean: Estimate) -> String {
+        match self {
+            Self::Exact(ExactRates { rows, settings, .. }) => {
+                let open: f64 = rows.iter().map(|(_, rate)| rate.open).sum();
+                let horizon = settings.get("horizon").and_then(|cycles| cycles.as_u64());
+                crate::job::open_range(mean, open / rows.len().max(1) as f64, horizon)
+            }
+            Self::Sampled(rates) => rates.survey.open_range(mean),
+        }
+    }
+
+    /// The share of the summed risk of each of some groups of sites.
     pub fn shares<'a>(&self, groups: impl Iterator<Item = &'a [usize]>) -> Vec<Option<Estimate>> {
         match self {
             Self::Exact(rates) => {

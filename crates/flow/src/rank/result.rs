@@ -8,7 +8,7 @@ use super::rates::{Rates, StateCount};
 use crate::farm::{Finished, ShardKeys};
 use crate::job::Survey;
 use crate::output::{Header, Settings};
-use crate::{Context, GroupBy, NumberError, Simulation};
+use crate::{Context, CoverageRange, GroupBy, NumberError, RiskOverTime, Simulation};
 
 /// The shares of the flip-flops for which the coverage is given.
 const PROTECTED_PERCENTS: [usize; 4] = [20, 40, 60, 80];
@@ -46,6 +46,9 @@ pub struct Ranking {
     /// The groups, worst first.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub groups: Option<Vec<Group>>,
+    /// When each register matters, if every cycle of a recording was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub risk_over_time: Option<RiskOverTime>,
     /// Worst first.
     pub flip_flops: Vec<RankedFlipFlop>,
     #[serde(flatten)]
@@ -132,6 +135,8 @@ pub struct Coverage {
     pub flip_flops: usize,
     /// Their share of the summed failure rate, unless nothing failed.
     pub coverage: Option<Estimate>,
+    /// What that could become if upsets were watched for longer.
+    pub coverage_range: Option<CoverageRange>,
 }
 
 /// A register or a module of a [`Ranking`].
@@ -170,11 +175,14 @@ impl Ranking {
                 sampled.exact.reachable_states.map(Some),
             ),
         };
+        context.warn_of_all(rates.survey().and_then(Survey::shortfall));
         let order = rates.worst_first();
         let coverage = |percent: usize| {
             let flip_flops = order.len() * percent / 100;
             let coverage = rates.share_of_first(flip_flops, &order);
-            Coverage { protected: percent as f64 / 100.0, flip_flops, coverage }
+            let coverage_range =
+                coverage.map(|share| rates.range_of_first(flip_flops, &order, share.value()));
+            Coverage { protected: percent as f64 / 100.0, flip_flops, coverage, coverage_range }
         };
         Self {
             header: Header::new(seed),
@@ -189,6 +197,7 @@ impl Ranking {
             coverage: PROTECTED_PERCENTS.map(coverage).into(),
             group_by,
             groups: group_by.map(|by| Group::all(&rates, by)),
+            risk_over_time: rates.survey().and_then(Survey::risk_over_time),
             flip_flops: order.iter().map(|&site| RankedFlipFlop::new(&rates, site)).collect(),
             shard,
             rates,

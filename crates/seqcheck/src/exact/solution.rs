@@ -97,7 +97,7 @@ impl Solution {
         let spend = &mut |visits: u64| budget.visit(visits);
         let fails = match question.horizon {
             Horizon::Cycles(cycles) => pairs.reach_within(FAILED, cycles, spend)?, // Eq. 6
-            Horizon::Unbounded => pairs.reach(FAILED, spend)?,                     // Eq. 5
+            Horizon::Unbounded | Horizon::Auto => pairs.reach(FAILED, spend)?,     // Eq. 5
         };
         let can_fail = pairs.can_reach(FAILED);
         // Eq. 3. Robust states add nothing, since their factor is 0.

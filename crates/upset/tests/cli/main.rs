@@ -18,3 +18,4 @@ mod slurm;
 mod usage;
 mod verdicts;
 mod waveforms;
+mod whole_run;

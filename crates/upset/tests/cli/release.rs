@@ -42,8 +42,13 @@ fn checkpoints_and_shards_give_the_released_result() {
         let released: Value =
             serde_json::from_str(&folder.read(&format!("{name}-result.json"))).unwrap();
         folder.write("new-shard", &folder.text(&format!("{line} --shard 2/2")));
+        folder.refuses(&format!("merge {name}-shard-1.json new-shard"), "--shard-version 1");
+        folder.write("new-shard", &folder.text(&format!("{line} --shard 2/2 --shard-version 1")));
         for line in [
             format!("{line} --checkpoint {name}-unfinished.json"),
+            // It has been written anew, and still keeps its horizon.
+            format!("{line} --checkpoint {name}-unfinished.json"),
+            format!("{line} --horizon 32"),
             format!("{line} --checkpoint {name}-finished.json"),
             format!("merge {name}-shard-1.json {name}-shard-2.json"),
             format!("merge {name}-shard-1.json new-shard"),
