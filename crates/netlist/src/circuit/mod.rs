@@ -259,8 +259,11 @@ impl Circuit {
 }
 
 fn refuse_unsupported(netlist: &Netlist) -> Result<(), Diagnostic> {
+    const TRI_STATE: &str = "the design has a tri-state driver, which is not modelled";
+
     let mut found = netlist.opaque_cells().filter_map(|(id, cell)| match &cell.cell_type.class {
-        CellClass::Unsupported(reason) => Some((id, reason, &cell.cell_type.name)),
+        CellClass::Unsupported(reason) => Some((id, reason.as_str(), &cell.cell_type.name)),
+        CellClass::TriState => Some((id, TRI_STATE, &cell.cell_type.name)),
         _ => None,
     });
     let Some((cell, reason, first_type)) = found.next() else { return Ok(()) };

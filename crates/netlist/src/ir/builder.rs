@@ -227,6 +227,14 @@ impl Builder {
         self.cell(PRIMITIVE, "", &[], |builder| builder.inner_gate(Function::Buf, &[input]))
     }
 
+    /// Adds a driver that gives `output` a value while `enable` is 1, and otherwise lets go of it.
+    pub fn tri_state(&mut self, value: Net, enable: Net, output: Net) {
+        let wanted = CellType::tri_state("tri-state");
+        let known = self.netlist.cell_types.iter().rposition(|known| *known == wanted);
+        let type_id = known.map_or_else(|| self.cell_type(wanted), CellTypeId::at);
+        self.push_cell(type_id, "", &[value, enable, output].map(Some));
+    }
+
     /// Adds an attribute.
     pub fn attribute(&mut self, attribute: Attribute) {
         self.netlist.attributes.push(attribute);

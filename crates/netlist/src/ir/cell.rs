@@ -17,6 +17,9 @@ pub enum CellClass {
     Library,
     /// A module whose inputs are observed, and whose outputs come from outside.
     BlackBox,
+    /// A driver that can be off, so that several may share a net. Its pins are the value, the
+    /// enable, which acts while it is 1, and the output.
+    TriState,
     /// Something that can be described but not analysed, and why.
     Unsupported(String),
 }
@@ -78,6 +81,13 @@ impl CellType {
         }
     }
 
+    /// The type of [`CellClass::TriState`] drivers.
+    pub(crate) fn tri_state(name: &str) -> Self {
+        let pins = [("A", Direction::Input), ("E", Direction::Input), ("Y", Direction::Output)];
+        let pins = pins.map(|(pin, direction)| Pin::new(pin, direction, None));
+        Self::new(name, CellClass::TriState, pins.to_vec())
+    }
+
     /// The parameters that its instances give.
     pub fn parameters(&self) -> &[Parameter] {
         &self.parameters
@@ -85,7 +95,7 @@ impl CellType {
 
     /// Whether the netlist lacks the logic inside.
     pub fn is_opaque(&self) -> bool {
-        matches!(self.class, CellClass::BlackBox | CellClass::Unsupported(_))
+        matches!(self.class, CellClass::BlackBox | CellClass::TriState | CellClass::Unsupported(_))
     }
 }
 

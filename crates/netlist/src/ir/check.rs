@@ -54,12 +54,17 @@ fn find_drivers(netlist: &Netlist, net_count: usize) -> Result<Vec<Driver>, Diag
         matches!(driver, Driver::Opaque(cell)
             if matches!(netlist.cell(cell).cell_type.class, CellClass::Unsupported(_)))
     };
+    let is_tri_state = |driver| {
+        matches!(driver, Driver::Opaque(cell)
+            if netlist.cell(cell).cell_type.class == CellClass::TriState)
+    };
     let mut drive = |net: Net, driver| match drivers[net.index()] {
         Driver::None => {
             drivers[net.index()] = driver;
             Ok(())
         }
-        // A tri-state bus: it can be described, and analyses name its cells when they refuse.
+        earlier if is_tri_state(earlier) && is_tri_state(driver) => Ok(()),
+        // Perhaps a bus: it can be described, and analyses name its cells when they refuse.
         earlier if unsupported(earlier) || unsupported(driver) => Ok(()),
         earlier => Err(two_drivers(netlist, net, [earlier, driver])),
     };

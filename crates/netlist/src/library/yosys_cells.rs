@@ -2,8 +2,8 @@
 
 use crate::design::{CellModel, Request};
 use crate::{
-    BitRange, Builder, CellClass, Clock, Control, Cover, Direction, Edge, FlipFlop, Latch, Net,
-    Pin, SetReset,
+    BitRange, Builder, CellType, Clock, Control, Cover, Direction, Edge, FlipFlop, Latch, Net, Pin,
+    SetReset,
 };
 
 const MOST_LUT_INPUTS: usize = 12;
@@ -25,10 +25,8 @@ pub(crate) fn model(request: &Request) -> Option<CellModel> {
 }
 
 fn tri_state(name: &str) -> CellModel {
-    let pins = [("A", Direction::Input), ("E", Direction::Input), ("Y", Direction::Output)];
-    let pins = pins.map(|(pin, direction)| Pin::new(pin, direction, None)).to_vec();
-    let reason = "the design has a tri-state driver, which is not modelled".to_owned();
-    CellModel::opaque(name, CellClass::Unsupported(reason), pins)
+    let CellType { class, pins, .. } = CellType::tri_state(name);
+    CellModel::opaque(name, class, pins)
 }
 
 fn add_table(builder: &mut Builder, inputs: &[Net], row: impl Fn(usize) -> bool) {

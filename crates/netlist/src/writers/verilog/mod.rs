@@ -58,7 +58,7 @@ fn write_through(
             CellClass::Library => {
                 options.library_instances && !cell.cell_type.name.starts_with('$')
             }
-            class => *class == CellClass::BlackBox,
+            class => matches!(class, CellClass::BlackBox | CellClass::TriState),
         });
     }
     let mut is_kept = vec![false; is_instance.len()];
@@ -216,6 +216,12 @@ impl Writer<'_, '_> {
     }
 
     fn instance(&mut self, id: CellId, cell: Cell) -> io::Result<()> {
+        if let (CellClass::TriState, &[Some(value), Some(enable), Some(output)]) =
+            (&cell.cell_type.class, cell.nets)
+        {
+            let [value, enable, output] = [value, enable, output].map(|net| self.names.of(net));
+            return writeln!(self.out, "  assign {output} = {enable} ? {value} : 1'bz;");
+        }
         let argument = |name: &str, value: &str| match name.starts_with('$') || name.is_empty() {
             true => value.to_owned(),
             false => format!(".{}({value})", identifier(name)),
