@@ -38,7 +38,8 @@ pub fn run(bench: &Bench) -> Result<()> {
     let every_cycle = (WHOLE_RUN - RESET_CYCLES) as f64;
     for (flags, trials) in [("", TRIALS), ("--trials all", every_cycle)] {
         let rank = |threads| workload.upset("rank", &format!("{flags} --threads {threads}"));
-        let [one, two] = bench.measure([&mut rank(1)?, &mut rank(2)?])?;
+        let one = Bench::once(&mut rank(1)?)?;
+        let two = Bench::once(&mut rank(2)?)?;
         row(&format!("`{}`", format!("rank {flags}").trim()), one, Some(two), Some(trials));
     }
     for job in ["rank --horizon 1", "harden --protect 20% -o hard.v", "inject --fault mbu"] {
@@ -46,9 +47,9 @@ pub fn run(bench: &Bench) -> Result<()> {
         let usage = Bench::once(workload.upset(command, flags)?.arg("--threads=1"))?;
         row(&format!("`{job}`"), usage, None, None);
     }
-    workload.record(10 * WHOLE_RUN)?;
+    workload.record(WHOLE_RUN / 10)?;
     let usage = Bench::once(&mut workload.upset("rank", "--trials all --threads 1")?)?;
-    row("`rank --trials all`, ten times the cycles", usage, None, None);
+    row("`rank --trials all`, a tenth of the cycles", usage, None, None);
 
     let columns = [
         "job",

@@ -38,6 +38,7 @@ impl<'a> CheckpointFile<'a> {
         struct Named {
             digest: String,
         }
+        files::will_update(path).ok()?;
         stored::read::<Named>(path, "checkpoint", VERSION).ok().map(|named| named.digest)
     }
 
