@@ -87,12 +87,13 @@ module upset_witness;
 /// # Errors
 /// Those of `out`.
 pub fn write_model(circuit: &Circuit, out: &mut dyn Write) -> io::Result<()> {
+    let model = plain_logic(&Machine::of(circuit)).map_err(io::Error::other)?;
+    // The file starts with `upset_subject` in every release, which is how it is known as ours.
+    write_wrapper(&model, out)?;
     for (index, name) in circuit.flip_flop_names().iter().enumerate() {
         writeln!(out, "// s{index} is the flip-flop {}", word(name))?;
     }
-    let model = plain_logic(&Machine::of(circuit)).map_err(io::Error::other)?;
-    write_module(model.netlist(), out)?;
-    write_wrapper(&model, out)
+    write_module(model.netlist(), out)
 }
 
 /// A machine as ANDs, inverters and D flip-flops, with its ports and state in the same order.
