@@ -36,6 +36,16 @@ pub struct Reset {
 /// - most flip-flops; or
 /// - most of the control state: the flip-flops in feedback loops, less those that seldom change.
 pub fn find(circuit: &Circuit, machine: &Machine, candidates: &[usize]) -> Vec<Reset> {
+    find_among(circuit, machine, candidates, false)
+}
+
+/// The same among inputs that the user holds, which is a hint in itself. It is then enough that an
+/// input forces two flip-flops in feedback loops at one level, and nothing at the other.
+pub fn find_held(circuit: &Circuit, machine: &Machine, held: &[usize]) -> Vec<Reset> {
+    find_among(circuit, machine, held, true)
+}
+
+fn find_among(circuit: &Circuit, machine: &Machine, candidates: &[usize], are_held: bool) -> Vec<Reset> {
     let asynchronous = circuit.reset_inputs();
     let in_loop = in_loops(machine);
     let is_busy = busy(machine);
@@ -63,7 +73,8 @@ pub fn find(circuit: &Circuit, machine: &Machine, candidates: &[usize]) -> Vec<R
             let forces_most = 2 * forced.all > total && 2 * other.all <= total;
             let forces_control = forced.in_loops >= 2 * other.in_loops.max(1)
                 && 2 * forced.in_loops > busy_in_loops + forced.calm_in_loops;
-            if forced.all > other.all && (is_marked || forces_most || forces_control) {
+            let forces_a_loop = are_held && forced.in_loops >= 2 && other.all == 0;
+            if forced.all > other.all && (is_marked || forces_most || forces_control || forces_a_loop) {
                 resets.push(Reset { input, active, forced: forced.all, is_named });
             }
         }

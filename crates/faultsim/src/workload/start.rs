@@ -77,7 +77,7 @@ pub(super) fn implied_step(circuit: &Circuit, biases: &[Probability]) -> Option<
         return None;
     }
     let machine = Machine::of(circuit);
-    let mut resets = resets::find(circuit, &machine, &held);
+    let mut resets = resets::find_held(circuit, &machine, &held);
     resets.retain(|reset| levels[reset.input] != Some(reset.active));
 
     // What only acts like a reset may be an enable or a clear, and does not overrule a start that
