@@ -1,8 +1,9 @@
 //! Child processes and temporary files that must go when this process does.
 
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Output, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 use std::{fs, io};
 
 static TEMPORARY: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
@@ -46,15 +47,39 @@ pub fn before_exit(exit: impl FnOnce()) {
     exit();
 }
 
-/// As [`Command::output`], with no stdin. If this process ends first, even by SIGKILL, the program
-/// and its own children are ended, and `folder` is removed.
-pub fn run(command: &mut Command, folder: &Path) -> io::Result<Output> {
-    command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+/// Runs a program, with no stdin, for as long as `may_go_on` says so of its process. If this process
+/// ends first, even by SIGKILL, the program and its own children are ended, and `folder` is removed.
+pub fn run(
+    command: &mut Command,
+    folder: &Path,
+    may_go_on: impl FnMut(u32) -> bool,
+) -> io::Result<ExitStatus> {
+    command.stdin(Stdio::null());
     #[cfg(unix)]
     if let Ok(watchdog) = start_watchdog(folder) {
-        return run_watched(command, watchdog);
+        return run_watched(command, watchdog, may_go_on);
     }
-    command.output()
+    wait(command.spawn()?, may_go_on).map(|(status, _)| status)
+}
+
+/// Also returns whether the program ended by itself.
+fn wait(
+    mut child: Child,
+    mut may_go_on: impl FnMut(u32) -> bool,
+) -> io::Result<(ExitStatus, bool)> {
+    let start = Instant::now();
+    loop {
+        if let Some(status) = child.try_wait()? {
+            return Ok((status, true));
+        }
+        if !may_go_on(child.id()) {
+            child.kill()?;
+            return Ok((child.wait()?, false));
+        }
+        std::thread::sleep(
+            (start.elapsed() / 20).clamp(Duration::from_millis(1), Duration::from_millis(100)),
+        );
+    }
 }
 
 /// A shell that is told the program's process group, and then that it has ended. If its stdin
@@ -72,7 +97,11 @@ fn start_watchdog(folder: &Path) -> io::Result<Child> {
 }
 
 #[cfg(unix)]
-fn run_watched(command: &mut Command, mut watchdog: Child) -> io::Result<Output> {
+fn run_watched(
+    command: &mut Command,
+    mut watchdog: Child,
+    may_go_on: impl FnMut(u32) -> bool,
+) -> io::Result<ExitStatus> {
     use std::io::Write;
     use std::os::unix::process::CommandExt;
 
@@ -89,14 +118,14 @@ fn run_watched(command: &mut Command, mut watchdog: Child) -> io::Result<Output>
     watchdogs.push(watchdog);
     drop(watchdogs);
 
-    let has_started = child.is_ok();
-    let output = child.and_then(Child::wait_with_output);
+    let outcome = child.and_then(|child| wait(child, may_go_on));
     let ended: Vec<Child> = locked(&WATCHDOGS).extract_if(.., |other| other.id() == id).collect();
     for mut watchdog in ended {
-        if has_started {
+        // Of a program that was stopped, the watchdog ends the children.
+        if matches!(outcome, Ok((_, true))) {
             tell(&mut watchdog, 0);
         }
         watchdog.wait()?;
     }
-    output
+    outcome.map(|(status, _)| status)
 }

@@ -8,6 +8,8 @@ mod ir;
 #[cfg(feature = "formats")]
 mod library;
 mod order;
+#[cfg(feature = "formats")]
+mod rtl;
 mod simulator;
 #[doc(hidden)]
 pub mod testing;
@@ -16,7 +18,7 @@ pub mod writers;
 
 pub use base::{Diagnostic, Pattern};
 pub use circuit::{Approximation, Circuit, CircuitOptions, Fidelity, Signal, Step};
-pub use formats::{ReadOptions, WriteOptions, read, write, write_with};
+pub use formats::{ReadOptions, Reader, WriteOptions, read, write, write_with};
 pub use ir::attribute::{Attribute, Owner};
 pub use ir::builder::Builder;
 pub use ir::cell::{Cell, CellClass, CellType, Pin};
@@ -26,6 +28,7 @@ pub use ir::ids::{CellId, CellTypeId, GateId, Net, ScopeId, WireId};
 pub use ir::names::{BitRange, Direction, Port, Scope, Wire, WireBit};
 pub use ir::netlist::{Driver, Netlist};
 pub use ir::parameter::Parameter;
+pub use ir::port_types::PortTypes;
 pub use ir::storage::{Clock, Control, Edge, FlipFlop, Latch, SetReset};
 #[cfg(feature = "formats")]
 pub use library::Library;

@@ -45,7 +45,12 @@ pub fn find_held(circuit: &Circuit, machine: &Machine, held: &[usize]) -> Vec<Re
     find_among(circuit, machine, held, true)
 }
 
-fn find_among(circuit: &Circuit, machine: &Machine, candidates: &[usize], are_held: bool) -> Vec<Reset> {
+fn find_among(
+    circuit: &Circuit,
+    machine: &Machine,
+    candidates: &[usize],
+    are_held: bool,
+) -> Vec<Reset> {
     let asynchronous = circuit.reset_inputs();
     let in_loop = in_loops(machine);
     let is_busy = busy(machine);
@@ -74,7 +79,9 @@ fn find_among(circuit: &Circuit, machine: &Machine, candidates: &[usize], are_he
             let forces_control = forced.in_loops >= 2 * other.in_loops.max(1)
                 && 2 * forced.in_loops > busy_in_loops + forced.calm_in_loops;
             let forces_a_loop = are_held && forced.in_loops >= 2 && other.all == 0;
-            if forced.all > other.all && (is_marked || forces_most || forces_control || forces_a_loop) {
+            if forced.all > other.all
+                && (is_marked || forces_most || forces_control || forces_a_loop)
+            {
                 resets.push(Reset { input, active, forced: forced.all, is_named });
             }
         }

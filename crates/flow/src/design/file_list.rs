@@ -58,13 +58,17 @@ fn add_nested(
                     reading.defines.push(definition(text).map_err(problem)?);
                 }
             }
-            "-y" => {
-                return Err(problem("a folder of modules (`-y`) is not searched")
-                    .with_help("list its files, with or without -v"));
+            "-y" => reading.module_folders.push(locate(&value("-y")?)),
+            _ if let Some(extensions) = word.strip_prefix("+libext+") => {
+                reading
+                    .module_extensions
+                    .extend(extensions.split_terminator('+').map(str::to_owned));
             }
             _ if word.starts_with(['-', '+']) => {
                 return Err(problem(&format!("`{word}` is not supported in a file list"))
-                    .with_help("list the files, with +incdir+, +define+, -I, -D, -v and -f"));
+                    .with_help(
+                        "list the files, with +incdir+, +define+, +libext+, -I, -D, -v, -y and -f",
+                    ));
             }
             _ if !locate(&word).exists() => {
                 return Err(problem(&format!("there is no file `{word}`")));

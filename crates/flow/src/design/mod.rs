@@ -4,7 +4,7 @@ mod file_list;
 mod list_words;
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 
 use base::Diagnostic;
 use netlist::{CellClass, Circuit, CircuitOptions, Fidelity, Netlist, ReadOptions};
@@ -19,7 +19,7 @@ use crate::{Context, Error};
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Design {
-    /// `.bench`, BLIF, AIGER, Verilog or Yosys JSON, gzipped or not. Only Verilog can span several.
+    /// `.bench`, BLIF, AIGER, Verilog, VHDL or Yosys JSON, gzipped or not. Only RTL can span several.
     pub files: Vec<PathBuf>,
     /// Lists of Verilog files, as simulators take them after `-f`.
     pub file_lists: Vec<PathBuf>,
@@ -42,7 +42,7 @@ impl Design {
     /// # Errors
     /// Says in which file and line the design is unreadable or unsound.
     pub fn netlist(&self, context: &Context) -> Result<Netlist, Error> {
-        let netlist = self.read()?;
+        let netlist = self.read(context)?;
         context.warn_of_all(netlist.warnings());
         Ok(netlist)
     }
@@ -52,7 +52,7 @@ impl Design {
     /// # Errors
     /// As [`netlist`](Self::netlist), and where analyses cannot model the design.
     pub fn circuit(&self, context: &Context) -> Result<Circuit, Error> {
-        let circuit = Circuit::with_options(self.read()?, &self.clocking)?;
+        let circuit = Circuit::with_options(self.read(context)?, &self.clocking)?;
         context.warn_of_all(circuit.warnings());
         if let fidelity @ Fidelity::Approximate(_) = circuit.fidelity() {
             context.doubt(&fidelity);
@@ -69,6 +69,7 @@ impl Design {
     ) -> Result<Circuit, Diagnostic> {
         let mut reading = self.reading.clone();
         reading.skips_unknown_parameters = true;
+        reading.reader = netlist::Reader::Auto;
         let cells = original.netlist().cells().map(|(_, cell)| cell.cell_type);
         for black_box in cells.filter(|of| of.class == CellClass::BlackBox) {
             if !reading.black_boxes.contains(&black_box.name) {
@@ -78,7 +79,7 @@ impl Design {
         Circuit::with_options(netlist::read(&[file], &reading)?, &self.clocking)
     }
 
-    fn read(&self) -> Result<Netlist, Diagnostic> {
+    fn read(&self, context: &Context) -> Result<Netlist, Diagnostic> {
         if let Some(netlist) = &self.in_memory {
             if !self.files.is_empty() || !self.file_lists.is_empty() {
                 return Err(Diagnostic::new("give a design as files or as a netlist, not both"));
@@ -95,7 +96,14 @@ impl Design {
         if let (Some(list), []) = (self.file_lists.first(), &whole.files[..]) {
             return Err(Diagnostic::new("the list names no file").in_file(list.display()));
         }
-        netlist::read(&whole.files, &whole.reading)
+        let (remarks, received) = mpsc::channel();
+        whole.reading.remarks = Some(remarks);
+        std::thread::scope(|scope| {
+            // The channel closes when the options go.
+            let reading = scope.spawn(move || netlist::read(&whole.files, &whole.reading));
+            received.iter().for_each(|remark| context.note(remark));
+            reading.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })
     }
 }
 
@@ -108,6 +116,8 @@ impl From<Netlist> for Design {
 impl Serialize for Design {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let paths = |paths: &[PathBuf]| paths.iter().map(path_text).collect::<Vec<_>>();
+        let libraries =
+            self.reading.vhdl_libraries.iter().map(|(name, file)| (name, path_text(file)));
         let settings = json!({
             "files": paths(&self.files),
             "file_lists": paths(&self.file_lists),
@@ -117,6 +127,13 @@ impl Serialize for Design {
             "include_folders": paths(&self.reading.include_folders),
             "defines": self.reading.defines,
             "parameters": self.reading.parameters,
+            "module_folders": paths(&self.reading.module_folders),
+            "module_extensions": self.reading.module_extensions,
+            "ties": self.reading.ties,
+            "reader": format!("{:?}", self.reading.reader).to_lowercase(),
+            "vhdl_standard": self.reading.vhdl_standard,
+            "vhdl_work": self.reading.vhdl_work,
+            "vhdl_libraries": libraries.collect::<Vec<_>>(),
             "clock": self.clocking.clock,
             "single_clock": self.clocking.single_clock,
         });

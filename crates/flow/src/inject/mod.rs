@@ -111,7 +111,7 @@ pub fn inject_on(
     let context = &context.for_one_call();
     let job = &request.job;
     let farm = Farm { shard: job.shard, cluster };
-    let circuit = &job.design.circuit(context)?;
+    let circuit = &job.circuit(context)?;
     let mut sites = models::sites(request, circuit, context)?;
     if let Some(trace) = &request.trace {
         if farm.is_split() {

@@ -20,12 +20,20 @@ const LEAST_PAUSE: Duration = Duration::from_millis(100);
 struct Contents<'a> {
     checkpoint_version: u64,
     digest: String,
+    /// Whether the design is read as the first release read it, which did not have this key.
+    #[serde(default = "yes")]
+    first_release_reader: bool,
     progress: Cow<'a, Checkpoint>,
+}
+
+fn yes() -> bool {
+    true
 }
 
 pub struct CheckpointFile<'a> {
     path: &'a Path,
     digest: String,
+    first_release_reader: bool,
     context: &'a Context,
     next_save: Instant,
     has_failed: bool,
@@ -42,6 +50,18 @@ impl<'a> CheckpointFile<'a> {
         stored::read::<Named>(path, "checkpoint", VERSION).ok().map(|named| named.digest)
     }
 
+    /// Whether the first release began this file. Its counts are of the design as that read it.
+    pub fn needs_first_release_reader(path: &Path) -> bool {
+        #[derive(Deserialize)]
+        struct Marked {
+            #[serde(default = "yes")]
+            first_release_reader: bool,
+        }
+        files::will_update(path).is_ok()
+            && stored::read::<Marked>(path, "checkpoint", VERSION)
+                .is_ok_and(|own| own.first_release_reader)
+    }
+
     /// Reads the file, or starts it. One of another campaign is refused, and left as it is.
     pub fn open(
         path: &'a Path,
@@ -50,7 +70,15 @@ impl<'a> CheckpointFile<'a> {
     ) -> Result<(Self, Checkpoint), Diagnostic> {
         files::will_update(path)?;
         let digest = digests.current.clone();
-        let file = Self { path, digest, context, next_save: Instant::now(), has_failed: false };
+        let first_release_reader = Self::needs_first_release_reader(path);
+        let file = Self {
+            path,
+            digest,
+            first_release_reader,
+            context,
+            next_save: Instant::now(),
+            has_failed: false,
+        };
         if std::fs::metadata(path).map_or(true, |metadata| metadata.len() == 0) {
             file.write(&Checkpoint::default())?;
             return Ok((file, Checkpoint::default()));
@@ -100,6 +128,7 @@ impl<'a> CheckpointFile<'a> {
         let contents = Contents {
             checkpoint_version: VERSION,
             digest: self.digest.clone(),
+            first_release_reader: self.first_release_reader,
             progress: Cow::Borrowed(checkpoint),
         };
         files::write(self.path, |out| Ok(serde_json::to_writer(out, &contents)?))

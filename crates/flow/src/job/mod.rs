@@ -56,6 +56,17 @@ pub struct Job {
     pub completes_version_1: bool,
 }
 
+impl Job {
+    /// Reads the design, in the way that its checkpoint needs.
+    pub(crate) fn circuit(&self, context: &Context) -> Result<Circuit, Error> {
+        let mut design = self.design.clone();
+        if self.checkpoint.as_deref().is_some_and(CheckpointFile::needs_first_release_reader) {
+            design.reading.reader = netlist::Reader::FirstRelease;
+        }
+        design.circuit(context)
+    }
+}
+
 /// A [`Job`] whose files have been read and whose sites are chosen.
 pub(crate) struct Prepared<'a> {
     pub job: &'a Job,

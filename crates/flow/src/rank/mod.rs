@@ -72,7 +72,7 @@ pub fn rank_on(
 ) -> Result<Ranking, Error> {
     let context = &context.for_one_call();
     let job = &request.job;
-    let circuit = &job.design.circuit(context)?;
+    let circuit = &job.circuit(context)?;
     let sites = job.selection.apply(circuit, Site::flip_flops(circuit), context.seed)?;
     let experiment =
         &Experiment::new(&job.campaign, UsualHorizon::EndOfRecording, circuit, context)?;

@@ -50,6 +50,8 @@ pub(crate) struct Catalog<'a> {
     /// The modules that are being built, from the top down.
     open: Vec<String>,
     unknown: BTreeMap<String, Location>,
+    /// The modules that have outputs, and nothing to drive them.
+    empty: BTreeSet<String>,
     dropped: BTreeSet<String>,
     used_black_boxes: BTreeSet<String>,
     notes: Vec<Diagnostic>,
@@ -72,6 +74,7 @@ impl<'a> Catalog<'a> {
             known: FxHashMap::default(),
             open: Vec::new(),
             unknown: BTreeMap::new(),
+            empty: BTreeSet::new(),
             dropped: BTreeSet::new(),
             used_black_boxes: BTreeSet::new(),
             notes: Vec::new(),
@@ -117,7 +120,36 @@ impl<'a> Catalog<'a> {
         design: &dyn Definitions,
     ) -> Result<Option<Model>, Diagnostic> {
         let found = self.find(request, design)?;
+        self.for_connections(found, request, connections)
+    }
+
+    /// As [`resolve`](Self::resolve), with what [`find`](Self::find) gave.
+    pub(crate) fn for_connections(
+        &mut self,
+        mut found: Option<Model>,
+        request: &Request,
+        connections: &[Connection],
+    ) -> Result<Option<Model>, Diagnostic> {
+        if let Some(model @ Model::Cell(cell)) = &found
+            && cell.is_built_in
+        {
+            if request.name == "LUT6_2" && connections.iter().any(|own| own.pin.is_none()) {
+                let message = "the models of `LUT6_2` differ in the order of its outputs";
+                let problem = self.files.problem(request.at, message);
+                return Err(problem.with_help("connect it by name, or give your model with --lib"));
+            }
+            // Vendors share names such as `LUT4`, but not their pins.
+            let is_foreign = |pin| model.bits(Some(pin), 0).is_none() && !is_power_pin(pin);
+            if connections.iter().filter_map(|own| own.pin).any(is_foreign) {
+                found = None;
+            }
+        }
         Ok(found.or_else(|| self.undefined(request, connections)))
+    }
+
+    /// Remembers a module that defines nothing, for the error about its instances.
+    pub(crate) fn note_empty(&mut self, name: &str) {
+        self.empty.insert(name.to_owned());
     }
 
     /// The model of this name, if anything defines it.
@@ -154,17 +186,14 @@ impl<'a> Catalog<'a> {
     ) -> Result<Option<Model>, Diagnostic> {
         let name = request.name;
         let liberty = self.liberty.model(name).cloned();
-        let mut module = None;
+        let mut modelled = None;
         if liberty.as_ref().is_none_or(|cell| cell.logic.is_none()) {
-            // Yosys reads only the design, so it is no help with a model.
-            module = Rc::clone(&self.models)
-                .define(request, self)
-                .inspect_err(|_| self.wants_yosys = false)?;
+            modelled = self.verilog_model(request)?;
         }
         // A stub adds nothing to a real model.
-        module.take_if(|module| module.is_black_box && liberty.is_some());
-        let mut cell = match (module, &liberty) {
-            (Some(module), _) => self.as_cell(module)?,
+        modelled.take_if(|cell| cell.cell_type.class == CellClass::BlackBox && liberty.is_some());
+        let mut cell = match (modelled, &liberty) {
+            (Some(cell), _) => cell,
             (None, Some(cell)) => cell.clone(),
             (None, None) => match design.define(request, self)? {
                 Some(module) if !module.is_black_box && !self.is_black_box(name) => {
@@ -191,6 +220,20 @@ impl<'a> Catalog<'a> {
         Ok(Some(with_parameters(cell, request)))
     }
 
+    /// The cell as the Verilog libraries define it. Yosys parses a model that the native reader cannot.
+    fn verilog_model(&mut self, request: &Request) -> Result<Option<CellModel>, Diagnostic> {
+        let (models, depth) = (Rc::clone(&self.models), self.open.len());
+        match models.define(request, self) {
+            Ok(module) => module.map(|module| self.as_cell(module)).transpose(),
+            Err(cause) if std::mem::take(&mut self.wants_yosys) => {
+                self.open.truncate(depth);
+                let logic = models.through_yosys(request, self.files, self.options, cause)?;
+                Ok(Some(CellModel::new(logic)))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
     fn primitive(&mut self, request: &Request) -> Result<Option<CellModel>, Diagnostic> {
         if request.name.starts_with('$') {
             return Ok(yosys_cells::model(request));
@@ -201,7 +244,10 @@ impl<'a> Catalog<'a> {
         }
         let Some(primitives) = self.primitives.clone() else { return Ok(None) };
         // Yosys writes `INIT` as x where the RTL has none. The default is the reset value.
-        let parameters = request.parameters.iter().filter(|(_, value)| !value.is_unknown());
+        let parameters = request
+            .parameters
+            .iter()
+            .filter(|(name, value)| !value.is_unknown() && !primitives::is_placement(name));
         let request = &Request { parameters: parameters.cloned().collect(), ..*request };
         // Each table of an FPGA can be a variant of its own, but none multiplies the design.
         let (size, steps) = (self.size_of_all.get(), self.steps);
@@ -214,11 +260,15 @@ impl<'a> Catalog<'a> {
                 "the FPGA's configuration memory is not modelled, only the design's own bits",
             );
         }
-        self.as_cell(module).map(Some)
+        let mut cell = self.as_cell(module)?;
+        cell.is_built_in = true;
+        cell.defaults = primitives::defaults(request.name);
+        Ok(Some(cell))
     }
 
     fn as_cell(&self, mut module: Module) -> Result<CellModel, Diagnostic> {
         let parameter_widths = std::mem::take(&mut module.parameter_widths);
+        let defaults = std::mem::take(&mut module.defaults);
         let netlist = &module.body.netlist;
         if module.is_black_box || self.is_black_box(netlist.name()) {
             let pins = pins_of(netlist);
@@ -228,6 +278,7 @@ impl<'a> Catalog<'a> {
         let logic = module.flatten().map_err(|e| self.refuse_unknown().err().unwrap_or(e))?;
         let mut cell = CellModel::new(logic);
         cell.parameter_widths = parameter_widths;
+        cell.defaults = defaults;
         Ok(cell)
     }
 
@@ -270,6 +321,12 @@ impl<'a> Catalog<'a> {
     }
 
     fn refuse_unknown(&self) -> Result<(), Diagnostic> {
+        if let Some((name, &at)) = self.unknown.iter().find(|(name, _)| self.empty.contains(*name))
+        {
+            let problem =
+                self.files.problem(at, format!("`{name}` is defined, but drives nothing"));
+            return Err(problem.with_help("give a model with --lib, or use --blackbox for a macro"));
+        }
         let first = self.unknown.values().min_by_key(|at| (at.file, at.line));
         let Some(&at) = first else { return Ok(()) };
         let cells = if self.unknown.len() == 1 { "cell" } else { "cells" };
@@ -293,8 +350,17 @@ impl<'a> Catalog<'a> {
         }
         top.body.netlist.sources = self.files.sources();
         top.body.netlist.warnings.append(&mut self.notes);
+        let options = self.options;
         drop(self);
-        top.flatten()
+        let mut flat = top.flattened()?;
+        for (name, level) in &options.ties {
+            // The value is built into a netlist that was made from the design.
+            if !flat.tie(name, *level) && !options.skips_unknown_parameters {
+                let problem = Diagnostic::new(format!("the design has no net `{name}` to tie"));
+                return Err(problem.with_help("give its full name, as the error about it does"));
+            }
+        }
+        flat.finish()
     }
 }
 

@@ -15,6 +15,10 @@ pub(crate) struct CellModel {
     pub(crate) power_pins: Vec<String>,
     /// As [`Module::parameter_widths`](super::Module::parameter_widths).
     pub(super) parameter_widths: Vec<usize>,
+    /// As [`Module::defaults`](super::Module::defaults).
+    pub(super) defaults: Vec<(String, Vec<bool>)>,
+    /// Whether it is our model of one vendor's primitive, whose name another may use too.
+    pub(super) is_built_in: bool,
     pub(super) index: PinIndex,
     /// For each bit of each pin: its net in `logic`, and whether the cell drives it.
     bits: Vec<(Net, bool)>,
@@ -49,6 +53,8 @@ impl CellModel {
             logic: None,
             power_pins: Vec::new(),
             parameter_widths: Vec::new(),
+            defaults: Vec::new(),
+            is_built_in: false,
             bits: Vec::new(),
         }
     }

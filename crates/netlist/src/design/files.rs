@@ -12,6 +12,7 @@ use crate::ir::ids::{Location, narrow};
 #[derive(Default)]
 pub(crate) struct Files {
     lent: Arena<Arc<Source>>,
+    texts: Arena<String>,
     numbered: RefCell<Arc<Vec<Arc<Source>>>>,
     by_path: RefCell<FxHashMap<PathBuf, u32>>,
 }
@@ -33,6 +34,11 @@ impl Files {
         let mut numbered = self.numbered.borrow_mut();
         Arc::make_mut(&mut numbered).push(Arc::clone(&source));
         (narrow(numbered.len() - 1), self.lent.alloc(source))
+    }
+
+    /// Holds a text that is in no file, for as long as those that are.
+    pub(crate) fn keep(&self, text: String) -> &str {
+        self.texts.alloc(text)
     }
 
     pub(crate) fn name(&self, file: u32) -> String {

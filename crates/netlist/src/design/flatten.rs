@@ -21,6 +21,11 @@ struct Flattener {
 impl Module {
     /// The flat, checked netlist.
     pub(crate) fn flatten(self) -> Result<Netlist, Diagnostic> {
+        self.flattened()?.finish()
+    }
+
+    /// The same, before it is checked.
+    pub(super) fn flattened(self) -> Result<Builder, Diagnostic> {
         let mut types_by_name = FxHashMap::<_, Vec<_>>::default();
         for (index, cell_type) in self.body.netlist.cell_types.iter().enumerate() {
             types_by_name.entry(cell_type.name.clone()).or_default().push(CellTypeId::at(index));
@@ -32,7 +37,7 @@ impl Module {
             flattener.copy(instance, ScopeId::TOP, &instance.pins)?;
         }
         drop(instances);
-        flattener.top.finish()
+        Ok(flattener.top)
     }
 }
 
@@ -54,6 +59,8 @@ impl Flattener {
         self.top.enter(scope);
         let types = self.map_types(&it.module);
         copy_contents(&module.body.netlist, &mut self.top, &nets, &types);
+        let unknowns = module.body.unknowns.iter().map(|&(net, at)| (nets[net.index()], at));
+        self.top.unknowns.extend(unknowns);
         for instance in &module.instances {
             let pins: Vec<_> = instance.pins.iter().map(|&pin| Some(nets[pin?.index()])).collect();
             self.copy(instance, scope, &pins)?;

@@ -1,18 +1,26 @@
 //! The gates behind operators. They fold constants, so constant expressions need no evaluator of
 //! their own. Words are slices of nets, lowest bit first.
 
+use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
-use crate::design::{Module, Word};
-use crate::{CellClass, CellId, CellType, CellTypeId, Control, Cover, Function, Net};
+use super::{Module, Word};
+use crate::{
+    CellClass, CellId, CellType, CellTypeId, Control, Cover, FlipFlop, Function, Gate, GateId, Net,
+    SetReset,
+};
 
+pub(crate) const WIDEST_PRODUCT: usize = 1024;
 const MOST_TABLE_INPUTS: usize = 12;
 
 /// Gathers the gates of one assignment or block into one cell.
-pub(super) struct Gates {
-    pub(super) module: Module,
+pub(crate) struct Gates {
+    pub(crate) module: Module,
     /// Stands for `z`.
-    pub(super) floating: Net,
+    pub(crate) floating: Net,
+    /// Whether a multiplexer has had that as an arm, and what those come to.
+    has_floating: bool,
+    tri_states: FxHashMap<Net, Option<(Net, Net)>>,
     /// For bitwise and for arithmetic expressions.
     types: [CellTypeId; 2],
     /// The open cell's first gate, and the first net after those from before.
@@ -20,17 +28,19 @@ pub(super) struct Gates {
     first_net: usize,
     is_arithmetic: bool,
     /// The work that the elaborator has not counted yet.
-    pub(super) steps: usize,
+    pub(crate) steps: usize,
 }
 
 impl Gates {
-    pub(super) fn new(mut module: Module) -> Self {
+    pub(crate) fn new(mut module: Module) -> Self {
         let floating = module.body.net();
         let types = [CellClass::Expression, CellClass::Behavioural]
             .map(|class| module.body.cell_type(CellType::new("", class, Vec::new())));
         Self {
             module,
             floating,
+            has_floating: false,
+            tri_states: FxHashMap::default(),
             types,
             first_gate: 0,
             first_net: 0,
@@ -48,9 +58,22 @@ impl Gates {
         body.inner_gate(function, inputs)
     }
 
+    /// An empty cell, for a caller that opens its cells itself and never closes them.
+    pub(crate) fn new_cell(&mut self, is_arithmetic: bool) -> CellId {
+        self.module.body.push_cell(self.types[usize::from(is_arithmetic)], "", &[])
+    }
+
+    /// Marks the gate that drives a net as one that [`control`](Self::control) must not pass.
+    pub(crate) fn expose(&mut self, net: Net) {
+        let gates = &mut self.module.body.netlist.gates;
+        if let Ok(index) = gates.binary_search_by_key(&net, |gate| gate.output) {
+            gates[index].is_inner = false;
+        }
+    }
+
     /// Ends the cell: `results` become its outputs, and the gates that they do not need go.
     /// Returns whether any of those left can pass on a `z`.
-    pub(super) fn close(&mut self, results: impl IntoIterator<Item = Net>) -> bool {
+    pub(crate) fn close(&mut self, results: impl IntoIterator<Item = Net>) -> bool {
         let is_arithmetic = std::mem::take(&mut self.is_arithmetic);
         let body = &mut self.module.body;
         let Some(cell): Option<CellId> = body.open_cell.take() else { return false };
@@ -79,12 +102,60 @@ impl Gates {
         floats
     }
 
-    /// The net as a control, looking through an inverter of the open cell.
-    pub(super) fn control(&self, net: Net) -> Control {
+    /// The gate of the open cell that drives a net, unless that is seen outside.
+    fn inner_gate_of(&self, net: Net) -> Option<Gate<'_>> {
         let body = &self.module.body;
         let recent = body.open_cell.map_or(&[][..], |_| &body.netlist.gates[self.first_gate..]);
-        let found = recent.binary_search_by_key(&net, |gate| gate.output).ok();
-        match found.map(|index| body.netlist.gate(crate::GateId::at(self.first_gate + index))) {
+        let index = recent.binary_search_by_key(&net, |gate| gate.output).ok()?;
+        Some(body.netlist.gate(GateId::at(self.first_gate + index))).filter(|gate| gate.is_inner)
+    }
+
+    /// A value and an enable for a tri-state driver, if the net is a choice with z among its arms.
+    pub(crate) fn tri_state(&mut self, net: Net) -> Option<(Net, Net)> {
+        if net == self.floating {
+            return Some((Net::ZERO, Net::ZERO));
+        }
+        let gate = self
+            .inner_gate_of(net)
+            .filter(|gate| self.has_floating && gate.function == Function::Mux)?;
+        let [select, low, high] = gate.inputs.try_into().ok()?;
+        if let Some(&known) = self.tri_states.get(&net) {
+            return known;
+        }
+        let split = match (self.tri_state(low), self.tri_state(high)) {
+            (None, None) => None,
+            (own_low, own_high) => {
+                let (low, high) =
+                    (own_low.unwrap_or((low, Net::ONE)), own_high.unwrap_or((high, Net::ONE)));
+                let value = match (low.1, high.1) {
+                    (Net::ZERO, _) => high.0,
+                    (_, Net::ZERO) => low.0,
+                    _ => self.mux(select, low.0, high.0),
+                };
+                Some((value, self.mux(select, low.1, high.1)))
+            }
+        };
+        self.tri_states.insert(net, split);
+        split
+    }
+
+    /// Splits a register that can store z into one of its value and one of whether it drives. They
+    /// have new outputs, for a tri-state driver of the register's own.
+    pub(crate) fn tri_state_register(&mut self, own: &FlipFlop) -> Option<[FlipFlop; 2]> {
+        // A reset to either level makes it drive.
+        let drives = |by: SetReset| match (by.set, by.reset) {
+            (Some(_), Some(_)) => None,
+            (set, reset) => Some(SetReset { set: set.or(reset), reset: None, set_wins: true }),
+        };
+        let (synchronous, asynchronous) = (drives(own.synchronous)?, drives(own.asynchronous)?);
+        let (value, enable) = self.tri_state(own.d)?;
+        let mut part = |d| FlipFlop { d, q: self.module.body.net(), ..own.clone() };
+        Some([part(value), FlipFlop { synchronous, asynchronous, ..part(enable) }])
+    }
+
+    /// The net as a control, looking through an inverter of the open cell.
+    pub(crate) fn control(&self, net: Net) -> Control {
+        match self.inner_gate_of(net) {
             Some(gate) if gate.function == Function::Not => {
                 let inner = self.control(gate.inputs[0]);
                 Control { active: !inner.active, ..inner }
@@ -93,16 +164,16 @@ impl Gates {
         }
     }
 
-    pub(super) fn not(&mut self, net: Net) -> Net {
+    pub(crate) fn not(&mut self, net: Net) -> Net {
         net.as_constant().map_or_else(|| self.add(Function::Not, &[net]), |v| Net::constant(!v))
     }
 
-    pub(super) fn invert(&mut self, word: &[Net]) -> Word {
+    pub(crate) fn invert(&mut self, word: &[Net]) -> Word {
         word.iter().map(|&net| self.not(net)).collect()
     }
 
     /// `And`, `Or` or `Xor` of any number of nets.
-    pub(super) fn reduce(&mut self, function: Function, nets: &[Net]) -> Net {
+    pub(crate) fn reduce(&mut self, function: Function, nets: &[Net]) -> Net {
         self.steps += 2 * nets.len();
         let neutral = Net::constant(function == Function::And);
         let others =
@@ -119,8 +190,9 @@ impl Gates {
         if others % 2 == 1 { self.not(result) } else { result }
     }
 
-    pub(super) fn mux(&mut self, select: Net, low: Net, high: Net) -> Net {
+    pub(crate) fn mux(&mut self, select: Net, low: Net, high: Net) -> Net {
         self.steps += 1;
+        self.has_floating |= low == self.floating || high == self.floating;
         match (select, low, high) {
             (Net::ONE, ..) => high,
             _ if select == Net::ZERO || low == high => low,
@@ -135,7 +207,7 @@ impl Gates {
     }
 
     /// The sum of two words of one width, and then its carry.
-    pub(super) fn sum(&mut self, a: &[Net], b: &[Net], mut carry: Net) -> Word {
+    pub(crate) fn sum(&mut self, a: &[Net], b: &[Net], mut carry: Net) -> Word {
         self.note_arithmetic(a, b);
         let mut sum = Word::with_capacity(a.len() + 1);
         for (&a, &b) in a.iter().zip(b) {
@@ -150,12 +222,12 @@ impl Gates {
     }
 
     /// `a - b`, and then whether `a >= b` as unsigned numbers.
-    pub(super) fn difference(&mut self, a: &[Net], b: &[Net]) -> Word {
+    pub(crate) fn difference(&mut self, a: &[Net], b: &[Net]) -> Word {
         let inverse = self.invert(b);
         self.sum(a, &inverse, Net::ONE)
     }
 
-    pub(super) fn product(&mut self, a: &[Net], b: &[Net]) -> Word {
+    pub(crate) fn product(&mut self, a: &[Net], b: &[Net]) -> Word {
         self.note_arithmetic(a, b);
         let mut product: Word = smallvec![Net::ZERO; a.len()];
         for (shift, &bit) in b.iter().enumerate().filter(|&(_, &bit)| bit != Net::ZERO) {
@@ -168,7 +240,7 @@ impl Gates {
     }
 
     /// Moves the bits towards the lowest.
-    pub(super) fn shift_down(&mut self, mut word: Word, amount: &[Net], fill: Net) -> Word {
+    pub(crate) fn shift_down(&mut self, mut word: Word, amount: &[Net], fill: Net) -> Word {
         self.note_arithmetic(amount, &[]);
         let (near, far) = amount.split_at(amount.len().min(word.len().max(1).ilog2() as usize + 1));
         let is_far = self.reduce(Function::Or, far);
@@ -182,7 +254,7 @@ impl Gates {
     }
 
     /// The bit at a position that other nets give, or 0 beyond the word.
-    pub(super) fn pick(&mut self, word: &[Net], position: &[Net]) -> Net {
+    pub(crate) fn pick(&mut self, word: &[Net], position: &[Net]) -> Net {
         let is_table = word.iter().all(|net| net.as_constant().is_some());
         if is_table && position.len() <= MOST_TABLE_INPUTS {
             self.steps += 16 << position.len();

@@ -99,6 +99,14 @@ impl Model {
         }
     }
 
+    /// As [`Module::defaults`].
+    pub(super) fn defaults(&self) -> &[(String, Vec<bool>)] {
+        match self {
+            Self::Cell(cell) => &cell.defaults,
+            Self::Module(child) => &child.module.defaults,
+        }
+    }
+
     fn index(&self) -> &PinIndex {
         match self {
             Self::Cell(cell) => &cell.index,

@@ -25,6 +25,8 @@ pub(crate) struct Module {
     pub(crate) is_black_box: bool,
     /// For each parameter of the request: the width that the module declares for it, or 0.
     pub(crate) parameter_widths: Vec<usize>,
+    /// The inputs that have a value while they are left open.
+    pub(crate) defaults: Vec<(String, Vec<bool>)>,
     pub(super) instances: Vec<Instance>,
     /// Clocks that BLIF declares: they are the same net in every model.
     pub(super) global_clocks: Vec<(String, Net)>,
@@ -54,6 +56,7 @@ impl Module {
             body,
             is_black_box: false,
             parameter_widths: Vec::new(),
+            defaults: Vec::new(),
             instances: Vec::new(),
             global_clocks: Vec::new(),
             size_below: 0,
@@ -178,6 +181,12 @@ impl Module {
                 if bit.replace(net).is_some() {
                     return Err(self.body.problem(format!("pin {} is connected twice", label())));
                 }
+            }
+        }
+        for (name, levels) in model.defaults() {
+            let bits = &mut pins[model.bits(Some(name), 0).unwrap_or_default()];
+            if bits.iter().all(Option::is_none) {
+                bits.iter_mut().zip(levels).for_each(|(bit, &on)| *bit = Some(Net::constant(on)));
             }
         }
         Ok(pins)

@@ -9,16 +9,20 @@ mod name_table;
 mod options;
 mod plain;
 #[cfg(feature = "formats")]
+mod stage;
+#[cfg(feature = "formats")]
 pub(crate) mod verilog;
 #[cfg(feature = "formats")]
-mod yosys;
+mod vhdl;
+#[cfg(feature = "formats")]
+pub(crate) mod yosys;
 
 use std::collections::BTreeSet;
 use std::path::Path;
 
 use base::{Diagnostic, Source, files, words};
 
-pub use options::{ReadOptions, WriteOptions};
+pub use options::{ReadOptions, Reader, WriteOptions};
 
 use crate::Netlist;
 use plain::Plain;
@@ -30,6 +34,7 @@ enum Format {
     AsciiAiger,
     BinaryAiger,
     Verilog,
+    Vhdl,
     YosysJson,
 }
 
@@ -41,19 +46,20 @@ impl Format {
             Some("aag") => Self::AsciiAiger,
             Some("aig") => Self::BinaryAiger,
             Some("v" | "sv" | "vg" | "gv" | "vm" | "vh" | "svh") => Self::Verilog,
+            Some("vhd" | "vhdl") => Self::Vhdl,
             Some("json") => Self::YosysJson,
             _ => {
                 return Err(Diagnostic::new("the extension names no known format")
                     .in_file(path.display())
-                    .with_help("use .v, .sv, .blif, .bench, .aig, .aag or .json"));
+                    .with_help("use .v, .sv, .vhd, .blif, .bench, .aig, .aag or .json"));
             }
         })
     }
 }
 
-/// Reads a design from its files, gzipped or not. Only Verilog can span several files.
+/// Reads a design from its files, gzipped or not. Only Verilog and VHDL can span several files.
 ///
-/// RTL beyond the native subset of Verilog is passed to an installed Yosys.
+/// RTL beyond the native subset of Verilog is parsed by an installed Yosys, and VHDL by GHDL.
 ///
 /// ```
 /// let path = std::env::temp_dir().join(format!("toggle-{}.bench", std::process::id()));
@@ -69,16 +75,19 @@ impl Format {
 pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Netlist, Diagnostic> {
     let paths: Vec<&Path> = paths.iter().map(AsRef::as_ref).collect();
     let &first = paths.first().ok_or_else(|| Diagnostic::new("give a design file"))?;
-    for path in &paths {
-        if Format::of(path)? != Format::Verilog && paths.len() > 1 {
-            let problem = Diagnostic::new("only a Verilog design can span several files");
-            return Err(problem
-                .in_file(path.display())
-                .with_help("give cell libraries with --lib"));
+    let format = Format::of(first)?;
+    let is_rtl = matches!(format, Format::Verilog | Format::Vhdl);
+    for path in &paths[1..] {
+        let other = Format::of(path)?;
+        if other != format || !is_rtl {
+            let problem = Diagnostic::new(
+                "only a Verilog design, or one all in VHDL, can span several files",
+            );
+            let odd = if is_rtl { path } else { first };
+            return Err(problem.in_file(odd.display()).with_help("give cell libraries with --lib"));
         }
     }
-    let format = Format::of(first)?;
-    if let (Some((name, _)), false) = (options.parameters.first(), format == Format::Verilog) {
+    if let (Some((name, _)), false) = (options.parameters.first(), is_rtl) {
         if options.skips_unknown_parameters {
             let mut netlist =
                 read(&paths, &ReadOptions { parameters: Vec::new(), ..options.clone() })?;
@@ -86,10 +95,19 @@ pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Netlist
             netlist.warnings.extend(skipped_parameters(names, first));
             return Ok(netlist);
         }
-        let problem = format!("`{name}` cannot be set: only Verilog designs have parameters");
+        let problem =
+            format!("`{name}` cannot be set: only Verilog and VHDL designs have parameters");
         return Err(Diagnostic::new(problem).in_file(first.display()));
     }
-    match format {
+    if let (Some((name, _)), Format::Bench | Format::AsciiAiger | Format::BinaryAiger, false) =
+        (options.ties.first(), format, options.skips_unknown_parameters)
+    {
+        let problem = format!("`{name}` cannot be tied in this format");
+        return Err(Diagnostic::new(problem)
+            .in_file(first.display())
+            .with_help("give it a driver"));
+    }
+    let mut netlist = match format {
         Format::Bench => bench::read(Source::read(first)?),
         #[cfg(feature = "formats")]
         Format::Blif => with_deep_stack(|| blif::read(first, options)),
@@ -98,10 +116,14 @@ pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Netlist
         #[cfg(feature = "formats")]
         Format::Verilog => with_deep_stack(|| verilog::read(&paths, options)),
         #[cfg(feature = "formats")]
+        Format::Vhdl => with_deep_stack(|| vhdl::read(&paths, options)),
+        #[cfg(feature = "formats")]
         Format::YosysJson => with_deep_stack(|| yosys::read(first, options)),
         #[cfg(not(feature = "formats"))]
         _ => Err(needs_feature(first)),
-    }
+    }?;
+    netlist.origin.has_former_names = options.reader == Reader::FirstRelease;
+    Ok(netlist)
 }
 
 fn skipped_parameters<'a>(
@@ -164,6 +186,10 @@ pub fn write_with(
         Format::BinaryAiger => (|c| !c.is_control(), aiger::write_binary),
         #[cfg(feature = "formats")]
         Format::Verilog => return crate::writers::verilog::write(netlist, path, options),
+        Format::Vhdl => {
+            let problem = Diagnostic::new("VHDL is read, but not written");
+            return Err(problem.in_file(path.display()).with_help("write .v"));
+        }
         Format::YosysJson => {
             let problem = Diagnostic::new("Yosys JSON is read, but not written");
             return Err(problem.in_file(path.display()).with_help("write .v, which Yosys reads"));

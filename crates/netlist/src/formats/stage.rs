@@ -1,9 +1,36 @@
-//! The folder in which Yosys finds its script, and harmless names for the user's paths.
+//! The folder in which an outside parser runs, its limits, and harmless names for the user's paths.
 
+use std::fs::File;
+use std::io::ErrorKind;
 use std::path::Path;
+use std::process::{Command, ExitStatus};
+use std::time::{Duration, Instant};
 
 use base::{Diagnostic, Source, cleanup};
 use tempfile::TempDir;
+
+use crate::ReadOptions;
+
+/// In the message about a run that was stopped.
+pub(super) const PAST_A_LIMIT: &str = "was stopped at the limit";
+const TIME_LIMIT: Duration = Duration::from_secs(300);
+const MEMORY_LIMIT: u64 = 4 << 30;
+/// A run says that it goes on after this time, and again each time that it has doubled.
+const FIRST_REMARK: Duration = Duration::from_secs(4);
+
+/// A run that came to its own end.
+pub(super) struct Ended {
+    pub(super) status: ExitStatus,
+    pub(super) output: String,
+    pub(super) errors: String,
+}
+
+/// The bytes of memory that a process holds, where the system tells.
+fn memory_of(process: u32) -> Option<u64> {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:"))?;
+    Some(line.split_whitespace().next()?.parse::<u64>().ok()? << 10)
+}
 
 fn is_harmless(path: &str) -> bool {
     !path.starts_with(['-', '+', '~'])
@@ -28,8 +55,8 @@ impl Stage {
             is_harmless(&system.to_string_lossy()) && !program.to_string_lossy().contains("yowasp");
         let parent = if is_usable { system.as_path() } else { Path::new(".") };
         let folder = tempfile::Builder::new().prefix("upset-").tempdir_in(parent);
-        let folder =
-            folder.map_err(|e| Diagnostic::new(format!("cannot make a folder for Yosys: {e}")))?;
+        let folder = folder
+            .map_err(|e| Diagnostic::new(format!("cannot make a folder for the parser: {e}")))?;
         let name = folder.path().file_name().unwrap_or_default();
         let path = format!("{}/{}", parent.display(), name.display());
         Ok(Self {
@@ -43,8 +70,73 @@ impl Stage {
     pub(super) fn write(&self, name: &str, text: &str) -> Result<String, Diagnostic> {
         let path = format!("{}/{name}", self.path);
         std::fs::write(&path, text).map(|()| path).map_err(|error| {
-            Diagnostic::new(format!("cannot write a file for Yosys: {error}")).in_file(&self.path)
+            Diagnostic::new(format!("cannot write a file for the parser: {error}"))
+                .in_file(&self.path)
         })
+    }
+
+    /// Runs a program within the limits. `None` if there is no such program.
+    pub(super) fn run(
+        &self,
+        command: &mut Command,
+        options: &ReadOptions,
+    ) -> Result<Option<Ended>, Diagnostic> {
+        let program = command.get_program().display().to_string();
+        let cannot = |error| Diagnostic::new(format!("cannot run {program}: {error}"));
+        let paths = ["stdout", "stderr"].map(|name| Path::new(&self.path).join(name));
+        command.stdout(File::create(&paths[0]).map_err(cannot)?);
+        command.stderr(File::create(&paths[1]).map_err(cannot)?);
+        let time_limit = options.time_limit.unwrap_or(TIME_LIMIT);
+        let memory_limit = options.memory_limit.unwrap_or(MEMORY_LIMIT);
+        let start = Instant::now();
+        let mut next_remark = FIRST_REMARK;
+        let mut excess = None;
+        let may_go_on = |process| {
+            let (time, memory) = (start.elapsed(), memory_of(process).unwrap_or(0));
+            if time > time_limit {
+                excess = Some((format!("{} s", time_limit.as_secs_f64()), "--read-time-limit"));
+            } else if memory > memory_limit {
+                excess = Some((format!("{} MiB", memory_limit >> 20), "--read-memory-limit"));
+            } else if let Some(remarks) = options.remarks.as_ref().filter(|_| time > next_remark) {
+                let why = if program.contains("yowasp") {
+                    "; on its first use it compiles itself for minutes"
+                } else {
+                    ""
+                };
+                let (time, memory) = (time.as_secs(), memory >> 20);
+                // Nobody may be listening any more.
+                let _ = remarks
+                    .send(format!("{program} is reading the design: {time} s, {memory} MiB{why}"));
+                next_remark *= 2;
+            }
+            excess.is_none()
+        };
+        let status = match cleanup::run(command, Path::new(&self.path), may_go_on) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
+            status => status.map_err(cannot)?,
+        };
+        if let Some((limit, flag)) = excess {
+            let problem = Diagnostic::new(format!("{program} {PAST_A_LIMIT} of {limit}"));
+            return Err(
+                problem.with_help(format!("look for a loop that never ends, or raise {flag}"))
+            );
+        }
+        let text =
+            |path| Ok(String::from_utf8_lossy(&std::fs::read(path).map_err(cannot)?).into_owned());
+        let [output, errors]: [Result<String, Diagnostic>; 2] = paths.map(text);
+        Ok(Some(Ended { status, output: output?, errors: errors? }))
+    }
+
+    /// A harmless name for a file that the parser does not open, in the file's own folder.
+    pub(super) fn name(&mut self, path: &Path) -> Result<String, Diagnostic> {
+        let folder = self.folder(path.parent().unwrap_or(Path::new("")))?;
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        if is_harmless(&name) {
+            return Ok(format!("{folder}/{name}"));
+        }
+        let alias = format!("{folder}/upset-file{}.v", self.aliases.len());
+        self.aliases.insert(0, (alias.clone(), path.display().to_string()));
+        Ok(alias)
     }
 
     /// A harmless path to a folder.
@@ -60,7 +152,7 @@ impl Stage {
         #[cfg(not(unix))]
         let made = Err(std::io::Error::other("its name has special characters"));
         made.map_err(|e| {
-            Diagnostic::new(format!("cannot pass this folder to Yosys: {e}")).in_file(&name)
+            Diagnostic::new(format!("cannot pass this folder to the parser: {e}")).in_file(&name)
         })?;
         self.aliases.push((format!("{link}/"), format!("{name}/")));
         Ok(link)

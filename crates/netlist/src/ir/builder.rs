@@ -8,9 +8,10 @@ use super::check;
 use super::gate::{PLAIN_FUNCTIONS, StoredGate, plain_index};
 use super::ids::{Location, Span, narrow};
 use super::names::{StoredWire, Symbols};
+use super::netlist::Origin;
 use crate::{
     Attribute, BitRange, CellClass, CellId, CellType, CellTypeId, Cover, Direction, FlipFlop,
-    Function, Latch, Net, Netlist, Pin, Port, Scope, ScopeId, WireId,
+    Function, Latch, Net, Netlist, Pin, Port, PortTypes, Scope, ScopeId, WireId,
 };
 
 const PRIMITIVE: CellTypeId = CellTypeId(0);
@@ -26,6 +27,8 @@ pub struct Builder {
     scope: ScopeId,
     pub(crate) location: Location,
     pub(crate) open_cell: Option<CellId>,
+    /// The nets that stand for an x, and become 0 in the end.
+    pub(crate) unknowns: Vec<(Net, Location)>,
     pub(crate) first_mistake: Option<Diagnostic>,
 }
 
@@ -48,6 +51,8 @@ impl Builder {
             pin_nets: Vec::new(),
             warnings: Vec::new(),
             attributes: Vec::new(),
+            port_types: PortTypes::default(),
+            origin: Origin::default(),
             drivers: Vec::new(),
             net_names: Vec::new(),
             gate_order: Vec::new(),
@@ -62,6 +67,7 @@ impl Builder {
             scope: ScopeId::TOP,
             location: Location::default(),
             open_cell: None,
+            unknowns: Vec::new(),
             first_mistake: None,
         }
     }
@@ -101,6 +107,27 @@ impl Builder {
         let net = Net::at(self.parents.len());
         self.parents.push(net);
         net
+    }
+
+    /// A net for an x that was written at this place.
+    #[cfg(feature = "formats")]
+    pub(crate) fn unknown(&mut self, at: Location) -> Net {
+        let net = self.net();
+        self.unknowns.push((net, at));
+        net
+    }
+
+    /// Ties the bit or the whole wire of this full name to a level, and says whether there is one.
+    #[cfg(feature = "formats")]
+    pub(crate) fn tie(&mut self, name: &str, level: bool) -> bool {
+        let netlist = &self.netlist;
+        let whole = netlist.wires().find(|(_, wire)| {
+            name.ends_with(wire.name) && netlist.scope(wire.scope).qualify(wire.name) == name
+        });
+        let whole = whole.map(|(_, wire)| wire.nets.to_vec());
+        let nets = whole.unwrap_or_else(|| netlist.find_net(name).into_iter().collect());
+        nets.iter().for_each(|&net| self.connect(net, Net::constant(level)));
+        !nets.is_empty()
     }
 
     /// A new net with a name.
@@ -299,22 +326,33 @@ impl Builder {
     /// A net with two drivers, a loop of gates, an undriven net that an output depends on, or a
     /// gate, wire or cell with the wrong number of nets.
     pub fn finish(self) -> Result<Netlist, Diagnostic> {
-        let Self { mut netlist, mut parents, first_mistake, .. } = self;
+        let Self { mut netlist, mut parents, first_mistake, mut unknowns, .. } = self;
         if let Some(mistake) = first_mistake {
             return Err(mistake);
         }
         for index in 0..parents.len() {
             parents[index] = parents[parents[index].index()];
         }
-        (netlist.net_lists.iter_mut())
-            .chain(netlist.pin_nets.iter_mut().flatten())
-            .chain(netlist.gates.iter_mut().map(|gate| &mut gate.output))
-            .chain(netlist.flip_flops.iter_mut().flat_map(FlipFlop::nets_mut))
-            .chain(netlist.latches.iter_mut().flat_map(Latch::nets_mut))
-            .for_each(|net| *net = parents[net.index()]);
+        rename_nets(&mut netlist, &parents);
+        unknowns.iter_mut().for_each(|(net, _)| *net = parents[net.index()]);
+        unknowns.retain(|(net, _)| net.as_constant().is_none());
+        if !unknowns.is_empty() {
+            check::warn_of_unknowns(&mut netlist, parents.len(), &unknowns)?;
+            unknowns.iter().for_each(|(net, _)| parents[net.index()] = Net::ZERO);
+            rename_nets(&mut netlist, &parents);
+        }
         check::complete(&mut netlist, parents.len())?;
         Ok(netlist)
     }
+}
+
+fn rename_nets(netlist: &mut Netlist, new: &[Net]) {
+    (netlist.net_lists.iter_mut())
+        .chain(netlist.pin_nets.iter_mut().flatten())
+        .chain(netlist.gates.iter_mut().map(|gate| &mut gate.output))
+        .chain(netlist.flip_flops.iter_mut().flat_map(FlipFlop::nets_mut))
+        .chain(netlist.latches.iter_mut().flat_map(Latch::nets_mut))
+        .for_each(|net| *net = new[net.index()]);
 }
 
 impl From<Netlist> for Builder {

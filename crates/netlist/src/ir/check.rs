@@ -3,14 +3,53 @@
 use base::{Diagnostic, words};
 
 use super::ids::{Location, narrow};
+use super::influence;
 use crate::{CellClass, Direction, Driver, GateId, Net, Netlist, WireBit, WireId, order};
 
+/// More lines with an x than this are only counted.
+const MOST_UNKNOWNS_LISTED: usize = 8;
+
 pub(super) fn complete(netlist: &mut Netlist, net_count: usize) -> Result<(), Diagnostic> {
+    derive(netlist, net_count)?;
+    let warning = check_undriven(netlist)?;
+    netlist.warnings.extend(warning);
+    Ok(())
+}
+
+fn derive(netlist: &mut Netlist, net_count: usize) -> Result<(), Diagnostic> {
     netlist.net_names = choose_names(netlist, net_count);
     netlist.drivers = find_drivers(netlist, net_count)?;
     netlist.gate_order = order_gates(netlist)?;
-    let warning = check_undriven(netlist)?;
-    netlist.warnings.extend(warning);
+    Ok(())
+}
+
+/// Names the lines whose x, one of these nets, can reach an output.
+pub(super) fn warn_of_unknowns(
+    netlist: &mut Netlist,
+    net_count: usize,
+    unknowns: &[(Net, Location)],
+) -> Result<(), Diagnostic> {
+    derive(netlist, net_count)?;
+    let matters = influence::on(netlist, observed(netlist).map(|(net, _)| net));
+    let reaching = unknowns.iter().filter(|(net, _)| matters[net.index()]);
+    let mut places: Vec<Location> = reaching.map(|&(_, at)| at).collect();
+    places.sort_by_key(|at| (at.file, at.line));
+    places.dedup();
+    let Some((&first, others)) = places.split_first() else { return Ok(()) };
+    let mut warning = netlist.problem(first, "this x is read as 0, and can reach an output");
+    if !others.is_empty() {
+        let name = |at: &Location| {
+            let file =
+                std::path::Path::new(netlist.sources.get(at.file as usize)?.name()).file_name()?;
+            Some(format!("{}:{}", file.display(), at.line))
+        };
+        let listed: Vec<String> =
+            others.iter().take(MOST_UNKNOWNS_LISTED).filter_map(name).collect();
+        let more = if others.len() > listed.len() { ", …" } else { "" };
+        let count = words::count(others.len(), "more line", "more lines");
+        warning = warning.with_help(format!("so can that of {count}: {}{more}", listed.join(", ")));
+    }
+    netlist.warnings.push(warning);
     Ok(())
 }
 
@@ -162,7 +201,7 @@ fn check_undriven(netlist: &Netlist) -> Result<Option<Diagnostic>, Diagnostic> {
     }
     undriven.sort_by_key(|&(net, _)| net);
     undriven.dedup_by_key(|&mut (net, _)| net);
-    let matters = netlist.fan_in(observed(netlist).map(|(net, _)| net), |_, _| true);
+    let matters = influence::on(netlist, observed(netlist).map(|(net, _)| net));
     let fatal: Vec<_> = undriven.iter().copied().filter(|(net, _)| matters[net.index()]).collect();
     let report = |nets: &[(Net, Location)], consequence: &str| {
         let names = words::some_names(nets.iter().map(|&(net, _)| netlist.net_name(net)));
@@ -171,6 +210,7 @@ fn check_undriven(netlist: &Netlist) -> Result<Option<Diagnostic>, Diagnostic> {
     if fatal.is_empty() {
         return Ok(Some(report(&undriven, ", on which no output depends; 0 is assumed")));
     }
-    Err(report(&fatal, ", on which an output depends")
-        .with_help("check the spelling, and that the file is not cut off"))
+    Err(report(&fatal, ", on which an output depends").with_help(
+        "check the spelling, and that the file is not cut off; --tie NET=0 gives it a value",
+    ))
 }

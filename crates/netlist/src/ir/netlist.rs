@@ -8,7 +8,7 @@ use super::ids::Location;
 use super::names::{StoredWire, Symbols};
 use crate::{
     Attribute, Cell, CellClass, CellId, CellType, Cover, Direction, FlipFlop, Function, Gate,
-    GateId, Latch, Net, Port, Scope, ScopeId, Wire, WireBit, WireId,
+    GateId, Latch, Net, Port, PortTypes, Scope, ScopeId, Wire, WireBit, WireId,
 };
 
 /// What gives a net its value.
@@ -29,6 +29,14 @@ pub enum Driver {
     Latch(u32),
     /// A black box, or a cell that cannot be analysed.
     Opaque(CellId),
+}
+
+/// How a netlist was read, where that matters later.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Origin {
+    pub(crate) is_from_outside_parser: bool,
+    /// It goes by the names of [`Reader::FirstRelease`](crate::Reader::FirstRelease).
+    pub(crate) has_former_names: bool,
 }
 
 /// A flattened design that keeps every gate, name, bus, hierarchy path and source line.
@@ -54,6 +62,8 @@ pub struct Netlist {
     pub(crate) pin_nets: Vec<Option<Net>>,
     pub(crate) warnings: Vec<Diagnostic>,
     pub(crate) attributes: Vec<Attribute>,
+    pub(crate) port_types: PortTypes,
+    pub(crate) origin: Origin,
     // The builder derives the rest when it finishes.
     pub(crate) drivers: Vec<Driver>,
     pub(crate) net_names: Vec<Option<WireBit>>,
@@ -69,6 +79,17 @@ impl Netlist {
     /// What the user should know about how the design was read.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
+    }
+
+    /// What its ports were in the RTL.
+    pub fn port_types(&self) -> &PortTypes {
+        &self.port_types
+    }
+
+    /// Whether Yosys or GHDL parsed it. The first release had Yosys synthesise such a design, and so
+    /// found fewer flip-flops in it.
+    pub fn is_from_outside_parser(&self) -> bool {
+        self.origin.is_from_outside_parser
     }
 
     /// The user's attributes.
@@ -227,21 +248,6 @@ impl Netlist {
                 wanted.ends_with(wire.name) && self.scope(wire.scope).qualify(wire.name) == wanted;
             found.then(|| wire.nets[position])
         })
-    }
-
-    /// A flip-flop's RTL name where there is one, else its output net's, else its cell's.
-    pub fn flip_flop_name(&self, index: usize) -> String {
-        let flip_flop = &self.flip_flops[index];
-        let on_a_pin =
-            || self.cell(flip_flop.cell).nets(Direction::Output).find_map(|net| self.net_wire(net));
-        // A cell with several bits of storage cannot lend its first output's name to all.
-        let neighbours = [index.wrapping_sub(1), index + 1].map(|i| self.flip_flops.get(i));
-        let is_alone = neighbours.iter().flatten().all(|other| other.cell != flip_flop.cell);
-        let own = flip_flop.name.or(self.net_wire(flip_flop.q));
-        match own.or_else(|| on_a_pin().filter(|_| is_alone)) {
-            Some(bit) => self.bit_name(bit),
-            None => self.cell_name(flip_flop.cell).unwrap_or_else(|| self.net_name(flip_flop.q)),
-        }
     }
 
     /// The full instance name of a cell, if the user gave one.

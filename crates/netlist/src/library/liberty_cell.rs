@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 use super::boolean::{MOST_VARIABLES, Table};
 use super::liberty_syntax::Group;
 use crate::design::CellModel;
+use crate::ir::names::bit_name;
 use crate::{
     BitRange, Builder, CellClass, Clock, Control, Cover, Direction, Edge, FlipFlop, Function,
     Latch, Net, Netlist, Pin, SetReset,
@@ -37,7 +38,8 @@ pub(super) fn model(cell: &Group, source: &Source) -> Result<CellModel, Diagnost
 
 fn pins<'g, 'a>(cell: &'g Group<'a>) -> Vec<(Pin, &'g Group<'a>)> {
     let mut pins = Vec::new();
-    for group in cell.children.iter().filter(|group| matches!(group.kind, "pin" | "bus")) {
+    for group in cell.children.iter().filter(|group| matches!(group.kind, "pin" | "bus" | "bundle"))
+    {
         let of_member = || group.groups("pin").find_map(|member| member.get("direction"));
         let direction = match group.get("direction").or_else(of_member) {
             Some("input") => Direction::Input,
@@ -50,41 +52,48 @@ fn pins<'g, 'a>(cell: &'g Group<'a>) -> Vec<(Pin, &'g Group<'a>)> {
         let bound = |name| bus_type?.get(name)?.parse::<u16>().ok().map(i32::from);
         let range =
             bound("bit_from").zip(bound("bit_to")).map(|(left, right)| BitRange { left, right });
-        pins.extend(group.arguments.iter().map(|name| (Pin::new(*name, direction, range), group)));
+        let names = if group.kind == "bundle" { &group.members } else { &group.arguments };
+        pins.extend(names.iter().map(|name| (Pin::new(*name, direction, range), group)));
     }
     pins
 }
 
 fn logic(cell: &Group, pins: &[(Pin, &Group)]) -> Result<Netlist, Reason> {
     const HELP: &str = "; give a Verilog model with --lib, or use --blackbox";
-    let is_wide = |group: &Group| matches!(group.kind, "bus" | "bundle" | "ff_bank" | "latch_bank");
-    if cell.children.iter().any(is_wide) {
-        return Err(format!("has buses or banks, which are not modelled{HELP}"));
-    }
     if pins.iter().any(|(_, group)| group.get("three_state").is_some()) {
         return Err("is a tri-state driver, which is not modelled".to_owned());
     }
-    let mut logic = Logic { builder: Builder::new(cell.name()), nets: FxHashMap::default() };
-    for (pin, _) in pins {
-        let net = logic.net(&pin.name);
-        let wire = logic.builder.wire(&pin.name, None, &[net]);
+    let mut logic = Logic::new(cell.name());
+    for (pin, group) in pins {
+        // Buses and banks pair their bits from the left.
+        let bits = (0..pin.width()).map(|bit| bit_name(&pin.name, pin.range, bit));
+        let nets: Vec<Net> = bits.map(|name| logic.net(&name)).collect();
+        if group.kind != "pin" {
+            logic.banks.entry(group.name().to_owned()).or_default().extend(nets.iter().rev());
+        }
+        let wire = logic.builder.wire(&pin.name, pin.range, &nets);
         logic.builder.port(wire, pin.direction);
     }
-    for group in &cell.children {
-        match group.kind {
-            "ff" | "latch" => logic.storage(group),
-            "statetable" => logic.state_table(group),
-            "pin" if group.get("direction") != Some("input") => logic.pin(group),
-            _ => Ok(()),
+    for bank in cell.children.iter().filter(|group| group.kind.ends_with("_bank")) {
+        let size = bank.arguments.get(2).and_then(|size| size.parse::<u8>().ok());
+        let size = size.ok_or_else(|| format!("has a bank of no known size{HELP}"))?;
+        for name in &bank.arguments[..2] {
+            let nets = (0..size).map(|_| logic.builder.net()).collect();
+            logic.banks.insert((*name).to_owned(), nets);
         }
-        .map_err(|reason| reason + HELP)?;
+    }
+    for group in &cell.children {
+        logic.group(group).map_err(|reason| reason + HELP)?;
     }
     logic.builder.finish().map_err(|error| format!("has no function: {}{HELP}", error.message()))
 }
 
-struct Logic {
-    builder: Builder,
+pub(super) struct Logic {
+    pub(super) builder: Builder,
     nets: FxHashMap<String, Net>,
+    /// Buses, bundles and banks. The name of one stands for its bit at `position`.
+    banks: FxHashMap<String, Vec<Net>>,
+    position: Option<usize>,
 }
 
 fn parse(text: &str) -> Result<Table<'_>, Reason> {
@@ -94,12 +103,46 @@ fn parse(text: &str) -> Result<Table<'_>, Reason> {
 }
 
 impl Logic {
-    fn net(&mut self, name: &str) -> Net {
-        *self.nets.entry(name.to_owned()).or_insert_with(|| self.builder.net())
+    pub(super) fn new(name: &str) -> Self {
+        let (nets, banks) = Default::default();
+        Self { builder: Builder::new(name), nets, banks, position: None }
+    }
+
+    /// A bank that has no bit at the position gives a net that nothing drives.
+    pub(super) fn net(&mut self, name: &str) -> Net {
+        let of_bank = self.banks.get(name).zip(self.position).and_then(|(bank, at)| bank.get(at));
+        of_bank.copied().unwrap_or_else(|| {
+            *self.nets.entry(name.to_owned()).or_insert_with(|| self.builder.net())
+        })
+    }
+
+    fn group(&mut self, group: &Group) -> Result<(), Reason> {
+        let is_input = group.get("direction") == Some("input");
+        match group.kind {
+            "ff" | "latch" => self.storage(group),
+            "statetable" => self.state_table(group),
+            "pin" if !is_input => self.pin(group),
+            "ff_bank" | "latch_bank" | "bus" | "bundle" if !is_input => {
+                let bank = self.banks.get(group.name()).cloned().unwrap_or_default();
+                for (position, net) in bank.into_iter().enumerate() {
+                    self.position = Some(position);
+                    let is_member = |pin: &&Group| {
+                        pin.get("function").is_some() && self.nets.get(pin.name()) == Some(&net)
+                    };
+                    match group.groups("pin").find(is_member) {
+                        _ if group.kind.ends_with("_bank") => self.storage(group)?,
+                        member => self.pin(member.unwrap_or(group))?,
+                    }
+                }
+                self.position = None;
+                Ok(())
+            }
+            _ => Ok(()),
+        }
     }
 
     /// A net with this function.
-    fn compute(&mut self, table: &Table) -> Net {
+    pub(super) fn compute(&mut self, table: &Table) -> Net {
         if let Some((name, true)) = table.as_literal() {
             return self.net(name);
         }
@@ -110,11 +153,14 @@ impl Logic {
 
     fn control(&mut self, group: &Group, attribute: &str) -> Result<Option<Control>, Reason> {
         let Some(text) = group.get(attribute) else { return Ok(None) };
-        let table = parse(text)?;
-        Ok(Some(match table.as_literal() {
+        Ok(Some(self.control_by(&parse(text)?)))
+    }
+
+    pub(super) fn control_by(&mut self, table: &Table) -> Control {
+        match table.as_literal() {
             Some((name, active)) => Control { net: self.net(name), active },
-            None => Control::high(self.compute(&table)),
-        }))
+            None => Control::high(self.compute(table)),
+        }
     }
 
     fn pin(&mut self, group: &Group) -> Result<(), Reason> {
@@ -138,7 +184,7 @@ impl Logic {
         }
         let (set, reset) = (self.control(group, "preset")?, self.control(group, "clear")?);
         let asynchronous = SetReset { set, reset, set_wins: both[0] == Some("H") };
-        let is_latch = group.kind == "latch";
+        let is_latch = group.kind.starts_with("latch");
         let [data, clock] =
             if is_latch { ["data_in", "enable"] } else { ["next_state", "clocked_on"] };
         let (Some(data), Some(clock)) = (group.get(data), self.control(group, clock)?) else {
@@ -172,7 +218,8 @@ impl Logic {
     /// Reads a table that describes one plain latch, as those of clock gates do.
     fn state_table(&mut self, group: &Group) -> Result<(), Reason> {
         let refusal = || "has a state table that is more than one latch".to_owned();
-        let [inputs, node] = group.arguments[..] else { return Err(refusal()) };
+        let [inputs, nodes] = group.arguments[..] else { return Err(refusal()) };
+        let nodes: Vec<&str> = nodes.split_whitespace().collect();
         let variables: Vec<&str> = inputs.split_whitespace().collect();
         if variables.len() > MOST_VARIABLES {
             return Err(refusal());
@@ -180,12 +227,21 @@ impl Logic {
         let text = group.get("table").unwrap_or_default().replace(['\\', ':'], " ");
         let rules: Vec<Vec<&str>> =
             text.split(',').map(|r| r.split_whitespace().collect()).collect();
+        // The next level of the first node. A second one must be its inverse.
         let next = |row: usize| {
             for rule in &rules {
-                let [ref levels @ .., "-", next @ ("L" | "H" | "N")] = rule[..] else {
-                    return None;
+                let (levels, rest) = rule.split_at_checked(variables.len())?;
+                let next = match *rest {
+                    ["-", next @ ("L" | "H" | "N")] if nodes.len() == 1 => next,
+                    ["-", "-", next, other]
+                        if nodes.len() == 2
+                            && matches!((next, other), ("L", "H") | ("H", "L") | ("N", "N")) =>
+                    {
+                        next
+                    }
+                    _ => return None,
                 };
-                if levels.len() != variables.len() || levels.iter().any(|l| !"LH-".contains(l)) {
+                if levels.iter().any(|l| !"LH-".contains(l)) {
                     return None;
                 }
                 if levels.iter().enumerate().all(|(i, &level)| level != ["H", "L"][row >> i & 1]) {
@@ -203,8 +259,11 @@ impl Logic {
         let (clock, holds_at) = table("N").reduced().as_literal().ok_or_else(refusal)?;
         let position = variables.iter().position(|&name| name == clock).ok_or_else(refusal)?;
         let d = self.compute(&table("H").with(position, !holds_at).reduced());
-        let (q, net) = (self.net(node.trim()), self.net(clock));
+        let (q, net) = (self.net(nodes[0]), self.net(clock));
         self.builder.latch(Latch::new(d, q, Control { net, active: !holds_at }));
+        if let Some(inverse) = nodes.get(1).map(|name| self.net(name)) {
+            self.builder.gate(Function::Not, &[q], inverse);
+        }
         Ok(())
     }
 }

@@ -9,6 +9,8 @@ const KEPT_GROUPS: &str =
 pub(super) struct Group<'a> {
     pub(super) kind: &'a str,
     pub(super) arguments: Vec<&'a str>,
+    /// The pins of a bundle.
+    pub(super) members: Vec<&'a str>,
     /// Where it starts in the file.
     pub(super) offset: usize,
     attributes: Vec<(&'a str, &'a str)>,
@@ -65,6 +67,8 @@ pub(super) fn parse(source: &Source) -> Result<Vec<Group<'_>>, Diagnostic> {
             if cursor.skip_space() && cursor.eat("{") {
                 let group = Group { kind: name, arguments, offset, ..Group::default() };
                 outer.push(std::mem::replace(&mut current, group));
+            } else if name == "members" {
+                current.members = arguments;
             }
         } else {
             return Err(cursor.problem("this is not Liberty: `:` or `(` should follow the name"));

@@ -1,9 +1,11 @@
 //! Cell libraries: Liberty files, and the cells that are built in.
 
 mod boolean;
+mod genlib;
 mod liberty_cell;
 mod liberty_syntax;
 pub(crate) mod primitives;
+pub(crate) mod udp;
 pub(crate) mod yosys_cells;
 
 use std::collections::BTreeMap;
@@ -24,7 +26,7 @@ pub struct Library {
 }
 
 impl Library {
-    /// Reads Liberty files, gzipped or not. Of two cells with one name, the later counts. Verilog
+    /// Reads Liberty and genlib files, gzipped or not. Of two cells with one name, the later counts. Verilog
     /// models have no areas and are passed over, so this takes the paths of
     /// [`ReadOptions::libraries`](crate::ReadOptions::libraries) as they are.
     ///
@@ -34,6 +36,14 @@ impl Library {
         let mut cells = BTreeMap::new();
         for path in paths.iter().map(AsRef::as_ref).filter(|path| !is_verilog(path)) {
             let source = Source::read(path)?;
+            if files::extension(path).as_deref() == Some("genlib") {
+                cells.extend(
+                    genlib::parse(&source)?
+                        .into_iter()
+                        .map(|cell| (cell.cell_type.name.clone(), cell)),
+                );
+                continue;
+            }
             for library in liberty_syntax::parse(&source)? {
                 for group in library.groups("cell") {
                     let cell = liberty_cell::model(group, &source)?;

@@ -13,6 +13,21 @@ pub(crate) fn verilog() -> String {
     text
 }
 
+/// The inputs that the vendor's model of a primitive reads as a level while they are left open.
+pub(crate) fn defaults(name: &str) -> Vec<(String, Vec<bool>)> {
+    let pins: &[(&str, bool)] = match name {
+        "CARRY4" | "CARRY8" => &[("CI", false), ("CYINIT", false), ("CI_TOP", false)],
+        _ if name.starts_with("SB_DFF") => &[("E", true)],
+        _ => &[],
+    };
+    pins.iter().map(|&(pin, level)| (pin.to_owned(), vec![level])).collect()
+}
+
+/// Whether a parameter only tells a vendor's tools where to put a primitive, or how to simulate it.
+pub(crate) fn is_placement(parameter: &str) -> bool {
+    ["LOC", "BEL", "RLOC", "XON", "MSGON", "SOFT_HLUTNM", "HLUTNM", "LUTNM"].contains(&parameter)
+}
+
 /// Takes a module's name, parameters, ports and body.
 type Add<'a> = &'a mut dyn FnMut(&str, &str, &str, &str);
 
@@ -61,9 +76,10 @@ fn xilinx_logic(add: Add) {
     // The enable is latched while the clock is low, so that the output cannot glitch.
     add(
         "BUFGCE",
-        "parameter CE_TYPE = 0, SIM_DEVICE = 0, STARTUP_SYNC = 0",
+        "parameter CE_TYPE = 0, SIM_DEVICE = 0, STARTUP_SYNC = 0, \
+         parameter [0:0] IS_CE_INVERTED = 0, IS_I_INVERTED = 0",
         "output O, input CE, I",
-        "reg E; always @* if (!I) E <= CE; assign O = I & E;",
+        "reg E; wire J = I ^ IS_I_INVERTED; always @* if (!J) E <= CE ^ IS_CE_INVERTED; assign O = J & E;",
     );
     add("INV", "", "output O, input I", "assign O = ~I;");
     add("GND", "", "output G", "assign G = 1'b0;");
@@ -90,11 +106,12 @@ fn xilinx_storage(add: Add) {
     }
     for (name, pin, value) in [("LDCE", "CLR", 0), ("LDPE", "PRE", 1)] {
         let body = format!(
-            "initial Q = INIT; always @* if ({pin}) Q <= {value}; else if (G & GE) Q <= D;"
+            "initial Q = INIT; always @* if ({pin} ^ IS_{pin}_INVERTED) Q <= {value}; \
+             else if ((G ^ IS_G_INVERTED) & GE) Q <= D;"
         );
         add(
             name,
-            &format!("parameter [0:0] INIT = {value}"),
+            &format!("parameter [0:0] INIT = {value}, IS_G_INVERTED = 0, IS_{pin}_INVERTED = 0"),
             &format!("output reg Q, input {pin}, D, G, GE"),
             &body,
         );

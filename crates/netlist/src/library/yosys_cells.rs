@@ -2,7 +2,7 @@
 
 use crate::design::{CellModel, Request};
 use crate::{
-    BitRange, Builder, CellType, Clock, Control, Cover, Direction, Edge, FlipFlop, Latch, Net, Pin,
+    BitRange, Builder, CellType, Clock, Control, Cover, Direction, Edge, FlipFlop, Latch, Net,
     SetReset,
 };
 

@@ -22,6 +22,8 @@ pub(super) struct ModuleText<'a> {
     pub(super) pins: Vec<Argument<'a>>,
     /// By `defparam`: the instance, its parameter and the value.
     pub(super) overrides: Vec<(&'a str, &'a str, Expr<'a>)>,
+    /// The inputs that have a value while they are left open.
+    pub(super) defaults: Vec<(&'a str, Expr<'a>)>,
     pub(super) attributes: Vec<(Bearer<'a>, Entry<'a>)>,
     pub(super) is_black_box: bool,
     /// Whether its list of ports was within the subset.
@@ -72,8 +74,9 @@ pub(super) enum Item<'a> {
     Initial(Box<Statement<'a>>),
     /// Yosys's `(* init = … *)`: the initial value of whichever flip-flops drive a wire.
     InitAttribute(&'a str, Box<Literal>),
-    /// A user-defined primitive, from its later ports to its first. `None` if it is sequential.
-    Table(Option<Cover>),
+    /// A user-defined primitive, from its later ports to its first: the text of its rows if it is
+    /// sequential.
+    Table(Result<Cover, Box<str>>),
 }
 
 /// A pin or parameter, by name or else by position, and its value unless it is left open.

@@ -35,6 +35,17 @@ pub(super) struct Token<'a> {
 }
 
 impl Token<'_> {
+    /// Its text with the marks around it.
+    pub(super) fn spelling(&self) -> String {
+        match self.kind {
+            Kind::Escaped => format!("\\{} ", self.text),
+            Kind::Directive => format!("`{}", self.text),
+            Kind::String => format!("\"{}\"", self.text),
+            Kind::Attribute => format!("(*{}*)", self.text),
+            _ => self.text.to_owned(),
+        }
+    }
+
     /// Whether it is this keyword or symbol.
     #[inline(always)]
     pub(super) fn is(&self, text: &str) -> bool {

@@ -8,20 +8,27 @@ mod attributes;
 mod elaborate;
 mod lexer;
 mod literal;
+mod macros;
 mod parse;
 mod preprocessor;
 mod read;
+mod rewrite;
+mod search;
 
 use base::Diagnostic;
 
 pub(crate) use read::Modules;
 pub(super) use read::read;
+pub(super) use rewrite::Rewritten;
 
 use crate::ir::ids::Location;
 use crate::writers::verilog::keywords;
 pub(super) use crate::writers::verilog::keywords::is_plain_identifier;
 
-pub(super) const TRI_STATE: &str = "this can drive z, and tri-state logic is not modelled";
+const MIXED_ASSIGNMENTS: &str = "this `=` follows a `<=` to the same variable: it overrides that, \
+    as in synthesis, but a simulator lets the `<=` win";
+pub(crate) const TRI_STATE: &str =
+    "this uses z other than in one plain tri-state driver, which is not modelled";
 
 /// Why the native reader cannot go on.
 enum Stop {

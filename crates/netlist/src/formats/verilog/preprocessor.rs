@@ -7,6 +7,7 @@ use base::{Diagnostic, limits};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lexer::{Kind, Lexer, Token};
+use super::macros::{Macro, tokens_of};
 use super::{Outcome, Stop};
 use crate::ReadOptions;
 use crate::design::Files;
@@ -17,11 +18,6 @@ const MOST_EXPANDED_TOKENS: usize = 10_000_000;
 const MOST_INCLUDES: usize = 100_000;
 const MOST_INCLUDED_BYTES: usize = 256 << 20;
 
-struct Macro<'a> {
-    parameters: Option<Vec<&'a str>>,
-    body: Vec<Token<'a>>,
-}
-
 struct Conditional {
     at: Location,
     is_active: bool,
@@ -31,7 +27,7 @@ struct Conditional {
 
 pub(super) struct Preprocessor<'a> {
     files: &'a Files,
-    options: &'a ReadOptions,
+    pub(super) options: &'a ReadOptions,
     macros: FxHashMap<&'a str, Rc<Macro<'a>>>,
     lexer: Lexer<'a>,
     /// The files that include the current one.
@@ -46,17 +42,11 @@ pub(super) struct Preprocessor<'a> {
     included: FxHashSet<u32>,
 }
 
-fn tokens_of(text: &str, at: Location) -> Vec<Token<'_>> {
-    let mut lexer = Lexer { rest: text, at };
-    std::iter::from_fn(|| Some(lexer.next()).filter(|token| token.kind != Kind::End)).collect()
-}
-
 impl<'a> Preprocessor<'a> {
     pub(super) fn new(files: &'a Files, options: &'a ReadOptions) -> Self {
         let at = Location::default();
         let given = options.defines.iter().map(|(name, text)| (name.as_str(), text.as_str()));
-        let defined =
-            |(name, text)| (name, Rc::new(Macro { parameters: None, body: tokens_of(text, at) }));
+        let defined = |(name, text)| (name, Rc::new(Macro::plain(text, at)));
         Self {
             files,
             options,
@@ -160,7 +150,14 @@ impl<'a> Preprocessor<'a> {
             "celldefine" | "endcelldefine" | "resetall" | "end_keywords" | "suppress_faults"
             | "nosuppress_faults" | "enable_portfaults" | "disable_portfaults" => {}
             name if name.starts_with("delay_mode_") => {}
-            "" | "unconnected_drive" | "nounconnected_drive" | "__FILE__" | "__LINE__" => {
+            "__FILE__" | "__LINE__" => {
+                let text = match token.text {
+                    "__FILE__" => format!("{:?}", self.files.name(token.at.file)),
+                    _ => token.at.line.to_string(),
+                };
+                self.pending.extend(tokens_of(self.files.keep(text), token.at));
+            }
+            "" | "unconnected_drive" | "nounconnected_drive" => {
                 return Err(Stop::Unsupported(token.at, "this directive".to_owned()));
             }
             _ => self.expand(token)?,
@@ -191,13 +188,7 @@ impl<'a> Preprocessor<'a> {
 
     fn define(&mut self) -> Result<(), Diagnostic> {
         let (name, at) = (self.macro_name()?, self.lexer.at);
-        let mut text = self.lexer.take_line();
-        let mut parameters = None;
-        if let Some((list, body)) = text.strip_prefix('(').and_then(|rest| rest.split_once(')')) {
-            let names = list.split(',').map(|name| name.trim_matches([' ', '\t', '\n', '\\']));
-            (parameters, text) = (Some(names.collect()), body);
-        }
-        self.macros.insert(name, Rc::new(Macro { parameters, body: tokens_of(text, at) }));
+        self.macros.insert(name, Rc::new(Macro::parse(self.lexer.take_line(), at)));
         Ok(())
     }
 
@@ -241,26 +232,12 @@ impl<'a> Preprocessor<'a> {
             let problem = self.problem(at, format!("the macro `{name}` is not defined"));
             return Err(problem.with_help("define it with -D, or give its file first").into());
         };
-        let parameters = definition.parameters.as_deref().unwrap_or_default();
-        let arguments = if parameters.is_empty() { Vec::new() } else { self.arguments(at)? };
-        if parameters.iter().any(|parameter| parameter.contains('=')) {
-            return Err(Stop::Unsupported(at, "a macro with default arguments".to_owned()));
-        }
-        if arguments.len() != parameters.len() {
-            return Err(self
-                .problem(at, format!("`{name}` has {} parameters", parameters.len()))
-                .into());
-        }
-        for token in definition.body.iter().rev() {
-            let position = parameters.iter().position(|parameter| token.is(parameter));
-            let tokens = position.map_or(std::slice::from_ref(token), |index| &arguments[index]);
-            self.pending.extend(tokens.iter().rev().map(|&token| Token { at, ..token }));
-            self.expanded_tokens += tokens.len().max(1);
-            if self.expanded_tokens > MOST_EXPANDED_TOKENS {
-                let message = format!("macros expand past the limit: does `{name}` use itself?");
-                return Err(self.problem(at, message).into());
-            }
-        }
+        let arguments = if definition.has_parameters() { self.arguments(at)? } else { Vec::new() };
+        let room = MOST_EXPANDED_TOKENS - self.expanded_tokens;
+        let tokens = definition.expand(arguments, self.files, room);
+        let tokens = tokens.map_err(|cause| self.problem(at, format!("`{name}` {cause}")))?;
+        self.expanded_tokens += tokens.len().max(1);
+        self.pending.extend(tokens.into_iter().rev().map(|token| Token { at, ..token }));
         Ok(())
     }
 

@@ -7,22 +7,22 @@ use serde_json::Value;
 use smallvec::SmallVec;
 
 use super::schema::{self, Bit, Design, ModuleText, Signal};
-use super::script::USERS_KEEP;
+use super::synthesis::USERS_KEEP;
+use super::{OWN_JSON, words as word_level};
 use crate::design::{Catalog, Connection, Constant, Definitions, Files, Module, Request, Word};
 use crate::ir::ids::{Location, narrow};
+use crate::rtl;
 use crate::{
     Attribute, BitRange, CellId, Direction, Net, Netlist, Owner, ReadOptions, WireBit, WireId,
 };
 
 /// JSON keeps no lines of the user's, so problems are placed in the file as a whole.
-const FILE: Location = Location { file: 0, line: 0 };
+pub(super) const FILE: Location = Location { file: 0, line: 0 };
 
 /// What is known about JSON that our own script made from RTL.
 pub(super) struct Rtl<'a> {
     /// The user's file and line, for a cell's `src` attribute.
     pub(super) place: &'a dyn Fn(&str) -> Option<(PathBuf, u32)>,
-    /// The `src` of logic that can give z, and that Yosys has not made a tri-state driver.
-    pub(super) floating: Option<&'a str>,
     /// The modules that the RTL declares as black boxes.
     pub(super) stubs: &'a [&'a str],
 }
@@ -36,12 +36,15 @@ pub(super) fn read_source(
     options: &ReadOptions,
     rtl: Option<&Rtl>,
 ) -> Result<Netlist, Diagnostic> {
-    let design: Design = serde_json::from_str(source.text()).map_err(|error| {
+    let mut design: Design = serde_json::from_str(source.text()).map_err(|error| {
         let cause = if error.is_eof() { "the file is cut off" } else { "this is not Yosys JSON" };
         let detail = error.to_string();
         let detail = detail.rsplit_once(" at line ").map_or(&*detail, |(detail, _)| detail);
         source.problem(error.line() as u32, format!("{cause}: {detail}"))
     })?;
+    if options.reader != crate::Reader::FirstRelease {
+        design.modules.0.iter_mut().for_each(|(_, text)| word_level::drop_assertions(text));
+    }
     let files = Files::default();
     files.add(Source::new(source.name(), ""));
     drop(source);
@@ -49,18 +52,23 @@ pub(super) fn read_source(
     let modules = Modules { by_name, rtl };
     let mut catalog = Catalog::new(&files, options)?;
     let (name, text) = top(&design, options).map_err(|problem| problem.in_file(files.name(0)))?;
-    let mut module = modules.build(name, text, &mut catalog)?;
-    if let Some(src) = rtl.and_then(|rtl| rtl.floating) {
-        module.body.location = modules.locate(src, &files);
-        module.unsupported("tri-state", crate::formats::verilog::TRI_STATE, &[], &[]);
+    if design.modules.0.iter().any(|(_, text)| !text.is_stub() && text.has_word_level_cells()) {
+        let mut elaborated = rtl::Design::default();
+        for (key, text) in &design.modules.0 {
+            let module =
+                word_level::module(key, text).map_err(|(at, why)| files.problem(at, why))?;
+            elaborated.modules.insert(key.to_string(), module);
+        }
+        return elaborated.lower(name, catalog);
     }
+    let module = modules.build(name, text, &mut catalog)?;
     drop(modules);
     drop(design);
     catalog.finish(module)
 }
 
 /// An attribute or parameter as Yosys spells it: binary digits, the highest first, or text.
-fn digits(value: &Value) -> String {
+pub(super) fn digits(value: &Value) -> String {
     match value.as_i64() {
         Some(number) => format!("{:032b}", number as u32),
         None => value.as_str().unwrap_or_default().to_owned(),
@@ -68,15 +76,14 @@ fn digits(value: &Value) -> String {
 }
 
 /// An attribute as Verilog spells it. Yosys gives the value 1 to one that had none.
-fn attribute(owner: Owner, name: &str, value: &Value) -> Attribute {
-    let text = digits(value);
+pub(super) fn attribute(owner: Owner, name: &str, text: &str) -> Attribute {
     let is_number = !text.is_empty() && text.bytes().all(|digit| b"01xz".contains(&digit));
-    let value = match u32::from_str_radix(&text, 2) {
+    let value = match u32::from_str_radix(text, 2) {
         Ok(1) if is_number => None,
         Ok(number) if is_number => Some(number.to_string()),
         _ if is_number => Some(format!("{}'b{text}", text.len())),
         // A space at the end tells text from digits.
-        _ => Some(format!("{:?}", text.strip_suffix(' ').unwrap_or(&text))),
+        _ => Some(format!("{:?}", text.strip_suffix(' ').unwrap_or(text))),
     };
     // A name that Verilog could not take as one is only reported.
     let is_plain = crate::formats::verilog::is_plain_identifier(name);
@@ -98,7 +105,11 @@ impl From<schema::Direction> for Direction {
 }
 
 impl ModuleText {
-    fn is_stub(&self) -> bool {
+    fn has_word_level_cells(&self) -> bool {
+        self.cells.0.iter().any(|(_, cell)| rtl::is_word_level(&cell.kind))
+    }
+
+    pub(super) fn is_stub(&self) -> bool {
         is_set(&self.attributes.blackbox) || is_set(&self.attributes.whitebox)
     }
 }
@@ -201,7 +212,7 @@ impl Modules<'_> {
                 USERS_KEEP => "keep",
                 name => name,
             };
-            module.body.attribute(attribute(owner, name, value));
+            module.body.attribute(attribute(owner, name, &digits(value)));
         }
     }
 
@@ -237,7 +248,11 @@ impl Modules<'_> {
             wires.extend(wire.map(|wire| (wire, signal)));
             if let Some(wire) = wire.filter(|_| !name.starts_with('$')) {
                 for (name, value) in &signal.attributes.users {
-                    reader.module.body.attribute(attribute(Owner::Wire(wire), name, value));
+                    reader.module.body.attribute(attribute(
+                        Owner::Wire(wire),
+                        name,
+                        &digits(value),
+                    ));
                 }
             }
         }
@@ -324,9 +339,8 @@ impl Modules<'_> {
         match catalog.resolve(&request, &connections, self)? {
             Some(model) => reader.module.instantiate(&model, name, &connections),
             None if cell.kind.starts_with('$') => {
-                let message =
-                    format!("`{}` is a word-level cell, or not one of Yosys's gates", cell.kind);
-                Err(catalog.files.problem(at, message).with_help("run `synth` before `write_json`"))
+                let message = format!("Yosys's cell `{}` is not modelled", cell.kind);
+                Err(catalog.files.problem(at, message).with_help(OWN_JSON))
             }
             None => Ok(()),
         }

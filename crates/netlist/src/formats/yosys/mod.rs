@@ -1,10 +1,19 @@
-//! Yosys: its JSON netlists, and RTL by way of the program.
+//! Yosys: its JSON netlists, and RTL by way of its parsers.
 
 mod json;
+mod parse;
+mod rtlil;
 mod run;
 mod schema;
-mod script;
-mod stage;
+mod synthesis;
+mod words;
 
 pub(super) use json::read;
-pub(super) use run::{Job, read_rtl};
+pub(super) use parse::read_rtl;
+pub(super) use rtlil::CLAIMS_FULL;
+pub(super) use run::{Job, is_system_verilog};
+pub(super) use synthesis::synthesise;
+
+/// What to run for JSON of one's own.
+pub(crate) const OWN_JSON: &str = "write the JSON after `hierarchy -top TOP; proc -noopt -norom` \
+    and nothing else, since `synth` merges replicas and recodes state machines";

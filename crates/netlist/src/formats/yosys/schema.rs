@@ -30,6 +30,16 @@ pub(super) struct ModuleText {
     pub(super) cells: Entries<Cell>,
     #[serde(default)]
     pub(super) netnames: Entries<Signal>,
+    #[serde(default)]
+    pub(super) memories: Entries<Memory>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Memory {
+    pub(super) width: usize,
+    #[serde(default)]
+    pub(super) start_offset: i32,
+    pub(super) size: usize,
 }
 
 #[derive(Default, Deserialize)]

@@ -93,6 +93,11 @@ impl<'a> Elaborator<'a, '_, '_> {
             }
         }
         self.gates.module.body.location = text.at;
+        for (name, value) in &text.defaults {
+            let width = self.symbol(name).shape.width;
+            let bits = self.constant(value, width)?.bits;
+            self.gates.module.defaults.push(((*name).to_owned(), bits));
+        }
         self.ports(text, directions)
     }
 

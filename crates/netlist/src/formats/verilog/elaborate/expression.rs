@@ -4,13 +4,12 @@ use base::limits;
 use smallvec::{SmallVec, smallvec};
 
 use super::Elaborator;
-use crate::design::{Constant, Word};
+use crate::design::{Constant, WIDEST_PRODUCT, Word};
 use crate::formats::verilog::Outcome;
 use crate::formats::verilog::ast::{Expr, Selector};
 use crate::formats::verilog::literal::{Level, Literal};
 use crate::{Function, Net};
 
-const WIDEST_PRODUCT: usize = 1024;
 /// For each bit.
 const ADDER_GATES: usize = 5;
 

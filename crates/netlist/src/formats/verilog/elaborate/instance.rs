@@ -94,9 +94,15 @@ impl<'a> Elaborator<'a, '_, '_> {
             "xnor" => Function::Xnor,
             "not" => Function::Not,
             "buf" => Function::Buf,
+            "bufif0" | "bufif1" | "notif0" | "notif1" if let [output, value, enable] = *nets => {
+                let value = if kind.starts_with("not") { self.gates.not(value) } else { value };
+                let enable = if kind.ends_with('0') { self.gates.not(enable) } else { enable };
+                self.gates.close([value, enable]);
+                self.gates.module.body.tri_state(value, enable, output);
+                return self.spend(nets.len());
+            }
             _ => {
-                let reason =
-                    format!("`{kind}` is a switch or a tri-state driver, which is not modelled");
+                let reason = format!("`{kind}` is a switch or a pull, which is not modelled");
                 self.gates.module.unsupported(kind, &reason, inputs, outputs);
                 return self.spend(SWITCH_TERMINAL_STEPS * (1 + nets.len()));
             }
@@ -168,7 +174,7 @@ impl<'a> Elaborator<'a, '_, '_> {
             self.gates.steps += nets.len();
             connections.push(Connection { pin, nets });
         }
-        if let Some(model) = model.or_else(|| self.catalog.undefined(&request, &connections)) {
+        if let Some(model) = self.catalog.for_connections(model, &request, &connections)? {
             self.gates.module.instantiate(&model, instance.name, &connections)?;
         }
         self.spend(0)

@@ -2,20 +2,20 @@
 
 mod declarations;
 mod expression;
-mod gates;
 mod instance;
 mod procedure;
 mod symbols;
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 
 use super::ast::{Bearer, Expr, Item, ModuleText};
 use super::literal::Level;
 use super::{Outcome, Stop, TRI_STATE};
-use crate::design::{Catalog, Definitions, Module, Request};
+use crate::design::{Catalog, Definitions, Gates, Module, Request};
 use crate::formats::name_table::NameTable;
-use crate::{Attribute, CellClass, CellId, Function, Net, Owner};
-use gates::Gates;
+use crate::library::udp;
+use crate::{Attribute, CellClass, CellId, CellType, Function, Net, Owner};
 use symbols::{Nets, Symbol};
 
 /// A step is about the work of one operator on one bit. Operators on wide constants add no nets, so
@@ -36,6 +36,10 @@ struct Elaborator<'a, 'c, 'f> {
     procedural: FxHashSet<Net>,
     /// The bits that the current block has assigned with `=`, and so must not read.
     overwritten: FxHashSet<Net>,
+    /// Those that it has assigned with `<=`.
+    deferred: FxHashSet<Net>,
+    /// The registers that can store z, with the flip-flops of their value and of whether they drive.
+    split_registers: Vec<(Net, Net, Net)>,
     is_in_target: bool,
     /// How many literals with an x were read.
     unknowns: usize,
@@ -63,6 +67,8 @@ pub(super) fn elaborate<'a>(
         initial_values: FxHashMap::default(),
         procedural: FxHashSet::default(),
         overwritten: FxHashSet::default(),
+        deferred: FxHashSet::default(),
+        split_registers: Vec::new(),
         is_in_target: false,
         unknowns: 0,
     };
@@ -126,12 +132,24 @@ impl<'a> Elaborator<'a, '_, '_> {
                         ports.collect::<Outcome<Vec<_>>>()?.into_iter().flatten().collect();
                     let (&output, inputs) =
                         nets.split_first().ok_or_else(|| self.error("no ports"))?;
-                    let reason = "a sequential user-defined primitive is not modelled: use Liberty";
+                    let module = &mut self.gates.module;
                     match cover {
-                        Some(cover) => {
-                            self.gates.module.body.gate(Function::Cover(cover), inputs, output)
+                        Ok(cover) => module.body.gate(Function::Cover(cover), inputs, output),
+                        Err(rows) => {
+                            self.procedural.insert(output);
+                            // One cell holds the storage and the gates around it.
+                            let add = |body: &mut _| udp::add(body, rows, inputs, output);
+                            let cell = module.body.cell_type(CellType::new(
+                                "",
+                                CellClass::Expression,
+                                Vec::new(),
+                            ));
+                            if module.body.cell(cell, "", &[], add).is_none() {
+                                let reason =
+                                    "this user-defined primitive is no one flip-flop or latch";
+                                module.unsupported(text.name, reason, inputs, &[output]);
+                            }
                         }
-                        None => self.gates.module.unsupported(text.name, reason, inputs, &[output]),
                     }
                 }
             }
@@ -144,6 +162,25 @@ impl<'a> Elaborator<'a, '_, '_> {
             return Err(
                 self.error(format!("a `defparam` names `{instance}`, which is no instance"))
             );
+        }
+        let mut flags = Vec::new();
+        for (own, value, enable) in std::mem::take(&mut self.split_registers) {
+            let register = self.wire_bit(own);
+            let body = &mut self.gates.module.body;
+            let name = register.map(|bit| body.netlist.bit_name(bit)).unwrap_or_default();
+            attributes.extend(
+                self.initial_values
+                    .get(&own)
+                    .copied()
+                    .flatten()
+                    .into_iter()
+                    .flat_map(|level| [(value, level), (enable, true)]),
+            );
+            flags.push((format!("{name}_driven"), enable));
+        }
+        // These come last, since `wire_bit` needs the wires in the order of their nets.
+        for (name, net) in flags {
+            self.gates.module.body.wire(&name, None, &[net]);
         }
         self.apply_initial_values(attributes);
         first_cells.push(self.gates.module.body.netlist.cells.len());
@@ -212,14 +249,22 @@ impl<'a> Elaborator<'a, '_, '_> {
     fn assign(&mut self, target: &Expr<'a>, value: &Expr<'a>) -> Outcome<()> {
         let targets = self.target(target)?;
         let values = self.assigned_value(value, targets.len())?;
-        if self.gates.close(values.iter().copied()) {
+        let floating = self.gates.floating;
+        let pairs = targets.iter().zip(values).filter(|&(_, value)| value != floating);
+        let drivers: SmallVec<[_; 4]> =
+            pairs.map(|(&target, value)| (target, value, self.gates.tri_state(value))).collect();
+        let results = drivers
+            .iter()
+            .flat_map(|&(_, value, split)| <[Net; 2]>::from(split.unwrap_or((value, value))));
+        if self.gates.close(results) {
             self.gates.module.unsupported("assign", TRI_STATE, &[], &targets);
             return Ok(());
         }
-        for (target, value) in
-            targets.into_iter().zip(values).filter(|&(_, v)| v != self.gates.floating)
-        {
-            self.gates.module.body.connect(target, value);
+        for (target, value, split) in drivers {
+            match split {
+                Some((value, enable)) => self.gates.module.body.tri_state(value, enable, target),
+                None => self.gates.module.body.connect(target, value),
+            }
         }
         Ok(())
     }

@@ -6,9 +6,9 @@ use base::limits;
 use rustc_hash::FxHashMap;
 
 use super::Elaborator;
-use super::gates::Gates;
-use crate::formats::verilog::Outcome;
+use crate::design::Gates;
 use crate::formats::verilog::ast::{Expr, Statement, Trigger};
+use crate::formats::verilog::{MIXED_ASSIGNMENTS, Outcome};
 use crate::{Clock, Control, Edge, FlipFlop, Latch, Net, SetReset};
 
 /// An update stays in memory, so it counts as many steps.
@@ -119,6 +119,11 @@ impl<'a> Elaborator<'a, '_, '_> {
                 self.spend(UPDATE_STEPS * targets.len())?;
                 if *is_blocking {
                     self.overwritten.extend(targets.iter());
+                    if targets.iter().any(|net| self.deferred.contains(net)) {
+                        self.catalog.note(Some(*at), MIXED_ASSIGNMENTS);
+                    }
+                } else {
+                    self.deferred.extend(targets.iter());
                 }
                 Ok(targets.into_iter().zip(values.into_iter().map(Update::Set)).collect())
             }
@@ -166,6 +171,7 @@ impl<'a> Elaborator<'a, '_, '_> {
         let unknowns = self.unknowns;
         let updates = self.updates(statement)?;
         self.gates.close([]);
+        self.deferred.clear();
         self.overwritten.clear();
         for (bit, update) in updates {
             let value =
@@ -196,8 +202,29 @@ impl<'a> Elaborator<'a, '_, '_> {
             }
         }
         self.overwritten.clear();
+        self.deferred.clear();
         self.gates.module.body.location = at;
-        let inputs = flip_flops.iter().flat_map(FlipFlop::input_nets);
+        let mut drivers = Vec::new();
+        let mut enables = Vec::new();
+        for flip_flop in &mut flip_flops {
+            if let Some([value, enable]) = self.gates.tri_state_register(flip_flop) {
+                drivers.push((value.q, enable.q, flip_flop.q));
+                self.split_registers.push((flip_flop.q, value.q, enable.q));
+                *flip_flop = value;
+                enables.push(enable);
+            }
+        }
+        for latch in latches
+            .extract_if(.., |latch| latch.enable == Control::high(Net::ONE))
+            .collect::<Vec<_>>()
+        {
+            match self.gates.tri_state(latch.d) {
+                Some((value, enable)) => drivers.push((value, enable, latch.q)),
+                None => latches.push(latch),
+            }
+        }
+        let inputs = flip_flops.iter().chain(&enables).flat_map(FlipFlop::input_nets);
+        let inputs = inputs.chain(drivers.iter().flat_map(|&(value, enable, _)| [value, enable]));
         let inputs: Vec<Net> = inputs.chain(latches.iter().flat_map(Latch::input_nets)).collect();
         let floats = inputs.contains(&self.gates.floating);
         if self.gates.close(inputs) || floats {
@@ -207,10 +234,20 @@ impl<'a> Elaborator<'a, '_, '_> {
             let reason = "this `always` block has no clock, so it does not say when to store";
             self.gates.module.unsupported("always", reason, &[], &[]);
         }
+        // The register that was declared, for the value of one that can store z.
+        let parts = self.split_registers.iter().map(|&(own, value, _)| (value, own));
+        let declared: FxHashMap<Net, Net> = parts.collect();
         for flip_flop in flip_flops {
             self.procedural.insert(flip_flop.q);
-            let name = self.wire_bit(flip_flop.q);
+            let name = self.wire_bit(*declared.get(&flip_flop.q).unwrap_or(&flip_flop.q));
             self.gates.module.body.flip_flop(FlipFlop { name, ..flip_flop });
+        }
+        for enable in enables {
+            self.gates.module.body.flip_flop(enable);
+        }
+        for (value, enable, output) in drivers {
+            self.procedural.insert(output);
+            self.gates.module.body.tri_state(value, enable, output);
         }
         for latch in latches {
             self.procedural.insert(latch.q);

@@ -189,6 +189,15 @@ impl<'a> Parser<'a> {
         Stop::Unsupported(self.token.at, what.to_owned())
     }
 
+    /// The first release passed this construct to Yosys, and its checkpoints depend on that.
+    fn refuse_as_first_release(&self, what: &str) -> Outcome<()> {
+        if self.tokens.options.reader == crate::Reader::FirstRelease {
+            Err(self.unsupported(what))
+        } else {
+            Ok(())
+        }
+    }
+
     /// Counts levels of nesting, which bound the recursion here and in the elaborator.
     fn deepen(&mut self, levels: usize) -> Outcome<()> {
         self.depth += levels;

@@ -91,6 +91,7 @@ impl<'a> Parser<'a> {
                         let (name, (), inside) = (self.name()?, self.expect("(")?, self.primary()?);
                         self.expect(")").map(|()| (name, Some(inside)))?
                     }
+                    None if self.token.is("{") => ("$port", Some(self.primary()?)),
                     _ if self.token.is(".") || self.token.is("{") => {
                         return Err(self.unsupported("this port expression"));
                     }
@@ -253,7 +254,9 @@ impl<'a> Parser<'a> {
             "supply1" => Expr::Unary(Box::new(("~", Expr::integer(0)))),
             _ if !self.eat("=")? => return Ok(name),
             _ if direction == Some(Direction::Input) => {
-                return Err(self.unsupported("a default input"));
+                self.refuse_as_first_release("a default input")?;
+                module.defaults.push((name, self.expression()?));
+                return Ok(name);
             }
             _ => self.expression()?,
         };
@@ -337,7 +340,7 @@ impl<'a> Parser<'a> {
     }
 
     /// The rows of a user-defined primitive that give 1, unless it is sequential.
-    fn table(&mut self) -> Outcome<Option<Cover>> {
+    fn table(&mut self) -> Outcome<Result<Cover, Box<str>>> {
         self.advance()?;
         let mut text = String::new();
         while self.token.kind != Kind::End && !self.token.is("endtable") {
@@ -345,13 +348,13 @@ impl<'a> Parser<'a> {
         }
         self.expect("endtable")?;
         if text.split(';').any(|row| row.matches(':').count() > 1) {
-            return Ok(None);
+            return Ok(Err(text.into()));
         }
         let level = |letter| match letter {
             '0' | '1' => Some(Some(letter == '1')),
             _ => "?bB".contains(letter).then_some(None),
         };
         let rows = text.split(';').filter_map(|row| row.strip_suffix(":1"));
-        Ok(Some(Cover::new(rows.filter_map(|row| row.chars().map(level).collect()), true)))
+        Ok(Ok(Cover::new(rows.filter_map(|row| row.chars().map(level).collect()), true)))
     }
 }
