@@ -18,20 +18,17 @@ pub fn serv() -> Result<PathBuf> {
 }
 
 fn fetch(name: &str, version: &str) -> Result<PathBuf> {
+    let folder = package(&format!("pythondata-cpu-{name}"), version)?;
+    Ok(folder.join(format!("pythondata_cpu_{name}/verilog")))
+}
+
+/// The folder into which a Python package is unpacked.
+pub fn package(name: &str, version: &str) -> Result<PathBuf> {
     let target = places::cache().join("cores").join(name);
-    let sources = target.join(format!("pythondata_cpu_{name}/verilog"));
-    if !sources.exists() {
+    if !target.join(name.replace('-', "_")).exists() {
         let mut pip = Command::new("python3");
-        pip.args([
-            "-m",
-            "pip",
-            "install",
-            "--quiet",
-            "--no-deps",
-            "--only-binary=:all:",
-            "--target",
-        ]);
-        programs::stdout(pip.arg(&target).arg(format!("pythondata-cpu-{name}=={version}")))?;
+        pip.args("-m pip install --quiet --no-deps --only-binary=:all: --target".split(' '));
+        programs::stdout(pip.arg(&target).arg(format!("{name}=={version}")))?;
     }
-    Ok(sources)
+    Ok(target)
 }

@@ -10,6 +10,10 @@ pub enum Error {
     /// The campaign does not fit a limit.
     #[error(transparent)]
     Limit(Diagnostic),
+    /// A waveform can be replayed only on the circuit with [`Steps::Always`](netlist::Steps::Always),
+    /// or with [`Steps::Deferred`](netlist::Steps::Deferred) if it has timing already.
+    #[error(transparent)]
+    NeedsSteps(Diagnostic),
     /// [`Progress::cancel`](crate::Progress::cancel) was called.
     #[error("cancelled")]
     Cancelled,

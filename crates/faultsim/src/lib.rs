@@ -12,6 +12,7 @@ mod replay;
 mod results;
 mod safety;
 mod sites;
+mod timeline;
 mod trace;
 mod trial;
 #[cfg(feature = "formats")]

@@ -9,16 +9,16 @@ use rustc_hash::FxHashSet;
 use crate::{Fault, Site};
 
 impl Site {
-    /// An upset of each flip-flop, in the circuit's order.
+    /// An upset of each flip-flop, and of each latch that is [modelled](netlist::Steps), in the circuit's order.
     pub fn flip_flops(circuit: &Circuit) -> Vec<Self> {
-        let names = circuit.flip_flop_names().into_iter().enumerate();
+        let names = circuit.stored_names().into_iter().enumerate();
         names.map(|(index, name)| Self::new(name, Fault::Upset(vec![index]))).collect()
     }
 
     /// An upset of each run of `width` bits of a register that have successive indices. A site
     /// is named like `count[4:3]`.
     pub fn adjacent_bits(circuit: &Circuit, width: usize) -> Vec<Self> {
-        let names = circuit.flip_flop_names();
+        let names = circuit.stored_names();
         let mut registers: BTreeMap<&str, Vec<(i64, usize)>> = BTreeMap::new();
         for (flip_flop, name) in names.iter().enumerate() {
             if let Some((register, index)) = split_bit(name) {
@@ -40,7 +40,7 @@ impl Site {
 
     /// A fault on the output of each gate, named by its net.
     pub fn gates(circuit: &Circuit, fault: impl Fn(Place) -> Fault) -> Vec<Self> {
-        let netlist = circuit.netlist();
+        let netlist = circuit.design();
         let gates = netlist.gates().filter(|(_, gate)| !gate.is_inner);
         gates
             .map(|(_, g)| Self::new(netlist.net_name(g.output), fault(Place::Net(g.output))))
@@ -49,9 +49,15 @@ impl Site {
 
     /// A fault on each data input, on the output of each flip-flop, and on that of each gate.
     pub fn nets(circuit: &Circuit, fault: impl Fn(Place) -> Fault) -> Vec<Self> {
-        let inputs = circuit.inputs().iter().map(|input| (input.name.clone(), input.net));
-        let stored = circuit.netlist().flip_flops().iter().map(|flip_flop| flip_flop.q);
-        let sources = inputs.chain(circuit.flip_flop_names().into_iter().zip(stored));
+        // What the outside gives a pad is no net of the design.
+        let is_own = |net: Net| net.index() < circuit.design().net_count();
+        let inputs = circuit
+            .inputs()
+            .iter()
+            .filter(|input| is_own(input.net) && !is_clock(circuit, input.net));
+        let inputs = inputs.map(|input| (input.name.clone(), input.net));
+        let stored = circuit.declared_flip_flops().iter().map(|flip_flop| flip_flop.q);
+        let sources = inputs.chain(circuit.stored_names().into_iter().zip(stored));
         let sources = sources.map(|(name, net)| Self::new(name, fault(Place::Net(net))));
         sources.chain(Self::gates(circuit, &fault)).collect()
     }
@@ -59,24 +65,32 @@ impl Site {
     /// A fault on each net as each cell reads it, named `CELL/PIN`. A primitive is named by its
     /// output, and its pin by the net. Clock pins are left out.
     pub fn pins(circuit: &Circuit, fault: impl Fn(Place) -> Fault) -> Vec<Self> {
-        let netlist = circuit.netlist();
+        let netlist = circuit.design();
         let gates = netlist.gates().flat_map(|(_, gate)| {
             gate.inputs.iter().map(move |&net| (gate.cell, net, gate.output))
         });
-        let flip_flops = netlist.flip_flops().iter().flat_map(|flip_flop| {
+        let stored = &circuit.declared_flip_flops()[..circuit.stored_bits()];
+        let flip_flops = stored.iter().flat_map(|flip_flop| {
             stored_from(flip_flop).map(|net| (flip_flop.cell(), net, flip_flop.q))
         });
         let is_inner =
             |net| matches!(netlist.driver(net), Driver::Gate(id) if netlist.gate(id).is_inner);
-        let is_clock = |net| circuit.clocks().any(|(clock, _)| clock.net == net);
         let mut seen = FxHashSet::default();
         (gates.chain(flip_flops))
-            .filter(|&(cell, net, _)| !is_inner(net) && !is_clock(net) && seen.insert((cell, net)))
+            .filter(|&(cell, net, _)| {
+                !is_inner(net) && !is_clock(circuit, net) && seen.insert((cell, net))
+            })
             .map(|(cell, net, output)| {
                 Self::new(pin_name(netlist, cell, net, output), fault(Place::Pin(cell, net)))
             })
             .collect()
     }
+}
+
+fn is_clock(circuit: &Circuit, net: Net) -> bool {
+    let mut in_steps = circuit.timing().into_iter().flat_map(|timing| &timing.clocks);
+    circuit.clocks().any(|(clock, _)| clock.net == net)
+        || in_steps.any(|clock| circuit.inputs()[clock.input].net == net)
 }
 
 /// The nets that a flip-flop reads, but for its clock.
@@ -111,11 +125,14 @@ pub fn register_of(name: &str) -> &str {
 /// The instance path of the module that a site is in. It is empty for the top.
 pub fn module_of(circuit: &Circuit, site: &Site) -> String {
     let netlist = circuit.netlist();
-    let driver = |net| match netlist.driver(net) {
-        Driver::Gate(id) => Some(netlist.gate(id).cell),
-        Driver::FlipFlop(index) => Some(netlist.flip_flops()[index as usize].cell()),
-        _ => None,
-    };
+    let design = circuit.design();
+    let driver =
+        |net: Net| match design.driver(Some(net).filter(|n| n.index() < design.net_count())?) {
+            Driver::Gate(id) => Some(design.gate(id).cell),
+            Driver::FlipFlop(index) => Some(design.flip_flops()[index as usize].cell()),
+            Driver::Latch(index) => Some(design.latches()[index as usize].cell()),
+            _ => None,
+        };
     let cell = match &site.fault {
         Fault::Upset(flip_flops) => flip_flops.first().map(|&f| netlist.flip_flops()[f].cell()),
         Fault::Background { nets, .. } => nets.first().copied().and_then(driver),

@@ -3,7 +3,7 @@
 use std::io;
 
 use netlist::writers::vcd::{Variable, Vcd};
-use netlist::{Edge, Net, Netlist, ScopeId, Simulator};
+use netlist::{Edge, Edges, Net, Netlist, ScopeId, Simulator};
 
 use crate::{Error, Site, Trial, TrialCycle};
 
@@ -22,10 +22,13 @@ impl Trial<'_> {
         const IN_MEMORY: &str = "writing to memory cannot fail";
         let mut text = Vec::new();
         let mut vcd = Vcd::new(&mut text).expect(IN_MEMORY);
-        let signals = Signals::declare(self.circuit.netlist(), &mut vcd).expect(IN_MEMORY);
+        let signals = Signals::declare(self.circuit.design(), &mut vcd).expect(IN_MEMORY);
         let mut time = 0;
+        let mut last_inputs = vec![false; self.circuit.inputs().len()];
         self.replay(site, |now| {
-            self.write_cycle(&now, time, &signals, &mut vcd).expect(IN_MEMORY);
+            self.write_cycle(&now, time, &last_inputs, &signals, &mut vcd).expect(IN_MEMORY);
+            last_inputs =
+                self.circuit.inputs().iter().map(|input| now.good.value(input.net)).collect();
             time += CYCLE_TIME;
         })?;
         vcd.advance_to(time).expect(IN_MEMORY);
@@ -36,6 +39,7 @@ impl Trial<'_> {
         &self,
         now: &TrialCycle,
         start: u64,
+        last_inputs: &[bool],
         signals: &Signals,
         vcd: &mut Vcd,
     ) -> io::Result<()> {
@@ -49,7 +53,9 @@ impl Trial<'_> {
                 for &(variable, nets) in wires {
                     vcd.set(
                         variable,
-                        nets.iter().rev().map(|&net| self.level(run, net, is_first_half)),
+                        nets.iter()
+                            .rev()
+                            .map(|&net| self.level(run, net, is_first_half, last_inputs)),
                     )?;
                 }
             }
@@ -69,7 +75,16 @@ impl Trial<'_> {
         ]
     }
 
-    fn level(&self, run: &Simulator, net: Net, is_first_half: bool) -> bool {
+    fn level(&self, run: &Simulator, net: Net, is_first_half: bool, last_inputs: &[bool]) -> bool {
+        let mut in_steps = self.circuit.timing().into_iter().flat_map(|timing| &timing.clocks);
+        if let Some(clock) = in_steps.find(|clock| self.circuit.inputs()[clock.input].net == net) {
+            return match clock.edges {
+                Edges::Both(level) => run.value(self.circuit.netlist().flip_flops()[level].q),
+                Edges::One(edge) => {
+                    (is_first_half && last_inputs[clock.input]) == (edge == Edge::Rising)
+                }
+            };
+        }
         match self.circuit.clocks().find(|(clock, _)| clock.net == net) {
             Some((_, edge)) => is_first_half == (edge == Edge::Rising),
             None => run.value(net),

@@ -61,8 +61,7 @@ impl<'a> Trial<'a> {
         let all_inputs: Vec<_> = (1..=circuit.inputs().len() as u32).collect();
         let mut stimulus = Stimulus::new(&schedule, &tile, &all_inputs, options.instructions);
         let before = stimulus.lead(lane);
-        let after =
-            stimulus.steps_left(lane).min(schedule.horizon + options.workload.detect_within);
+        let after = stimulus.steps_left(lane).min(schedule.horizon + schedule.detect_within);
         let reset: u64 = options.workload.reset.iter().map(|step| step.cycles).sum();
         if (reset + before + after).saturating_mul(circuit.inputs().len() as u64 + 64) > MOST_BITS {
             return Err(Error::Limit(Diagnostic::new("the trial is too long to replay")));
@@ -96,7 +95,7 @@ impl<'a> Trial<'a> {
         })
     }
 
-    /// The cycle in which the fault starts.
+    /// The cycle in which the fault starts, or the [step](netlist::Steps).
     pub fn injection_cycle(&self) -> u64 {
         self.injection_cycle
     }

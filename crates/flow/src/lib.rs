@@ -51,5 +51,5 @@ pub mod internal {
     pub use crate::merge::merge_files;
     pub use crate::output::{SCHEMA, lead_with_doubts};
     pub use crate::rank::rank_on;
-    pub use crate::values::share;
+    pub use crate::values::{period, share};
 }

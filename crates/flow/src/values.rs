@@ -18,3 +18,16 @@ pub fn share(text: &str) -> Result<f64, String> {
     (parsed.ok().filter(|share| share.is_finite() && *share >= 0.0))
         .ok_or_else(|| "give a share such as 30% or 0.3".to_owned())
 }
+
+/// A clock's period in ns, with or without a unit.
+pub fn period(text: &str) -> Result<f64, String> {
+    let units = [("ps", 1e-3), ("ns", 1.0), ("us", 1e3), ("ms", 1e6)];
+    let with_unit =
+        units.iter().find_map(|&(unit, factor)| Some((text.strip_suffix(unit)?, factor)));
+    let (number, factor) = with_unit.unwrap_or((text, 1.0));
+    let period =
+        number.trim().parse::<f64>().ok().filter(|period| period.is_finite() && *period > 0.0);
+    period
+        .map(|period| period * factor)
+        .ok_or_else(|| "give a period in ns, such as 10 or 2.5".into())
+}

@@ -41,6 +41,7 @@ pub fn lower_with(
     mut tamper: impl FnMut(&mut Aig, Place, Lit) -> Lit,
 ) -> Frame {
     let netlist = circuit.netlist();
+    let mut tamper = |aig: &mut Aig, place, lit| tamper(aig, circuit.phases().origin(place), lit);
     let mut nets = vec![Lit::FALSE; netlist.net_count()];
     circuit.nets_at_one().for_each(|net| nets[net.index()] = Lit::TRUE);
     for (input, &lit) in circuit.inputs().iter().zip(inputs) {

@@ -17,7 +17,10 @@ pub mod testing;
 pub mod writers;
 
 pub use base::{Diagnostic, Pattern};
-pub use circuit::{Approximation, Circuit, CircuitOptions, Fidelity, Signal, Step};
+pub use circuit::{
+    Approximation, Circuit, CircuitOptions, Crossing, Domains, Edges, Fidelity, Signal, Step,
+    StepClock, Steps, Timing,
+};
 pub use formats::{ReadOptions, Reader, WriteOptions, read, write, write_with};
 pub use ir::attribute::{Attribute, Owner};
 pub use ir::builder::Builder;

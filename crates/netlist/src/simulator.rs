@@ -64,7 +64,8 @@ impl<'a> Simulator<'a> {
         inputs: &[bool],
         tamper: impl Fn(Place, bool) -> bool,
     ) -> Vec<bool> {
-        self.run_cycle(inputs, &[], tamper)
+        let phases = self.circuit.phases();
+        self.run_cycle(inputs, &[], |place, level| tamper(phases.origin(place), level))
     }
 
     /// A step that has one of `tables` is looked up, and does not pass through `tamper`.

@@ -88,7 +88,7 @@ pub fn random_circuit(seed: u64, shape: Shape) -> Circuit {
     }
     let options = crate::CircuitOptions {
         clock: shape.controls.then(|| "clk".to_owned()),
-        single_clock: false,
+        ..Default::default()
     };
     let netlist = builder.finish().expect("gates read only earlier nets");
     Circuit::with_options(netlist, &options).expect("there is one clock")

@@ -88,7 +88,7 @@ pub struct ExactPart {
 /// [`Error::Input`] if the options do not suit the circuit, and [`Error::Limit`] if
 /// [`Engine::Exact`] was asked for and a flip-flop does not fit its limits.
 pub fn rank(circuit: &Circuit, options: &Options) -> Result<Ranking, Error> {
-    let all: Vec<_> = (0..circuit.flip_flop_count()).collect();
+    let all: Vec<_> = (0..circuit.stored_bits()).collect();
     let ExactPart { flip_flops: exact, reachable_states } = choose_engines(circuit, &all, options)?;
     let (open, sites): (Vec<_>, Vec<_>) = Site::flip_flops(circuit)
         .into_iter()
@@ -207,6 +207,10 @@ pub fn state_factors(circuit: &Circuit, options: &Options) -> Result<Vec<StateFa
 }
 
 fn subject(circuit: &Circuit, options: &Options) -> Result<Subject, Error> {
+    if circuit.timing().is_some() {
+        let problem = "the exact engine knows no time, and so neither several clocks nor latches";
+        return Err(Error::Limit(Diagnostic::new(problem)));
+    }
     match &options.workload.recording {
         Some(recording) => Subject::drawing(circuit, &options.workload, recording),
         None => Subject::new(circuit, &options.workload),

@@ -61,6 +61,7 @@ impl JobArgs {
         let mut job = Job::default();
         job.design = self.design.design();
         job.campaign = self.campaign.campaign();
+        job.campaign.periods = self.design.reading.periods();
         job.selection.only = sites.only;
         job.selection.exclude = sites.exclude;
         job.selection.modules = sites.module;
@@ -89,6 +90,7 @@ fn groups() -> impl TypedValueParser<Value = GroupBy> {
     values::one_of([
         ("register", GroupBy::Register, "The bits of each register"),
         ("module", GroupBy::Module, "Each instance, without those inside it"),
+        ("domain", GroupBy::Domain, "Each clock domain"),
     ])
 }
 

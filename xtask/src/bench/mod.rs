@@ -1,6 +1,7 @@
 //! `cargo xtask bench`: timings beside their baselines, as Markdown for docs/performance.md.
 
 mod approx;
+mod clocks;
 mod cpu;
 mod fsm;
 mod harden;
@@ -22,6 +23,7 @@ const BENCHMARKS: &[(&str, Run)] = &[
     ("whole-run", whole_run::run),
     ("rank", rank::run),
     ("inject", inject::run),
+    ("clocks", clocks::run),
     ("scale", scale::designs),
     ("waveforms", scale::waveforms),
     ("read", read::run),

@@ -2,6 +2,7 @@
 
 mod approx;
 mod browser;
+mod clocks;
 mod cores;
 mod cpu;
 mod differential;
@@ -43,6 +44,9 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("cores", "serv", cores::serv),
     ("cores", "whole-run", whole_run::verilator),
     ("golden", "whole-run", whole_run::yardstick),
+    ("clocks", "random", clocks::random),
+    ("clocks", "fifo", clocks::fifo),
+    ("clocks", "multiplexer", clocks::multiplexer),
     ("inject", "stuck-at", stuck_at::iscas85),
     ("slurm", "cancelled-task", slurm::cancelled_task),
     ("golden", "rank", rank::supplied_rates),

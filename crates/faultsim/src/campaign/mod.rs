@@ -133,9 +133,11 @@ fn results(
     tallies: Vec<Tally>,
     lengthened: Option<Lengthened>,
 ) -> Results {
+    let (window, horizon) = schedule.in_cycles();
     let basis = Basis {
-        window: schedule.window.clone(),
-        horizon: schedule.horizon,
+        window,
+        horizon,
+        steps_per_cycle: schedule.steps.as_ref().map(|steps| steps.timeline.steps_per_cycle()),
         is_exhaustive: schedule.is_exhaustive,
         is_approximate: circuit.is_approximate(),
         confidence: options.confidence,

@@ -73,7 +73,9 @@ impl<'a> Plan<'a> {
 
         let mut struck: Vec<_> = sites.iter().map(|site| strike_of(&site.fault)).collect();
         // Two faults that are equivalent alone need not be so beside a second one.
-        if second_faults.is_empty() && struck.iter().any(Option::is_some) {
+        // Nor need they be where gates have copies for further waves.
+        let may_collapse = second_faults.is_empty() && circuit.timing().is_none();
+        if may_collapse && struck.iter().any(Option::is_some) {
             let pins = struck.iter().flatten().map(|s| s.0).filter(|p| matches!(p, Place::Pin(..)));
             let mut collapser = Collapser::new(circuit, pins, &observation.probes);
             struck.iter_mut().flatten().for_each(|fault| *fault = collapser.representative(*fault));
@@ -98,10 +100,10 @@ impl<'a> Plan<'a> {
         let second = |(place, effect): &(Place, Effect)| program.target(*place, *effect);
         Ok(Self {
             options,
+            grace: if observation.has_alarms() { schedule.detect_within } else { 0 },
             schedule,
             transitions: program.parts.iter().map(Transition::new).collect(),
             outcomes: None,
-            grace: if observation.has_alarms() { options.workload.detect_within } else { 0 },
             initial_state: circuit.initial_state(),
             injections: injections.collect(),
             second_faults: second_faults.iter().filter_map(second).collect(),
@@ -217,7 +219,7 @@ fn compile(program: &Program, fault: &Fault, struck: Option<(Place, Effect)>) ->
 pub fn check(circuit: &Circuit, site: &Site) -> Result<(), Diagnostic> {
     let nets = circuit.netlist().net_count();
     let (mut indices, count) = match &site.fault {
-        Fault::Upset(flip_flops) => (flip_flops.clone(), circuit.flip_flop_count()),
+        Fault::Upset(flip_flops) => (flip_flops.clone(), circuit.stored_bits()),
         Fault::Background { nets: struck, .. } => {
             (struck.iter().map(|n| n.index()).collect(), nets)
         }

@@ -1,6 +1,7 @@
 //! Which trials a campaign has: their number, their inputs and their injection cycles.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use base::Diagnostic;
 use netlist::Circuit;
@@ -8,6 +9,7 @@ use probmodel::{Estimate, Probability, Stream};
 
 use super::split::Split;
 use crate::kernel::{BLOCK_LANES, ROW_LANES};
+use crate::timeline::{Slots, Timeline};
 use crate::{Error, Options, Recording};
 
 /// Keeps a batch's counts within 32 bits.
@@ -44,11 +46,28 @@ pub enum Use {
     SecondFault,
 }
 
+/// The time of a campaign on a circuit whose cycles are steps.
+#[derive(Clone, Debug)]
+pub struct StepTime {
+    pub timeline: Arc<Timeline>,
+    /// The window, in pieces of equal duration.
+    slots: Slots,
+    /// The index of each clock's input.
+    pub clock_inputs: Vec<usize>,
+    /// The window in cycles of the first clock.
+    pub window: Range<u64>,
+    /// The first horizon in such cycles, and in steps.
+    pub horizon: (u64, u64),
+}
+
+/// All times are in cycles of the circuit, which may be steps.
 #[derive(Clone, Debug)]
 pub struct Schedule {
     pub source: Source,
     pub window: Range<u64>,
     pub horizon: u64,
+    pub detect_within: u64,
+    pub steps: Option<StepTime>,
     /// Whether every case is tried once.
     pub is_exhaustive: bool,
     /// The trials between one look at the tallies and the next. There is one look, unless the
@@ -91,15 +110,26 @@ impl Schedule {
                 )
             }
         };
-        let window = options.window.clone().unwrap_or(usual_window);
+        let mut window = options.window.clone().unwrap_or(usual_window);
         let mut horizon =
             options.horizon.unwrap_or(if is_combinational { 1 } else { Options::DEFAULT_HORIZON });
+        let mut detect_within = workload.detect_within;
+        let mut steps = StepTime::new(circuit, options, &source, &mut window, horizon)?;
+        if let Some(steps) = &steps {
+            horizon = steps.horizon.1;
+            detect_within = steps.timeline.most_steps(detect_within);
+        }
         if let Source::Replay(recording) = &source {
             check_replay(circuit, recording, &window)?;
             let to_end = recording.cycles() - window.start;
             horizon = if options.lengthen { to_end } else { horizon.min(to_end) };
+            if let Some(steps) = steps.as_mut().filter(|_| horizon == to_end) {
+                let cycles = steps.timeline.cycle_of(recording.cycles() - 1) + 1;
+                steps.horizon = (cycles - steps.window.start, horizon);
+            }
         }
-        check_cycles(options, &window, horizon)?;
+        check_cycles(options, &window, horizon, detect_within)?;
+        let moments = steps.as_ref().map_or(window.end - window.start, |steps| steps.slots.count);
 
         let mut looks = looks(options)?;
         let most = if options.every_case { MOST_CASES } else { looks[looks.len() - 1].end };
@@ -114,7 +144,7 @@ impl Schedule {
                 }
                 vectors
             }
-            Source::Replay(_) => Some(window.end - window.start).filter(|&cycles| cycles <= most),
+            Source::Replay(_) => Some(moments).filter(|&moments| moments <= most),
             _ => None,
         };
         if let Some(cases) = cases {
@@ -126,6 +156,12 @@ impl Schedule {
             ));
             return Err(Error::Limit(limit.with_help("sample the cases instead")));
         }
+        if steps.is_some() && looks[looks.len() - 1].end > MOST_CASES {
+            return Err(Diagnostic::new(format!(
+                "with several clocks, trials are limited to {MOST_CASES}"
+            ))
+            .into());
+        }
         let lengthens = options.lengthen && !is_combinational && workload.recording.is_none();
         if options.share.is_some() && (lengthens || options.precision.is_some()) {
             let problem = "a share of a campaign cannot find its own precision or horizon";
@@ -133,10 +169,13 @@ impl Schedule {
                 .with_help("give the trials and the horizon")
                 .into());
         }
+        // Periods of as many steps would be neither as long nor as often tried.
+        let periods = if steps.is_some() { 0 } else { options.periods as u64 };
         Ok(Self {
             lengthens,
-            periods: (options.periods as u64).min(window.end - window.start).min(MOST_PERIODS)
-                as usize,
+            periods: periods.min(moments).min(MOST_PERIODS) as usize,
+            detect_within,
+            steps,
             split: Split::new(options.share, looks[0].end, &source),
             source,
             window,
@@ -189,13 +228,70 @@ impl Schedule {
     /// over it, and a block need only be simulated up to its slice, which halves the warm-up. Sums
     /// of such trials spread less than binomial ones (Hoeffding 1956), so intervals still hold.
     pub fn injection_cycle(&self, look: &Range<u64>, trial: u64) -> u64 {
-        let length = self.window.end - self.window.start;
-        if self.is_exhaustive {
-            return self.window.start + trial % length;
+        let cycles = self.window.end - self.window.start;
+        let length = self.steps.as_ref().map_or(cycles, |steps| steps.slots.count);
+        let offset = if self.is_exhaustive {
+            trial % length
+        } else {
+            let [block, blocks] = [trial, look.end].map(|t| (t - look.start) / BLOCK_LANES as u64);
+            let within = self.stream(Use::InjectionCycle).child(trial).draws().below(length);
+            let spread = u128::from(block) * u128::from(length) + u128::from(within);
+            (spread / u128::from(blocks)) as u64
+        };
+        match &self.steps {
+            Some(steps) => steps.timeline.step_of(&steps.slots, offset),
+            None => self.window.start + offset,
         }
-        let [block, blocks] = [trial, look.end].map(|t| (t - look.start) / BLOCK_LANES as u64);
-        let within = self.stream(Use::InjectionCycle).child(trial).draws().below(length);
-        self.window.start + (block * length + within) / blocks
+    }
+
+    /// The window and the horizon as the user counts them.
+    pub fn in_cycles(&self) -> (Range<u64>, u64) {
+        match &self.steps {
+            // Lengthening multiplies the horizon.
+            Some(StepTime { window, horizon: (cycles, steps), .. }) => {
+                (window.clone(), cycles * (self.horizon / steps).max(1))
+            }
+            None => (self.window.clone(), self.horizon),
+        }
+    }
+}
+
+impl StepTime {
+    /// `None` if the circuit's cycles are no steps. Otherwise `window` is turned into steps, unless it
+    /// is a recording's default, which is in steps already.
+    fn new(
+        circuit: &Circuit,
+        options: &Options,
+        source: &Source,
+        window: &mut Range<u64>,
+        horizon: u64,
+    ) -> Result<Option<Self>, Diagnostic> {
+        let Some(timing) = circuit.timing() else { return Ok(None) };
+        let timeline = match source {
+            Source::Replay(Recording { timeline: Some(timeline), .. }) => Arc::clone(timeline),
+            Source::Random { biases, .. } => {
+                Arc::new(Timeline::periodic(circuit, &options.workload.periods, biases)?)
+            }
+            // The rows of a `Recorder` have no times, so each counts as a cycle.
+            _ => return Ok(None),
+        };
+        let mut cycles = window.clone();
+        if window.is_empty() {
+            return Err(Diagnostic::new(format!("the window {window:?} holds no cycle")));
+        } else if options.window.is_none() && matches!(source, Source::Replay(_)) {
+            cycles = timeline.cycle_of(window.start)..timeline.cycle_of(window.end - 1) + 1;
+        } else {
+            let outside =
+                || Diagnostic::new(format!("the first clock does not have the cycles {cycles:?}"));
+            *window = timeline.steps_of(&cycles).ok_or_else(outside)?;
+        }
+        Ok(Some(Self {
+            slots: timeline.slots(window),
+            clock_inputs: timing.clocks.iter().map(|clock| clock.input).collect(),
+            window: cycles,
+            horizon: (horizon, timeline.most_steps(horizon)),
+            timeline,
+        }))
     }
 }
 
@@ -240,15 +336,18 @@ pub fn is_within(estimate: Estimate, precision: f64) -> bool {
     near(estimate.low()) && near(estimate.high())
 }
 
-fn check_cycles(options: &Options, window: &Range<u64>, horizon: u64) -> Result<(), Diagnostic> {
+fn check_cycles(
+    options: &Options,
+    window: &Range<u64>,
+    horizon: u64,
+    detect_within: u64,
+) -> Result<(), Diagnostic> {
     let reset =
         options.workload.reset.iter().fold(0_u64, |sum, step| sum.saturating_add(step.cycles));
     let problem = match () {
         () if window.is_empty() => format!("the window {window:?} holds no cycle"),
         () if horizon == 0 => "the horizon must be at least 1 cycle".to_owned(),
-        () if window.end.max(horizon).max(reset).max(options.workload.detect_within)
-            > MOST_CYCLES =>
-        {
+        () if window.end.max(horizon).max(reset).max(detect_within) > MOST_CYCLES => {
             format!(
                 "the window, the horizon, the reset and the time to detect are limited to {MOST_CYCLES} cycles"
             )

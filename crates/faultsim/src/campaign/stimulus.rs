@@ -112,6 +112,7 @@ impl<'a> Stimulus<'a> {
             }
             (Source::Random { biases, .. }, _) => {
                 self.draw(self.schedule.stream(Use::Inputs).child(step as u64), biases, rows);
+                self.set_clocks(step, rows);
             }
             (Source::EveryVector(biases), _) => {
                 let mut digit = 0;
@@ -127,6 +128,20 @@ impl<'a> Stimulus<'a> {
             (Source::Replay(_), None) => unreachable!("`new` starts the replay"),
         }
         Ok(())
+    }
+
+    /// Gives each lane the clock edges of the step that it is in, if the circuit has such inputs.
+    fn set_clocks<const WORDS: usize>(&self, step: i64, rows: &mut [Bits<WORDS>]) {
+        let Some(steps) = &self.schedule.steps else { return };
+        // A lane that has not started ignores its inputs.
+        let edges_of = |&cycle: &u64| steps.timeline.edges(cycle.saturating_add_signed(step));
+        let edges: Vec<u64> = self.cycles.iter().map(edges_of).collect();
+        for (clock, &input) in steps.clock_inputs.iter().enumerate() {
+            let Ok(row) = self.drawn.binary_search(&(input as u32 + 1)) else { continue };
+            for (word, lanes) in rows[row].0.iter_mut().zip(edges.chunks(64)) {
+                *word = lanes.iter().rev().fold(0, |word, edges| word << 1 | edges >> clock & 1);
+            }
+        }
     }
 
     /// One cycle of random inputs.

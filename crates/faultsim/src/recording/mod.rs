@@ -13,6 +13,7 @@ use tempfile::SpooledTempFile;
 pub(crate) use pages::{Replay, transposed};
 
 use crate::kernel::{Program, Scalar};
+use crate::timeline::Timeline;
 
 /// The cycles of a page. A page holds the state at its start, then a word for each input.
 pub(crate) const PAGE_CYCLES: u64 = 64;
@@ -31,10 +32,12 @@ pub struct Recording {
     pub(crate) after_reset: u64,
     /// Before this cycle, the replay is known not to match the recorded outputs.
     pub(crate) matches_from: u64,
+    /// When its cycles end, if they are the steps of a waveform.
+    pub(crate) timeline: Option<Arc<Timeline>>,
 }
 
 impl Recording {
-    /// Its length.
+    /// Its length, in cycles of the circuit. Those may be [steps](netlist::Steps).
     pub fn cycles(&self) -> u64 {
         self.cycles
     }
@@ -63,6 +66,14 @@ impl Recording {
     /// Whether a circuit has as many inputs and flip-flops as the one that it was made for.
     pub fn fits(&self, circuit: &Circuit) -> bool {
         (self.inputs, self.flip_flops) == (circuit.inputs().len(), circuit.flip_flop_count())
+    }
+
+    /// Makes its cycles steps that end at these times.
+    #[cfg(feature = "formats")]
+    pub(crate) fn set_timeline(&mut self, timeline: Timeline) {
+        let hash = Sha256::new_with_prefix(self.digest).chain_update(timeline.as_bytes());
+        self.digest = hash.finalize().into();
+        self.timeline = Some(Arc::new(timeline));
     }
 
     /// For each input, in how many cycles from `start` on it is 1.
@@ -185,6 +196,7 @@ impl Recorder {
             digest: self.hash.chain_update(self.cycles.to_le_bytes()).finalize().into(),
             after_reset: 0,
             matches_from: 0,
+            timeline: None,
         })
     }
 

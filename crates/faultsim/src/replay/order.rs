@@ -9,7 +9,7 @@ use crate::campaign::schedule::Schedule;
 pub enum TrialOrder {
     /// One trial in each cycle, in the order of their numbers.
     EveryCycle { trials: Range<u64>, first_cycle: u64 },
-    /// The cycle and the number of each. Both fit, since there are fewer trials than cycles.
+    /// The cycle and the number of each. Both fit, by the limits on cycles and on trials.
     Sampled(Vec<(u32, u32)>),
 }
 
@@ -17,7 +17,7 @@ impl TrialOrder {
     pub fn new(schedule: &Schedule, look: usize) -> Self {
         let trials = schedule.own_trials(look);
         let cycle = |trial| schedule.injection_cycle(&schedule.looks[look], trial);
-        if schedule.is_exhaustive {
+        if schedule.is_exhaustive && schedule.steps.is_none() {
             return Self::EveryCycle { first_cycle: cycle(trials.start), trials };
         }
         let mut pairs: Vec<_> = trials.map(|trial| (cycle(trial) as u32, trial as u32)).collect();

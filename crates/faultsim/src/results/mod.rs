@@ -41,6 +41,9 @@ pub(crate) struct Basis {
     /// The trials of a share may all be from one end of the window, so its rates are approximate.
     #[serde(default, skip_serializing_if = "is_default")]
     pub is_share: bool,
+    /// On average, if latencies were counted in steps.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub steps_per_cycle: Option<f64>,
 }
 
 /// Why a horizon that was [lengthened](crate::Options::lengthen) is no longer.
@@ -308,11 +311,14 @@ impl SiteResult<'_> {
     }
 
     /// The mean number of cycles from the injection to the first wrong output, if there was one.
-    /// The interval is the normal one; under 30 wrong outputs, or if trials were given up, the
-    /// mean is approximate.
+    /// The interval is the normal one; under 30 wrong outputs, if trials were given up, or if they
+    /// ran in [steps](netlist::Steps), the mean is approximate.
     pub fn latency(self) -> Option<Estimate> {
         let count = self.count(Measure::WrongOutput) as f64;
         let mean = self.tally.latency.sum as f64 / count;
+        if let Some(steps) = self.basis.steps_per_cycle {
+            return (count > 0.0).then(|| Estimate::approximate(mean / steps));
+        }
         let variance = (self.tally.latency.squares as f64 / count - mean * mean).max(0.0);
         let margin = probmodel::normal_critical_value(self.basis.level())
             * (variance / (count - 1.0).max(1.0)).sqrt();

@@ -28,6 +28,7 @@ impl<'a> Binding<'a> {
         header: &'a Header,
         circuit: &'a Circuit,
         scope: Option<&str>,
+        with_inner_scopes: bool,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Self, Diagnostic> {
         let scope = match scope {
@@ -40,7 +41,7 @@ impl<'a> Binding<'a> {
         for variable in &header.variables {
             let inner = match header.scopes[variable.scope].strip_prefix(scope) {
                 Some("") => Some(""),
-                Some(rest) if has_boxes => {
+                Some(rest) if has_boxes || with_inner_scopes => {
                     rest.strip_prefix('.').or(scope.is_empty().then_some(rest))
                 }
                 _ => None,
@@ -49,7 +50,7 @@ impl<'a> Binding<'a> {
                 variables.entry(name.to_lowercase()).or_default().push((name, variable));
             }
         }
-        let netlist = circuit.netlist();
+        let netlist = circuit.design();
         let ports = netlist.ports().iter().map(|port| netlist.wire(port.wire));
         Ok(Self {
             scope,
@@ -174,7 +175,7 @@ fn best_scope<'a>(
     let stem = |name: &str| words::split_index(name).map_or(name, |(stem, _)| stem).to_lowercase();
     let signals = circuit.inputs().iter().chain(circuit.outputs());
     let ports: FxHashSet<_> = signals.map(|Signal { name, .. }| stem(name)).collect();
-    let wires = circuit.netlist().wires().filter(|(_, wire)| wire.scope == ScopeId::TOP);
+    let wires = circuit.design().wires().filter(|(_, wire)| wire.scope == ScopeId::TOP);
     let wires: FxHashSet<_> = wires.map(|(_, wire)| stem(wire.name)).collect();
     let mut scores = vec![(0, 0, 0_i64); header.scopes.len()];
     let mut seen = FxHashSet::default();

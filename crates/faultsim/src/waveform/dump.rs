@@ -92,6 +92,13 @@ impl Header {
         })
     }
 
+    /// One unit of time in ns, or 1 if the file does not say.
+    pub fn nanoseconds(&self) -> f64 {
+        let units = [("s", 1e9), ("ms", 1e6), ("us", 1e3), ("ps", 1e-3), ("fs", 1e-6)];
+        let Some((factor, unit)) = &self.timescale else { return 1.0 };
+        *factor as f64 * units.iter().find(|known| known.0 == unit).map_or(1.0, |known| known.1)
+    }
+
     pub fn show_time(&self, time: u64) -> String {
         match &self.timescale {
             Some((1, unit)) => format!("{time} {unit}"),

@@ -1,23 +1,27 @@
 //! Workloads from the waveforms of a test bench.
 
 mod binding;
+mod diagnosis;
 mod dump;
 mod fst;
 mod replay;
 mod reset_phase;
 mod sampler;
+mod steps;
 mod vcd;
 
 use std::path::Path;
 
 use base::{Diagnostic, Progress, files, words};
-use netlist::Circuit;
+use netlist::{Circuit, Edges, StepClock};
 use probmodel::{InputModel, Probability};
 
 use binding::{Binding, Bit};
+use diagnosis::Diagnosis;
 use dump::{Dump, Header};
 use replay::{CheckedReplay, Mismatch, Reading};
 use sampler::{Level, Sample, Sampler};
+use steps::{PulseFinder, StepFinder};
 
 use crate::workload::Observation;
 use crate::{Error, Recording, ResetStep, Workload};
@@ -36,6 +40,9 @@ pub struct WaveformOptions {
     /// Whether an input that the workload holds is still replayed as recorded, if it is recorded.
     /// That suits [`Waveform::learn`], where the holds are meant for the random inputs.
     pub ignores_holds: bool,
+    /// Makes it an [`Error::NeedsSteps`], and not a warning, if the circuit would miss what an input
+    /// does: an asynchronous pulse between two edges, or a change just before a derived clock's edge.
+    pub refuses_missed_changes: bool,
     /// Cancels.
     pub progress: Progress,
 }
@@ -53,6 +60,9 @@ pub struct Waveform {
     pub scope: String,
     /// The clock that was used. Without one, each change of the inputs starts a cycle.
     pub clock: Option<String>,
+    /// In [steps](netlist::Steps): the mean period of each clock that runs, in ns. A waveform without
+    /// a time scale is taken to be in ns.
+    pub periods: Vec<(String, f64)>,
     /// The resets that were found, with their active levels.
     pub resets: Vec<(String, bool)>,
     /// The samples of input bits that were x or z.
@@ -72,18 +82,24 @@ impl Waveform {
     /// The file is unreadable, lacks a port, or shows an output that the circuit does not give.
     pub fn read(path: &Path, circuit: &Circuit, options: &WaveformOptions) -> Result<Self, Error> {
         let observation = Observation::new(circuit, &options.workload)?;
-        let read = |reading| {
+        let read = |reading, diagnoses| {
             let (header, mut dump) = open(path)?;
-            replay(&header, &mut *dump, circuit, &observation, options, reading)
+            replay(&header, &mut *dump, circuit, &observation, options, reading, diagnoses)
         };
-        let result = match read(Reading::default()) {
+        let result = match read(Reading::default(), false) {
             // A pipe cannot be read twice.
             Err(Refusal::Mismatch(first)) if path.is_file() => {
-                Reading::others(circuit).find_map(|reading| read(reading).ok()).ok_or(first)
+                let other = Reading::others(circuit).find_map(|reading| read(reading, false).ok());
+                other.ok_or_else(|| match read(Reading::default(), true) {
+                    Err(Refusal::Mismatch(explained)) => explained,
+                    _ => first,
+                })
             }
-            other => {
-                other.map_err(|(Refusal::Mismatch(problem) | Refusal::Other(problem))| problem)
+            Err(Refusal::Missed(change)) => {
+                return Err(Error::NeedsSteps(change.in_file(path.display())));
             }
+            Err(Refusal::Mismatch(problem) | Refusal::Other(problem)) => Err(problem),
+            Ok(waveform) => Ok(waveform),
         };
         let in_file = |problem: Diagnostic| match problem.file() {
             Some(_) => problem,
@@ -108,14 +124,18 @@ impl Waveform {
             let share = ones as f64 / (self.recording.cycles() - start) as f64;
             model = model.bias(&input.name, Probability::new(share)?);
         }
-        let reset = (start > 0).then(|| ResetStep::new(start, self.resets.iter().cloned()));
-        Ok(Workload { reset: reset.into_iter().collect(), ..Workload::random(model) })
+        let timeline = self.recording.timeline.as_ref();
+        let cycles = timeline.map_or(start, |timeline| timeline.cycle_of(start).max(1));
+        let reset = (start > 0).then(|| ResetStep::new(cycles, self.resets.iter().cloned()));
+        let reset = reset.into_iter().collect();
+        Ok(Workload { reset, periods: self.periods.clone(), ..Workload::random(model) })
     }
 }
 
 /// Why a replay failed. Only a mismatch is worth another try.
 enum Refusal {
     Mismatch(Diagnostic),
+    Missed(Diagnostic),
     Other(Diagnostic),
 }
 
@@ -141,29 +161,56 @@ fn replay(
     observation: &Observation,
     options: &WaveformOptions,
     reading: Reading,
+    diagnoses: bool,
 ) -> Result<Waveform, Refusal> {
     let mut warnings = Vec::new();
-    let binding = Binding::new(header, circuit, options.scope.as_deref(), &mut warnings)?;
+    let binding =
+        Binding::new(header, circuit, options.scope.as_deref(), diagnoses, &mut warnings)?;
     let (mut bits, pinned) = find_inputs(&binding, circuit, options)?;
     bits.extend(find_outputs(&binding, circuit, &mut warnings)?);
-    let clock = binding.clock(circuit, options.clock.as_deref())?;
+    let clock = match circuit.timing() {
+        Some(_) => None,
+        None => binding.clock(circuit, options.clock.as_deref())?,
+    };
+    let mut diagnosis = None;
+    if diagnoses {
+        let (registers, recorded) = Diagnosis::new(&binding, circuit);
+        bits.resize(pinned.len() + circuit.outputs().len(), None);
+        bits.extend(recorded);
+        diagnosis = Some(registers);
+    }
 
     let mut sampler =
         Sampler::new(&bits, pinned.len(), clock.as_ref().map(|clock| (clock.1, clock.2)));
-    let mut replay = CheckedReplay::new(circuit, observation, pinned, reading);
+    sampler.steps = StepFinder::new(circuit);
+    sampler.pulses = clock.as_ref().and_then(|_| PulseFinder::new(circuit));
+    let registers = diagnosis.iter().flat_map(Diagnosis::nets);
+    let mut replay = CheckedReplay::new(circuit, observation, registers, pinned, reading);
     let refuse = |mismatch| describe(mismatch, circuit, header);
     let mut cycle = |sample: Sample| {
         options.progress.check().map_err(|cancelled| Diagnostic::new(cancelled.to_string()))?;
-        replay.push(sample)?.map(refuse).map_or(Ok(()), Err)
+        let mismatch = replay.push(&sample)?;
+        diagnosis.iter_mut().for_each(|diagnosis| diagnosis.see(&sample, &mut replay));
+        mismatch.map(refuse).map_or(Ok(()), Err)
     };
     let streamed = dump.stream(&sampler.signals(), &mut |event| sampler.take(event, &mut cycle));
     let streamed = streamed.and_then(|warning| sampler.finish(&mut cycle).map(|()| warning));
+    if let Some(missed) = missed_change(&sampler, circuit, header) {
+        if options.refuses_missed_changes {
+            return Err(Refusal::Missed(missed));
+        }
+        warnings.push(missed);
+    }
     if let Some(mismatch) = replay.mismatch {
-        return Err(Refusal::Mismatch(refuse(mismatch)));
+        let explained =
+            diagnosis.map(|found| found.explain(refuse(mismatch), &replay, circuit, header));
+        return Err(Refusal::Mismatch(explained.unwrap_or_else(|| refuse(mismatch))));
     }
     warnings.extend(streamed?);
     if replay.cycles == 0 {
-        let what = clock.map_or("no input is ever known".to_owned(), |c| {
+        let without_clock =
+            circuit.timing().map_or("no input is ever known", |_| "no clock has an edge");
+        let what = clock.map_or(without_clock.to_owned(), |c| {
             format!("the clock `{}` has no active edge", c.0)
         });
         return Err(Diagnostic::new(format!("the waveform has no cycle: {what}")).into());
@@ -179,10 +226,19 @@ fn replay(
     }));
     let mut recording = replay.recorder.finish()?;
     (recording.after_reset, recording.matches_from) = (replay.reset.end, replay.matches_from);
+    let mut periods = Vec::new();
+    if let Some(timeline) = sampler.steps.and_then(|steps| steps.timeline) {
+        periods =
+            mean_periods(circuit, &recording, timeline.duration() as f64 * header.nanoseconds())?;
+        recording.set_timeline(timeline);
+    }
+    let first_clock = circuit.timing().and_then(|timing| timing.clocks.first());
+    let first_clock = first_clock.map(|clock| circuit.inputs()[clock.input].name.clone());
     Ok(Waveform {
         recording,
+        periods,
         scope: binding.scope.to_owned(),
-        clock: clock.map(|clock| clock.0),
+        clock: clock.map(|clock| clock.0).or(first_clock),
         resets: replay
             .reset
             .released()
@@ -195,6 +251,32 @@ fn replay(
     })
 }
 
+/// A change of an input whose effect the circuit does not show.
+fn missed_change(sampler: &Sampler, circuit: &Circuit, header: &Header) -> Option<Diagnostic> {
+    let ((input, time), what) = match (&sampler.pulses, &sampler.steps) {
+        (Some(pulses), _) => (pulses.found?, "ends a pulse between two clock edges"),
+        (_, Some(steps)) => (steps.missed?, "changes before the edge of a derived clock"),
+        (None, None) => return None,
+    };
+    let (name, time) = (&circuit.inputs()[input].name, header.show_time(time));
+    Some(Diagnostic::new(format!("`{name}` {what} at time {time}, and the replay misses that")))
+}
+
+fn mean_periods(
+    circuit: &Circuit,
+    recording: &Recording,
+    nanoseconds: f64,
+) -> Result<Vec<(String, f64)>, Diagnostic> {
+    let edges = recording.count_ones(0)?;
+    let period = |clock: &StepClock| {
+        let edges_per_cycle = if matches!(clock.edges, Edges::Both(_)) { 2.0 } else { 1.0 };
+        let period = nanoseconds * edges_per_cycle / edges[clock.input] as f64;
+        (circuit.inputs()[clock.input].name.clone(), period)
+    };
+    let clocks = circuit.timing().into_iter().flat_map(|timing| &timing.clocks);
+    Ok(clocks.filter(|clock| edges[clock.input] > 0).map(period).collect())
+}
+
 /// Where each input is recorded, and else its level: the one it is held at, or 0 if nothing
 /// depends on it.
 fn find_inputs(
@@ -205,9 +287,14 @@ fn find_inputs(
     let workload = &options.workload;
     let matters = nets_that_matter(circuit);
     workload.biases(circuit)?;
+    let first_clock = circuit.timing().and_then(|timing| timing.clocks.first());
+    let recorded_name = |input: &netlist::Signal| match (first_clock, &options.clock) {
+        (Some(clock), Some(name)) if circuit.inputs()[clock.input] == *input => name.clone(),
+        _ => input.name.clone(),
+    };
     let find = |input: &netlist::Signal| match (
         workload.inputs.rule_for(&input.name),
-        binding.find(&input.name)?,
+        binding.find(&recorded_name(input))?,
     ) {
         (_, Some(bit)) if options.ignores_holds => Ok((Some(bit), None)),
         (Some(p), _) if p == Probability::ZERO || p == Probability::ONE => {
@@ -234,7 +321,8 @@ fn find_outputs(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Option<Bit>>, Diagnostic> {
     // A waveform is sampled before the edge, so it says nothing of the values at it.
-    let outputs: Vec<_> = circuit.outputs().iter().filter(|output| !output.at_edge).collect();
+    let outputs: Vec<_> =
+        circuit.outputs().iter().filter(|output| !output.at_edge && !output.is_implied).collect();
     let bits =
         outputs.iter().map(|output| binding.find(&output.name)).collect::<Result<Vec<_>, _>>()?;
     let missing: Vec<_> =

@@ -1,7 +1,7 @@
 //! Recording a waveform's cycles, while checking that the circuit gives its outputs.
 
 use base::Diagnostic;
-use netlist::Circuit;
+use netlist::{Circuit, Edges, Net};
 
 use super::reset_phase::ResetPhase;
 use super::sampler::{Level, Sample};
@@ -53,7 +53,7 @@ impl Reading {
 }
 
 fn zero_state(circuit: &Circuit) -> Vec<bool> {
-    circuit.netlist().flip_flops().iter().map(|flip_flop| flip_flop.initial == Some(true)).collect()
+    circuit.declared_flip_flops().iter().map(|flip_flop| flip_flop.initial == Some(true)).collect()
 }
 
 /// An output that the replay does not give.
@@ -72,6 +72,8 @@ pub struct CheckedReplay<'a> {
     /// The level of each input that the waveform lacks.
     pinned: Vec<Level>,
     race: Race,
+    /// In steps, the edges of each clock.
+    clocks: Vec<Edges>,
     pub cycles: u64,
     /// For each input, the cycles in which it was x or z.
     pub unknown_inputs: Vec<u64>,
@@ -84,13 +86,16 @@ pub struct CheckedReplay<'a> {
 }
 
 impl<'a> CheckedReplay<'a> {
+    /// `registers` become probes too, after those of the observation.
     pub fn new(
         circuit: &Circuit,
         observation: &'a Observation,
+        registers: impl Iterator<Item = Net>,
         pinned: Vec<Level>,
         Reading { race, starts_at_zero }: Reading,
     ) -> Self {
-        let mut recorder = Recorder::with_probes(circuit, &observation.probes);
+        let probes: Vec<Net> = observation.probes.iter().copied().chain(registers).collect();
+        let mut recorder = Recorder::with_probes(circuit, &probes);
         if starts_at_zero {
             recorder.machine().state = zero_state(circuit);
         }
@@ -99,6 +104,12 @@ impl<'a> CheckedReplay<'a> {
             reset: ResetPhase::new(circuit),
             observation,
             race,
+            clocks: circuit
+                .timing()
+                .iter()
+                .flat_map(|t| &t.clocks)
+                .map(|clock| clock.edges)
+                .collect(),
             cycles: 0,
             unknown_inputs: vec![0; pinned.len()],
             pinned,
@@ -111,7 +122,14 @@ impl<'a> CheckedReplay<'a> {
 
     /// Adds a cycle, whose levels are the inputs and then the outputs. Returns a mismatch that no
     /// reset can excuse any more.
-    pub fn push(&mut self, sample: Sample) -> Result<Option<Mismatch>, Diagnostic> {
+    pub fn push(&mut self, sample: &Sample) -> Result<Option<Mismatch>, Diagnostic> {
+        for (edges, &level) in
+            self.clocks.iter().zip(sample.first_levels).filter(|_| self.cycles == 0)
+        {
+            if let Edges::Both(flip_flop) = *edges {
+                self.recorder.machine().state[flip_flop] = level;
+            }
+        }
         let (inputs, outputs) = sample.levels.split_at(self.pinned.len());
         let mut before = Vec::with_capacity(inputs.len());
         for ((level, pinned), unknown) in

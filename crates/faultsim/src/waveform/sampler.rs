@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::binding::Bit;
 use super::dump::Event;
+use super::steps::{PulseFinder, StepFinder};
 
 /// A level, or `None` for x and z.
 pub type Level = Option<bool>;
@@ -17,6 +18,8 @@ pub struct Sample<'a> {
     pub levels: &'a [Level],
     /// The indices and new levels of what changes at the same time, in order.
     pub changes: &'a [(usize, Level)],
+    /// In steps, the level of each clock at the start of the waveform.
+    pub first_levels: &'a [bool],
 }
 
 /// Follows some bits, and hands on the levels that they had just before each active edge.
@@ -31,6 +34,9 @@ pub struct Sampler {
     timing: Timing,
     /// When the waveform stopped showing the clock for so long that cycles were lost.
     pub gap: Option<u64>,
+    /// If it is given, it decides instead of `timing`.
+    pub steps: Option<StepFinder>,
+    pub pulses: Option<PulseFinder>,
 }
 
 enum Timing {
@@ -65,6 +71,8 @@ impl Sampler {
             now: None,
             timing,
             gap: None,
+            steps: None,
+            pulses: None,
         }
     }
 
@@ -85,6 +93,11 @@ impl Sampler {
                 self.now = Some(time);
             }
             Event::Off => {
+                // With several clocks, nothing tells whether an edge was lost.
+                if self.steps.as_ref().is_some_and(|steps| steps.timeline.is_some()) {
+                    self.settle(false, cycle)?;
+                    self.gap = self.gap.or(self.now);
+                }
                 self.changes = (0..self.levels.len()).map(|index| (index, None)).collect()
             }
             Event::Change(signal, text) => {
@@ -120,8 +133,34 @@ impl Sampler {
         is_end: bool,
         cycle: &mut impl FnMut(Sample) -> Result<(), Diagnostic>,
     ) -> Result<(), Diagnostic> {
-        let now = self.now.unwrap_or(0);
-        let is_edge = match &mut self.timing {
+        let time = self.now.unwrap_or(0);
+        let is_edge = self.steps.is_none() && self.is_edge(time, is_end);
+        let levels = &self.levels[..self.levels.len() - 1];
+        if let Some(steps) = self.steps.as_mut().filter(|_| self.gap.is_none()) {
+            for levels in steps.see(time, levels, &self.changes) {
+                let data = self.changes.iter().copied().filter(|change| !steps.is_clock(change.0));
+                let changes = &data.collect::<Vec<_>>();
+                cycle(Sample {
+                    time,
+                    levels: &levels,
+                    changes,
+                    first_levels: &steps.first_levels,
+                })?;
+            }
+        }
+        if is_edge && self.gap.is_none() {
+            cycle(Sample { time, levels, changes: &self.changes, first_levels: &[] })?;
+        }
+        if let Some(pulses) = self.pulses.as_mut().filter(|_| self.gap.is_none()) {
+            pulses.see(time, is_edge, levels, &self.changes);
+        }
+        self.changes.drain(..).for_each(|(index, level)| self.levels[index] = level);
+        Ok(())
+    }
+
+    /// Whether the changes at the current time end a cycle.
+    fn is_edge(&mut self, now: u64, is_end: bool) -> bool {
+        match &mut self.timing {
             &mut Timing::Inputs(inputs) => {
                 let is_new = |&(index, level): &(usize, Level)| {
                     index < inputs && self.levels[index] != level
@@ -154,16 +193,7 @@ impl Sampler {
                     }
                 }
             }
-        };
-        if is_edge && self.gap.is_none() {
-            cycle(Sample {
-                time: now,
-                levels: &self.levels[..self.levels.len() - 1],
-                changes: &self.changes,
-            })?;
         }
-        self.changes.drain(..).for_each(|(index, level)| self.levels[index] = level);
-        Ok(())
     }
 }
 

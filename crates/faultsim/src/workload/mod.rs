@@ -5,7 +5,8 @@ pub(crate) mod resets;
 mod start;
 
 use base::{Diagnostic, Pattern, words};
-use netlist::Circuit;
+use logic::{Aig, Lit, Machine};
+use netlist::{Circuit, Edges};
 use probmodel::{InputModel, Probability};
 
 pub use observation::{Observation, Role};
@@ -24,6 +25,9 @@ pub struct Workload {
     /// stays at the opposite of its last level afterwards. Without any, resets that are held
     /// inactive act first: see [`reset_sequence`](Self::reset_sequence).
     pub reset: Vec<ResetStep>,
+    /// For a circuit with [timing](Circuit::timing): the period of each clock port, in ns. The only
+    /// clock needs none, and nor does one that `inputs` holds at 0.
+    pub periods: Vec<(String, f64)>,
     /// Inputs to replay, instead of `inputs` and `reset`.
     pub recording: Option<Recording>,
     /// Outputs that never count.
@@ -193,6 +197,7 @@ impl Workload {
         circuit: &Circuit,
     ) -> Result<Vec<(u64, Vec<Probability>)>, Diagnostic> {
         let (names, usual) = (input_names(circuit), self.biases(circuit)?);
+        let clocks = circuit.timing().map_or(&[][..], |timing| &timing.clocks);
         let resolve = |step: &ResetStep| {
             let held =
                 (step.hold.iter()).fold(InputModel::default(), |m, (ports, l)| m.hold(ports, *l));
@@ -201,12 +206,45 @@ impl Workload {
                 true => held_level(p).unwrap_or(false).into(),
                 false => p,
             };
-            let biases = (names.iter().zip(&usual))
-                .map(|(name, &p)| held.rule_for(name).unwrap_or(otherwise(p)));
-            Ok((step.cycles, biases.collect()))
+            let mut biases: Vec<_> = (names.iter().zip(&usual))
+                .map(|(name, &p)| held.rule_for(name).unwrap_or(otherwise(p)))
+                .collect();
+            // During reset, all clocks that run at all have their edges together.
+            for clock in clocks {
+                biases[clock.input] = (usual[clock.input] != Probability::ZERO).into();
+            }
+            Ok((step.cycles.saturating_mul(steps_per_cycle(circuit)), biases))
         };
         self.reset_sequence(circuit)?.iter().map(resolve).collect()
     }
+}
+
+/// How many steps take each clock through at least one cycle, if all have an edge in each.
+fn steps_per_cycle(circuit: &Circuit) -> u64 {
+    let mut clocks = circuit.timing().into_iter().flat_map(|timing| &timing.clocks);
+    if clocks.any(|clock| matches!(clock.edges, Edges::Both(_))) { 2 } else { 1 }
+}
+
+/// The circuit as a machine in each of whose cycles all clocks tick.
+fn ticking(circuit: &Circuit) -> Machine {
+    let Some(timing) = circuit.timing() else { return Machine::of(circuit) };
+    let mut aig = Aig::default();
+    let inputs = aig.leaves(circuit.inputs().len());
+    let state = aig.leaves(circuit.flip_flop_count());
+    let mut driven = inputs.clone();
+    let mut next = state.clone();
+    for clock in &timing.clocks {
+        driven[clock.input] = Lit::TRUE;
+        if let Edges::Both(level) = clock.edges {
+            next[level] = Lit::FALSE;
+        }
+    }
+    for _ in 0..steps_per_cycle(circuit) {
+        next = logic::lower(&mut aig, circuit, &driven, &next).next;
+    }
+    let flip_flops = (0..state.len()).collect();
+    let initial = circuit.initial_state();
+    Machine { aig, inputs, state, next, outputs: Vec::new(), initial, flip_flops }
 }
 
 /// The level of an input that is not random.

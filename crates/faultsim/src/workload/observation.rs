@@ -1,7 +1,7 @@
 //! A workload's rules for outputs, resolved against a circuit.
 
 use base::{Diagnostic, Pattern, words};
-use netlist::{Circuit, Net};
+use netlist::{Circuit, Net, Signal};
 
 use crate::kernel::{Operand, Row};
 use crate::{Number, Workload};
@@ -112,7 +112,12 @@ impl Observation {
 
 fn matching(circuit: &Circuit, pattern: &Pattern) -> Result<Vec<usize>, Diagnostic> {
     let outputs = circuit.outputs();
-    let found: Vec<_> = (0..outputs.len()).filter(|&i| pattern.matches(&outputs[i].name)).collect();
+    // What is said of a pad holds of its enable too.
+    let matches = |output: &Signal| {
+        let pad = output.name.strip_suffix("$enable").filter(|_| output.is_implied);
+        pattern.matches(&output.name) || pad.is_some_and(|pad| pattern.matches(pad))
+    };
+    let found: Vec<_> = (0..outputs.len()).filter(|&i| matches(&outputs[i])).collect();
     if found.is_empty() {
         let names = words::some_names(outputs.iter().map(|output| &output.name));
         let problem = Diagnostic::new(format!("no output matches `{pattern}`"));
@@ -129,8 +134,11 @@ fn find_signal(circuit: &Circuit, name: &str) -> Result<Net, Diagnostic> {
 
 fn number_bits(circuit: &Circuit, number: &Number) -> Result<Vec<usize>, Diagnostic> {
     let mut bits = matching(circuit, &Pattern::new(&number.bus))?;
-    bits.retain(|&bit| !circuit.outputs()[bit].at_edge);
+    bits.retain(|&bit| !circuit.outputs()[bit].at_edge && !circuit.outputs()[bit].is_implied);
     let refuse = |why: &str| Diagnostic::new(format!("`{}` is no number: {why}", number.bus));
+    if bits.is_empty() {
+        return Err(refuse("it is no port"));
+    }
     if bits.len() > 64 {
         return Err(refuse("it has more than 64 bits"));
     }

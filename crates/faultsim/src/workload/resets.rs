@@ -5,14 +5,14 @@ use logic::{Lit, Machine, Node};
 use netlist::Circuit;
 use probmodel::Stream;
 
-use super::held_level;
+use super::{held_level, ticking};
 use crate::Workload;
 use crate::kernel::bits;
 
 /// A reset may pass through a synchroniser, so its effect is followed for so many cycles.
 const MOST_CYCLES: usize = 8;
 /// The node evaluations after which large designs with many inputs get fewer cycles.
-const MOST_WORK: usize = 400_000_000;
+const MOST_WORK: usize = 60_000_000;
 /// Each input takes two of a word's lanes, one for each level.
 const INPUTS_IN_A_WORD: usize = 32;
 /// From random states, a counter's low bits and a state machine change in far more of 64 lanes
@@ -99,7 +99,7 @@ struct Forced {
 
 /// For each input, how many flip-flops it forces in one cycle when it is 0, and when it is 1.
 pub fn forced_counts(circuit: &Circuit) -> Vec<[usize; 2]> {
-    let machine = Machine::of(circuit);
+    let machine = ticking(circuit);
     let all: Vec<usize> = (0..machine.inputs.len()).collect();
     let mut counts = vec![[0; 2]; all.len()];
     for inputs in all.chunks(INPUTS_IN_A_WORD) {
@@ -218,11 +218,11 @@ pub fn doubts(workload: &Workload, circuit: &Circuit) -> Vec<Diagnostic> {
         None => workload.inputs.rule_for(name(input)).is_none(),
     };
     let suspects: Vec<usize> = (0..biases.len()).filter(is_suspect).collect();
-    let total = circuit.flip_flop_count();
+    let total = circuit.stored_bits();
     if suspects.is_empty() || total == 0 {
         return Vec::new();
     }
-    let mut resets = find(circuit, &Machine::of(circuit), &suspects);
+    let mut resets = find(circuit, &ticking(circuit), &suspects);
     resets.sort_by_key(|reset| std::cmp::Reverse((reset.is_named, reset.forced)));
     let doubt = |Reset { input, active, forced, .. }: Reset| {
         let how = match held_level(biases[input]) {

@@ -5,7 +5,7 @@ use netlist::Circuit;
 use probmodel::{Probability, Stream};
 
 use super::resets::{self, Reset};
-use super::{ResetStep, held_level};
+use super::{ResetStep, held_level, ticking};
 
 /// The longest reset that is tried. One that takes longer needs a sequence in the workload.
 const MOST_CYCLES: u64 = 64;
@@ -25,7 +25,7 @@ pub struct ResetState {
 impl ResetState {
     /// Finds the resets of a circuit, by what they do and by their names, and lets them act.
     pub fn of(circuit: &Circuit) -> Option<Self> {
-        let machine = Machine::of(circuit);
+        let machine = ticking(circuit);
         let all: Vec<usize> = (0..circuit.inputs().len()).collect();
         let mut resets = resets::find(circuit, &machine, &all);
         if resets.iter().any(|reset| reset.is_named) {
@@ -76,18 +76,18 @@ pub(super) fn implied_step(circuit: &Circuit, biases: &[Probability]) -> Option<
     if held.is_empty() || circuit.flip_flop_count() == 0 {
         return None;
     }
-    let machine = Machine::of(circuit);
+    let machine = ticking(circuit);
     let mut resets = resets::find_held(circuit, &machine, &held);
     resets.retain(|reset| levels[reset.input] != Some(reset.active));
 
     // What only acts like a reset may be an enable or a clear, and does not overrule a start that
     // the designer chose. Zeros throughout are no choice: FPGA mappers and AIGER writers add them.
-    let flip_flops = circuit.netlist().flip_flops();
+    let flip_flops = &circuit.declared_flip_flops()[..circuit.stored_bits()];
     if flip_flops.iter().any(|flip_flop| flip_flop.initial == Some(true)) {
         resets.retain(|reset| reset.is_named);
     }
     let state = ResetState::under(&machine, &resets, levels)?;
-    let mut pairs = state.values.iter().zip(circuit.initial_state());
+    let mut pairs = state.values.iter().zip(circuit.initial_state()).take(circuit.stored_bits());
     let changes_start = pairs.any(|(&forced, start)| forced == Some(!start));
     let hold = |&(input, active): &(usize, bool)| (circuit.inputs()[input].name.clone(), active);
     let hold = state.resets.iter().map(hold).collect();

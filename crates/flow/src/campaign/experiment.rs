@@ -2,7 +2,8 @@
 
 use base::words;
 use faultsim::{Options, Site, Waveform, WaveformOptions, Workload};
-use netlist::Circuit;
+use netlist::{Circuit, Steps};
+use report::format;
 use seqcheck::strategy::Sampling;
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -10,7 +11,7 @@ use serde_json::{Value, json};
 use super::{Campaign, Trials};
 use crate::farm::Digest;
 use crate::output::Settings;
-use crate::{Context, Engine, Error, Horizon, Window};
+use crate::{Context, Design, Engine, Error, Horizon, Window};
 
 /// Into how many periods `--trials all` cuts the recording. The report has a column for each.
 const PERIODS: usize = 64;
@@ -54,6 +55,8 @@ pub struct WaveformFacts {
     matched_outputs: u64,
     unknown_outputs: u64,
     unknown_inputs: u64,
+    /// Whether `cycles` and `after_reset` count steps.
+    in_steps: bool,
 }
 
 #[derive(Clone, Serialize)]
@@ -63,15 +66,58 @@ struct Reset {
 }
 
 impl Experiment {
+    /// Reads a design and its campaign. The circuit gets finer steps if the waveform needs them.
+    pub fn with_design(
+        design: &Design,
+        campaign: &Campaign,
+        usual: UsualHorizon,
+        context: &Context,
+    ) -> Result<(Circuit, Self), Error> {
+        let mut circuit = design.circuit(context)?;
+        let may_step = design.clocking.steps != Steps::Never && !design.clocking.single_clock;
+        // A pipe cannot be read again.
+        let may_retry = may_step && campaign.vcd.as_ref().is_none_or(|path| path.is_file());
+        loop {
+            if let Some(experiment) =
+                Self::unless_missed(campaign, usual, &circuit, may_retry, context)?
+            {
+                return Ok((circuit, experiment));
+            }
+            // With deferred steps nothing is missed, so this ends.
+            let mut clocking = design.clocking.clone();
+            clocking.steps =
+                if circuit.timing().is_some() { Steps::Deferred } else { Steps::Always };
+            circuit = Circuit::with_options(circuit.design().clone(), &clocking)?;
+        }
+    }
+
     pub fn new(
         campaign: &Campaign,
         usual: UsualHorizon,
         circuit: &Circuit,
         context: &Context,
     ) -> Result<Self, Error> {
+        let experiment = Self::unless_missed(campaign, usual, circuit, false, context)?;
+        Ok(experiment.expect("without a retry, what is missed is a warning"))
+    }
+
+    /// `None` means that the circuit would miss a change in the waveform, and the caller `may_retry`.
+    fn unless_missed(
+        campaign: &Campaign,
+        usual: UsualHorizon,
+        circuit: &Circuit,
+        may_retry: bool,
+        context: &Context,
+    ) -> Result<Option<Self>, Error> {
         let campaign = campaign.with_file(circuit)?;
         let mut workload = campaign.own_workload();
-        let waveform = add_waveform(&mut workload, &campaign, circuit, context)?;
+        let waveform = match add_waveform(&mut workload, &campaign, circuit, may_retry, context) {
+            Err(faultsim::Error::NeedsSteps(_)) => return Ok(None),
+            waveform => waveform?,
+        };
+        if workload.recording.is_some() && !workload.periods.is_empty() {
+            context.warn(&"the clocks follow the waveform, and not the periods that were given");
+        }
         // This refuses a rule that names no input.
         workload.biases(circuit)?;
         workload.doubts(circuit).iter().for_each(|doubt| context.doubt(doubt));
@@ -84,7 +130,7 @@ impl Experiment {
             (Some(waveform), None) => format!("random inputs, biased like {}", waveform.sentence()),
             (None, Some(recording)) => format!("{} recorded cycles", recording.cycles()),
             (None, None) => "random inputs".to_owned(),
-        };
+        } + &clock_sentence(circuit, &workload);
 
         let is_replay = workload.recording.is_some();
         let has_state = circuit.flip_flop_count() > 0;
@@ -125,8 +171,11 @@ impl Experiment {
         let mut settings = campaign.settings();
         settings.insert("confidence".into(), json!(context.confidence));
         settings.insert("waveform".into(), json!(waveform));
+        if circuit.timing().is_some() {
+            settings.insert("cycles_of".into(), json!(first_clock(circuit)));
+        }
         let window = campaign.window;
-        Ok(Self {
+        Ok(Some(Self {
             options,
             window,
             horizon,
@@ -135,7 +184,7 @@ impl Experiment {
             waveform,
             settings,
             description,
-        })
+        }))
     }
 
     /// What the first release made of the same settings: it had no `auto` horizon.
@@ -169,11 +218,29 @@ impl Experiment {
         decisive.insert(0, json!([window, horizon, trials, precision, seed, confidence, is_cut]));
         // Campaigns that the first release knew keep their digests.
         let Options { lengthen, effort, periods, .. } = self.options;
+        if circuit.timing().is_some() {
+            decisive.push(json!([workload.periods, first_clock(circuit)]));
+        }
         if lengthen || periods > 0 {
             decisive.push(json!([lengthen, effort, periods]));
         }
         Ok(Digest::of(circuit, workload, &Value::from(decisive).to_string(), sites)?)
     }
+}
+
+/// The clock whose cycles are counted, in a circuit that has steps.
+fn first_clock(circuit: &Circuit) -> Option<&str> {
+    Some(&circuit.inputs()[circuit.timing()?.clocks.first()?.input].name)
+}
+
+/// How time is counted, where that needs saying.
+fn clock_sentence(circuit: &Circuit, workload: &Workload) -> String {
+    let Some(clock) = first_clock(circuit) else { return String::new() };
+    let period =
+        |(port, period): &(String, f64)| format!("`{port}` has {} ns", format::number(*period));
+    let periods = workload.periods.iter().filter(|_| workload.recording.is_none()).map(period);
+    let periods: String = periods.map(|period| format!("; {period}")).collect();
+    format!(". Upsets are uniform in time, and cycles are those of `{clock}`{periods}")
 }
 
 /// All that sets a workload apart, for a digest.
@@ -196,18 +263,20 @@ fn add_waveform(
     workload: &mut Workload,
     campaign: &Campaign,
     circuit: &Circuit,
+    may_retry: bool,
     context: &Context,
-) -> Result<Option<WaveformFacts>, Error> {
+) -> Result<Option<WaveformFacts>, faultsim::Error> {
     let Some(path) = campaign.waveform() else { return Ok(None) };
     let mut reading = WaveformOptions::default();
     reading.scope = campaign.scope.clone();
     reading.clock = campaign.vcd_clock.clone();
     reading.workload = workload.clone();
     reading.ignores_holds = campaign.vcd.is_none();
+    reading.refuses_missed_changes = may_retry;
     reading.progress = context.progress.clone();
     let waveform = Waveform::read(path, circuit, &reading)?;
     context.warn_of_all(&waveform.warnings);
-    let facts = WaveformFacts::of(&waveform);
+    let facts = WaveformFacts::of(&waveform, circuit);
     if campaign.vcd.is_some() {
         workload.recording = Some(waveform.recording);
     } else {
@@ -221,13 +290,14 @@ fn adopt(workload: &mut Workload, learnt: Workload) {
     let rules = workload.inputs.rules();
     workload.inputs =
         rules.fold(learnt.inputs, |model, (ports, p)| model.bias(ports.to_string(), p));
+    workload.periods.splice(..0, learnt.periods);
     if workload.reset.is_empty() {
         workload.reset = learnt.reset;
     }
 }
 
 impl WaveformFacts {
-    fn of(waveform: &Waveform) -> Self {
+    fn of(waveform: &Waveform, circuit: &Circuit) -> Self {
         let reset =
             |(port, level): &(String, bool)| Reset { port: port.clone(), active: (*level).into() };
         Self {
@@ -239,20 +309,22 @@ impl WaveformFacts {
             matched_outputs: waveform.matched_outputs,
             unknown_outputs: waveform.unknown_outputs,
             unknown_inputs: waveform.unknown_inputs,
+            in_steps: circuit.timing().is_some(),
         }
     }
 
     fn sentence(&self) -> String {
+        let cycle = if self.in_steps { "step" } else { "cycle" };
         let clock =
             self.clock.as_ref().map_or("no clock".to_owned(), |clock| format!("clock `{clock}`"));
         let reset = if self.resets.is_empty() {
             "no reset found".to_owned()
         } else {
             let ports = words::some_names(self.resets.iter().map(|reset| &reset.port));
-            format!("reset by {ports} until cycle {}", self.after_reset)
+            format!("reset by {ports} until {cycle} {}", self.after_reset)
         };
         format!(
-            "{} recorded cycles of `{}` ({clock}, {reset}). The replay matches {} output samples; \
+            "{} recorded {cycle}s of `{}` ({clock}, {reset}). The replay matches {} output samples; \
              {} were x or z and are not checked, and {} such input samples are taken as 0",
             self.cycles,
             self.scope,

@@ -29,6 +29,8 @@ pub struct Campaign {
     pub bias: Vec<(String, Probability)>,
     /// Inputs that are pinned, such as a reset.
     pub hold: Vec<(String, bool)>,
+    /// The period of each clock in ns, if the design has several and no waveform is replayed.
+    pub periods: Vec<(String, f64)>,
     /// A reset sequence that runs before cycle 0.
     pub reset: Vec<ResetStep>,
     /// A VCD or FST waveform whose inputs are replayed.
@@ -127,6 +129,7 @@ impl Campaign {
             p: self.p.or(file.p),
             bias: [file.bias, self.bias].concat(),
             hold: self.hold,
+            periods: [file.periods, self.periods].concat(),
             reset: if self.reset.is_empty() { file.reset } else { self.reset },
             vcd: if has_waveform { self.vcd } else { file.vcd },
             learn_from: if has_waveform { self.learn_from } else { file.learn_from },
@@ -161,6 +164,7 @@ impl Campaign {
         let lists = [
             self.bias.len(),
             self.hold.len(),
+            self.periods.len(),
             self.reset.len(),
             self.ignore.len(),
             self.valid.len(),
@@ -210,6 +214,7 @@ impl Campaign {
             inputs = inputs.hold(ports, *level);
         }
         let mut workload = Workload::random(inputs);
+        workload.periods = self.periods.clone();
         workload.reset = self.reset.clone();
         workload.ignore = self.ignore.iter().map(Pattern::new).collect();
         workload.valid = self.valid.clone();
@@ -250,6 +255,9 @@ impl Campaign {
             "trials": trials,
             "precision": precision,
         }));
+        if !self.periods.is_empty() {
+            keys.insert("periods".into(), json!(self.periods));
+        }
         if let Some(effort) = self.effort {
             keys.insert("effort".into(), effort.into());
         }

@@ -26,6 +26,7 @@ struct File {
     p: Option<Spanned<Value>>,
     bias: Ports,
     hold: Ports,
+    clocks: Ports,
     reset: Vec<Reset>,
     vcd: Option<PathBuf>,
     learn_from: Option<PathBuf>,
@@ -89,6 +90,9 @@ pub fn read(
             reader.inputs(&reset.hold, level)?.into_iter().map(|(_, ports, level)| (ports, level));
         Ok(ResetStep::new(reset.cycles, hold))
     };
+    let period = |(port, period): (&Text, _)| {
+        Ok((port.get_ref().clone(), reader.value(period, values::period)?))
+    };
     let qualifier = |valid: &Valid| {
         let level = reader.optional(&valid.level, level)?.unwrap_or(true);
         Ok(Qualifier::new(reader.output(&valid.outputs)?, &valid.signal, level))
@@ -109,6 +113,7 @@ pub fn read(
     Ok(Campaign {
         p: reader.optional(&file.p, parsed)?,
         bias: rules.into_iter().map(|(_, ports, p)| (ports, p)).collect(),
+        periods: file.clocks.iter().map(period).collect::<Result<_, Diagnostic>>()?,
         reset: file.reset.iter().map(step).collect::<Result<_, Diagnostic>>()?,
         vcd: file.vcd.map(beside),
         learn_from: file.learn_from.map(beside),

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, mpsc};
 
 use base::Diagnostic;
-use netlist::{CellClass, Circuit, CircuitOptions, Fidelity, Netlist, ReadOptions};
+use netlist::{CellClass, Circuit, CircuitOptions, Fidelity, Netlist, ReadOptions, Steps};
 use serde::{Serialize, Serializer};
 use serde_json::json;
 
@@ -16,7 +16,7 @@ use crate::{Context, Error};
 
 /// A design's files and how to read them, or a netlist in memory. Its serde form is the key
 /// `design` of results.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Design {
     /// `.bench`, BLIF, AIGER, Verilog, VHDL or Yosys JSON, gzipped or not. Only RTL can span several.
@@ -25,7 +25,7 @@ pub struct Design {
     pub file_lists: Vec<PathBuf>,
     /// The top module, libraries, macros and the like.
     pub reading: ReadOptions,
-    /// Which port is the clock.
+    /// Which ports are clocks. By default, [steps](Steps) are used where the design needs them.
     pub clocking: CircuitOptions,
     /// Stands in for the files.
     in_memory: Option<Arc<Netlist>>,
@@ -70,13 +70,25 @@ impl Design {
         let mut reading = self.reading.clone();
         reading.skips_unknown_parameters = true;
         reading.reader = netlist::Reader::Auto;
-        let cells = original.netlist().cells().map(|(_, cell)| cell.cell_type);
+        let cells = original.design().cells().map(|(_, cell)| cell.cell_type);
         for black_box in cells.filter(|of| of.class == CellClass::BlackBox) {
             if !reading.black_boxes.contains(&black_box.name) {
                 reading.black_boxes.push(black_box.name.clone());
             }
         }
-        Circuit::with_options(netlist::read(&[file], &reading)?, &self.clocking)
+        Circuit::with_options(netlist::read(&[file], &reading)?, &self.clocking_like(original))
+    }
+
+    /// The options that give a design the kind of circuit that this one has.
+    pub(crate) fn clocking_like(&self, circuit: &Circuit) -> CircuitOptions {
+        let mut clocking = self.clocking.clone();
+        if let Some(timing) = circuit.timing() {
+            let names =
+                timing.clocks.iter().map(|clock| circuit.inputs()[clock.input].name.clone());
+            clocking.steps = if timing.is_deferred { Steps::Deferred } else { Steps::Always };
+            clocking.more_clocks = names.collect();
+        }
+        clocking
     }
 
     fn read(&self, context: &Context) -> Result<Netlist, Diagnostic> {
@@ -107,6 +119,15 @@ impl Design {
     }
 }
 
+impl Default for Design {
+    fn default() -> Self {
+        let mut clocking = CircuitOptions::default();
+        clocking.steps = Steps::WhereNeeded;
+        let reading = ReadOptions::default();
+        Self { files: Vec::new(), file_lists: Vec::new(), reading, clocking, in_memory: None }
+    }
+}
+
 impl From<Netlist> for Design {
     fn from(netlist: Netlist) -> Self {
         Self { in_memory: Some(Arc::new(netlist)), ..Self::default() }
@@ -118,7 +139,7 @@ impl Serialize for Design {
         let paths = |paths: &[PathBuf]| paths.iter().map(path_text).collect::<Vec<_>>();
         let libraries =
             self.reading.vhdl_libraries.iter().map(|(name, file)| (name, path_text(file)));
-        let settings = json!({
+        let mut settings = json!({
             "files": paths(&self.files),
             "file_lists": paths(&self.file_lists),
             "top": self.reading.top,
@@ -137,6 +158,9 @@ impl Serialize for Design {
             "clock": self.clocking.clock,
             "single_clock": self.clocking.single_clock,
         });
+        if !self.clocking.more_clocks.is_empty() {
+            settings["more_clocks"] = json!(self.clocking.more_clocks);
+        }
         settings.serialize(serializer)
     }
 }

@@ -80,7 +80,10 @@ impl Measurement {
             failures(|left| 1.0 - left).share_beside(&failures(|left| left))
         } else {
             keep_horizon(&mut options, &before);
-            options.window = Some(before.window());
+            // In steps, the default window may start in the middle of a cycle.
+            if original.timing().is_none() {
+                options.window = Some(before.window());
+            }
             options.workload = same_workload(request, experiment, original, written, context)?;
             let after = run("measuring the result", written, &options)?;
             let rates = upset_rates(written, request.hardened_cell.as_ref());
@@ -163,7 +166,7 @@ fn doubts(risk: &Risk, results: &Results) -> Vec<Diagnostic> {
 /// Each flip-flop's upset rate, over that of a plain one.
 pub(super) fn upset_rates(circuit: &Circuit, cell: Option<&HardenedCell>) -> Vec<f64> {
     let netlist = circuit.netlist();
-    let rates = netlist.flip_flops().iter().map(|flip_flop| {
+    let rates = netlist.flip_flops()[..circuit.stored_bits()].iter().map(|flip_flop| {
         let name = &netlist.cell(flip_flop.cell()).cell_type.name;
         cell.filter(|cell| cell.name == *name).map_or(1.0, |cell| cell.residual.get())
     });
@@ -183,7 +186,7 @@ fn same_workload(
     match (&workload.recording, &experiment.waveform) {
         (Some(_), Some(waveform)) => {
             let mut replay = request.campaign.clone();
-            if written.clocks().len() == 0 {
+            if written.clocks().len() == 0 && written.timing().is_none() {
                 // In .bench the clock is a plain input, so it must be named.
                 replay.vcd_clock = waveform.clock.clone();
             }

@@ -52,12 +52,13 @@ const AREA_ROUNDING: f64 = 1e-9;
 pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, Error> {
     let context = &context.for_one_call();
     request.check_destinations()?;
-    let original = request.design.circuit(context)?;
-    if original.flip_flop_count() == 0 {
+    let (original, experiment) =
+        Experiment::with_design(&request.design, &request.campaign, UsualHorizon::Auto, context)?;
+    if original.stored_bits() == 0 {
         return Err(Error::input("the design has no flip-flop to harden"));
     }
+    request.check_format(&original)?;
     let options = request.options(context)?;
-    let experiment = Experiment::new(&request.campaign, UsualHorizon::Auto, &original, context)?;
     // Even where the ranking is exact, the measurement is simulated.
     context.warn_of_all(experiment.sampling.shortfall());
 
@@ -86,7 +87,7 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
     // A workload names ports, so a file that had to rename some is measured as it was built.
     let measured = match keeps_port_names(&original, &written) {
         true => written,
-        false => Circuit::with_options(hardened.netlist, &request.design.clocking)?,
+        false => Circuit::with_options(hardened.netlist, &request.design.clocking_like(&original))?,
     };
     let subject = Subject {
         original: &original,
@@ -136,6 +137,7 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
             front: selection.front,
             equivalence: proof.equivalence,
             watched: measurement.watched,
+            has_clocks: original.timing().is_some_and(|timing| timing.clocks.len() > 1),
         },
     })
 }

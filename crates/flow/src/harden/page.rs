@@ -39,6 +39,9 @@ impl Hardening {
             _ if self.proved && !self.assumed.is_empty() => {
                 "equivalence is proved, and hardened cells are assumed to work"
             }
+            _ if self.proved && self.facts.has_clocks => {
+                "equivalence and masking are proved for all clock ratios"
+            }
             _ if self.proved => "equivalence and masking are proved",
             Equivalence::Proved => "masking is NOT proved for all of them",
             Equivalence::Refuted(_) => "the written design is NOT equivalent, so do not use it",

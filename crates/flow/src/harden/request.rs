@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use base::{Diagnostic, Pattern, files};
-use netlist::Library;
+use netlist::{Circuit, Library};
 use serde_json::{Value, json};
 use sfc_alloc::hardening::Options;
 
@@ -30,8 +30,10 @@ pub struct HardenRequest {
     pub ranking: Option<PathBuf>,
     /// Treats all bits of a register alike.
     pub whole_registers: bool,
-    /// Patterns of flip-flops to leave alone, such as synchronisers.
+    /// Patterns of flip-flops to leave alone.
     pub exclude: Vec<String>,
+    /// Also hardens the synchronisers between clocks.
+    pub synchronisers: bool,
     /// Patterns of instances to copy with all their logic, each with an odd number of copies.
     pub copies: Vec<(String, u32)>,
     /// A flip-flop of the libraries to offer beside triplication.
@@ -51,6 +53,7 @@ impl HardenRequest {
             ranking: None,
             whole_registers: false,
             exclude: Vec::new(),
+            synchronisers: false,
             copies: Vec::new(),
             hardened_cell: None,
         }
@@ -62,6 +65,7 @@ impl HardenRequest {
         options.library = Some(Library::read(&self.design.reading.libraries)?);
         options.hardened_cell = self.hardened_cell.clone();
         options.exclude = self.exclude.iter().map(Pattern::new).collect();
+        options.synchronisers = self.synchronisers;
         options.whole_registers = self.whole_registers;
         options.modules = self.copies.iter().map(|(name, n)| (Pattern::new(name), *n)).collect();
         options.progress = context.progress.clone();
@@ -99,6 +103,18 @@ impl HardenRequest {
         Ok(())
     }
 
+    /// Finds a format that cannot hold the design, before the work too.
+    pub(super) fn check_format(&self, circuit: &Circuit) -> Result<(), Diagnostic> {
+        let is_plain =
+            circuit.timing().is_none() && circuit.outputs().iter().all(|o| !o.is_implied);
+        if is_plain || matches!(files::extension(&self.output).as_deref(), Some("v" | "sv" | "vg"))
+        {
+            return Ok(());
+        }
+        let cause = "only Verilog can hold several clocks, latches and tri-state drivers";
+        Err(Diagnostic::new(cause).in_file(self.output.display()))
+    }
+
     /// For the result's key `hardening`. `engine` made the ranking, unless that was read from a file.
     pub(super) fn settings(&self, engine: Option<&str>) -> Value {
         let cell = self.hardened_cell.as_ref();
@@ -110,6 +126,7 @@ impl HardenRequest {
             "target_coverage": null,
             "whole_registers": self.whole_registers,
             "exclude": self.exclude,
+            "synchronisers": self.synchronisers,
             "copies": self.copies,
             "hardened_cell": cell.map(|cell| &cell.name),
             "cell_residual": cell.map(|cell| cell.residual),

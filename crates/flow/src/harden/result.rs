@@ -73,6 +73,8 @@ pub(super) struct PageFacts {
     pub equivalence: Equivalence,
     /// For how long upsets were watched, and why no longer.
     pub watched: String,
+    /// Whether there are several.
+    pub has_clocks: bool,
 }
 
 impl Hardening {

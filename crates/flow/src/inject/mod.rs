@@ -111,7 +111,12 @@ pub fn inject_on(
     let context = &context.for_one_call();
     let job = &request.job;
     let farm = Farm { shard: job.shard, cluster };
-    let circuit = &job.circuit(context)?;
+    let is_permanent = request.fault.is_permanent();
+    let is_transient = !is_permanent && request.fault != FaultModel::Background;
+    let usual = if is_transient { UsualHorizon::EndOfRecording } else { UsualHorizon::Fixed };
+    let (circuit, mut experiment) =
+        Experiment::with_design(&job.design_to_read()?, &job.campaign, usual, context)?;
+    let circuit = &circuit;
     let mut sites = models::sites(request, circuit, context)?;
     if let Some(trace) = &request.trace {
         if farm.is_split() {
@@ -123,15 +128,11 @@ pub fn inject_on(
             return Err(Error::input(format!("there is no site `{}` to trace", trace.site)));
         }
     }
-    let is_permanent = request.fault.is_permanent();
     if request.latent_faults && !is_permanent {
         return Err(Error::input(
             "only stuck-at faults can be latent faults in the sense of ISO 26262",
         ));
     }
-    let is_transient = sites.iter().all(|site| site.fault.is_transient());
-    let usual = if is_transient { UsualHorizon::EndOfRecording } else { UsualHorizon::Fixed };
-    let mut experiment = Experiment::new(&job.campaign, usual, circuit, context)?;
     experiment.options.every_case |= job.engine == Engine::Exact;
 
     let is_about_safety = !experiment.options.workload.alarms.is_empty() || !job.raw_fit.is_empty();

@@ -46,7 +46,6 @@ impl<'a> CheckpointFile<'a> {
         struct Named {
             digest: String,
         }
-        files::will_update(path).ok()?;
         stored::read::<Named>(path, "checkpoint", VERSION).ok().map(|named| named.digest)
     }
 
@@ -57,8 +56,7 @@ impl<'a> CheckpointFile<'a> {
             #[serde(default = "yes")]
             first_release_reader: bool,
         }
-        files::will_update(path).is_ok()
-            && stored::read::<Marked>(path, "checkpoint", VERSION)
+        stored::read::<Marked>(path, "checkpoint", VERSION)
                 .is_ok_and(|own| own.first_release_reader)
     }
 
@@ -68,7 +66,6 @@ impl<'a> CheckpointFile<'a> {
         digests: Digests,
         context: &'a Context,
     ) -> Result<(Self, Checkpoint), Diagnostic> {
-        files::will_update(path)?;
         let digest = digests.current.clone();
         let first_release_reader = Self::needs_first_release_reader(path);
         let file = Self {

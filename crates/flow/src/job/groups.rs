@@ -1,4 +1,4 @@
-//! Sites by register and by module.
+//! Sites by register, by module and by clock domain.
 
 use std::collections::HashMap;
 
@@ -15,6 +15,8 @@ pub enum GroupBy {
     Register,
     /// Each instance, without those inside it.
     Module,
+    /// Each clock domain.
+    Domain,
 }
 
 impl GroupBy {
@@ -22,6 +24,7 @@ impl GroupBy {
         match self {
             Self::Register => "register",
             Self::Module => "module",
+            Self::Domain => "domain",
         }
     }
 
@@ -36,6 +39,8 @@ impl GroupBy {
                 Self::Register => faultsim::register_of(&site.name),
                 Self::Module if site.module.is_empty() => "(top)",
                 Self::Module => &site.module,
+                Self::Domain if site.domain.is_empty() => "(all)",
+                Self::Domain => &site.domain,
             };
             let position = *positions.entry(name).or_insert_with(|| {
                 groups.push((name, Vec::new()));

@@ -57,13 +57,16 @@ pub struct Job {
 }
 
 impl Job {
-    /// Reads the design, in the way that its checkpoint needs.
-    pub(crate) fn circuit(&self, context: &Context) -> Result<Circuit, Error> {
+    /// The design, to be read in the way that earlier work needs. This comes before anything else
+    /// reads the checkpoint, which would otherwise be guarded as an input.
+    pub(crate) fn design_to_read(&self) -> Result<Design, Diagnostic> {
+        let checkpoint = self.checkpoint.as_deref();
+        checkpoint.map(base::files::will_update).transpose()?;
         let mut design = self.design.clone();
-        if self.checkpoint.as_deref().is_some_and(CheckpointFile::needs_first_release_reader) {
+        if self.completes_version_1 || checkpoint.is_some_and(CheckpointFile::needs_first_release_reader) {
             design.reading.reader = netlist::Reader::FirstRelease;
         }
-        design.circuit(context)
+        Ok(design)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use base::Diagnostic;
-use faultsim::{Measure, Results, Site, Total};
+use faultsim::{Fault, Measure, Results, Site, Total};
 use netlist::Circuit;
 use probmodel::{Confidence, Estimate};
 use report::format;
@@ -19,6 +19,9 @@ pub struct SiteInfo {
     pub name: String,
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub module: String,
+    /// Its clock, in a design that has steps.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub domain: String,
     /// The raw rate, if the user gave one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fit: Option<f64>,
@@ -26,9 +29,16 @@ pub struct SiteInfo {
 
 impl SiteInfo {
     pub fn all(circuit: &Circuit, sites: &[Site], rates: Option<&[f64]>) -> Vec<Self> {
+        let domains = circuit.timing().map(|_| circuit.domains());
+        let domain = |site: &Site| match (&domains, &site.fault) {
+            (None, _) => String::new(),
+            (Some(domains), Fault::Upset(bits)) => domains.names[domains.of_bit[bits[0]]].clone(),
+            (Some(_), _) => "(logic)".to_owned(),
+        };
         let info = |(index, site): (usize, &Site)| Self {
             name: site.name.clone(),
             module: faultsim::module_of(circuit, site),
+            domain: domain(site),
             fit: rates.map(|rates| rates[index]),
         };
         sites.iter().enumerate().map(info).collect()

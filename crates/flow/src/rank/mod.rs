@@ -72,10 +72,10 @@ pub fn rank_on(
 ) -> Result<Ranking, Error> {
     let context = &context.for_one_call();
     let job = &request.job;
-    let circuit = &job.circuit(context)?;
+    let usual = UsualHorizon::EndOfRecording;
+    let (circuit, experiment) =
+        &Experiment::with_design(&job.design_to_read()?, &job.campaign, usual, context)?;
     let sites = job.selection.apply(circuit, Site::flip_flops(circuit), context.seed)?;
-    let experiment =
-        &Experiment::new(&job.campaign, UsualHorizon::EndOfRecording, circuit, context)?;
     let farm = Farm { shard: job.shard, cluster };
     let prepared = Prepared { job, circuit, experiment, sites, farm, keeps_partial: true, context };
     Ok(Ranking::new(find_rates(request, &prepared)?, context))

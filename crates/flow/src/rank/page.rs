@@ -211,7 +211,7 @@ impl Ranking {
 
     /// The groups that the main table does not show, where they say something, and the flip-flops.
     fn add_other_tables(&self, page: &mut Page) {
-        for by in [GroupBy::Register, GroupBy::Module] {
+        for by in [GroupBy::Register, GroupBy::Module, GroupBy::Domain] {
             let is_telling =
                 (2..self.flip_flops.len()).contains(&by.groups(self.rates.sites()).len());
             if is_telling && Some(by) != self.group_by {

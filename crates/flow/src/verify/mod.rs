@@ -104,6 +104,8 @@ pub struct Verification {
     conflicts: u64,
     /// Whether the outputs are the same in every cycle without faults, if that was decided.
     pub equivalent: Option<bool>,
+    /// Whether the clocks were left free, so that proofs hold for all orders of their edges.
+    pub all_clock_ratios: bool,
     /// Inputs under which they are not.
     pub witness: Option<Witness>,
     /// The flip-flops of which no single upset reaches an output.
@@ -174,7 +176,7 @@ pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification
     for warning in hardened.warnings().iter().filter(is_new) {
         context.warn(&format!("in the second design: {warning}"));
     }
-    let names = original.flip_flop_names();
+    let names = original.stored_names();
     let mut options = verification::Options::default();
     let required = match &request.required {
         Required::None => vec![false; names.len()],
@@ -198,6 +200,9 @@ pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification
         Equivalence::Refuted(witness) => (Some(false), Some(witness.clone())),
         _ => (None, None),
     };
+    let own_inputs = || original.inputs().iter().map(|input| input.name.clone()).collect();
+    let inputs =
+        witness.as_ref().and_then(|witness| witness.input_order.clone()).unwrap_or_else(own_inputs);
     let row =
         |(name, &protection): (&String, _)| VerifiedFlipFlop { name: name.clone(), protection };
     Ok(Verification {
@@ -220,7 +225,8 @@ pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification
         flip_flops: names.iter().zip(&proof.protection).map(row).collect(),
         check: Check::of(&proof, &required),
         design: original.netlist().name().to_owned(),
-        inputs: original.inputs().iter().map(|input| input.name.clone()).collect(),
+        all_clock_ratios: [&original, &hardened].iter().any(|circuit| circuit.timing().is_some()),
+        inputs,
     })
 }
 

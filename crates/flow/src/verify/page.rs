@@ -18,7 +18,12 @@ impl Verification {
         if let Some(witness) = self.witness.as_ref().filter(|witness| witness.cause.is_none()) {
             if witness.inputs.len() <= SHORT_WITNESS || form == Form::Html {
                 let ports = words::some_names(&self.inputs);
-                page.paragraph(format!("Its inputs, a line for each cycle: {ports}."));
+                page.paragraph(match witness.input_order {
+                    Some(_) => format!(
+                        "Its inputs, a line for each step, with 1 for a clock's edge: {ports}."
+                    ),
+                    None => format!("Its inputs, a line for each cycle: {ports}."),
+                });
                 page.preformatted(witness.inputs.join("\n"));
             } else {
                 page.note("--format json and --report give the inputs.");
@@ -32,14 +37,15 @@ impl Verification {
     }
 
     fn verdict(&self) -> String {
+        let ratios = if self.all_clock_ratios { " for all clock ratios" } else { "" };
         match (self.equivalent, &self.witness) {
             (Some(true), _) if self.missing.is_empty() => format!(
-                "The designs are equivalent. Protected: {} of {}.",
+                "The designs are equivalent{ratios}. Protected: {} of {}.",
                 self.protected.len(),
                 words::count(self.flip_flops.len(), "flip-flop", "flip-flops")
             ),
             (Some(true), _) => format!(
-                "The designs are equivalent, but protection is missing for {}.",
+                "The designs are equivalent{ratios}, but protection is missing for {}.",
                 words::some_names(&self.missing)
             ),
             (_, Some(Witness { cause: Some(cause), .. })) => {

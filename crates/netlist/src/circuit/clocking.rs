@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::clock_tree::{ClockTree, as_product};
 use crate::{
     Approximation, CellId, CircuitOptions, Clock, Control, Direction, Driver, Edge, FlipFlop, Net,
-    Netlist, Signal,
+    Netlist, Signal, Steps,
 };
 
 const SINGLE_CLOCK_HELP: &str =
@@ -24,14 +24,24 @@ pub(super) struct Clocking {
     pub(super) approximations: Vec<Approximation>,
 }
 
+/// How a design is clocked.
+pub(super) enum Found {
+    OneClock(Clocking),
+    /// One edge of one clock is not all, and the options allow steps. These inputs may be clocks.
+    NeedsSteps(Vec<Net>),
+}
+
 pub(super) fn resolve(
     netlist: &mut Netlist,
     inputs: &[Signal],
     outputs: &[Signal],
     options: &CircuitOptions,
-) -> Result<Clocking, Diagnostic> {
+) -> Result<Found, Diagnostic> {
     let mut warnings = Vec::new();
     let roots = find_roots(netlist, inputs, options, &mut warnings)?;
+    if !matches!(options.steps, Steps::Never | Steps::WhereNeeded) && !options.single_clock {
+        return Ok(Found::NeedsSteps(roots));
+    }
     let tree = ClockTree::grow(netlist, &roots);
     let roots: Vec<Clock> = (roots.iter().enumerate())
         .map(|(root, &net)| {
@@ -69,6 +79,9 @@ pub(super) fn resolve(
     let mut approximations = Vec::new();
     for (approximation, obstacle) in obstacles {
         let Some((cell, obstacle)) = obstacle else { continue };
+        if !options.single_clock && options.steps == Steps::WhereNeeded {
+            return Ok(Found::NeedsSteps(roots.iter().map(|root| root.net).collect()));
+        }
         if !options.single_clock {
             return Err(netlist.problem_at(cell, obstacle).with_help(SINGLE_CLOCK_HELP));
         }
@@ -80,7 +93,7 @@ pub(super) fn resolve(
     let mut by_pin = FxHashMap::default();
     let shared = |pin| Arc::clone(by_pin.entry(pin).or_insert_with(|| conditions(&tree, pin)));
     let gates = netlist.flip_flops.iter().map(|flip_flop| flip_flop.clock).map(shared).collect();
-    Ok(Clocking { roots, gates, warnings, approximations })
+    Ok(Found::OneClock(Clocking { roots, gates, warnings, approximations }))
 }
 
 /// The flip-flops, by index, whose clock pin is neither implicit nor tied off.
@@ -135,6 +148,14 @@ fn find_roots(
         };
         roots.push(input.net);
     }
+    let more = inputs.iter().filter(|input| options.more_clocks.contains(&input.name));
+    // One that clocks nothing would make a design with one clock look like one with several.
+    let feeds_pin = |net: &Net| {
+        let pins = clock_pins(netlist).map(|(_, pin)| pin.net);
+        netlist.fan_in(pins, |_, by| matches!(by, Driver::Gate(_)))[net.index()]
+    };
+    let more: Vec<Net> = more.map(|input| input.net).filter(|net| !roots.contains(net)).collect();
+    roots.extend(more.into_iter().filter(feeds_pin));
     let mut pins: Vec<Net> = clock_pins(netlist).map(|(_, pin)| pin.net).collect();
     while !pins.is_empty() {
         if !roots.is_empty() {

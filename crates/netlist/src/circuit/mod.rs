@@ -3,8 +3,11 @@
 mod approximation;
 mod clock_tree;
 mod clocking;
+mod domains;
+mod pads;
 mod phases;
 mod resets;
+mod steps;
 pub(crate) mod tables;
 
 use std::sync::{Arc, OnceLock};
@@ -12,9 +15,14 @@ use std::sync::{Arc, OnceLock};
 use base::{Diagnostic, words};
 
 pub use self::approximation::{Approximation, Fidelity};
+use self::clocking::{Clocking, Found};
+pub use self::domains::{Crossing, Domains};
 use self::phases::{Phases, Sources};
+pub use self::steps::{Edges, StepClock, Timing};
 use crate::ir::names::bit_name;
-use crate::{CellClass, Clock, Control, Direction, Driver, Edge, GateId, Net, Netlist, order};
+use crate::{
+    CellClass, Clock, Control, Direction, Driver, Edge, FlipFlop, GateId, Net, Netlist, order,
+};
 
 /// How to find the clock of a design.
 #[derive(Clone, Debug, Default)]
@@ -24,6 +32,30 @@ pub struct CircuitOptions {
     pub clock: Option<String>,
     /// Accepts several clocks, both edges and latches, as if all stored a value on one edge.
     pub single_clock: bool,
+    /// Further clock ports, where they cannot be told from data.
+    pub more_clocks: Vec<String>,
+    /// Whether to model such designs exactly instead, and tri-state drivers too.
+    pub steps: Steps,
+}
+
+/// When the cycles of a [`Circuit`] are *steps*: the times between any two clock edges that something
+/// uses. Its clocks are then among its inputs, and [`Circuit::timing`] says how.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Steps {
+    /// A design that would need them is refused, and so is one with tri-state drivers.
+    #[default]
+    Never,
+    /// If the design has several clocks, derived clocks, both edges, or latches that hold data.
+    WhereNeeded,
+    /// Also with one clock, so that an asynchronous control can pulse between its edges.
+    Always,
+    /// The same, and both edges of each clock end a step. Two designs then have the same steps.
+    EveryEdge,
+    /// As `Always`, but a clock that an edge moves in turn, such as a divider's, moves in the next
+    /// step. It then sees inputs that changed with that edge. This is only for waveforms, whose reader
+    /// adds a step of no duration after each edge.
+    Deferred,
 }
 
 /// One bit that enters or leaves a [`Circuit`].
@@ -39,6 +71,9 @@ pub struct Signal {
     /// Whether this is the second entry of an output that carries a clock: its value once the clock
     /// has reached its active level.
     pub at_edge: bool,
+    /// Whether the design has no wire of this name. `PAD$enable` says that a pad is driven, and
+    /// `NET$conflict` that two tri-state drivers of a net are on.
+    pub is_implied: bool,
 }
 
 /// One step of settling the nets of a cycle.
@@ -60,7 +95,7 @@ pub enum Step {
 /// clock with data is also seen [at the edge](Signal::at_edge). An asynchronous control that
 /// follows a flip-flop acts as soon as that has stored.
 ///
-/// Not every design fits this: see [`fidelity`](Self::fidelity).
+/// Not every design fits this: see [`Steps`] and [`fidelity`](Self::fidelity).
 #[derive(Clone, Debug)]
 pub struct Circuit {
     netlist: Netlist,
@@ -75,6 +110,10 @@ pub struct Circuit {
     phases: Phases,
     approximations: Vec<Approximation>,
     converted_latches: usize,
+    /// The user's netlist, if `netlist` was made from it.
+    design: Option<Arc<Netlist>>,
+    /// In steps: the clocks, and each flip-flop as the design declares it.
+    steps: Option<(Timing, Vec<FlipFlop>)>,
 }
 
 impl Circuit {
@@ -104,10 +143,44 @@ impl Circuit {
         mut netlist: Netlist,
         options: &CircuitOptions,
     ) -> Result<Self, Diagnostic> {
-        refuse_unsupported(&netlist)?;
-        let (mut inputs, mut outputs) = boundary(&netlist);
+        refuse_unsupported(&netlist, options.steps != Steps::Never)?;
+        let own_ports = netlist.ports.len();
+        let mut design = None;
+        let (mut inputs, mut outputs) = (Vec::new(), Vec::new());
+        if let Some(resolved) = pads::resolve(&netlist)? {
+            design = Some(Arc::new(std::mem::replace(&mut netlist, resolved.netlist)));
+            netlist.warnings.extend(resolved.warning);
+            (inputs, outputs) = (resolved.inputs, resolved.outputs);
+        }
+        let (own_inputs, own_outputs) = boundary(&netlist, own_ports);
+        inputs.splice(..0, own_inputs);
+        outputs.splice(..0, own_outputs);
+        let black_boxes = black_box_warning(&netlist);
+
         let latches = netlist.latches.len();
-        let clocking = clocking::resolve(&mut netlist, &inputs, &outputs, options)?;
+        let mut circuit = match clocking::resolve(&mut netlist, &inputs, &outputs, options)? {
+            Found::OneClock(clocking) => {
+                let converted_latches = latches - netlist.latches.len();
+                Self {
+                    converted_latches,
+                    ..Self::on_one_clock(netlist, inputs, outputs, clocking)?
+                }
+            }
+            Found::NeedsSteps(guesses) => {
+                Self::in_steps(netlist, inputs, outputs, &guesses, options)?
+            }
+        };
+        circuit.design = design.or(circuit.design);
+        circuit.warnings.extend(black_boxes);
+        Ok(circuit)
+    }
+
+    fn on_one_clock(
+        netlist: Netlist,
+        mut inputs: Vec<Signal>,
+        mut outputs: Vec<Signal>,
+        clocking: Clocking,
+    ) -> Result<Self, Diagnostic> {
         let edge_of = |net| clocking.roots.iter().find(|root| root.net == net).map(|r| r.edge);
         let clocks = inputs.iter().filter_map(|s| Some((s.clone(), edge_of(s.net)?))).collect();
         inputs.retain(|input| edge_of(input.net).is_none());
@@ -122,14 +195,13 @@ impl Circuit {
             warnings.push(Diagnostic::new(cause));
             approximations.push(Approximation::ClockAsData);
         }
-        warnings.extend(black_box_warning(&netlist));
         let order = settling_order(&netlist)?;
         let phases = Phases::new(&netlist, &order, &outputs, &sources);
         outputs.extend(phases::outputs_at_edge(&outputs, &sources));
         Ok(Self {
             order,
             tables: OnceLock::new(),
-            converted_latches: latches - netlist.latches.len(),
+            converted_latches: 0,
             netlist,
             inputs,
             outputs,
@@ -139,27 +211,78 @@ impl Circuit {
             sources,
             phases,
             approximations,
+            design: None,
+            steps: None,
         })
     }
 
-    /// The netlist. Under `single_clock`, its data latches have become flip-flops.
+    fn in_steps(
+        design: Netlist,
+        inputs: Vec<Signal>,
+        mut outputs: Vec<Signal>,
+        guessed_clocks: &[Net],
+        options: &CircuitOptions,
+    ) -> Result<Self, Diagnostic> {
+        let roots = steps::find_roots(&design, &inputs, &outputs, guessed_clocks, options)?;
+        let stepped = steps::build(&design, &roots, options.steps == Steps::Deferred, &mut outputs)?;
+        let (approximations, warnings) = stepped.approximation.into_iter().unzip();
+        let gates = vec![Arc::default(); stepped.declared.len()];
+        let clocking = Clocking { roots: Vec::new(), gates, warnings, approximations };
+        let mut circuit = Self::on_one_clock(stepped.netlist, inputs, outputs, clocking)?;
+        circuit.phases.origins = stepped.origins;
+        circuit.design = Some(Arc::new(design));
+        circuit.steps = Some((stepped.timing, stepped.declared));
+        Ok(circuit)
+    }
+
+    /// The netlist that is simulated. Under `single_clock`, its data latches have become flip-flops.
+    /// With [`Steps`], it is the [design](Self::design) with more logic.
     pub fn netlist(&self) -> &Netlist {
         &self.netlist
     }
 
+    /// The netlist without the logic that stands for its clocks and tri-state drivers. Nets, gates,
+    /// cells and flip-flops have the same ids in both.
+    pub fn design(&self) -> &Netlist {
+        self.design.as_deref().unwrap_or(&self.netlist)
+    }
+
+    /// The clocks, if a cycle of this circuit is a [step](Steps).
+    pub fn timing(&self) -> Option<&Timing> {
+        self.steps.as_ref().map(|steps| &steps.0)
+    }
+
+    /// How many of the flip-flops, from the first, can be upset. In [steps](Steps), those are the
+    /// design's flip-flops and then its latches. The rest hold the levels of clocks.
+    pub fn stored_bits(&self) -> usize {
+        self.timing().map_or(self.flip_flop_count(), |timing| timing.stores.len())
+    }
+
+    /// The names of those.
+    pub fn stored_names(&self) -> Vec<String> {
+        (0..self.stored_bits()).map(|index| self.netlist.flip_flop_name(index)).collect()
+    }
+
+    /// Each flip-flop with the nets, resets and start value that the design gives it. The clock of a
+    /// latch is the edge on which it closes.
+    pub fn declared_flip_flops(&self) -> &[FlipFlop] {
+        self.steps.as_ref().map_or(&self.netlist.flip_flops, |steps| &steps.1)
+    }
+
     /// The data inputs: port bits as declared, from left to right and without the clock, then the
-    /// outputs of black boxes.
+    /// outputs of black boxes, and then what the outside gives each tri-state pad.
     pub fn inputs(&self) -> &[Signal] {
         &self.inputs
     }
 
-    /// The outputs: port bits as declared, then the inputs of black boxes, and then again those of
-    /// both that are also seen [at the edge](Signal::at_edge).
+    /// The outputs: port bits as declared, then the inputs of black boxes, then the
+    /// [implied](Signal::is_implied) ones, and then again those that are also seen [at the edge](Signal::at_edge).
     pub fn outputs(&self) -> &[Signal] {
         &self.outputs
     }
 
-    /// The clock inputs with their active edges: none if the clock is implicit, and several only
+    /// The clock inputs with their active edges: none if the clock is implicit or the circuit has
+    /// [`timing`](Self::timing), and several only
     /// under `single_clock`.
     pub fn clocks(&self) -> impl ExactSizeIterator<Item = (&Signal, Edge)> {
         self.clocks.iter().map(|(signal, edge)| (signal, *edge))
@@ -182,12 +305,12 @@ impl Circuit {
 
     /// The state in cycle 0: each flip-flop's declared value, else its reset value, else 0.
     pub fn initial_state(&self) -> Vec<bool> {
-        self.netlist.flip_flops.iter().map(|f| f.known_start().unwrap_or(false)).collect()
+        self.declared_flip_flops().iter().map(|f| f.known_start().unwrap_or(false)).collect()
     }
 
     /// The number of flip-flops that start at 0 only by assumption.
     pub fn assumed_initial_values(&self) -> usize {
-        self.netlist.flip_flops.iter().filter(|f| f.known_start().is_none()).count()
+        self.declared_flip_flops().iter().filter(|f| f.known_start().is_none()).count()
     }
 
     /// The inputs, by index, that do nothing but set or reset flip-flops asynchronously, each with
@@ -252,18 +375,23 @@ impl Circuit {
         Some((clock, is_inverted))
     }
 
+    /// For each input, whether a change of it can act without a clock edge, and outlast itself.
+    pub fn inputs_that_act_at_once(&self) -> Vec<bool> {
+        resets::inputs_that_act_at_once(self)
+    }
+
     /// The number of latches that `single_clock` turned into flip-flops.
     pub fn converted_latches(&self) -> usize {
         self.converted_latches
     }
 }
 
-fn refuse_unsupported(netlist: &Netlist) -> Result<(), Diagnostic> {
-    const TRI_STATE: &str = "the design has a tri-state driver, which is not modelled";
+fn refuse_unsupported(netlist: &Netlist, takes_tri_states: bool) -> Result<(), Diagnostic> {
+    const TRI_STATE: &str = "the design has a tri-state driver, which is not modelled here";
 
     let mut found = netlist.opaque_cells().filter_map(|(id, cell)| match &cell.cell_type.class {
         CellClass::Unsupported(reason) => Some((id, reason.as_str(), &cell.cell_type.name)),
-        CellClass::TriState => Some((id, TRI_STATE, &cell.cell_type.name)),
+        CellClass::TriState if !takes_tri_states => Some((id, TRI_STATE, &cell.cell_type.name)),
         _ => None,
     });
     let Some((cell, reason, first_type)) = found.next() else { return Ok(()) };
@@ -277,8 +405,8 @@ fn refuse_unsupported(netlist: &Netlist) -> Result<(), Diagnostic> {
     Err(problem.with_help(format!("{} cannot be analysed either", words::some_names(others))))
 }
 
-/// All bits that enter, clocks too, and all that leave.
-fn boundary(netlist: &Netlist) -> (Vec<Signal>, Vec<Signal>) {
+/// All bits that enter, clocks too, and all that leave: through so many ports, and black boxes.
+fn boundary(netlist: &Netlist, ports: usize) -> (Vec<Signal>, Vec<Signal>) {
     let (mut inputs, mut outputs) = (Vec::new(), Vec::new());
     let mut entered = vec![false; netlist.net_count()];
     let mut add = |signal: Signal, direction, is_driver: bool| {
@@ -288,15 +416,22 @@ fn boundary(netlist: &Netlist) -> (Vec<Signal>, Vec<Signal>) {
             outputs.push(signal);
         }
     };
-    for (index, port) in netlist.ports.iter().enumerate() {
+    for (index, port) in netlist.ports[..ports].iter().enumerate() {
         let wire = netlist.wire(port.wire);
         for (position, &net) in wire.nets.iter().enumerate().rev() {
-            let signal =
-                Signal { name: wire.bit_name(position), net, is_port: true, at_edge: false };
+            let signal = Signal {
+                name: wire.bit_name(position),
+                net,
+                is_port: true,
+                at_edge: false,
+                is_implied: false,
+            };
             add(signal, port.direction, netlist.driver(net) == Driver::Port(index as u32));
         }
     }
-    for (id, cell) in netlist.opaque_cells() {
+    let boxes =
+        netlist.opaque_cells().filter(|(_, cell)| cell.cell_type.class != CellClass::TriState);
+    for (id, cell) in boxes {
         let instance = netlist.cell_name(id);
         let instance =
             instance.unwrap_or_else(|| format!("{}${}", cell.cell_type.name, id.index()));
@@ -307,7 +442,7 @@ fn boundary(netlist: &Netlist) -> (Vec<Signal>, Vec<Signal>) {
                 let drives =
                     pin.direction != Direction::Input && netlist.driver(net) == Driver::Opaque(id);
                 add(
-                    Signal { name, net, is_port: false, at_edge: false },
+                    Signal { name, net, is_port: false, at_edge: false, is_implied: false },
                     Direction::Output,
                     drives,
                 );

@@ -67,6 +67,9 @@ pub struct Phases {
     pub at_edge: Vec<Step>,
     /// The gates between flip-flops and asynchronous controls, and the flip-flops at both ends.
     pub after_edge: Vec<Step>,
+    /// A circuit in steps has copies of gates instead. For each of its nets, the design's net of which
+    /// it is a copy, or else itself.
+    pub(super) origins: Vec<Net>,
 }
 
 impl Phases {
@@ -103,6 +106,16 @@ impl Phases {
         phases
     }
 
+    /// The place of the design that a place is, or is a copy of.
+    #[inline]
+    pub fn origin(&self, place: Place) -> Place {
+        let origin = |net: Net| self.origins.get(net.index()).copied().unwrap_or(net);
+        match place {
+            Place::Net(net) => Place::Net(origin(net)),
+            Place::Pin(cell, net) => Place::Pin(cell, origin(net)),
+        }
+    }
+
     /// The places that a fault must strike in more than one phase.
     pub fn places(&self, netlist: &Netlist) -> FxHashSet<Place> {
         let mut places = FxHashSet::default();
@@ -120,6 +133,15 @@ impl Phases {
             };
             places.extend(inputs.into_iter().map(|net| Place::Pin(cell, net)));
             places.insert(Place::Net(output));
+        }
+        if !self.origins.is_empty() {
+            let read = netlist.gates().flat_map(|(_, gate)| {
+                gate.inputs.iter().map(move |&net| Place::Pin(gate.cell, net))
+            });
+            let stored = netlist.flip_flops.iter().map(|f| Place::Pin(f.cell, f.d));
+            let all = netlist.nets().map(Place::Net).chain(read).chain(stored);
+            places
+                .extend(all.filter_map(|at| Some(self.origin(at)).filter(|&origin| origin != at)));
         }
         places
     }

@@ -197,7 +197,9 @@ pub fn write_with(
         #[cfg(not(feature = "formats"))]
         _ => return Err(needs_feature(path)),
     };
-    let circuit = crate::Circuit::with_options(netlist.clone(), &options.circuit)?;
+    // These formats have one clock and two levels.
+    let one_clock = crate::CircuitOptions { steps: crate::Steps::Never, ..options.circuit.clone() };
+    let circuit = crate::Circuit::with_options(netlist.clone(), &one_clock)?;
     let mut plain = Plain::new(&circuit, is_legal, format == Format::Blif);
     files::write(path, |out| writer(&mut plain, out))?;
     if !options.keep.is_empty() {

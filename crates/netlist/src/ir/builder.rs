@@ -232,7 +232,7 @@ impl Builder {
     }
 
     /// The open cell, else a new primitive.
-    fn owner(&mut self) -> CellId {
+    pub(crate) fn owner(&mut self) -> CellId {
         self.open_cell.unwrap_or_else(|| self.push_cell(PRIMITIVE, "", &[]))
     }
 

@@ -75,6 +75,10 @@ impl Span {
         Self { start, end: narrow(store.len()) }
     }
 
+    pub(crate) fn of_mut<T>(self, store: &mut [T]) -> &mut [T] {
+        &mut store[self.start as usize..self.end as usize]
+    }
+
     pub(crate) fn of<T>(self, store: &[T]) -> &[T] {
         &store[self.start as usize..self.end as usize]
     }

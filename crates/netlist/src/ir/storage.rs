@@ -158,7 +158,7 @@ impl FlipFlop {
     }
 }
 
-/// A level-sensitive latch. Analyses accept one only as part of a clock gate.
+/// A level-sensitive latch. Unless it is part of a clock gate, it needs [`Steps`](crate::Steps).
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Latch {

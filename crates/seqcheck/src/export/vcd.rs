@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use base::words;
 use logic::{Lit, Machine, everywhere};
 use netlist::writers::vcd::{Variable, Vcd};
-use netlist::{BitRange, Circuit, Edge};
+use netlist::{BitRange, Circuit, Edge, Edges};
 
 use super::IMPLICIT_CLOCK;
 use crate::Witness;
@@ -33,12 +33,24 @@ pub fn write_vcd(circuit: &Circuit, witness: &Witness, out: &mut dyn Write) -> i
             signals.push((port.name.clone(), lit));
         }
     }
+    // Like the one clock, each of several has its edge in the middle of the step.
+    for clock in circuit.timing().into_iter().flat_map(|timing| &timing.clocks) {
+        let (before, after) = match clock.edges {
+            Edges::Both(level) => (machine.state[level], machine.next[level]),
+            Edges::One(edge) => {
+                let idle = edge == Edge::Falling;
+                (Lit::constant(idle), machine.inputs[clock.input] ^ idle)
+            }
+        };
+        signals[clock.input].1 = before;
+        at_edge.insert(&circuit.inputs()[clock.input].name, after);
+    }
     let name = circuit.netlist().flip_flop_name(witness.flip_flop());
     if signals.iter().all(|signal| signal.0 != name) {
         signals.push((name, upset));
     }
     let mut clocks: Vec<_> = circuit.clocks().map(|(clock, edge)| (&*clock.name, edge)).collect();
-    if clocks.is_empty() {
+    if clocks.is_empty() && circuit.timing().is_none() {
         clocks.push((IMPLICIT_CLOCK, Edge::Rising));
     }
 

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use base::{Diagnostic, words};
 use logic::{Lit, Machine};
 use netlist::writers::verilog::{identifier, write_module};
-use netlist::{Builder, Circuit, Edge, FlipFlop, Function, Net};
+use netlist::{Builder, Circuit, Edge, Edges, FlipFlop, Function, Net};
 
 use super::{IMPLICIT_CLOCK, word};
 use crate::Witness;
@@ -141,13 +141,17 @@ fn plain_logic(machine: &Machine) -> Result<Circuit, Diagnostic> {
 /// flip-flops by assigning to their names, so each must be a `reg` there.
 ///
 /// # Errors
-/// Those of `out`, and [`io::ErrorKind::Unsupported`] if the circuit has black boxes.
+/// Those of `out`, and [`io::ErrorKind::Unsupported`] if the circuit has black boxes or pads.
 pub fn write_wrapper(circuit: &Circuit, out: &mut dyn Write) -> io::Result<()> {
     if circuit.inputs().iter().chain(circuit.outputs()).any(|signal| !signal.is_port) {
         let problem = Diagnostic::new("a wrapper cannot drive the pins of black boxes");
         return Err(io::Error::new(io::ErrorKind::Unsupported, problem));
     }
-    let netlist = circuit.netlist();
+    if circuit.outputs().iter().any(|output| output.is_implied) {
+        let problem = Diagnostic::new("a wrapper cannot see whether a tri-state driver is on");
+        return Err(io::Error::new(io::ErrorKind::Unsupported, problem));
+    }
+    let netlist = circuit.design();
     let mut terminals: HashMap<String, String> = HashMap::new();
     for (bus, signals) in [("out", circuit.outputs()), ("in", circuit.inputs())] {
         let bits = signals.iter().enumerate().filter(|(_, bit)| !bit.at_edge);
@@ -157,8 +161,20 @@ pub fn write_wrapper(circuit: &Circuit, out: &mut dyn Write) -> io::Result<()> {
         let level = if edge == Edge::Rising { "clock" } else { "~clock" };
         terminals.insert(clock.name.clone(), level.to_owned());
     }
+    let mut clock_lines = String::new();
+    for clock in circuit.timing().into_iter().flat_map(|timing| &timing.clocks) {
+        let index = clock.input;
+        clock_lines += &match clock.edges {
+            Edges::One(Edge::Rising) => format!("  wire clock{index} = clock & in[{index}];\n"),
+            Edges::One(Edge::Falling) => format!("  wire clock{index} = ~(clock & in[{index}]);\n"),
+            Edges::Both(_) => format!(
+                "  reg clock{index} = 0;\n  always @(posedge clock) clock{index} = clock{index} ^ in[{index}];\n"
+            ),
+        };
+        terminals.insert(circuit.inputs()[index].name.clone(), format!("clock{index}"));
+    }
     let mut connections = Vec::new();
-    if circuit.clocks().len() == 0 && circuit.flip_flop_count() > 0 {
+    if circuit.clocks().len() == 0 && circuit.flip_flop_count() > 0 && circuit.timing().is_none() {
         connections.push(format!(".{IMPLICIT_CLOCK}(clock)"));
     }
     for port in netlist.ports() {
@@ -172,6 +188,7 @@ pub fn write_wrapper(circuit: &Circuit, out: &mut dyn Write) -> io::Result<()> {
         connections.push(format!(".{}({{{}}})", identifier(wire.name), bits.join(", ")));
     }
     write_header(circuit, out)?;
+    write!(out, "{clock_lines}")?;
     writeln!(
         out,
         "  {} dut (\n    {}\n  );",
@@ -184,7 +201,7 @@ pub fn write_wrapper(circuit: &Circuit, out: &mut dyn Write) -> io::Result<()> {
     let register = |name: &String| {
         name.split('.').fold("dut".to_owned(), |path, part| format!("{path}.{}", indexed(part)))
     };
-    write_tasks(circuit, &circuit.flip_flop_names().iter().map(register).collect::<Vec<_>>(), out)
+    write_tasks(circuit, &circuit.stored_names().iter().map(register).collect::<Vec<_>>(), out)
 }
 
 fn write_tasks(circuit: &Circuit, registers: &[String], out: &mut dyn Write) -> io::Result<()> {

@@ -127,6 +127,9 @@ impl fmt::Display for Method {
 /// Robust and vulnerable are certain. Which flip-flops stay unknown, and which method and witness
 /// come first, depend on the speed of the machine.
 ///
+/// If the circuit has [timing](Circuit::timing), its clocks are free: robust holds for all orders
+/// of their edges, and a witness says in its inputs which it needs.
+///
 /// If the circuit is [approximate](Circuit::fidelity), a flip-flop is robust only if no wire leads
 /// from it to an output, and a witness is certain only if the circuit
 /// [has only real runs](Fidelity::has_only_real_runs).
@@ -148,7 +151,7 @@ pub fn prove(circuit: &Circuit, options: &ProveOptions) -> Result<Vec<Verdict>, 
     let deadline = Instant::now().checked_add(options.time_limit);
     let subject = Subject::new(circuit, &options.workload)?;
     let machine = subject.machine.cone(&subject.machine.outputs);
-    let count = circuit.flip_flop_count();
+    let count = circuit.stored_bits();
     let wanted = options.flip_flops.clone().unwrap_or_else(|| (0..count).collect());
     if let Some(index) = wanted.iter().find(|&&index| index >= count) {
         return Err(base::Diagnostic::new(format!("there is no flip-flop {index}")).into());

@@ -66,7 +66,7 @@ pub fn choose(
     goal: Goal,
     options: &Options,
 ) -> Result<Selection, Error> {
-    if risks.len() != circuit.flip_flop_count() {
+    if risks.len() != circuit.stored_bits() {
         return Err(Error::input("give one risk for each flip-flop"));
     }
     risks.iter().try_for_each(|&risk| check_amount(risk, || "a risk".into()))?;
@@ -76,8 +76,8 @@ pub fn choose(
         if plan.modules.is_empty() { 0.0 } else { insert(circuit, &plan, options)?.overhead };
     let mut scratch = Rebuild::new(circuit, options, options.hardened_cell.is_some())?;
     let regions = Regions::new(&scratch, &plan.modules)?;
-    let copied: Vec<bool> =
-        circuit.netlist().flip_flops().iter().map(|f| regions.contains(f.cell())).collect();
+    let stored = &circuit.declared_flip_flops()[..circuit.stored_bits()];
+    let copied: Vec<bool> = stored.iter().map(|f| regions.contains(f.cell())).collect();
     let mut warnings = Vec::new();
     let candidates = candidates(&mut scratch, &copied, &mut warnings)?;
 
@@ -166,7 +166,7 @@ fn modules(
     circuit: &Circuit,
     options: &Options,
 ) -> Result<Vec<(netlist::ScopeId, Redundancy)>, Error> {
-    let netlist = circuit.netlist();
+    let netlist = circuit.design();
     let mut modules = Vec::new();
     for (pattern, copies) in &options.modules {
         let redundancy = Redundancy::modular(*copies, Voter::default())?;
@@ -195,7 +195,7 @@ fn candidates(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Candidate>, Error> {
     let (circuit, options) = (scratch.circuit, scratch.options);
-    let names = circuit.flip_flop_names();
+    let names = circuit.stored_names();
     let index_of_names = base::NameIndex::new(&names);
     let mut excluded = vec![false; names.len()];
     for pattern in &options.exclude {
@@ -208,6 +208,17 @@ fn candidates(
             return Err(Error::input(format!("`{name}` is excluded, but its module is copied")));
         }
         matched.into_iter().for_each(|index| excluded[index] = true);
+    }
+    if !options.synchronisers {
+        let mut stages = circuit.domains().synchronisers.concat();
+        stages.retain(|&stage| !std::mem::replace(&mut excluded[stage], true));
+        if !stages.is_empty() {
+            let stages = words::some_names(stages.iter().map(|&stage| &names[stage]));
+            let note = format!(
+                "the synchronisers {stages} are left alone, since replicas could resolve differently"
+            );
+            warnings.push(Diagnostic::new(note).with_help("--synchronisers hardens them too"));
+        }
     }
     let cell = options.hardened_cell.iter().map(|cell| (Treatment::Cell, cell.residual.get()));
     let treatments: Vec<(Treatment, f64)> = cell.chain([(Treatment::Tmr, 0.0)]).collect();
@@ -258,7 +269,10 @@ fn price(
     index: usize,
     treatment: Treatment,
 ) -> Result<(f64, Pieces), Error> {
-    let cell = scratch.source.flip_flops()[index].cell();
+    let cell = scratch.circuit.declared_flip_flops()[index].cell();
+    if index >= scratch.source.flip_flops().len() {
+        return Err(scratch.source.problem_at(cell, "a latch cannot be hardened").into());
+    }
     scratch.area = 0.0;
     let built = scratch
         .harden_cell(cell, &|other| if other == index { treatment } else { Treatment::None });

@@ -45,7 +45,7 @@ pub struct Plan {
 impl Plan {
     /// The same treatment for every flip-flop, and no copies of modules.
     pub fn uniform(circuit: &Circuit, treatment: Treatment) -> Self {
-        Self { flip_flops: vec![treatment; circuit.flip_flop_count()], modules: Vec::new() }
+        Self { flip_flops: vec![treatment; circuit.stored_bits()], modules: Vec::new() }
     }
 }
 
@@ -76,8 +76,10 @@ pub struct Options {
     pub library: Option<Library>,
     /// A cell of that library to offer beside triplication.
     pub hardened_cell: Option<HardenedCell>,
-    /// Flip-flops that [`choose`] leaves alone, such as synchronisers.
+    /// Flip-flops that [`choose`] leaves alone.
     pub exclude: Vec<Pattern>,
+    /// Lets [`choose`] take the [synchronisers](netlist::Domains::synchronisers) between clocks too.
+    pub synchronisers: bool,
     /// Makes [`choose`] treat all bits of a register alike.
     pub whole_registers: bool,
     /// Instances that [`choose`] copies in any case, each with the number of copies.
@@ -120,9 +122,12 @@ pub struct Hardened {
 /// # Errors
 /// The plan does not suit the circuit, or asks for something that cannot be built.
 pub fn insert(circuit: &Circuit, plan: &Plan, options: &Options) -> Result<Hardened, Error> {
-    let netlist = circuit.netlist();
-    if plan.flip_flops.len() != circuit.flip_flop_count() {
+    let netlist = circuit.design();
+    if plan.flip_flops.len() != circuit.stored_bits() {
         return Err(Error::input("the plan needs one treatment for each flip-flop"));
+    }
+    if plan.flip_flops[netlist.flip_flops().len()..].iter().any(|&of| of != Treatment::None) {
+        return Err(Error::input("a latch cannot be hardened"));
     }
     let mut rebuild = Rebuild::new(circuit, options, plan.flip_flops.contains(&Treatment::Cell))?;
     let regions = regions::Regions::new(&rebuild, &plan.modules)?;

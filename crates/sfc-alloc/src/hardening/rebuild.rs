@@ -58,12 +58,15 @@ impl<'a> Rebuild<'a> {
         needs_clock: bool,
     ) -> Result<Self, Error> {
         if circuit.converted_latches() > 0 {
-            let problem = Diagnostic::new("a design with data latches cannot be hardened");
-            return Err(problem.with_help("make their modules black boxes").into());
+            let problem = Diagnostic::new(
+                "a design whose data latches count as flip-flops cannot be hardened",
+            );
+            return Err(problem.with_help("leave out --single-clock").into());
         }
-        let source = circuit.netlist();
+        let source = circuit.design();
         let mut builder = skeleton(source);
-        let added_clock = (needs_clock && circuit.clocks().len() == 0).then(|| {
+        let has_clock = circuit.clocks().len() > 0 || circuit.timing().is_some();
+        let added_clock = (needs_clock && !has_clock).then(|| {
             let mut name = "clk".to_owned();
             while source.find_net(&name).is_some() {
                 name.push('_');
@@ -107,7 +110,9 @@ impl<'a> Rebuild<'a> {
         for (cell, _) in source.cells() {
             rebuild.inputs_of(cell).iter().for_each(|net| rebuild.is_read[net.index()] = true);
         }
-        circuit.outputs().iter().for_each(|output| rebuild.is_read[output.net.index()] = true);
+        let ports = source.ports().iter().filter(|port| port.direction != Direction::Input);
+        let shown = ports.flat_map(|port| source.wire(port.wire).nets);
+        shown.for_each(|net| rebuild.is_read[net.index()] = true);
         Ok(rebuild)
     }
 

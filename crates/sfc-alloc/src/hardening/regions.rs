@@ -73,6 +73,13 @@ impl Regions {
         if modules.is_empty() {
             return Ok(all);
         }
+        let has_tri_states =
+            source.cells().any(|(_, cell)| cell.cell_type.class == CellClass::TriState);
+        if rebuild.circuit.timing().is_some() || has_tri_states {
+            let cause = "modules can be copied only in a design with one clock, and without data \
+                         latches and tri-state drivers";
+            return Err(Error::input(cause));
+        }
         let is_clock = clock_path(rebuild);
         // A voter in the clock's path would make edges of its own.
         let can_be_copied = |id: CellId| {

@@ -23,7 +23,7 @@ pub(super) fn difference(original: &Circuit, hardened: &Circuit) -> Option<Diffe
 }
 
 fn black_boxes(circuit: &Circuit) -> impl Iterator<Item = (String, &CellType)> {
-    let netlist = circuit.netlist();
+    let netlist = circuit.design();
     let boxes = netlist.cells().filter(|(_, cell)| cell.cell_type.class == CellClass::BlackBox);
     boxes.filter_map(|(id, cell)| Some((netlist.cell_name(id)?, cell.cell_type)))
 }

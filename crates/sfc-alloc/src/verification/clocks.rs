@@ -1,14 +1,16 @@
 //! Whether a proof by cycles holds of the designs themselves.
 //!
-//! With one clock it does. With several, the product lets all tick together. Its proof then still
+//! With one clock it does, and so it does in steps, where the edges are inputs of the product.
+//! If several clocks are taken as one, the product lets all tick together. Its proof then still
 //! holds however the edges really fall, if the flip-flops of each class have the same clock, edge
 //! and asynchronous controls: they store together or not at all, and they store equal values.
 
 use logic::{Lit, Proof, mapped};
-use netlist::{Approximation, Circuit, Edge, Fidelity};
+use netlist::{Approximation, Circuit, CircuitOptions, Edge, Fidelity, Steps};
 
 use super::Options;
 use super::product::Product;
+use crate::Error;
 
 /// When a flip-flop stores.
 #[derive(Clone, Copy)]
@@ -54,6 +56,32 @@ impl<'a> Timing<'a> {
         };
         circuit.netlist().flip_flops().iter().map(of).collect()
     }
+}
+
+/// If either circuit is in steps: both again, so that an input means the same in both.
+pub(super) fn in_the_same_steps(
+    original: &Circuit,
+    hardened: &Circuit,
+) -> Result<Option<[Circuit; 2]>, Error> {
+    if original.timing().is_none() && hardened.timing().is_none() {
+        return Ok(None);
+    }
+    let mut clocks = Vec::new();
+    for circuit in [original, hardened] {
+        let in_steps = circuit.timing().into_iter().flat_map(|timing| &timing.clocks);
+        clocks.extend(in_steps.map(|clock| &circuit.inputs()[clock.input].name));
+        clocks.extend(circuit.clocks().map(|(clock, _)| &clock.name));
+    }
+    let again = |circuit: &Circuit| {
+        let ports = || circuit.inputs().iter().chain(circuit.clocks().map(|(clock, _)| clock));
+        let own = clocks.iter().filter(|&&name| ports().any(|port| port.name == *name));
+        let mut options = CircuitOptions::default();
+        options.steps = Steps::EveryEdge;
+        options.more_clocks = own.map(|&name| name.clone()).collect();
+        options.clock = options.more_clocks.first().cloned();
+        Circuit::with_options(circuit.design().clone(), &options)
+    };
+    Ok(Some([again(original)?, again(hardened)?]))
 }
 
 /// Whether a difference in the product is one between the designs.

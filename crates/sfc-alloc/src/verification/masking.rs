@@ -36,10 +36,13 @@ pub(super) fn check(product: &Product, proof: Proof, options: &Options) -> Resul
     let split = product.split();
     let mut classes: FxHashMap<Option<usize>, Class> = FxHashMap::default();
     let mut named: Vec<Vec<usize>> = vec![Vec::new(); split];
-    for (source, &leader) in leaders[..split].iter().enumerate() {
+    for (source, &leader) in leaders[..product.original.stored_bits()].iter().enumerate() {
         classes.entry(leader).or_default().originals.push(source);
     }
     for (own, namesake) in (split..).zip(&product.namesakes) {
+        if product.is_clock_level(own) {
+            continue;
+        }
         let class = classes.entry(leaders[own]).or_default();
         class.hardened.push(own);
         match namesake.filter(|&source| leaders[source] == leaders[own]) {
@@ -47,10 +50,15 @@ pub(super) fn check(product: &Product, proof: Proof, options: &Options) -> Resul
             None => class.unnamed.push(own),
         }
     }
+    let levels = (0..leaders.len()).filter(|&index| product.is_clock_level(index));
+    let level_leaders: Vec<Option<usize>> = levels.map(|index| leaders[index]).collect();
     // The proof holds whatever these hold, so an upset that reaches only them is harmless.
     let is_free = |index: usize| {
-        let class = &classes[&leaders[index]];
-        leaders[index].is_some() && class.originals.len() + class.hardened.len() == 1
+        let is_alone = |class: &Class| class.originals.len() + class.hardened.len() == 1;
+        let may_be_free = leaders[index].is_some() && !product.is_clock_level(index);
+        may_be_free
+            && is_alone(&classes[&leaders[index]])
+            && !level_leaders.contains(&leaders[index])
     };
     let is_free: Vec<bool> = (0..leaders.len()).map(is_free).collect();
 
@@ -59,7 +67,7 @@ pub(super) fn check(product: &Product, proof: Proof, options: &Options) -> Resul
         is_wired: product.wired_to_outputs(),
         is_judged: vec![false; leaders.len()],
         masking: Masking {
-            protection: vec![Protection::Unknown; split],
+            protection: vec![Protection::Unknown; product.original.stored_bits()],
             added: Vec::new(),
             lost: Vec::new(),
             merged: Vec::new(),

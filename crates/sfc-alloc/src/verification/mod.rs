@@ -118,7 +118,8 @@ pub struct Verification {
 
 /// Matches the registers of two designs, proves them equivalent, and proves what it can about
 /// single upsets in the second. Every verdict holds of the designs, also where their circuits are
-/// [approximate](Circuit::fidelity); what would not is unknown.
+/// [approximate](Circuit::fidelity); what would not is unknown. If either has
+/// [timing](Circuit::timing), the verdicts hold for all orders of the clocks' edges.
 ///
 /// ```
 /// use sfc_alloc::netlist::{Circuit, Netlist};
@@ -141,12 +142,31 @@ pub fn verify(
     hardened: &Circuit,
     options: &Options,
 ) -> Result<Verification, Error> {
+    let Some([first, second]) = clocks::in_the_same_steps(original, hardened)? else {
+        return compare_designs(original, hardened, options);
+    };
+    let mut verification = compare_designs(&first, &second, options)?;
+    // With one clock, the latches of its gates are no part of the original's circuit.
+    verification.protection.truncate(original.stored_bits());
+    Ok(verification)
+}
+
+fn compare_designs(
+    original: &Circuit,
+    hardened: &Circuit,
+    options: &Options,
+) -> Result<Verification, Error> {
     let mut product = Product::new(original, hardened)?;
     let boxes = boxes::difference(original, hardened);
     let finding = match boxes {
         Some(boxes::Difference { instance, cause, is_certain: true }) => {
             let inputs = vec!["0".repeat(original.inputs().len())];
-            Finding::Refuted(Witness { output: instance, inputs, cause: Some(cause) })
+            Finding::Refuted(Witness {
+                output: instance,
+                inputs,
+                input_order: None,
+                cause: Some(cause),
+            })
         }
         Some(doubt) => match compare_from_each_start(&mut product, options)? {
             Finding::Proved(_) => Finding::Unknown(Some(doubt.cause)),
@@ -158,7 +178,7 @@ pub fn verify(
     let mut verification = Verification {
         equivalence: Equivalence::Unknown,
         obstacle: None,
-        protection: vec![Protection::Unknown; original.flip_flop_count()],
+        protection: vec![Protection::Unknown; original.stored_bits()],
         added: Vec::new(),
         lost_redundancy: Vec::new(),
         assumed_initial_values: original.assumed_initial_values(),
@@ -181,7 +201,7 @@ impl Verification {
         self.protection = masking.protection;
         self.added = masking.added.iter().map(|&(own, harm)| (product.name(own), harm)).collect();
         self.lost_redundancy = names(&masking.lost);
-        let (original, hardened) = (product.original.netlist(), product.hardened.netlist());
+        let (original, hardened) = (product.original.design(), product.hardened.design());
         self.lost_redundancy.extend(logic_copies::merged(original, hardened, &options.copied_nets));
         if !masking.merged.is_empty() {
             let names = words::some_names(names(&masking.merged));

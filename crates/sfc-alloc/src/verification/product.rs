@@ -23,6 +23,8 @@ pub(super) struct Product<'a> {
     /// The start values that are nothing but our guess. No difference may rest on them.
     pub(super) is_guess: Vec<bool>,
     pub(super) timings: Vec<Timing<'a>>,
+    /// For each flip-flop, whether its own clock ticks in the cycle. With one clock, it always does.
+    pub(super) stores: Vec<Lit>,
     /// For each input of the hardened design, the original's. One that has none is unused.
     pub(super) input_sources: Vec<Option<usize>>,
     /// For each output of the original, the hardened design's.
@@ -73,6 +75,8 @@ impl<'a> Product<'a> {
         }
         let timings =
             [Timing::all(original, &first.nets), Timing::all(hardened, &second.nets)].concat();
+        let stores =
+            [when_stored(original, &first.nets), when_stored(hardened, &second.nets)].concat();
         let Start { values: initial, is_guess } =
             start::at_power_up(original, hardened, &namesakes);
         let next = [first.next, second.next].concat();
@@ -84,6 +88,7 @@ impl<'a> Product<'a> {
             hardened_from,
             is_guess,
             timings,
+            stores,
             input_sources,
             output_partners,
             namesakes,
@@ -128,20 +133,36 @@ impl<'a> Product<'a> {
         }
     }
 
-    /// Whether any wire leads from each flip-flop to an output.
+    /// Whether each flip-flop can be upset, and any wire leads from it to an output.
     pub(super) fn wired_to_outputs(&self) -> Vec<bool> {
         let of = |circuit: &Circuit| -> Vec<bool> {
             let netlist = circuit.netlist();
             let is_wired = netlist.fan_in(circuit.outputs().iter().map(|o| o.net), |_, _| true);
-            netlist.flip_flops().iter().map(|flip_flop| is_wired[flip_flop.q.index()]).collect()
+            let wired = netlist.flip_flops().iter().map(|flip_flop| is_wired[flip_flop.q.index()]);
+            wired.enumerate().map(|(index, wired)| wired && index < circuit.stored_bits()).collect()
         };
         [self.original, self.hardened].map(of).concat()
+    }
+
+    /// Whether a flip-flop only holds the level of a clock, and cannot be upset.
+    pub(super) fn is_clock_level(&self, index: usize) -> bool {
+        match index.checked_sub(self.split()) {
+            Some(own) => own >= self.hardened.stored_bits(),
+            None => index >= self.original.stored_bits(),
+        }
     }
 
     /// The number of the hardened design's first flip-flop.
     pub(super) fn split(&self) -> usize {
         self.original.flip_flop_count()
     }
+}
+
+fn when_stored(circuit: &Circuit, nets: &[Lit]) -> Vec<Lit> {
+    let stores = circuit.timing().into_iter().flat_map(|timing| &timing.stores);
+    let mut stores: Vec<Lit> = stores.map(|net| nets[net.index()]).collect();
+    stores.resize(circuit.flip_flop_count(), Lit::TRUE);
+    stores
 }
 
 /// The outputs, without their second entries.

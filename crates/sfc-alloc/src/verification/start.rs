@@ -30,14 +30,14 @@ pub(super) fn at_power_up(
     namesakes: &[Option<usize>],
 ) -> Start {
     let mut values = original.initial_state();
-    let sources = original.netlist().flip_flops();
-    let all_assumed = original.assumed_initial_values() == sources.len();
+    let sources = original.declared_flip_flops();
+    let all_assumed = original.assumed_initial_values() == original.stored_bits();
     // Formats without a clock start at 0 by convention.
     let is_open =
         |flip_flop: &FlipFlop| flip_flop.clock.is_some() && flip_flop.known_start().is_none();
     let mut is_guess: Vec<bool> = sources.iter().map(is_open).collect();
     let is_guessed_anywhere = sources.iter().any(|source| source.clock.is_some());
-    for (flip_flop, &namesake) in hardened.netlist().flip_flops().iter().zip(namesakes) {
+    for (flip_flop, &namesake) in hardened.declared_flip_flops().iter().zip(namesakes) {
         let inferred = match namesake {
             Some(source) if sources[source].initial.is_none() => values[source],
             _ => !all_assumed && flip_flop.known_start() == Some(true),
@@ -57,7 +57,7 @@ pub(super) fn at_power_up(
 /// In a netlist a reset is often plain logic, and mapping to an FPGA declares power-up values where
 /// the original had only a reset. Values that the original declares stay.
 pub(super) fn after_reset(product: &Product) -> Option<AfterReset> {
-    let sources = product.original.netlist().flip_flops();
+    let sources = product.original.declared_flip_flops();
     let [first, second] = [product.original, product.hardened].map(ResetState::of);
     let forced = |state: &Option<ResetState>, index: usize| state.as_ref()?.values[index];
     let left_to_reset = |index: usize| {
@@ -66,7 +66,7 @@ pub(super) fn after_reset(product: &Product) -> Option<AfterReset> {
     };
     let mut values: Vec<Option<bool>> = (0..sources.len()).map(left_to_reset).collect();
     let relies_on_reset = values.iter().any(Option::is_some);
-    let flip_flops = product.hardened.netlist().flip_flops().iter().zip(&product.namesakes);
+    let flip_flops = product.hardened.declared_flip_flops().iter().zip(&product.namesakes);
     for (index, (flip_flop, &namesake)) in flip_flops.enumerate() {
         let mut undeclared = flip_flop.clone();
         undeclared.initial = None;
@@ -96,7 +96,12 @@ pub(super) fn after_reset(product: &Product) -> Option<AfterReset> {
     for &(input, active) in first.iter().flat_map(|state| &state.resets) {
         row[input] = active;
     }
-    let cycles = first.iter().chain(&second).map(|state| state.cycles).max().unwrap_or(0);
+    let mut cycles = first.iter().chain(&second).map(|state| state.cycles).max().unwrap_or(0);
+    if let Some(timing) = product.original.timing() {
+        timing.clocks.iter().for_each(|clock| row[clock.input] = true);
+        // Each edge is a step.
+        cycles *= 2;
+    }
     Some(AfterReset { start, inputs: vec![row; cycles as usize] })
 }
 
@@ -106,17 +111,19 @@ pub(super) fn lost_values(
     hardened: &Circuit,
     namesakes: &[Option<usize>],
 ) -> Option<Diagnostic> {
-    let (sources, flip_flops) = (original.netlist().flip_flops(), hardened.netlist().flip_flops());
+    let (sources, flip_flops) = (original.declared_flip_flops(), hardened.declared_flip_flops());
     let is_undeclared =
         |flip_flop: &FlipFlop| flip_flop.clock.is_some() && flip_flop.initial.is_none();
-    let declares_none = !flip_flops.is_empty() && flip_flops.iter().all(is_undeclared);
+    let stored = &flip_flops[..hardened.stored_bits()];
+    let declares_none = !stored.is_empty() && stored.iter().all(is_undeclared);
     let mut is_dropped = vec![declares_none; sources.len()];
     for (flip_flop, &namesake) in flip_flops.iter().zip(namesakes) {
         if let Some(source) = namesake {
             is_dropped[source] |= is_undeclared(flip_flop);
         }
     }
-    let lost = (0..sources.len()).filter(|&i| is_dropped[i] && sources[i].initial.is_some());
+    let lost =
+        (0..original.stored_bits()).filter(|&i| is_dropped[i] && sources[i].initial.is_some());
     let names = words::some_names(lost.map(|index| original.netlist().flip_flop_name(index)));
     (!names.is_empty()).then(|| {
         Diagnostic::new(format!("only the original declares a start value for {names}"))

@@ -25,6 +25,8 @@ pub(super) struct Tracer<'a> {
     good: Vec<Lit>,
     /// Each node under the current fault. Between faults, this equals `good`.
     faulty: Vec<Lit>,
+    /// For each flip-flop, whether its clock ticks without a fault.
+    stores: Vec<Lit>,
     readers: Vec<Vec<usize>>,
     sinks: Vec<Vec<Sink>>,
     conflicts: u64,
@@ -64,6 +66,7 @@ impl<'a> Tracer<'a> {
         Self {
             copies: names.iter().map(|name| replica_names::copy_of(name).map(Into::into)).collect(),
             faulty: good.clone(),
+            stores: product.stores.iter().map(|&stores| mapped(&good, stores)).collect(),
             conflicts: options.conflicts,
             verdicts: FxHashMap::default(),
             product,
@@ -110,6 +113,7 @@ impl<'a> Tracer<'a> {
     /// value is the good node again, so a sound replica costs a handful of steps.
     fn trace(&mut self, faults: Vec<(usize, Lit)>, excused: &dyn Fn(usize) -> bool) -> Protection {
         let mut queue = BinaryHeap::new();
+        let only_leaf = if let [(leaf, _)] = faults[..] { Some(leaf) } else { None };
         for (leaf, value) in faults {
             self.faulty[leaf] = value;
             queue.push(Reverse(leaf));
@@ -141,7 +145,16 @@ impl<'a> Tracer<'a> {
             else {
                 continue;
             };
-            match self.prover.can_differ(faulty, self.good[node], self.conflicts) {
+            // Until its own clock ticks, an upset is still just that upset, and is masked as it is now.
+            let mut counts = Lit::TRUE;
+            if let [Sink::FlipFlop(index)] = self.sinks[node][..]
+                && only_leaf == Some(self.product.machine.state[index].node())
+            {
+                counts = self.stores[index];
+            }
+            let [faulty, good] =
+                [faulty, self.good[node]].map(|lit| self.prover.and(lit, counts, true));
+            match self.prover.can_differ(faulty, good, self.conflicts) {
                 Some(true) => verdict = harm,
                 Some(false) => {}
                 None => verdict = verdict.max(Protection::Unknown),

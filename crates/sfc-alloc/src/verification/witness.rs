@@ -23,6 +23,10 @@ pub struct Witness {
     pub output: String,
     /// For each cycle, a 0 or 1 for each of the original's data inputs, in port order.
     pub inputs: Vec<String>,
+    /// If the designs were compared in [steps](netlist::Steps): the names of those inputs. A clock is
+    /// among them, starts low, and is 1 in the steps that end with an edge of it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub input_order: Option<Vec<String>>,
     /// The difference, if it lies in a black box and no run can show it. `output` is then that
     /// instance, and `inputs` is one cycle of zeros.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -220,5 +224,7 @@ fn replay(
         original.value(own.net) != hardened.value(other.net)
             || original.value_at_edge(own.net) != hardened.value_at_edge(other.net)
     })?;
-    Some(Witness { output: output.name.clone(), inputs, cause: None })
+    let names = || product.original.inputs().iter().map(|input| input.name.clone()).collect();
+    let input_order = product.original.timing().map(|_| names());
+    Some(Witness { output: output.name.clone(), inputs, input_order, cause: None })
 }

@@ -40,8 +40,14 @@ const EXAMPLES: &[Example] = &[
     Example {
         name: "spacewire",
         about: "a SpaceWire node: RTL, test bench, netlist and a waveform",
-        first_command: "upset harden netlist.v --vcd mixed.vcd.gz --horizon 256 --budget 30% -o hard.v",
+        first_command: "upset harden netlist.v --vcd mixed.vcd.gz --budget 30% -o hard.v",
         files: bundled!("spacewire": "spacewire.v", "spacewire_tb.v", "netlist.v", "mixed.vcd.gz"),
+    },
+    Example {
+        name: "mailbox",
+        about: "bytes that cross between two clocks, with a workload",
+        first_command: "upset rank mailbox.v --workload mailbox.toml",
+        files: bundled!("mailbox": "mailbox.v", "mailbox.toml"),
     },
     Example {
         name: "lockstep",

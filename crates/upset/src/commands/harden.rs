@@ -45,6 +45,9 @@ pub struct Args {
     /// Its extra area, over that of the flip-flop it replaces [default: from the library]
     #[arg(long, value_name = "SHARE", requires = "hardened_cell", value_parser = values::share)]
     cell_cost: Option<f64>,
+    /// Also harden the synchronisers between clocks
+    #[arg(long)]
+    synchronisers: bool,
     /// How to find the rates that the choice rests on
     #[arg(long, value_parser = engines(), default_value = "auto")]
     engine: Engine,
@@ -104,6 +107,8 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     }
     let mut request = HardenRequest::new(args.design.design(), args.goal.goal(), &args.output);
     request.campaign = args.campaign.campaign();
+    request.campaign.periods = args.design.reading.periods();
+    request.synchronisers = args.synchronisers;
     request.plan = args.plan.clone();
     request.engine = args.engine;
     request.ranking = args.ranking.clone();

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use netlist::{CellClass, Circuit, Direction, Edge, Netlist};
+use netlist::{CellClass, Circuit, Direction, Domains, Edge, Edges, Netlist};
 use report::{Page, Table};
 use serde::Serialize;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::context::Context;
 use crate::design::DesignArgs;
@@ -68,6 +68,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     let shown_warnings = netlist.warnings().len();
     let circuit = Circuit::with_options(netlist, &design.clocking);
     json["refusal"] = circuit.as_ref().err().map(ToString::to_string).into();
+    let mut domain_tables = Vec::new();
     match circuit {
         Ok(circuit) => {
             circuit.warnings()[shown_warnings..].iter().for_each(|warning| context.warn(warning));
@@ -77,7 +78,17 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
                 page.fact("clock", format!("{}, {} edge", clock.name, edge(active)));
                 clocks.push(json!({ "name": clock.name, "edge": edge(active) }));
             }
+            for clock in circuit.timing().into_iter().flat_map(|timing| &timing.clocks) {
+                let name = &circuit.inputs()[clock.input].name;
+                let (used, noun) = match clock.edges {
+                    Edges::One(active) => (edge(active), "edge"),
+                    Edges::Both(_) => ("both", "edges"),
+                };
+                page.fact("clock", format!("{name}, {used} {noun}"));
+                clocks.push(json!({ "name": name, "edge": used }));
+            }
             json["clocks"] = clocks.into();
+            domain_tables = describe_domains(&circuit, &mut json);
             json["assumed_initial_values"] = circuit.assumed_initial_values().into();
             if circuit.assumed_initial_values() > 0 {
                 page.fact("flip-flops assumed to start at 0", circuit.assumed_initial_values());
@@ -92,7 +103,64 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     let count = |key| json[key].as_u64().into();
     counts.row(["inputs", "outputs", "flip_flops", "gates"].map(count));
     page.csv_table(counts).table(table);
+    for (heading, table) in domain_tables {
+        page.heading(heading).table(table);
+    }
     Ok(Outcome::new(page, json))
+}
+
+/// Adds the domains, crossings and synchronisers to the JSON. Returns the tables that say something.
+fn describe_domains(circuit: &Circuit, json: &mut Value) -> Vec<(&'static str, Table)> {
+    let Domains { names, of_bit, crossings, synchronisers, .. } = circuit.domains();
+    let name = |bit: usize| circuit.netlist().flip_flop_name(bit);
+
+    let mut domain_table = Table::new(["domain", "bits"]);
+    let mut domains = Vec::new();
+    for (domain, clock) in names.iter().enumerate() {
+        let bits = of_bit.iter().filter(|&&own| own == domain).count();
+        domain_table.row([clock.into(), bits.into()]);
+        domains.push(json!({ "name": clock, "bits": bits }));
+    }
+    json["domains"] = domains.into();
+
+    let mut receivers: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+    for crossing in &crossings {
+        let pair = (crossing.from, of_bit[crossing.bit], crossing.is_related);
+        receivers.entry(pair).or_default().push(crossing.bit);
+    }
+    let mut crossing_table = Table::new(["from", "to", "related", "bits", "synchronised"]);
+    let mut rows = Vec::new();
+    for (&(from, to, is_related), bits) in &receivers {
+        let (from, to) = (&names[from], &names[to]);
+        let synchronised =
+            synchronisers.iter().filter(|chain| bits.binary_search(&chain[0]).is_ok()).count();
+        let related = if is_related { "yes" } else { "no" };
+        crossing_table.row([
+            from.into(),
+            to.into(),
+            related.into(),
+            bits.len().into(),
+            synchronised.into(),
+        ]);
+        let bits: Vec<String> = bits.iter().map(|&bit| name(bit)).collect();
+        rows.push(json!({ "from": from, "to": to, "related": is_related, "bits": bits }));
+    }
+    json["crossings"] = rows.into();
+
+    let chains: Vec<Vec<String>> =
+        synchronisers.iter().map(|chain| chain.iter().map(|&bit| name(bit)).collect()).collect();
+    let mut chain_table = Table::new(["stages", "domain"]);
+    for (stages, chain) in chains.iter().zip(&synchronisers) {
+        chain_table.row([(&stages.join(", ")).into(), (&names[of_bit[chain[0]]]).into()]);
+    }
+    json["synchronisers"] = json!(chains);
+
+    let tables = [
+        (names.len() > 1, "Clock domains", domain_table),
+        (!crossings.is_empty(), "Crossings", crossing_table),
+        (!chains.is_empty(), "Synchronisers", chain_table),
+    ];
+    tables.into_iter().filter(|entry| entry.0).map(|(_, heading, table)| (heading, table)).collect()
 }
 
 /// The most frequent first. Primitives and expressions go by what their gates compute.

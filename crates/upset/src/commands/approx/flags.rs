@@ -149,7 +149,7 @@ impl Args {
             (Some(Function::Add), _) => Reference::Add,
             (Some(Function::Mul), _) => Reference::Multiply,
             (None, Some(file)) => {
-                let mut design = self.reading.design(std::slice::from_ref(file));
+                let mut design = self.reading.one_clock_design(std::slice::from_ref(file));
                 // --top names a module of the approximate circuit.
                 design.reading.top = None;
                 Reference::Circuit(Box::new(design.circuit(context)?))
@@ -218,7 +218,7 @@ impl Args {
 
     pub fn settings(&self, context: &Context) -> Value {
         let text = |file: &PathBuf| file.to_string_lossy().into_owned();
-        let design = self.reading.design(&self.files);
+        let design = self.reading.one_clock_design(&self.files);
         let tolerance = match self.tolerance {
             Tolerance::Symmetric => json!("symmetric"),
             Tolerance::AllRight => json!("all-right"),

@@ -62,7 +62,8 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
         }
     }
     // All are read first, so that a bad file is found before the work.
-    let circuits = designs.iter().map(|files| args.reading.design(files).circuit(context));
+    let circuits =
+        designs.iter().map(|files| args.reading.one_clock_design(files).circuit(context));
     let circuits = circuits.collect::<Result<Vec<_>, _>>()?;
     let mut subjects = Vec::new();
     for (files, circuit) in designs.into_iter().zip(circuits) {

@@ -86,7 +86,9 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
 
 fn blocks(args: &Args, context: &Context) -> Result<Vec<Block>, Failure> {
     if !args.files.is_empty() {
-        return Ok(vec![Block::from_circuit(&args.reading.design(&args.files).circuit(context)?)?]);
+        return Ok(vec![Block::from_circuit(
+            &args.reading.one_clock_design(&args.files).circuit(context)?,
+        )?]);
     }
     let all = Block::of_processor();
     if args.block.is_empty() {

@@ -115,7 +115,10 @@ impl MachineArgs {
             }
             Self { design, .. } => {
                 let files: Vec<_> = design.iter().map(Into::into).collect();
-                Machine::from_circuit(&self.reading.design(&files).circuit(context)?, limit)
+                Machine::from_circuit(
+                    &self.reading.one_clock_design(&files).circuit(context)?,
+                    limit,
+                )
             }
         }?)
     }

@@ -67,6 +67,11 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
         .map(|(input, bias)| format!("{}={}", input.name, bias.get()))
         .collect();
     options.workload.assumptions(&circuit).iter().for_each(|assumption| context.warn(assumption));
+    let has_periods =
+        !args.design.reading.periods().is_empty() || !options.workload.periods.is_empty();
+    if has_periods && free_clocks(&circuit).len() > 1 {
+        context.warn(&"the verdicts are for all clock ratios, and a witness may need others than those given");
+    }
     args.exports.prepare()?;
 
     let mut digest = Digest::default();
@@ -80,7 +85,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
         }
     }
     args.farm.run(&digest, context, || {
-        let own = args.farm.own((0..circuit.flip_flop_count()).collect());
+        let own = args.farm.own((0..circuit.stored_bits()).collect());
         let limit = Duration::try_from_secs_f64(args.time_limit).unwrap_or(Duration::MAX);
         options.time_limit = limit.saturating_sub(started.elapsed());
         (options.seed, options.progress) = (context.seed, context.progress.clone());
@@ -97,6 +102,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
             assumed_initial_values: circuit.assumed_initial_values(),
             rows: verdicts.iter().zip(evidence).map(row).collect(),
             held,
+            free_clocks: free_clocks(&circuit),
             doubts: doubts(&circuit),
             seconds,
             settings: Map::from_iter([
@@ -108,6 +114,12 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
             ]),
         })
     })
+}
+
+/// The clocks whose edges are inputs of the proof.
+fn free_clocks(circuit: &Circuit) -> Vec<String> {
+    let clocks = circuit.timing().into_iter().flat_map(|timing| &timing.clocks);
+    clocks.map(|clock| circuit.inputs()[clock.input].name.clone()).collect()
 }
 
 /// What the verdicts cannot be, where the circuit is not the design.

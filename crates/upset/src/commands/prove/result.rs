@@ -17,6 +17,9 @@ pub struct Proof {
     pub rows: Vec<Row>,
     /// The inputs that the verdicts assume to be pinned, as `PORT=LEVEL`.
     pub held: Vec<String>,
+    /// The clocks whose edges may come in any order.
+    #[serde(default)]
+    pub free_clocks: Vec<String>,
     /// What could overturn the verdicts.
     #[serde(default)]
     pub doubts: Vec<String>,
@@ -106,10 +109,11 @@ impl Part for Proof {
 impl Answer for Proof {
     fn page(&self) -> Page {
         let [unknown, robust, vulnerable] = self.counts();
+        let ratios = if self.free_clocks.len() > 1 { ", at any clock ratios" } else { "" };
         let mut page = Page::new(
             format!("Proofs for {}", self.design),
             format!(
-                "Of {}, {robust} proved robust (no upset can ever change an output), {vulnerable} \
+                "Of {}, {robust} proved robust (no upset can ever change an output{ratios}), {vulnerable} \
                  shown vulnerable, {unknown} unknown.",
                 base::words::count(self.rows.len(), "flip-flop", "flip-flops")
             ),
@@ -119,6 +123,9 @@ impl Answer for Proof {
         page.fact("flip-flops assumed to start at 0", self.assumed_initial_values);
         if !self.held.is_empty() {
             page.fact("held inputs", self.held.join(", "));
+        }
+        if !self.free_clocks.is_empty() {
+            page.fact("cycles are the steps between edges of", self.free_clocks.join(", "));
         }
         let mut order: Vec<_> = self.rows.iter().collect();
         order.sort_by_key(|row| row.verdict);
@@ -151,6 +158,7 @@ impl Answer for Proof {
         };
         let mut json = Value::from(self.settings.clone());
         json["doubts"] = self.doubts.clone().into();
+        json["free_clocks"] = self.free_clocks.clone().into();
         json["held"] = self.held.clone().into();
         json["assumed_initial_values"] = self.assumed_initial_values.into();
         json["seconds"] = self.seconds.into();
