@@ -68,7 +68,8 @@ impl Diagnosis {
                     Some(Difference { register, cycle, time: sample.time, recorded, follows_race });
             }
         }
-        self.has_raced = sample.changes.iter().any(|change| change.0 < inputs);
+        self.has_raced =
+            sample.changes.iter().any(|&(bit, level)| bit < inputs && level != sample.levels[bit]);
     }
 
     /// Adds what was found to the report of a wrong output.

@@ -98,6 +98,7 @@ struct Forced {
 }
 
 /// For each input, how many flip-flops it forces in one cycle when it is 0, and when it is 1.
+#[cfg(feature = "formats")]
 pub fn forced_counts(circuit: &Circuit) -> Vec<[usize; 2]> {
     let machine = ticking(circuit);
     let all: Vec<usize> = (0..machine.inputs.len()).collect();

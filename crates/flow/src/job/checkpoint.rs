@@ -57,7 +57,7 @@ impl<'a> CheckpointFile<'a> {
             first_release_reader: bool,
         }
         stored::read::<Marked>(path, "checkpoint", VERSION)
-                .is_ok_and(|own| own.first_release_reader)
+            .is_ok_and(|own| own.first_release_reader)
     }
 
     /// Reads the file, or starts it. One of another campaign is refused, and left as it is.

@@ -63,7 +63,9 @@ impl Job {
         let checkpoint = self.checkpoint.as_deref();
         checkpoint.map(base::files::will_update).transpose()?;
         let mut design = self.design.clone();
-        if self.completes_version_1 || checkpoint.is_some_and(CheckpointFile::needs_first_release_reader) {
+        if self.completes_version_1
+            || checkpoint.is_some_and(CheckpointFile::needs_first_release_reader)
+        {
             design.reading.reader = netlist::Reader::FirstRelease;
         }
         Ok(design)

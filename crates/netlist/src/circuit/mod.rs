@@ -224,7 +224,8 @@ impl Circuit {
         options: &CircuitOptions,
     ) -> Result<Self, Diagnostic> {
         let roots = steps::find_roots(&design, &inputs, &outputs, guessed_clocks, options)?;
-        let stepped = steps::build(&design, &roots, options.steps == Steps::Deferred, &mut outputs)?;
+        let stepped =
+            steps::build(&design, &roots, options.steps == Steps::Deferred, &mut outputs)?;
         let (approximations, warnings) = stepped.approximation.into_iter().unzip();
         let gates = vec![Arc::default(); stepped.declared.len()];
         let clocking = Clocking { roots: Vec::new(), gates, warnings, approximations };

@@ -151,7 +151,8 @@ fn proofs_hold_for_all_clock_ratios() {
     let proof = folder.json("prove prove_two_clocks.v --witness --waveforms w");
     assert_eq!(proof["free_clocks"], json!(["ca", "cb"]));
     assert_eq!(row(&proof["flip_flops"], "secret")["verdict"], "vulnerable");
-    assert!(folder.read("w/2-secret.vcd").contains(" cb "));
+    let witness = row(&proof["flip_flops"], "secret")["waveform"].as_str().unwrap();
+    assert!(folder.read(witness).contains(" cb "));
     assert_eq!(folder.json("prove divclk.v")["vulnerable"], 2);
 
     for designs in [
@@ -208,4 +209,34 @@ fn a_loop_that_no_clock_cuts_is_refused() {
          endmodule",
     )]);
     folder.refuses("rank loop.v", "a loop runs through the latch");
+}
+
+#[test]
+fn a_pad_is_a_value_an_enable_and_an_input() {
+    let folder = cases();
+    assert_near(&folder.json("rank tristate.v"), "pull", 1.0);
+    // Without the pin itself, `oe` still shows through `s` whenever the outside is high.
+    assert_near(&folder.json("rank open_drain.v --ignore sda"), "oe", 0.5);
+    assert_near(&folder.json("rank open_drain.v --ignore sda --hold sda=0"), "oe", 0.0);
+    assert_eq!(folder.json("harden tristate.v --protect 100% -o hard.v")["proved"], true);
+    assert!(folder.read("hard.v").contains("1'bz"));
+}
+
+#[test]
+fn two_drivers_at_once_are_a_failure() {
+    let folder = Folder::with(&[(
+        "bus.v",
+        "module m(input clk, s, output y); reg a = 0, b = 1; wire bus;
+           always @(posedge clk) begin a <= s; b <= !s; end
+           assign bus = a ? 1'b0 : 1'bz;
+           assign bus = b ? 1'b0 : 1'bz;
+           assign y = bus;
+         endmodule",
+    )]);
+    let result = folder.json("rank bus.v");
+    assert_near(&result, "a", 0.5);
+    assert_eq!(
+        folder.json("prove bus.v --witness")["flip_flops"][0]["witness"]["output"],
+        "y$conflict"
+    );
 }

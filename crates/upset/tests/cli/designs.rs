@@ -60,6 +60,8 @@ fn info_describes_what_analyses_refuse() {
     let folder = Folder::with(&[("a.blif", ".inputs d g\n.outputs q\n.latch d q ah g\n.end\n")]);
     let info = folder.json("info a.blif");
     assert_eq!(info["latches"], 1);
-    assert!(info["refusal"].as_str().unwrap().contains("latch: `q`"));
+    assert!(info["refusal"].is_null());
+    folder.write("b.blif", ".inputs d g\n.outputs q\n.latch d q as g\n.end\n");
+    assert!(folder.json("info b.blif")["refusal"].as_str().unwrap().contains("b.blif"));
     folder.refuses("convert a.blif -o a.aig", "--single-clock");
 }

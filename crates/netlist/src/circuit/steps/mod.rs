@@ -125,7 +125,13 @@ pub(super) fn build(
     let mut netlist = builder.finish()?;
     netlist.warnings.clone_from(&design.warnings);
     nets.origins.extend(netlist.nets().skip(nets.origins.len()));
-    let timing = Timing { clocks, stores, has_derived_clocks: step.has_derived_clocks, has_late_edges: step.has_late_edges, is_deferred };
+    let timing = Timing {
+        clocks,
+        stores,
+        has_derived_clocks: step.has_derived_clocks,
+        has_late_edges: step.has_late_edges,
+        is_deferred,
+    };
     let approximation = step.restless_clock.map(|net| {
         let name = design.net_name(net);
         let cause =

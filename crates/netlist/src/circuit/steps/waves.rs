@@ -101,7 +101,14 @@ impl Step {
             !derived.is_empty() || is_plain_latch[design.flip_flops.len()..].contains(&false);
 
         let held = held.iter().map(|&net| Held::new(evaluator.graph.net(net))).collect();
-        let mut waves = Waves { evaluator, domains, is_plain_latch, is_deferred, has_late_edges: false, restless_clock: None };
+        let mut waves = Waves {
+            evaluator,
+            domains,
+            is_plain_latch,
+            is_deferred,
+            has_late_edges: false,
+            restless_clock: None,
+        };
         let (mut at_rest, held) = waves.run(Moment::new(held, levels_before), None)?;
         let seen = design.nets().map(|net| waves.evaluator.value(&mut at_rest, net));
         let seen: Vec<Value> = seen.collect::<Result<_, _>>()?;

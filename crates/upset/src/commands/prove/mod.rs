@@ -70,7 +70,9 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     let has_periods =
         !args.design.reading.periods().is_empty() || !options.workload.periods.is_empty();
     if has_periods && free_clocks(&circuit).len() > 1 {
-        context.warn(&"the verdicts are for all clock ratios, and a witness may need others than those given");
+        context.warn(&base::Diagnostic::new(
+            "the verdicts are for all clock ratios, and a witness may need others than those given",
+        ));
     }
     args.exports.prepare()?;
 
