@@ -230,13 +230,13 @@ fn two_drivers_at_once_are_a_failure() {
            always @(posedge clk) begin a <= s; b <= !s; end
            assign bus = a ? 1'b0 : 1'bz;
            assign bus = b ? 1'b0 : 1'bz;
-           assign y = bus;
+           assign y = !bus;
          endmodule",
     )]);
     let result = folder.json("rank bus.v");
     assert_near(&result, "a", 0.5);
     assert_eq!(
         folder.json("prove bus.v --witness")["flip_flops"][0]["witness"]["output"],
-        "y$conflict"
+        "bus$conflict"
     );
 }
