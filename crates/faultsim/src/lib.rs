@@ -30,7 +30,7 @@ pub use options::{Method, Options, Share};
 pub use recording::{Recorder, Recording};
 pub use results::{Lengthened, Measure, Outcome, Results, SiteResult, Total};
 pub use safety::{DualPoint, Safety, dual_point_faults};
-pub use sites::{module_of, register_of};
+pub use sites::{cell_of, module_of, register_of};
 pub use trial::{Trial, TrialCycle};
 #[cfg(feature = "formats")]
 pub use waveform::{Waveform, WaveformOptions};

@@ -122,9 +122,8 @@ pub fn register_of(name: &str) -> &str {
     split_bit(name).map_or(name, |(register, _)| register)
 }
 
-/// The instance path of the module that a site is in. It is empty for the top.
-pub fn module_of(circuit: &Circuit, site: &Site) -> String {
-    let netlist = circuit.netlist();
+/// The cell that a site is in, unless it is an input.
+pub fn cell_of(circuit: &Circuit, site: &Site) -> Option<CellId> {
     let design = circuit.design();
     let driver =
         |net: Net| match design.driver(Some(net).filter(|n| n.index() < design.net_count())?) {
@@ -133,15 +132,22 @@ pub fn module_of(circuit: &Circuit, site: &Site) -> String {
             Driver::Latch(index) => Some(design.latches()[index as usize].cell()),
             _ => None,
         };
-    let cell = match &site.fault {
-        Fault::Upset(flip_flops) => flip_flops.first().map(|&f| netlist.flip_flops()[f].cell()),
+    match &site.fault {
+        Fault::Upset(flip_flops) => {
+            flip_flops.first().map(|&f| circuit.netlist().flip_flops()[f].cell())
+        }
         Fault::Background { nets, .. } => nets.first().copied().and_then(driver),
         Fault::Invert { place, .. } | Fault::Stuck { place, .. } => match *place {
             Place::Pin(cell, _) => Some(cell),
             Place::Net(net) => driver(net),
             _ => None,
         },
-    };
+    }
+}
+
+/// The instance path of the module that a site is in. It is empty for the top.
+pub fn module_of(circuit: &Circuit, site: &Site) -> String {
+    let (netlist, cell) = (circuit.netlist(), cell_of(circuit, site));
     match cell.map(|cell| netlist.scope(netlist.cell(cell).scope).path.as_str()) {
         Some(path) if !path.is_empty() => path.to_owned(),
         // A flattened design keeps its hierarchy only in its names.

@@ -18,7 +18,7 @@ mod verify;
 pub use base::{Diagnostic, Progress};
 pub use campaign::{Campaign, Trials};
 pub use context::{Context, Event};
-pub use design::Design;
+pub use design::{Design, SourceLine};
 pub use error::Error;
 pub use farm::Shard;
 pub use harden::{HardenRequest, HardenedFlipFlop, Hardening, harden};

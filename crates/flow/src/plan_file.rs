@@ -33,11 +33,16 @@ pub struct Plan {
     pub copied_nets: Vec<String>,
 }
 
-/// `names` are those of the design's flip-flops.
-pub fn read(path: &Path, names: &[String]) -> Result<Plan, Diagnostic> {
+/// `names` are those of the design's flip-flops, and `aliases` their other names.
+pub fn read(
+    path: &Path,
+    names: &[String],
+    aliases: &[(String, usize)],
+) -> Result<Plan, Diagnostic> {
     let source = Source::read(path)?;
     let places: HashMap<&str, usize> = names.iter().map(String::as_str).zip(0..).collect();
     let index = NameIndex::new(names);
+    let alias_index = NameIndex::new(aliases.iter().map(|(name, _)| name));
     let mut plan = Plan { listed: vec![false; names.len()], copied_nets: Vec::new() };
     for (number, line) in (1..).zip(source.text().lines().map(str::trim)) {
         if let Some(&place) = places.get(line) {
@@ -47,7 +52,11 @@ pub fn read(path: &Path, names: &[String]) -> Result<Plan, Diagnostic> {
         } else if let Some(net) = line.strip_prefix(COPIED) {
             plan.copied_nets.push(net.to_owned());
         } else if !line.is_empty() && !line.starts_with('#') {
-            let matched = index.matching(&Pattern::new(line));
+            let pattern = Pattern::new(line);
+            let mut matched = index.matching(&pattern);
+            if matched.is_empty() {
+                matched.extend(alias_index.matching(&pattern).into_iter().map(|at| aliases[at].1));
+            }
             if matched.is_empty() {
                 return Err(source.problem(number, "the original has no flip-flop of this name"));
             }

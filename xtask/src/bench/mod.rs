@@ -9,6 +9,7 @@ mod inject;
 mod measure;
 mod rank;
 mod read;
+mod rtl;
 mod scale;
 mod seqcheck;
 mod whole_run;
@@ -27,6 +28,7 @@ const BENCHMARKS: &[(&str, Run)] = &[
     ("scale", scale::designs),
     ("waveforms", scale::waveforms),
     ("read", read::run),
+    ("rtl", rtl::run),
     ("fsm", fsm::run),
     ("exact", seqcheck::exact),
     ("prove", seqcheck::prove),

@@ -91,20 +91,9 @@ pub fn waveforms(bench: &Bench) -> Result<()> {
             .arg(&source),
     )?;
     stdout(Command::new("vvp").current_dir(folder).args(["a.out", "+vcd"]))?;
-    // The shell's `times` ends with the user and system time of its children, as `0m8.1s 0m0.2s`.
-    let timed = folder.join("timed-yosys");
-    fs::write(&timed, "#!/bin/sh\nyosys \"$@\" && times > yosys-times\n")?;
-    stdout(Command::new("chmod").arg("+x").arg(&timed))?;
     let mut command = rank(&source, "--top picorv32 --vcd=testbench.vcd")?;
-    let whole = Bench::once(command.current_dir(folder).arg("--yosys").arg(&timed))?;
-    let mut in_yosys = 0.0;
-    for time in fs::read_to_string(folder.join("yosys-times"))?.split_whitespace().skip(2) {
-        let (minutes, seconds) = time.trim_end_matches('s').split_once('m').unwrap_or_default();
-        in_yosys += 60.0 * minutes.parse::<f64>()? + seconds.parse::<f64>()?;
-    }
+    let whole = Bench::once(command.current_dir(folder))?;
     rows.push(row("picorv32 from RTL under its test bench, with Yosys".to_owned(), whole));
-    let beyond = format!("{:.2}", whole.cpu - in_yosys);
-    rows.push(vec!["the same run, less Yosys's own time".to_owned(), beyond, String::new()]);
     bench.table(&["run", "CPU s", "MB"], rows);
     Ok(())
 }

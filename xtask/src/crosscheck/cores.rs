@@ -37,7 +37,7 @@ pub fn picorv32(check: &Check) -> Result<String> {
     rank.current_dir(&check.folder).arg("rank").args(&core.sources);
     let result = json(rank.args(["--top", "picorv32", "--vcd", "testbench.vcd"]))?;
     let rows = result["flip_flops"].as_array().context("no flip_flops")?;
-    ensure!((1500..1700).contains(&rows.len()), "{} flip-flops", rows.len());
+    ensure!((1500..2400).contains(&rows.len()), "{} flip-flops", rows.len());
     ensure!(rows.iter().any(|row| row["name"] == "cpuregs[1][5]" && row["ffr"]["kind"] == "exact"));
 
     let from_vcd = replay(&check.folder.join("testbench.vcd"), &circuit)?.recording.digest();

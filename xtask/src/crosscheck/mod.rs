@@ -14,6 +14,7 @@ mod icarus;
 mod prove;
 mod rank;
 mod release;
+pub mod rtl;
 mod slurm;
 mod stuck_at;
 mod studies;
@@ -37,6 +38,12 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("formats", "bridge", verilog::bridge),
     ("formats", "primitives", verilog::primitives),
     ("formats", "written", verilog::written),
+    ("rtl", "cases", rtl::cases::all),
+    ("rtl", "statements", rtl::statements::check),
+    ("rtl", "vhdl", rtl::vhdl::check),
+    ("rtl", "fpga", rtl::fpga::check),
+    ("rtl", "cores", rtl::cores::check),
+    ("release", "stored", rtl::stored::check),
     ("golden", "counts", formats::supplied_counts),
     ("golden", "dialects", formats::variants_rank_alike),
     ("rank", "suites", rank::whole_suites),

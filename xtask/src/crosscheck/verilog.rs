@@ -32,7 +32,7 @@ endmodule
 /// Reads without Yosys, so that the native reader is what is checked.
 fn natively(path: &Path, library: Option<PathBuf>) -> Result<Circuit> {
     let mut options = ReadOptions::default();
-    options.yosys = Some(path.with_extension("absent"));
+    options.reader = netlist::Reader::Native;
     options.libraries.extend(library);
     Ok(Circuit::new(netlist::read(&[path], &options)?)?)
 }
@@ -41,7 +41,7 @@ fn yosys(folder: &Path, script: &str) -> Result<String> {
     stdout(Command::new("yosys").current_dir(folder).args(["-q", "-p", script]))
 }
 
-fn expression(dice: &mut Dice, depth: usize) -> String {
+pub(super) fn expression(dice: &mut Dice, depth: usize) -> String {
     if depth == 0 {
         return dice
             .pick("a b c d e a b c a[2:1] c[0] d[1+:2] a[e] 3 -2 4'sd9 5'h13 1'b1 P Q")
@@ -256,8 +256,7 @@ pub fn bridge(check: &Check) -> Result<String> {
     let unread = read("ram u(a, ); assign y = b;")?;
     ensure!(unread.outputs().len() == 3, "a black box whose output nothing reads is lost");
     let constant = read("reg [1:0] r = 0; always @(posedge clk) r <= a; assign y = r;")?;
-    let is_told = constant.warnings().iter().any(|note| note.message().contains("bits of `r`"));
-    ensure!(constant.flip_flop_count() == 2 || is_told, "a register bit is lost in silence");
+    ensure!(constant.flip_flop_count() == 2, "a register bit that is always 0 is lost");
     let negative = read("assign y = K < 0;")?;
     ensure!(
         netlist::Simulator::new(&negative).step(&[false; 3]) == [false, true],
@@ -267,16 +266,14 @@ pub fn bridge(check: &Check) -> Result<String> {
         ("wire open; assign y = a & open;", "nothing drives `open`"),
         ("assign y = a & b; assign y = a | b;", "drivers"),
         ("assign y = ~(y & a);", "loop"),
-        ("assign y = a ? b : 2'bz;", "tri-state"),
-        ("assign y = a ? b : {1'bz, b};", "stray.v:3: this can drive z"),
-        ("always @* case ({a, b}) 0: y = 1; 1: y = 2; default: y = 2'bz; endcase", "tri-state"),
+        ("assign y = a ? b & 2'bz : b;", "stray.v:3: this uses z"),
         ("mystery u(a, y);", "stray.v:3: unknown cell `mystery`"),
         ("mystery u(a); assign y = a;", "unknown cell `mystery`"),
         (
             "reg [31:0] big [0:65535]; always @(posedge clk) big[a] <= b; assign y = big[b];",
             "`big` is past",
         ),
-        ("assign y = a +;", "stray.v:3: Yosys: syntax error"),
+        ("assign y = a +;", "stray.v:3: "),
     ];
     for (body, cause) in refusals {
         let said = read(body).err().map(|error| error.to_string()).unwrap_or_default();

@@ -38,13 +38,16 @@ const AUTO_SWEEP_WORK: f64 = 4e9;
 const MOST_SWEEP_WORK: f64 = 2e11;
 
 pub fn add_to(analysis: &mut Analysis, problem: &Problem) -> Result<(), Error> {
-    if let Some(cell) = problem.behavioural_cell() {
+    // Such RTL has always been taken, with the gates that its reader gave it.
+    let is_lowered = problem.circuit.netlist().is_from_outside_parser();
+    if let Some(cell) = problem.behavioural_cell().filter(|_| !is_lowered) {
         let cause = "this behavioural arithmetic has no gates, and so no fault sites";
         let help = "synthesise the design first, or leave out --p to get only the error metrics";
         return Err(problem.circuit.netlist().problem_at(cell, cause).with_help(help).into());
     }
-    if problem.network.sites.iter().any(|site| site.cell_type.starts_with("$_")) {
-        let cause = "the fault sites are gates that Yosys chose, and not those of the source";
+    if is_lowered || problem.network.sites.iter().any(|site| site.cell_type.starts_with("$_")) {
+        let cause =
+            "the fault sites are gates that Yosys or our reader chose, and not those of the source";
         analysis
             .warnings
             .push(Diagnostic::new(cause).with_help("give the netlist that will be built"));

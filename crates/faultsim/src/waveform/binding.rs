@@ -148,7 +148,7 @@ impl<'a> Binding<'a> {
 
     pub fn missing(&self, what: &str, name: &str) -> Diagnostic {
         Diagnostic::new(format!("the {what} `{name}` is not in the waveform's scope `{}` at any time", self.scope))
-            .with_help("is it the waveform of another design? --scope chooses the instance, and --hold pins an input")
+            .with_help("is it the waveform of another design? --scope chooses the instance, and --hold pins an input. GHDL dumps no records, and enumerations only with --fst")
     }
 }
 

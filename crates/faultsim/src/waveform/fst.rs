@@ -1,7 +1,7 @@
 //! FST, the compressed waveforms of GTKWave, read one block at a time.
 
 use std::fs::File;
-use std::io::BufReader;
+use std::io::{self, BufReader, Read, Seek};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
@@ -22,9 +22,24 @@ pub fn is_fst(start: &[u8]) -> bool {
     matches!(start, [0 | 254, 0, 0, 0, ..])
 }
 
+/// FST is not read from front to back, so a gzipped file or a pipe is copied first.
+fn seekable(path: &Path, unpacked: impl Read) -> io::Result<File> {
+    let mut start = [0; 4];
+    if path.is_file() && File::open(path)?.read_exact(&mut start).is_ok() && is_fst(&start) {
+        return File::open(path);
+    }
+    let mut copy = tempfile::tempfile()?;
+    if io::copy(&mut unpacked.take(base::limits::FILE_BYTES), &mut copy)?
+        == base::limits::FILE_BYTES
+    {
+        return Err(io::Error::other("it is too large to unpack here; unpack it first"));
+    }
+    copy.rewind().map(|()| copy)
+}
+
 impl Fst {
-    pub fn open(path: &Path) -> Result<(Header, Self), Diagnostic> {
-        let file = File::open(path).map_err(|error| files::cannot_read(path, &error))?;
+    pub fn open(path: &Path, unpacked: impl Read) -> Result<(Header, Self), Diagnostic> {
+        let file = seekable(path, unpacked).map_err(|error| files::cannot_read(path, &error))?;
         let mut reader = guarded(path, || FstReader::open(BufReader::new(file)))?
             .map_err(|e| damaged(path, e))?;
         let mut header = Header::default();

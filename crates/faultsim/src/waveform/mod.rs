@@ -8,6 +8,7 @@ mod replay;
 mod reset_phase;
 mod sampler;
 mod steps;
+mod typed_ports;
 mod vcd;
 
 use std::path::Path;
@@ -83,7 +84,7 @@ impl Waveform {
     pub fn read(path: &Path, circuit: &Circuit, options: &WaveformOptions) -> Result<Self, Error> {
         let observation = Observation::new(circuit, &options.workload)?;
         let read = |reading, diagnoses| {
-            let (header, mut dump) = open(path)?;
+            let (header, mut dump) = open(path, circuit)?;
             replay(&header, &mut *dump, circuit, &observation, options, reading, diagnoses)
         };
         let result = match read(Reading::default(), false) {
@@ -145,13 +146,17 @@ impl From<Diagnostic> for Refusal {
     }
 }
 
-fn open(path: &Path) -> Result<(Header, Box<dyn Dump>), Diagnostic> {
+fn open(path: &Path, circuit: &Circuit) -> Result<(Header, Box<dyn Dump>), Diagnostic> {
     let mut reader = files::open(path)?;
-    if fst::is_fst(reader.fill_buf().map_err(|error| files::cannot_read(path, &error))?) {
-        fst::Fst::open(path).map(|(header, dump)| (header, Box::new(dump) as _))
-    } else {
-        vcd::Vcd::open(path, reader).map(|(header, dump)| (header, Box::new(dump) as _))
-    }
+    let is_fst = fst::is_fst(reader.fill_buf().map_err(|error| files::cannot_read(path, &error))?);
+    let (mut header, dump): (_, Box<dyn Dump>) = match is_fst {
+        true => fst::Fst::open(path, reader).map(|(header, dump)| (header, Box::new(dump) as _))?,
+        false => {
+            vcd::Vcd::open(path, reader).map(|(header, dump)| (header, Box::new(dump) as _))?
+        }
+    };
+    let dump = typed_ports::flatten(&mut header, dump, circuit.design());
+    Ok((header, dump))
 }
 
 fn replay(

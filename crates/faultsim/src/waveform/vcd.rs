@@ -14,9 +14,17 @@ use super::dump::{Dump, Event, Header};
 /// The longest word is the value of the widest bus.
 const WORD_BYTES: usize = 16 * limits::BUS_BITS;
 
+const MOST_UNTYPED: usize = 1000;
+/// Times with fractions must start within so many bytes of changes.
+const LOOK_AHEAD: u64 = 1 << 20;
+
 pub struct Vcd {
     words: Words,
     signals: FxHashMap<Vec<u8>, usize>,
+    /// The codes of variables that have no type and width, as some tools declare what they cannot dump.
+    untyped: Vec<Vec<u8>>,
+    /// Whether times have fractions, and so are counted in thousandths.
+    has_fractions: bool,
 }
 
 impl Vcd {
@@ -29,6 +37,7 @@ impl Vcd {
             Words { reader, path: path.to_owned(), word: Vec::new(), line: 1, is_cut: false };
         let mut header = Header::default();
         let mut signals = FxHashMap::default();
+        let mut untyped = Vec::new();
         loop {
             if !words.advance()? {
                 return Err(words.problem("the file ends before `$enddefinitions`"));
@@ -42,7 +51,13 @@ impl Vcd {
             let section = words.section()?;
             let text = |words: &[Vec<u8>]| String::from_utf8_lossy(&words.join(&b' ')).into_owned();
             match (&keyword[..], &section[..]) {
-                (b"$enddefinitions", _) => return Ok((header, Self { words, signals })),
+                (b"$enddefinitions", _) => {
+                    let has_fractions = words.shows_fractions()?;
+                    if has_fractions {
+                        header.timescale = header.timescale.and_then(thousandth);
+                    }
+                    return Ok((header, Self { words, signals, untyped, has_fractions }));
+                }
                 (b"$scope", [_, name @ ..]) => {
                     header.enter(&text(name)).map_err(|e| words.problem(e.message()))?
                 }
@@ -58,6 +73,12 @@ impl Vcd {
                     let declared =
                         counted.and_then(|()| header.declare(&text(name), width, signal));
                     declared.map_err(|problem| words.problem(problem.message()))?;
+                }
+                (b"$var", [code, name])
+                    if name.first().is_some_and(|first| !first.is_ascii_digit())
+                        && untyped.len() < MOST_UNTYPED =>
+                {
+                    untyped.push(code.clone());
                 }
                 (b"$var" | b"$scope", _) => {
                     return Err(words.problem("the declaration is incomplete"));
@@ -82,8 +103,9 @@ impl Dump for Vcd {
         while words.advance()? {
             let first = words.word[0].to_ascii_lowercase();
             let code_starts = match first {
+                _ if self.untyped.contains(&words.word) => continue,
                 b'#' => {
-                    let time = time(&words.word[1..])
+                    let time = time(&words.word[1..], self.has_fractions)
                         .ok_or_else(|| words.problem("the time is no whole number"))?;
                     if time < std::mem::replace(&mut now, time) {
                         return Err(words.problem("the time goes backwards"));
@@ -131,9 +153,19 @@ impl Dump for Vcd {
     }
 }
 
-fn time(digits: &[u8]) -> Option<u64> {
+fn time(digits: &[u8], in_thousandths: bool) -> Option<u64> {
     let text = std::str::from_utf8(digits).ok()?;
-    text.strip_suffix(".0").unwrap_or(text).parse().ok()
+    if !in_thousandths {
+        return text.strip_suffix(".0").unwrap_or(text).parse().ok();
+    }
+    let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
+    let fraction = Some(fraction.trim_end_matches('0')).filter(|digits| digits.len() <= 3)?;
+    format!("{whole}{fraction:0<3}").parse().ok()
+}
+
+fn thousandth((factor, unit): (u64, String)) -> Option<(u64, String)> {
+    let mut units = ["s", "ms", "us", "ns", "ps", "fs"].into_iter().skip_while(|&own| own != unit);
+    Some((factor, units.nth(1)?.to_owned()))
 }
 
 fn timescale(text: &str) -> Option<(u64, String)> {
@@ -199,6 +231,23 @@ impl Words {
                 return Ok(true);
             }
         }
+    }
+
+    /// Whether the first changes have a time such as `#2.5`.
+    fn shows_fractions(&mut self) -> Result<bool, Diagnostic> {
+        let mut start = Vec::new();
+        let mut rest = std::mem::replace(&mut self.reader, Box::new(io::empty()));
+        match rest.by_ref().take(LOOK_AHEAD).read_to_end(&mut start) {
+            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => self.is_cut = true,
+            other => _ = other.map_err(|error| files::cannot_read(&self.path, &error))?,
+        }
+        let is_fraction = |line: &[u8]| {
+            let digits = line.trim_ascii().strip_prefix(b"#").unwrap_or_default();
+            time(digits, true).is_some() && time(digits, false).is_none() && !digits.is_empty()
+        };
+        let has_fractions = start.split(|&byte| byte == b'\n').any(is_fraction);
+        self.reader = Box::new(io::Cursor::new(start).chain(rest));
+        Ok(has_fractions)
     }
 
     /// The first few words up to `$end`.

@@ -2,6 +2,7 @@
 
 mod file_list;
 mod list_words;
+mod source_line;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, mpsc};
@@ -11,6 +12,7 @@ use netlist::{CellClass, Circuit, CircuitOptions, Fidelity, Netlist, ReadOptions
 use serde::{Serialize, Serializer};
 use serde_json::json;
 
+pub use self::source_line::SourceLine;
 use crate::output::path_text;
 use crate::{Context, Error};
 

@@ -34,12 +34,27 @@ impl Basis {
         context: &Context,
     ) -> Result<Self, Error> {
         let upset_rates = upset_rates(circuit, request.hardened_cell.as_ref());
+        let mut sites = Site::flip_flops(circuit);
+        let mut known = Vec::new();
         if let Some(path) = &request.ranking {
             if request.engine != Engine::Auto {
                 return Err(Error::input("give --engine or --ranking, not both"));
             }
-            let entries = saved::read(path, circuit, experiment, context)?;
-            return Ok(Self { entries, upset_rates, rates: None });
+            known = saved::read(path, circuit, experiment, context)?;
+            let mut entries = known.iter();
+            sites.retain(|_| entries.next().is_some_and(Option::is_none));
+            if sites.is_empty() {
+                return Ok(Self {
+                    entries: known.into_iter().flatten().collect(),
+                    upset_rates,
+                    rates: None,
+                });
+            }
+            let names = base::words::some_names(sites.iter().map(|site| &site.name));
+            context.warn(&format!(
+                "the ranking is of an earlier release, which merged or dropped {names}; those are \
+                 measured now, but a rate that it gave to a merged bit may be too high"
+            ));
         }
 
         let mut ranking = RankRequest::new(request.design.clone());
@@ -51,7 +66,7 @@ impl Basis {
             job: &ranking.job,
             circuit,
             experiment: &experiment,
-            sites: Site::flip_flops(circuit),
+            sites,
             farm: Farm::default(),
             keeps_partial: false,
             context,
@@ -62,7 +77,13 @@ impl Basis {
             ffr: rates.ffr(site),
             latent: rates.survey().map(|survey| survey.results.site(site).rate(Measure::Latent)),
         };
-        Ok(Self { entries: (0..rates.len()).map(entry).collect(), upset_rates, rates: Some(rates) })
+        let mut measured = (0..rates.len()).map(entry);
+        if request.ranking.is_some() {
+            let entries =
+                known.into_iter().filter_map(|own| own.or_else(|| measured.next())).collect();
+            return Ok(Self { entries, upset_rates, rates: None });
+        }
+        Ok(Self { entries: measured.collect(), upset_rates, rates: Some(rates) })
     }
 
     /// The trials behind the rates, if they were sampled just now.

@@ -90,6 +90,9 @@ impl Hardening {
 pub struct HardenedFlipFlop {
     /// Its name.
     pub name: String,
+    /// Where it was written, if it came from a file that has lines.
+    #[serde(flatten)]
+    pub source: Option<crate::SourceLine>,
     /// The instance that it is in. That of the top module is empty.
     pub module: String,
     /// Its failure rate in the ranking.
@@ -114,6 +117,7 @@ impl HardenedFlipFlop {
     ) -> Vec<Self> {
         let row = |(index, site): (usize, Site)| Self {
             module: faultsim::module_of(circuit, &site),
+            source: crate::SourceLine::of(circuit, &site),
             name: site.name,
             ffr: entries[index].ffr,
             latent: entries[index].latent,

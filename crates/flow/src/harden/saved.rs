@@ -4,8 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use base::{Diagnostic, Source, words};
-use faultsim::Site;
-use netlist::Circuit;
+use netlist::{Circuit, Driver};
 use probmodel::Estimate;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
@@ -18,6 +17,8 @@ use crate::output::SCHEMA;
 
 /// Settings of a campaign that change how well the rates are known, but not the rates.
 const HARMLESS_SETTINGS: [&str; 5] = ["trials", "effort", "precision", "confidence", "numbers"];
+
+const MOST_MADE_UP_ONE_IN: usize = 4;
 
 /// What a ranking says of one flip-flop.
 #[derive(Deserialize)]
@@ -40,20 +41,22 @@ struct Saved {
     #[serde(default)]
     campaign: Value,
     #[serde(default)]
+    design: Value,
+    #[serde(default)]
     horizon: Value,
     #[serde(default)]
     reaches_end: bool,
     lengthened: Option<IgnoredAny>,
 }
 
-/// The entry of each flip-flop, in the circuit's order. `experiment` will measure the hardened
+/// The entry of each flip-flop that has one, in the circuit's order. `experiment` will measure the hardened
 /// design, and should ask what the ranking asked.
 pub(super) fn read(
     path: &Path,
     circuit: &Circuit,
     experiment: &Experiment,
     context: &Context,
-) -> Result<Vec<Entry>, Diagnostic> {
+) -> Result<Vec<Option<Entry>>, Diagnostic> {
     let source = Source::read(path)?;
     let located = |problem: Diagnostic| problem.in_file(source.name());
     let saved: Saved = serde_json::from_str(source.text()).map_err(|error| {
@@ -63,7 +66,10 @@ pub(super) fn read(
     })?;
     saved.check().map_err(located)?;
     let doubts = saved.doubts(experiment);
-    let entries = in_order(saved.flip_flops, circuit).map_err(located)?;
+    // The first release did not name its reader, and had Yosys synthesise what Yosys now parses.
+    let is_synthesised = saved.design.get("reader").is_none_or(|reader| reader == "firstrelease")
+        && circuit.netlist().is_from_outside_parser();
+    let entries = in_order(saved.flip_flops, circuit, is_synthesised).map_err(located)?;
     context.warn_of_all(doubts.into_iter().map(located));
     Ok(entries)
 }
@@ -127,21 +133,50 @@ impl Saved {
     }
 }
 
-/// One entry for each of the circuit's flip-flops, and no other.
-fn in_order(entries: Vec<Entry>, circuit: &Circuit) -> Result<Vec<Entry>, Diagnostic> {
+/// One entry for each of the circuit's flip-flops, and no other. If the ranking is of the design as
+/// it `is_synthesised`, it may lack some, and may call one by any name of its net.
+fn in_order(
+    entries: Vec<Entry>,
+    circuit: &Circuit,
+    is_synthesised: bool,
+) -> Result<Vec<Option<Entry>>, Diagnostic> {
+    let (netlist, count) = (circuit.netlist(), entries.len());
     let mut by_name = HashMap::new();
     for entry in entries {
         if let Some(twice) = by_name.insert(entry.name.clone(), entry) {
             return Err(Diagnostic::new(format!("`{}` is ranked twice", twice.name)));
         }
     }
-    let (mut ordered, mut missing) = (Vec::new(), Vec::new());
-    for site in Site::flip_flops(circuit) {
-        match by_name.remove(&site.name) {
-            Some(entry) => ordered.push(entry),
-            None => missing.push(site.name),
+    let mut names = circuit.flip_flop_names();
+    names.truncate(circuit.stored_bits());
+    let mut ordered: Vec<Option<Entry>> = names.iter().map(|name| by_name.remove(name)).collect();
+    let mut aliases = netlist.flip_flop_aliases();
+    for (_, wire) in netlist.wires().filter(|_| is_synthesised && !by_name.is_empty()) {
+        for (position, &net) in wire.nets.iter().enumerate() {
+            if let Driver::FlipFlop(index) = netlist.driver(net) {
+                aliases.push((
+                    netlist.scope(wire.scope).qualify(&wire.bit_name(position)),
+                    index as usize,
+                ));
+            }
         }
     }
+    for (alias, index) in aliases {
+        if ordered.get(index).is_some_and(Option::is_none) {
+            ordered[index] =
+                by_name.remove(&alias).map(|entry| Entry { name: names[index].clone(), ..entry });
+        }
+    }
+    // Synthesis also made a few flip-flops of its own. Many more are those of another design.
+    if is_synthesised && MOST_MADE_UP_ONE_IN * by_name.len() < count {
+        return Ok(ordered);
+    }
+    let missing: Vec<_> = names
+        .iter()
+        .zip(&ordered)
+        .filter(|(_, entry)| entry.is_none())
+        .map(|(name, _)| name)
+        .collect();
     let mut foreign: Vec<_> = by_name.into_keys().collect();
     foreign.sort();
     let difference = match (&foreign[..], &missing[..]) {

@@ -118,6 +118,9 @@ pub struct NamedTotals {
 pub struct InjectedSite {
     /// Its name.
     pub name: String,
+    /// Where it was written, if it came from a file that has lines.
+    #[serde(flatten)]
+    pub source: Option<crate::SourceLine>,
     /// The probability of a wrong output with no alarm in time.
     pub failure: Estimate,
     /// The probability of an alarm in time.
@@ -191,6 +194,7 @@ impl Outcomes {
         let result = self.survey.results.site(site);
         InjectedSite {
             name: self.survey.sites[site].name.clone(),
+            source: self.survey.sites[site].source.clone(),
             failure: result.failure(),
             detected: result.rate(Measure::Detected),
             latent: result.rate(Measure::Latent),

@@ -45,7 +45,9 @@ impl Selection {
     ) -> Result<Vec<Site>, Diagnostic> {
         // Each filter says of each site whether it passes.
         let mut filters = Vec::new();
-        let names = Names::new(&sites);
+        let has_patterns = !self.only.is_empty() || !self.exclude.is_empty() || self.file.is_some();
+        let aliases = if has_patterns { aliases(circuit, &sites) } else { Vec::new() };
+        let names = Names::new(&sites, &aliases);
         let named = |patterns: &[String]| {
             union(sites.len(), patterns.iter().map(|pattern| names.matching(pattern)))
         };
@@ -115,19 +117,42 @@ fn union(
     Ok(chosen)
 }
 
+/// The other names of the sites that are flip-flops.
+fn aliases(circuit: &Circuit, sites: &[Site]) -> Vec<(String, usize)> {
+    let places: HashMap<&str, usize> =
+        sites.iter().map(|site| site.name.as_str()).zip(0..).collect();
+    let netlist = circuit.netlist();
+    let placed =
+        |(alias, index)| Some((alias, *places.get(netlist.flip_flop_name(index).as_str())?));
+    netlist.flip_flop_aliases().into_iter().filter_map(placed).collect()
+}
+
 /// The names of sites, ready for many patterns.
 struct Names<'a> {
     sites: &'a [Site],
     index: NameIndex<'a>,
+    /// Other names with their sites, for a pattern that matches none of the usual ones.
+    aliases: &'a [(String, usize)],
+    alias_index: NameIndex<'a>,
 }
 
 impl<'a> Names<'a> {
-    fn new(sites: &'a [Site]) -> Self {
-        Self { sites, index: NameIndex::new(sites.iter().map(|site| &site.name)) }
+    fn new(sites: &'a [Site], aliases: &'a [(String, usize)]) -> Self {
+        let index = NameIndex::new(sites.iter().map(|site| &site.name));
+        Self {
+            sites,
+            index,
+            aliases,
+            alias_index: NameIndex::new(aliases.iter().map(|(name, _)| name)),
+        }
     }
 
     fn matching(&self, pattern: &str) -> Result<Vec<usize>, Diagnostic> {
-        let found = self.index.matching(&Pattern::new(pattern));
+        let mut found = self.index.matching(&Pattern::new(pattern));
+        if found.is_empty() {
+            let by_alias = self.alias_index.matching(&Pattern::new(pattern));
+            found.extend(by_alias.into_iter().map(|alias| self.aliases[alias].1));
+        }
         if !found.is_empty() {
             return Ok(found);
         }
@@ -201,7 +226,7 @@ pub(super) fn raw_rates(
         return Ok(None);
     }
     let mut rates = vec![None; sites.len()];
-    let names = Names::new(sites);
+    let names = Names::new(sites, &[]);
     for (pattern, fit) in rules {
         names.matching(pattern)?.into_iter().for_each(|site| rates[site] = Some(*fit));
     }

@@ -11,8 +11,8 @@ use seqcheck::strategy::Sampling;
 use serde::{Deserialize, Serialize};
 
 use crate::campaign::Experiment;
-use crate::farm;
 use crate::output::Settings;
+use crate::{SourceLine, farm};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct SiteInfo {
@@ -22,6 +22,8 @@ pub struct SiteInfo {
     /// Its clock, in a design that has steps.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub domain: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub source: Option<SourceLine>,
     /// The raw rate, if the user gave one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fit: Option<f64>,
@@ -39,6 +41,7 @@ impl SiteInfo {
             name: site.name.clone(),
             module: faultsim::module_of(circuit, site),
             domain: domain(site),
+            source: SourceLine::of(circuit, site),
             fit: rates.map(|rates| rates[index]),
         };
         sites.iter().enumerate().map(info).collect()

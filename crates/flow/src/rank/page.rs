@@ -127,12 +127,13 @@ impl Ranking {
     fn flip_flop_table(&self, form: Form) -> Table {
         match self.rates.survey() {
             // The counts behind the rates are for programs, and would crowd a screen.
-            Some(survey) => self.sampled_table(survey, form == Form::Csv),
-            None => self.exact_table(),
+            Some(survey) => self.sampled_table(survey, form),
+            None => self.exact_table(form),
         }
     }
 
-    fn sampled_table(&self, survey: &Survey, with_counts: bool) -> Table {
+    fn sampled_table(&self, survey: &Survey, form: Form) -> Table {
+        let (with_counts, with_sources) = (form == Form::Csv, self.shows_sources(form));
         let has_fit = self.fit.is_some();
         let mut columns = vec!["name", "ffr"];
         columns.extend(has_fit.then_some("fit"));
@@ -141,8 +142,13 @@ impl Ranking {
         if with_counts {
             columns.extend(["failures", "trials"]);
         }
-        let mut table =
-            Table::new(columns.into_iter().map(str::to_owned).chain(survey.number_columns()));
+        let mut table = Table::new(
+            columns
+                .into_iter()
+                .map(str::to_owned)
+                .chain(survey.number_columns())
+                .chain(with_sources.then(|| "source".to_owned())),
+        );
         for row in &self.flip_flops {
             let Some(sampled) = &row.sampled else { continue };
             let mut cells = vec![Cell::from(&row.name), row.ffr.into()];
@@ -153,19 +159,31 @@ impl Ranking {
                 cells.extend([sampled.failures, sampled.trials].map(Cell::from));
             }
             cells.extend(NumberError::cells(&sampled.numbers));
+            cells.extend(with_sources.then(|| source_cell(row)));
             table.row(cells);
         }
         table
     }
 
-    fn exact_table(&self) -> Table {
+    /// Released CSV has no such column.
+    fn shows_sources(&self, form: Form) -> bool {
+        form != Form::Csv && self.flip_flops.iter().any(|row| row.source.is_some())
+    }
+
+    fn exact_table(&self, form: Form) -> Table {
+        let with_sources = self.shows_sources(form);
         let has_fit = self.fit.is_some();
-        let mut table =
-            Table::new(["name", "ffr", "vss_size"].into_iter().chain(has_fit.then_some("fit")));
+        let mut table = Table::new(
+            ["name", "ffr", "vss_size"]
+                .into_iter()
+                .chain(has_fit.then_some("fit"))
+                .chain(with_sources.then_some("source")),
+        );
         for row in &self.flip_flops {
             let vss_size = count_cell(row.solved.as_ref().and_then(|solved| solved.vss_size));
             let cells = [Cell::from(&row.name), row.ffr.into(), vss_size];
-            table.row(cells.into_iter().chain(has_fit.then(|| row.fit.into())));
+            let cells = cells.into_iter().chain(has_fit.then(|| row.fit.into()));
+            table.row(cells.chain(with_sources.then(|| source_cell(row))));
         }
         table
     }
@@ -291,4 +309,8 @@ fn count_cell(count: Option<StateCount>) -> Cell {
         StateCount::Rounded(states) => Cell::from(states),
     };
     count.map(cell).into()
+}
+
+fn source_cell(row: &crate::RankedFlipFlop) -> Cell {
+    Cell::from(&row.source.as_ref().map(ToString::to_string).unwrap_or_default())
 }

@@ -78,6 +78,9 @@ pub struct SampledTotals {
 pub struct RankedFlipFlop {
     /// Its name.
     pub name: String,
+    /// Where it was written, if it came from a file that has lines.
+    #[serde(flatten)]
+    pub source: Option<crate::SourceLine>,
     /// Its place among the selected flip-flops, which are in the design's order. It is not saved.
     #[serde(skip)]
     pub site: usize,
@@ -267,7 +270,15 @@ impl RankedFlipFlop {
         let info = rates.site(site);
         let ffr = rates.ffr(site);
         let fit = info.fit.map(|raw| ffr.map(|ffr| raw * ffr));
-        Self { name: info.name.clone(), site, ffr, sampled, solved, fit }
+        Self {
+            name: info.name.clone(),
+            source: info.source.clone(),
+            site,
+            ffr,
+            sampled,
+            solved,
+            fit,
+        }
     }
 }
 

@@ -182,7 +182,7 @@ pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification
         Required::None => vec![false; names.len()],
         Required::All => vec![true; names.len()],
         Required::Plan(path) => {
-            let plan = plan_file::read(path, &names)?;
+            let plan = plan_file::read(path, &names, &original.netlist().flip_flop_aliases())?;
             options.copied_nets = plan.copied_nets;
             plan.listed
         }

@@ -155,6 +155,7 @@ impl Stage {
             Diagnostic::new(format!("cannot pass this folder to the parser: {e}")).in_file(&name)
         })?;
         self.aliases.push((format!("{link}/"), format!("{name}/")));
+        self.add_relative_alias();
         Ok(link)
     }
 
@@ -166,14 +167,35 @@ impl Stage {
         if is_plain && is_harmless(&name) {
             return Ok(format!("{}/{name}", self.folder(path.parent().unwrap_or(Path::new("")))?));
         }
-        let copy = self.write(&format!("copy{}.v", self.aliases.len()), source.text())?;
-        self.aliases.push((copy.clone(), source.name().to_owned()));
+        self.copy(path, source.text())
+    }
+
+    /// A harmless path to a text that stands for a file.
+    pub(super) fn copy(&mut self, path: &Path, text: &str) -> Result<String, Diagnostic> {
+        let copy = self.write(&format!("copy{}.v", self.aliases.len()), text)?;
+        self.aliases.push((copy.clone(), path.display().to_string()));
+        self.add_relative_alias();
         Ok(copy)
+    }
+
+    /// slang reports the last stand-in by its path from the working folder. The longer of the two
+    /// comes first, since it may contain the other.
+    fn add_relative_alias(&mut self) {
+        let Some((alias, own)) = self.aliases.last().cloned() else { return };
+        let here = std::env::current_dir().unwrap_or_default();
+        let whole = std::path::absolute(&alias).unwrap_or_default();
+        let mut ancestors = here.ancestors().enumerate();
+        let found = ancestors.find_map(|(up, folder)| Some((up, whole.strip_prefix(folder).ok()?)));
+        if let Some((up, rest)) = found {
+            let slash = if alias.ends_with('/') { "/" } else { "" };
+            let relative = format!("{}{}{slash}", "../".repeat(up), rest.display());
+            let place = if relative.len() > alias.len() { 0 } else { self.aliases.len() };
+            self.aliases.insert(place, (relative, own));
+        }
     }
 
     /// A text from Yosys, with the user's paths for their stand-ins.
     pub(super) fn restore(&self, text: &str) -> String {
-        let restored = |text: String, (alias, own): &(String, String)| text.replace(alias, own);
-        self.aliases.iter().fold(text.to_owned(), restored)
+        self.aliases.iter().fold(text.to_owned(), |text, (alias, own)| text.replace(alias, own))
     }
 }

@@ -18,13 +18,16 @@ impl Netlist {
         instance.unwrap_or_else(|| self.name_by_net(index))
     }
 
-    /// The other names that a flip-flop answers to: its instance's and its output net's.
-    pub fn flip_flop_aliases(&self, index: usize) -> Vec<String> {
-        let Some(instance) = self.instance_name(index) else { return Vec::new() };
-        let mut names = vec![instance, self.name_by_net(index)];
-        let own = self.flip_flop_name(index);
-        names.retain(|name| *name != own);
-        names
+    /// The other names that flip-flops answer to, each with its index: their instances' and their
+    /// output nets'.
+    pub fn flip_flop_aliases(&self) -> Vec<(String, usize)> {
+        let mut aliases = Vec::new();
+        for index in 0..self.flip_flops.len() {
+            let Some(instance) = self.instance_name(index) else { continue };
+            let is_shown = self.flip_flop_name(index) == instance;
+            aliases.push((if is_shown { self.name_by_net(index) } else { instance }, index));
+        }
+        aliases
     }
 
     /// The bits of a cell that stores several lie side by side. This counts those before one.

@@ -199,7 +199,12 @@ fn candidates(
     let index_of_names = base::NameIndex::new(&names);
     let mut excluded = vec![false; names.len()];
     for pattern in &options.exclude {
-        let matched = index_of_names.matching(pattern);
+        let mut matched = index_of_names.matching(pattern);
+        if matched.is_empty() {
+            let aliases = circuit.netlist().flip_flop_aliases().into_iter();
+            matched
+                .extend(aliases.filter(|(name, _)| pattern.matches(name)).map(|(_, index)| index));
+        }
         if matched.is_empty() {
             return Err(Error::input(format!("no flip-flop matches `{pattern}`, to be excluded")));
         }

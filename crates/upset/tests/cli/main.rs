@@ -1,6 +1,7 @@
 //! The command, run as users run it. One test program, so that it is linked once.
 
 mod approx;
+mod cells;
 mod clocks;
 mod cpu;
 mod damaged;

@@ -75,9 +75,11 @@ fn beside<'a>(
 /// is called safe. An approximate model may give other rates, but must say so.
 pub fn icarus(check: &Check) -> Result<String> {
     let designs = if check.full { 600 } else { 40 };
+    // It is installed once, before the threads need it.
+    crate::cores::yosys_with_slang()?;
     let flip_flops = Case::sum(check, designs, compare)?;
     Ok(format!(
-        "rates and verdicts of {flip_flops} flip-flops in {designs} designs agree with Icarus"
+        "rates and verdicts of {flip_flops} flip-flops in {designs} designs agree with Icarus, by each parser"
     ))
 }
 
@@ -104,6 +106,7 @@ fn compare(case: &Case) -> Result<usize> {
             ensure!(row["failures"] == recorded, "Icarus counts {recorded} failures for {row}");
         }
     }
+    compare_routes(case)?;
     for flags in [hold.as_str(), ""] {
         for (row, failures) in beside(&case.json(&format!("prove design.v {flags}"))?, &seen)? {
             ensure!(row["verdict"] != "robust" || !can_fail(failures), "{row} fails in Icarus");
@@ -121,6 +124,24 @@ fn compare(case: &Case) -> Result<usize> {
         ensure!(!is_safe || !can_fail(failures), "{row} fails in Icarus");
     }
     Ok(seen.len())
+}
+
+/// Each outside parser gives the flip-flops and counts of the native reader, and so of Icarus.
+fn compare_routes(case: &Case) -> Result<()> {
+    let counts = |design: &str| {
+        let line = format!("rank {design} {} --engine simulate --trials 512", case.hold());
+        let result = case.json(&line)?;
+        let rows = result["flip_flops"].as_array().context("the result has no flip-flops")?;
+        let count = |row: &Value| format!("{} {} {}", row["name"], row["failures"], row["line"]);
+        anyhow::Ok(rows.iter().map(count).collect::<std::collections::BTreeSet<_>>())
+    };
+    let native = counts("design.v --reader native")?;
+    let newer = crate::cores::yosys_with_slang()?;
+    for route in ["yosys".to_owned(), format!("slang --yosys {}", newer.display())] {
+        let own = counts(&format!("design.v --reader {route}"))?;
+        ensure!(own == native, "{route} gives {own:?}, and the native reader {native:?}");
+    }
+    Ok(())
 }
 
 /// A hardened design passes `verify`, and none of its mutants does.

@@ -246,6 +246,16 @@ impl<'a> Modules<'a> {
         used
     }
 
+    pub(crate) fn names(&self) -> impl Iterator<Item = &'a str> {
+        self.by_name.keys().copied()
+    }
+
+    /// Whether a name is none of these modules', but may be that of a cell within them.
+    pub(crate) fn lacks_but_may_use(&self, name: &str) -> bool {
+        let mut names = self.by_name.values().flat_map(ModuleText::possible_instances);
+        !self.by_name.contains_key(name) && names.any(|own| own == name)
+    }
+
     pub(crate) fn has(&self, name: &str) -> bool {
         self.by_name.get(name).is_some_and(|text| !text.is_stub())
     }

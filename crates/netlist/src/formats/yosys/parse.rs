@@ -9,9 +9,9 @@ use super::rtlil::{self, Parser};
 use super::run::{self, Job, identifier};
 use crate::design::{Catalog, Constant, Files};
 use crate::formats::stage::Stage;
-use crate::formats::verilog::Rewritten;
+use crate::formats::verilog::{Modules, Rewritten};
 use crate::rtl::Design;
-use crate::{Netlist, Reader};
+use crate::{Library, Netlist, Pin, Reader};
 
 const DESIGN_FILE: &str = "design.il";
 const INCLUDES_FILE: &str = "includes.d";
@@ -83,22 +83,63 @@ fn verilog_script(
 
 /// `None` if no Yosys has slang.
 fn with_slang(job: &Job) -> Result<Option<Netlist>, Diagnostic> {
-    let Some((stage, _)) = run::yosys(job, |stage| slang_script(job, stage))? else {
-        return Ok(None);
+    let mut mended = Mended::default();
+    let stage = loop {
+        match run::yosys(job, |stage| slang_script(job, &mended, stage)) {
+            Ok(Some((stage, _))) => break stage,
+            Ok(None) => return Ok(None),
+            Err(error) if mended.mend(&error, job.files) => {}
+            Err(error) => return Err(error),
+        }
     };
     let included = files::read(&Path::new(&stage.path).join(INCLUDES_FILE)).unwrap_or_default();
     for path in stage.restore(&String::from_utf8_lossy(&included)).lines() {
         files::note_input(Path::new(path))?;
     }
-    let scan = |(modules, top): (&crate::formats::verilog::Modules, _)| {
+    let scan = |(modules, top): (&Modules, _)| {
         modules.rewrite(job, top, true, &mut Stage::new(Path::new(""))?)
     };
     let rewritten = job.modules.zip(job.top).and_then(|known| scan(known).ok());
-    lower(job, &stage, Parser::Slang, rewritten.unwrap_or_default()).map(Some)
+    let mut netlist = lower(job, &stage, Parser::Slang, rewritten.unwrap_or_default())?;
+    netlist.warnings.extend(mended.warnings);
+    Ok(Some(netlist))
+}
+
+/// Copies of the user's files without the lines that slang refuses, but that cannot matter.
+#[derive(Default)]
+struct Mended {
+    texts: FxHashMap<PathBuf, String>,
+    warnings: Vec<Diagnostic>,
+}
+
+impl Mended {
+    /// Mends `logic unused = a & b;`, which some write to quieten a linter. Its value is that at
+    /// power-up, which slang cannot give, but nothing reads it. Returns whether the error was that.
+    fn mend(&mut self, error: &Diagnostic, files: &Files) -> bool {
+        let is_of_start = error.message().contains("during design initialization");
+        let (Some(file), Some(line @ 1..), true) = (error.file(), error.line(), is_of_start) else {
+            return false;
+        };
+        let Ok((_, source)) = files.read(Path::new(file)) else { return false };
+        let text = self.texts.entry(file.into()).or_insert_with(|| source.text().to_owned());
+        let start: usize = text.split_inclusive('\n').take(line as usize - 1).map(str::len).sum();
+        let declaration =
+            text[start..].trim_start().strip_prefix("logic ").and_then(|rest| rest.split_once('='));
+        let Some(name) = declaration.map(|(name, _)| name.trim().to_owned()) else { return false };
+        let words = text.split(|c: char| !c.is_alphanumeric() && c != '_');
+        if words.filter(|&word| word == name).count() != 1 {
+            return false;
+        }
+        *text = format!("{}{}", &text[..start], text[start..].replacen("logic", "wire ", 1));
+        self.warnings.push(
+            source.problem(line, format!("`{name}`, which nothing reads, is taken as a wire")),
+        );
+        true
+    }
 }
 
 /// The user's texts go into files that are included, or are numbers, and so cannot add a command.
-fn slang_script(job: &Job, stage: &mut Stage) -> Result<String, Diagnostic> {
+fn slang_script(job: &Job, mended: &Mended, stage: &mut Stage) -> Result<String, Diagnostic> {
     let mut words = vec![
         "read_slang -j 1 --no-proc --best-effort-hierarchy --single-unit --libraries-inherit-macros"
             .to_owned(),
@@ -134,7 +175,34 @@ fn slang_script(job: &Job, stage: &mut Stage) -> Result<String, Diagnostic> {
     }
     words.push(stage.write("defines.v", &run::defines(job)?)?);
     for path in job.paths {
-        words.push(stage.file(path)?);
+        words.push(match mended.texts.get(*path) {
+            Some(text) => stage.copy(path, text)?,
+            None => stage.file(path)?,
+        });
+    }
+    // slang needs the ports of every cell. Those of Verilog models it reads by itself.
+    let is_used = |name: &str| job.modules.is_some_and(|modules| modules.lacks_but_may_use(name));
+    let library = Library::read(&job.options.libraries)?;
+    let mut stubs = String::new();
+    for cell in library.cells().filter(|cell| is_used(&cell.name)) {
+        let pin = |pin: &Pin| {
+            let direction = format!("{:?}", pin.direction).to_lowercase();
+            Ok(format!("{direction} [{}:0] {}", pin.width() - 1, identifier(&pin.name)?))
+        };
+        let pins: Result<Vec<String>, Diagnostic> = cell.pins.iter().map(pin).collect();
+        stubs += &format!(
+            "(* blackbox *) module {} ({}); endmodule\n",
+            identifier(&cell.name)?,
+            pins?.join(", ")
+        );
+    }
+    words.push(format!("-v {}", stage.write("cells.v", &stubs)?));
+    for path in job.options.libraries.iter().filter(|path| crate::library::is_verilog(path)) {
+        words.push(format!("-v {}", stage.file(path)?));
+        let models = Modules::parse(job.files, &[job.files.read(path)?], job.options)?;
+        for name in models.names().filter(|name| is_used(name)) {
+            words.push(format!("--blackboxed-module {}", identifier(name)?));
+        }
     }
     Ok(format!("{}\nwrite_rtlil {}/{DESIGN_FILE}\n", words.join(" "), stage.path))
 }

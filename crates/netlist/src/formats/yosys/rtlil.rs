@@ -1,8 +1,6 @@
 //! Reads RTLIL, the text in which Yosys holds a design before any pass has touched its processes.
 
-use std::collections::HashMap;
-
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::json::attribute;
 use crate::design::Constant;
@@ -45,7 +43,7 @@ pub(super) fn parse(
         locate,
         attributes: Vec::new(),
         module: Module::default(),
-        signals: HashMap::new(),
+        signals: FxHashMap::default(),
         fillers: FxHashMap::default(),
         elements: Vec::new(),
     };
@@ -69,7 +67,7 @@ struct Reader<'a> {
     /// Those before the current statement.
     attributes: Vec<(&'a str, &'a str)>,
     module: Module,
-    signals: HashMap<&'a str, Vec<Bit>>,
+    signals: FxHashMap<&'a str, Vec<Bit>>,
     /// For the bits of the parser's own wires that it fills with x where they are not used: what
     /// to read instead.
     fillers: FxHashMap<Bit, Bit>,
@@ -163,7 +161,7 @@ impl<'a> Reader<'a> {
     }
 
     fn bits(&mut self) -> Result<Vec<Bit>, Refusal> {
-        let mut bits = match self.word() {
+        Ok(match self.word() {
             "{" => {
                 let mut parts = Vec::new();
                 while !self.line.starts_with('}') {
@@ -183,9 +181,7 @@ impl<'a> Reader<'a> {
                 part
             }
             word => constant_bits(word).ok_or_else(|| self.unreadable())?,
-        };
-        bits.shrink_to_fit();
-        Ok(bits)
+        })
     }
 
     /// A target and its value, bit by bit.
@@ -236,8 +232,29 @@ impl<'a> Reader<'a> {
         if self.module.cells.iter().any(|cell| matches!(cell.kind.as_str(), "$assert" | "$check")) {
             self.module.attributes.retain(|attribute| attribute.name != "keep");
         }
+        if self.parser == Parser::Slang {
+            self.drop_false_constants();
+        }
         self.module.gather_memories()?;
         Ok(std::mem::take(&mut self.module))
+    }
+
+    /// slang loses the bits of a register that only its asynchronous reset assigns, and gives them
+    /// their initial value for ever. Without a driver, they are refused where they matter.
+    fn drop_false_constants(&mut self) {
+        let Module { cells, wires, initial_values, at, .. } = &mut self.module;
+        let resets = cells.iter().filter(|cell| cell.kind.starts_with("$aldff"));
+        let reset: FxHashSet<Bit> = resets.flat_map(|cell| cell.pin("Q")).copied().collect();
+        let registers = wires.iter().filter(|wire| wire.bits.iter().any(|bit| reset.contains(bit)));
+        let mut suspects: FxHashSet<Bit> = registers.flat_map(|wire| &wire.bits).copied().collect();
+        let declared: FxHashSet<Bit> = initial_values.iter().map(|&(bit, _)| bit).collect();
+        suspects.retain(|bit| declared.contains(bit));
+        cells.retain(|cell| {
+            let is_constant = cell.kind == "$buf"
+                && cell.at == *at
+                && !cell.pin("A").iter().any(|b| b.is_signal());
+            !(is_constant && cell.pin("Y").iter().all(|bit| suspects.contains(bit)))
+        });
     }
 
     /// The options of a wire or a memory, and then its name.

@@ -4,7 +4,7 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use base::{Diagnostic, Source, files};
+use base::{Diagnostic, files};
 
 use crate::ReadOptions;
 use crate::design::{Constant, Files};

@@ -117,6 +117,28 @@ impl Gates {
         self.not(differ)
     }
 
+    /// Whether `a >= b`. Against a constant this folds, as a check that an index is in range must.
+    fn at_least(&mut self, a: &[Net], b: &[Net]) -> Net {
+        a.iter().zip(b).fold(Net::ONE, |so_far, (&a, &b)| {
+            match (a.as_constant(), b.as_constant()) {
+                (_, Some(level)) => {
+                    self.reduce(if level { Function::And } else { Function::Or }, &[a, so_far])
+                }
+                (Some(level), _) => {
+                    let is_clear = self.not(b);
+                    self.reduce(
+                        if level { Function::Or } else { Function::And },
+                        &[is_clear, so_far],
+                    )
+                }
+                _ => {
+                    let differ = self.reduce(Function::Xor, &[a, b]);
+                    self.mux(differ, so_far, a)
+                }
+            }
+        })
+    }
+
     fn each(&mut self, function: Function, a: &[Net], b: &[Net]) -> Word {
         a.iter().zip(b).map(|(&a, &b)| self.reduce(function, &[a, b])).collect()
     }
@@ -174,7 +196,7 @@ impl Gates {
                     *top = self.not(*top);
                 }
                 let (x, y) = if matches!(kind, "$ge" | "$lt") { (x, y) } else { (y, x) };
-                self.difference(&x, &y)[common]
+                self.at_least(&x, &y)
             }
             _ => self.reduce(Function::Or, a),
         };

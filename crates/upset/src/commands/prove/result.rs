@@ -64,8 +64,12 @@ impl Row {
         circuit: &Circuit,
         index: usize,
         verdict: &Verdict,
-        evidence: Map<String, Value>,
+        mut evidence: Map<String, Value>,
     ) -> Self {
+        let netlist = circuit.netlist();
+        if let Some((file, line)) = netlist.cell_source(netlist.flip_flops()[index].cell()) {
+            evidence.extend([("file".to_owned(), json!(file)), ("line".to_owned(), json!(line))]);
+        }
         let (verdict, how, witness) = match verdict {
             Verdict::Unknown if circuit.is_approximate() => {
                 (Kind::Unknown, "approximate model".to_owned(), None)
