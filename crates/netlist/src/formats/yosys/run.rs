@@ -184,8 +184,9 @@ fn failure(line: &str, log: &str, job: &Job) -> Diagnostic {
             (at.trim_end_matches([':', ' ']), format!("{COMPLAINT}{message}"))
         }
     };
+    // slang gives its own path to a file, and the user's is wanted.
     let quoted =
-        place(at).and_then(|(file, line)| Some(Source::read(&file).ok()?.problem(line, &message)));
+        place(at).and_then(|(file, line)| Some(job.files.read(&file).ok()?.1.problem(line, &message)));
     let problem =
         quoted.unwrap_or_else(|| Diagnostic::new(message).in_file(job.paths[0].display()));
     match (job.cause.file(), job.cause.line()) {
