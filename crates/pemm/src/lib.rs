@@ -19,18 +19,17 @@ pub use cpu::instruction::ABI_NAMES;
 pub use cpu::layout::Symbol;
 pub use cpu::place::{Latch, Place, Upset};
 pub use cpu::program::Program;
-#[doc(hidden)]
-pub use cpu::run::trace;
 pub use cpu::run::{Run, RunOptions, run};
-pub use cpu::setup::{Input, Setup};
+pub use cpu::setup::{Input, Platform, Setup};
 pub use error::Error;
 #[cfg(feature = "netlist")]
 pub use netlist;
 pub use probmodel;
 pub use probmodel::{Confidence, Estimate};
-pub use profile::results::{Entry, Outcomes, Profile};
-pub use profile::{Engine, Options, profile};
-#[doc(hidden)]
-pub use profile::{part::ProfilePart, profile_part};
+pub use profile::quality::{OutputBuffer, Quality};
+pub use profile::results::{Entry, Outcomes, Profile, Totals};
+pub use profile::{Detection, Engine, Options, profile};
 pub use track::journey::{Fate, Hop, Journey, Masking, Residue};
 pub use track::{Mode, TrackOptions, Tracking, track};
+#[doc(hidden)]
+pub use {cpu::run::trace, profile::part::ProfilePart, profile::profile_part};

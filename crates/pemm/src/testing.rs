@@ -2,14 +2,51 @@
 
 use probmodel::{Draws, Stream};
 
-use crate::Program;
 use crate::cpu::decode::decode;
 use crate::cpu::instruction::{Class, Op};
+use crate::cpu::machine::{Machine, hart};
+use crate::cpu::run::trace_machine;
+use crate::{Error, Program, Run, Setup};
 
 /// Where the code of an [`Assembler`] starts.
 pub const CODE: u32 = 0x1_0000;
 /// Where its page of data starts.
 pub const DATA: u32 = 0x8_0000;
+
+/// The CSRs that [`trace_like_qemu`] shows, by QEMU's names.
+pub const TRACED_CSRS: [(&str, u32); 8] = [
+    ("mstatus", hart::MSTATUS),
+    ("mip", hart::MIP),
+    ("mie", hart::MIE),
+    ("mtvec", hart::MTVEC),
+    ("mepc", hart::MEPC),
+    ("mcause", hart::MCAUSE),
+    ("mtval", hart::MTVAL),
+    ("mscratch", hart::MSCRATCH),
+];
+
+/// Runs firmware, and shows the program counter, the registers and [`TRACED_CSRS`] before each
+/// instruction. As in QEMU, `sp` starts at 0, and `mcycle` and `minstret` count nanoseconds.
+///
+/// # Errors
+/// As [`run`](crate::run).
+pub fn trace_like_qemu(
+    program: &Program,
+    setup: &Setup,
+    pipelined: bool,
+    mut visit: impl FnMut(u32, &[u32; 32], [u32; 8]),
+) -> Result<Run, Error> {
+    let mut machine = Machine::new(program, setup)?;
+    machine.state.registers = [0; 32];
+    machine.counts_nanoseconds = true;
+    Ok(trace_machine(machine, setup, pipelined, |pc, machine| {
+        visit(
+            pc,
+            &machine.state.registers,
+            TRACED_CSRS.map(|(_, number)| machine.csr(number).unwrap_or(0)),
+        );
+    }))
+}
 
 /// Encodes RV32 instructions. Registers are given by number.
 #[derive(Clone, Debug, Default)]
@@ -76,6 +113,12 @@ impl Assembler {
             rd,
             value as i32,
         )
+    }
+
+    /// Fills the code with zeros up to so many bytes.
+    pub fn pad_to(&mut self, bytes: usize) -> &mut Self {
+        self.code.resize(bytes, 0);
+        self
     }
 
     /// A system call, in two instructions.

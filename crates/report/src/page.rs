@@ -26,6 +26,7 @@ pub(crate) enum Block {
     Plot(Plot),
     Image { caption: String, png: Vec<u8> },
     Preformatted(String),
+    Listing(Vec<(String, Option<f64>)>),
     Link { text: String, target: String },
 }
 
@@ -104,6 +105,12 @@ impl Page {
     /// Adds text whose lines and spaces are kept, such as a command.
     pub fn preformatted(&mut self, text: impl Into<String>) -> &mut Self {
         self.push(Block::Preformatted(text.into()))
+    }
+
+    /// Adds numbered lines of source, which only HTML shows. A line may have a share of some whole,
+    /// which stands beside it and shades it.
+    pub fn listing(&mut self, lines: impl IntoIterator<Item = (String, Option<f64>)>) -> &mut Self {
+        self.push(Block::Listing(lines.into_iter().collect()))
     }
 
     /// Adds a link to the file at a relative path.

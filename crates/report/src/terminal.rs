@@ -72,7 +72,7 @@ impl Terminal {
             Block::Warning(text) => self.prose(colour(Tone::Caution), &format!("warning: {text}")),
             Block::Facts(facts) => self.facts(facts),
             Block::Table(table) => table.to_terminal(self),
-            Block::Plot(_) | Block::Image { .. } => return None,
+            Block::Plot(_) | Block::Image { .. } | Block::Listing(_) => return None,
             Block::Preformatted(text) => text.lines().map(|line| defused(line) + "\n").collect(),
             Block::Link { text, target } => defused(&format!("{text}: {target}")) + "\n",
         })

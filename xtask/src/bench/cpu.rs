@@ -1,11 +1,12 @@
 //! The pipeline, tracking beside the plain pipeline, and prediction beside injection.
 
 use anyhow::Result;
-use pemm::{Mode, Options};
+use pemm::{Engine, Mode, Options};
 
 use super::Bench;
 use crate::cpu::accuracy::{self, Agreement};
 use crate::cpu::examples::{self, NAMES};
+use crate::cpu::firmware;
 use crate::cpu::timing::{LongRun, timed};
 use crate::programs;
 
@@ -15,7 +16,8 @@ const TRIALS: u64 = 1000;
 pub fn run(bench: &Bench) -> Result<()> {
     tracking(bench)?;
     long_profile(bench)?;
-    prediction(bench)
+    prediction(bench)?;
+    variables(bench)
 }
 
 fn tracking(bench: &Bench) -> Result<()> {
@@ -74,5 +76,53 @@ fn prediction(bench: &Bench) -> Result<()> {
     }
     let errors = ["mean error", "worst error", "rank correlation", "mean error, no probes"];
     bench.table(&[["program", "inject, s", "predict, s", "ratio"], errors].concat(), rows);
+    Ok(())
+}
+
+/// Whole profiles of firmware, with their variables.
+fn variables(bench: &Bench) -> Result<()> {
+    /// Injection makes this part of its default trials.
+    const PART: u64 = 10;
+    let built = firmware::held_out(&bench.folder);
+    let Ok(programs) = built.inspect_err(|error| println!("Firmware is left out: {error}.\n"))
+    else {
+        return Ok(());
+    };
+    println!("CPU seconds. Injection makes 1/{PART} of its default trials, and is scaled up.\n");
+    let mut injection = Options::default();
+    injection.engine = Engine::Inject;
+    injection.trials /= PART;
+    injection.variable_trials /= PART;
+    let mut rows = Vec::new();
+    for program in programs {
+        let (injected, slow) = timed(|| pemm::profile(&program, &injection));
+        let (predicted, fast) = timed(|| pemm::profile(&program, &Options::default()));
+        let (injected, predicted) = (injected?, predicted?);
+        let slow = slow * PART as f64;
+        let [mean, worst] = accuracy::variable_errors(&predicted, &injected);
+        let failing = [predicted, injected]
+            .map(|profile| profile.totals.map_or(f64::NAN, |totals| totals.failing_upsets.value()));
+        rows.push(vec![
+            program.name().to_owned(),
+            format!("{slow:.1}"),
+            format!("{fast:.3}"),
+            format!("{:.0}", slow / fast),
+            format!("{mean:.3}"),
+            format!("{worst:.3}"),
+            format!("{:.2}", failing[0] / failing[1]),
+        ]);
+    }
+    bench.table(
+        &[
+            "firmware",
+            "inject, s",
+            "predict, s",
+            "ratio",
+            "mean error",
+            "worst error",
+            "failing upsets, predicted / injected",
+        ],
+        rows,
+    );
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! How close a predicted profile is to injection.
 
 use anyhow::Result;
-use pemm::{Engine, Options, Program};
+use pemm::{Engine, Options, Profile, Program};
 
 /// Over the 31 registers.
 pub struct Agreement {
@@ -43,4 +43,20 @@ pub fn injected(program: &Program, trials: u64) -> Result<Vec<f64>> {
 pub fn registers(program: &Program, options: &Options) -> Result<Vec<f64>> {
     let profile = pemm::profile(program, options)?;
     Ok(profile.registers.iter().map(|register| register.vulnerability.value()).collect())
+}
+
+/// The mean and the worst error of the predicted variables. Those that the program never reads are
+/// right for certain, so they do not count towards the mean.
+pub fn variable_errors(predicted: &Profile, injected: &Profile) -> [f64; 2] {
+    let pairs = predicted
+        .variables
+        .iter()
+        .zip(&injected.variables)
+        .filter(|(variable, _)| variable.live > Some(0.0));
+    let errors: Vec<f64> =
+        pairs.map(|(a, b)| (a.vulnerability.value() - b.vulnerability.value()).abs()).collect();
+    [
+        errors.iter().sum::<f64>() / errors.len().max(1) as f64,
+        errors.into_iter().fold(0.0, f64::max),
+    ]
 }

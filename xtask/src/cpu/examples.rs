@@ -36,6 +36,7 @@ pub fn rebuild(_: &Args) -> Result<()> {
     for name in UNCOMPRESSED {
         compile(&source(name), "-O2 -march=rv32im", &uncompressed(name))?;
     }
+    super::firmware::rebuild()?;
     // `upset example` needs its copies inside its own crate.
     for copy in std::fs::read_dir(places::root().join("crates/upset/designs/programs"))? {
         let copy = copy?;

@@ -2,4 +2,5 @@
 
 pub mod accuracy;
 pub mod examples;
+pub mod firmware;
 pub mod timing;

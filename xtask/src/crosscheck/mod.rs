@@ -7,6 +7,7 @@ mod cores;
 mod cpu;
 mod differential;
 mod exact;
+mod firmware;
 mod formats;
 mod fsm;
 mod harden;
@@ -76,6 +77,9 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("cpu", "qemu", cpu::qemu),
     ("cpu", "profile", cpu::profile),
     ("cpu", "other-builds", cpu::other_builds),
+    ("cpu", "firmware", firmware::qemu),
+    ("cpu", "riscv-tests", firmware::riscv_tests),
+    ("cpu", "variables", firmware::variables),
     ("harden", "abc", harden::abc),
     ("harden", "yosys", harden::yosys),
     ("harden", "library", harden::library),

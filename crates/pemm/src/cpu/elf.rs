@@ -1,27 +1,99 @@
-//! Checks an ELF file, and lays its segments out in pages.
+//! Checks an ELF file, and reads what it says about memory.
 
-use std::collections::BTreeMap;
+use std::ops::Range;
 
 use object::read::elf::{FileHeader, ProgramHeader, SectionHeader, Sym};
 use object::{LittleEndian as LE, elf};
 
-use super::layout::{PAGE, Segment, Symbol};
+use super::debug::Sections;
+use super::layout::{LINE, PAGE, Symbol};
 
 /// The most memory that a file's segments may ask for.
 const IMAGE_BYTES: u64 = 256 << 20;
 
 type Header = elf::FileHeader32<LE>;
 
+/// A loadable segment.
 #[derive(Clone)]
+pub struct Segment {
+    /// Where the program uses it.
+    pub addresses: Range<u32>,
+    /// Where its bytes are stored: in flash, if start-up code copies them.
+    pub load_address: u32,
+    pub bytes: Vec<u8>,
+    pub writable: bool,
+    pub executable: bool,
+}
+
+#[derive(Clone, Default)]
 pub struct Image {
     pub entry: u32,
-    /// Sorted by address.
     pub segments: Vec<Segment>,
-    pub entry_segment: usize,
-    /// Where the last executable section ends, as far as the file tells.
-    pub code_end: u32,
+    /// Whether it is for RV32E, which has 16 registers.
+    pub is_embedded: bool,
+    /// The executable sections by address; or the executable segments, if it has no sections.
+    pub code: Vec<Range<u32>>,
+    /// The other sections that are in memory.
+    data: Vec<Range<u32>>,
     pub functions: Vec<Symbol>,
     pub variables: Vec<Symbol>,
+    /// Every name with its value, also those of labels and of the linker script.
+    pub labels: Vec<(String, u32)>,
+    pub debug: Sections,
+}
+
+impl Image {
+    pub fn label(&self, name: &str) -> Option<u32> {
+        self.labels.iter().find(|label| label.0 == name).map(|label| label.1)
+    }
+
+    /// The longest stretch of whole lines that holds code and no data. Decoding it once is worth it.
+    pub fn main_code(&self) -> Range<u32> {
+        let has_data =
+            |from: u32, to: u32| self.data.iter().any(|data| data.start < to && from < data.end);
+        let mut stretches: Vec<Range<u32>> = Vec::new();
+        for section in &self.code {
+            match stretches.last_mut() {
+                Some(last)
+                    if section.start.saturating_sub(last.end) < PAGE
+                        && !has_data(last.end, section.start) =>
+                {
+                    last.end = last.end.max(section.end);
+                }
+                _ => stretches.push(section.clone()),
+            }
+        }
+        let Some(Range { start, end }) = stretches.into_iter().max_by_key(ExactSizeIterator::len)
+        else {
+            return 0..0;
+        };
+        // Some linker scripts put constants into the code's section, after the last function.
+        let after_functions =
+            self.functions.last().map_or(end, |last| last.address + last.size).clamp(start, end);
+        let has_constants = self
+            .variables
+            .iter()
+            .any(|variable| (after_functions..end).contains(&variable.address));
+        let end = if has_constants { after_functions - after_functions % LINE as u32 } else { end };
+        let down = |address: u32| address - address % LINE as u32;
+        let up = |address: u32| down(address.saturating_add(LINE as u32 - 1));
+        let start = if has_data(down(start), start) { up(start) } else { down(start) };
+        let end = if has_data(end, up(end)) { down(end) } else { up(end) };
+        start..end.max(start)
+    }
+
+    /// What the file has at these addresses, as far as one segment holds it.
+    pub fn bytes_at(&self, range: &Range<u32>) -> &[u8] {
+        let Some(segment) = self.segments.iter().find(|s| s.addresses.contains(&range.start))
+        else {
+            return &[];
+        };
+        let rest = segment
+            .bytes
+            .get((range.start - segment.addresses.start) as usize..)
+            .unwrap_or_default();
+        &rest[..rest.len().min(range.len())]
+    }
 }
 
 pub fn load(file: &[u8]) -> Result<Image, String> {
@@ -36,14 +108,17 @@ pub fn load(file: &[u8]) -> Result<Image, String> {
         elf::ET_REL => return Err("this is an object file, which has yet to be linked".into()),
         _ => return Err("this is not an executable with fixed addresses".into()),
     }
-    let segments = lay_out(headers, file)?;
-    let entry = header.e_entry(LE);
-    let entry_segment = (segments.iter())
-        .position(|s| s.executable && s.addresses().contains(&entry) && entry.is_multiple_of(2))
-        .ok_or_else(|| format!("the entry point {entry:#x} is not in the program's code"))?;
-    let (functions, variables) = (Vec::new(), Vec::new());
-    let mut image =
-        Image { entry, segments, entry_segment, code_end: u32::MAX, functions, variables };
+    let mut image = Image {
+        entry: header.e_entry(LE),
+        segments: read_segments(headers, file)?,
+        is_embedded: header.e_flags(LE) & elf::EF_RISCV_RVE != 0,
+        ..Image::default()
+    };
+    let entry = image.entry;
+    if !entry.is_multiple_of(2) || !image.segments.iter().any(|s| s.addresses.contains(&entry)) {
+        return Err(format!("the entry point {entry:#x} is not in the program's code"));
+    }
+    read_sections(header, file, &mut image).map_err(damaged)?;
     read_symbols(header, file, &mut image).map_err(damaged)?;
     Ok(image)
 }
@@ -57,7 +132,7 @@ fn check_identity(file: &[u8]) -> Result<(), String> {
         return Err("this is not an ELF file".into());
     }
     if file[5] != elf::ELFDATA2LSB {
-        return Err("this is a big-endian program, not one for RV32IMC".into());
+        return Err("this is a big-endian program, not one for RV32".into());
     }
     let processor = match u16::from_le_bytes([file[18], file[19]]) {
         elf::EM_RISCV if file[4] == elf::ELFCLASS32 => return Ok(()),
@@ -69,74 +144,97 @@ fn check_identity(file: &[u8]) -> Result<(), String> {
     Err(format!("this is a program for {processor}, not for 32-bit RISC-V"))
 }
 
-fn lay_out(headers: &[elf::ProgramHeader32<LE>], file: &[u8]) -> Result<Vec<Segment>, String> {
+fn read_segments(
+    headers: &[elf::ProgramHeader32<LE>],
+    file: &[u8],
+) -> Result<Vec<Segment>, String> {
     let loaded = || headers.iter().filter(|s| s.p_type(LE) == elf::PT_LOAD && s.p_memsz(LE) > 0);
     if loaded().map(|s| u64::from(s.p_memsz(LE).max(PAGE))).sum::<u64>() > IMAGE_BYTES {
         return Err(format!("the program needs more than {} MiB of memory", IMAGE_BYTES >> 20));
     }
-    // A page that two segments share has the permissions of both.
-    let mut pages = BTreeMap::<u32, u32>::new();
-    for header in loaded() {
-        let (start, size) = (header.p_vaddr(LE), header.p_memsz(LE));
-        let end = (start.checked_add(size))
-            .filter(|&end| end <= u32::MAX - PAGE && header.p_filesz(LE) <= size)
-            .ok_or_else(|| format!("the segment at {start:#x} has an impossible size"))?;
-        for page in start / PAGE..end.div_ceil(PAGE) {
-            *pages.entry(page).or_default() |= header.p_flags(LE);
-        }
-    }
-    let mut segments = Vec::<Segment>::new();
-    for (page, flags) in pages {
-        let (writable, executable) = (flags & elf::PF_W != 0, flags & elf::PF_X != 0);
-        let start = page * PAGE;
-        match segments.last_mut() {
-            Some(last)
-                if (last.addresses().end, last.writable, last.executable)
-                    == (start, writable, executable) =>
-            {
-                last.bytes.resize(last.bytes.len() + PAGE as usize, 0);
-            }
-            _ => {
-                let bytes = vec![0; PAGE as usize];
-                segments.push(Segment { start, bytes, writable, executable });
-            }
-        }
-    }
-    for header in loaded().filter(|header| header.p_filesz(LE) > 0) {
+    // Some linkers leave every load address at 0.
+    let has_load_addresses = loaded().any(|s| s.p_paddr(LE) != 0);
+    let segment = |header: &elf::ProgramHeader32<LE>| {
         let start = header.p_vaddr(LE);
-        let data = (header.data(LE, file))
-            .map_err(|()| format!("the file is cut short in the segment at {start:#x}"))?;
-        for segment in &mut segments {
-            let from = start.max(segment.start);
-            let to = (start + data.len() as u32).min(segment.addresses().end);
-            if from < to {
-                segment.bytes[(from - segment.start) as usize..(to - segment.start) as usize]
-                    .copy_from_slice(&data[(from - start) as usize..(to - start) as usize]);
-            }
+        let stored = header.p_filesz(LE);
+        let load_address =
+            if has_load_addresses && stored > 0 { header.p_paddr(LE) } else { start };
+        let fits =
+            |from: u32, size: u32| from.checked_add(size).is_some_and(|end| end <= u32::MAX - PAGE);
+        if !fits(start, header.p_memsz(LE))
+            || !fits(load_address, stored)
+            || stored > header.p_memsz(LE)
+        {
+            return Err(format!("the segment at {start:#x} has an impossible size"));
         }
+        let cut_short = |()| format!("the file is cut short in the segment at {start:#x}");
+        Ok(Segment {
+            addresses: start..start + header.p_memsz(LE),
+            load_address,
+            bytes: if stored == 0 {
+                Vec::new()
+            } else {
+                header.data(LE, file).map_err(cut_short)?.to_vec()
+            },
+            writable: header.p_flags(LE) & elf::PF_W != 0,
+            executable: header.p_flags(LE) & elf::PF_X != 0,
+        })
+    };
+    loaded().map(segment).collect()
+}
+
+fn read_sections(header: &Header, file: &[u8], image: &mut Image) -> object::read::Result<()> {
+    let sections = header.sections(LE, file)?;
+    for section in sections.iter() {
+        let flags = section.sh_flags(LE);
+        let start = section.sh_addr(LE);
+        let range = start..start.saturating_add(section.sh_size(LE));
+        if flags & elf::SHF_ALLOC != 0 {
+            let list =
+                if flags & elf::SHF_EXECINSTR != 0 { &mut image.code } else { &mut image.data };
+            list.extend(Some(range).filter(|range| !range.is_empty()));
+        }
+        // The program runs without the rest, so damage to it is no error.
+        let (Ok(name), Ok(bytes)) = (sections.section_name(LE, section), section.data(LE, file))
+        else {
+            continue;
+        };
+        // The calling convention of RV32E can be used on a processor with all registers.
+        if name == b".riscv.attributes" && bytes.windows(5).any(|text| text == b"rv32i") {
+            image.is_embedded = false;
+        }
+        image.debug.offer(name, start, bytes, flags & elf::SHF_COMPRESSED != 0);
     }
-    Ok(segments)
+    if image.code.is_empty() {
+        let holds_code = |s: &&Segment| s.executable || s.addresses.contains(&image.entry);
+        image.code =
+            image.segments.iter().filter(holds_code).map(|s| s.addresses.clone()).collect();
+    }
+    image.code.sort_by_key(|range| range.start);
+    Ok(())
 }
 
 fn read_symbols(header: &Header, file: &[u8], image: &mut Image) -> object::read::Result<()> {
-    let sections = header.sections(LE, file)?;
-    let code = sections.iter().filter(|section| section.sh_flags(LE) & elf::SHF_EXECINSTR != 0);
-    let ends = code.map(|section| section.sh_addr(LE).saturating_add(section.sh_size(LE)));
-    image.code_end = ends.max().unwrap_or(u32::MAX);
-
-    let table = sections.symbols(LE, file, elf::SHT_SYMTAB)?;
+    let table = header.sections(LE, file)?.symbols(LE, file, elf::SHT_SYMTAB)?;
     for entry in table.iter() {
-        let (address, size) = (entry.st_value(LE), entry.st_size(LE));
-        let Some(segment) = image.segments.iter().find(|s| s.addresses().contains(&address)) else {
+        let kind = entry.st_type();
+        if !matches!(kind, elf::STT_FUNC | elf::STT_OBJECT | elf::STT_NOTYPE)
+            || entry.is_undefined(LE)
+        {
+            continue;
+        }
+        let name = String::from_utf8_lossy(entry.name(LE, table.strings())?).into_owned();
+        let address = entry.st_value(LE);
+        image.labels.push((name.clone(), address));
+        let Some(segment) = image.segments.iter().find(|s| s.addresses.contains(&address)) else {
             continue;
         };
-        let list = match entry.st_type() {
-            elf::STT_FUNC if size > 0 => &mut image.functions,
-            elf::STT_OBJECT if size > 0 => &mut image.variables,
-            _ => continue,
-        };
-        let name = String::from_utf8_lossy(entry.name(LE, table.strings())?).into_owned();
-        list.push(Symbol { name, address, size: size.min(segment.addresses().end - address) });
+        let size = entry.st_size(LE).min(segment.addresses.end - address);
+        match kind {
+            elf::STT_FUNC if size > 0 => image.functions.push(Symbol { name, address, size }),
+            elf::STT_OBJECT if size > 0 => image.variables.push(Symbol { name, address, size }),
+            _ => {}
+        }
     }
     for list in [&mut image.functions, &mut image.variables] {
         // Of aliases and nested symbols, the first and largest stays.

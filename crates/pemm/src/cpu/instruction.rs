@@ -10,6 +10,7 @@ pub const ABI_NAMES: [&str; 32] = [
 ];
 pub const RA: u8 = 1;
 pub const SP: u8 = 2;
+pub const T0: u8 = 5;
 pub const A0: u8 = 10;
 pub const A1: u8 = 11;
 pub const A2: u8 = 12;
@@ -26,11 +27,20 @@ pub enum Op {
     Sb, Sh, Sw,
     Jal, Jalr,
     Ecall, Ebreak,
-    /// A jump to itself, which nothing can end.
+    /// A jump to itself, which only an interrupt can end.
     Spin,
     Illegal,
     /// Stands for an instruction at an address that is not executable.
     Unfetchable,
+    Sh1add, Sh2add, Sh3add,
+    Andn, Orn, Xnor, Clz, Ctz, Cpop, Max, Maxu, Min, Minu, SextB, SextH, ZextH, Rol, Ror, OrcB, Rev8,
+    /// The immediate of these two is the whole encoding.
+    Csr, Atomic,
+    Mret, Wfi,
+    /// Stand for the instruction at which the run ends, or at which an error counts as detected.
+    End, Detect,
+    /// In the pipeline, a load or store that has found no memory, and is done when it retires.
+    Device,
 }
 
 /// The way that an operation takes through the processor.
@@ -54,6 +64,9 @@ impl Op {
     ];
     pub const BRANCHES: [Self; 6] =
         [Self::Beq, Self::Bne, Self::Blt, Self::Bge, Self::Bltu, Self::Bgeu];
+    /// What atomic instructions do to memory, by the top three bits of their encoding.
+    pub const ATOMIC: [Self; 8] =
+        [Self::Add, Self::Xor, Self::Or, Self::And, Self::Min, Self::Max, Self::Minu, Self::Maxu];
 
     #[inline(always)]
     pub fn class(self) -> Class {
@@ -64,9 +77,18 @@ impl Op {
             Self::Lb | Self::Lh | Self::Lw | Self::Lbu | Self::Lhu => Class::Load,
             Self::Sb | Self::Sh | Self::Sw => Class::Store,
             Self::Jal | Self::Jalr => Class::Jump,
-            Self::Ecall | Self::Ebreak | Self::Spin | Self::Illegal | Self::Unfetchable => {
-                Class::System
-            }
+            Self::Ecall
+            | Self::Ebreak
+            | Self::Spin
+            | Self::Illegal
+            | Self::Unfetchable
+            | Self::Csr
+            | Self::Atomic
+            | Self::Mret
+            | Self::Wfi
+            | Self::End
+            | Self::Detect
+            | Self::Device => Class::System,
             _ => Class::Compute,
         }
     }
@@ -105,8 +127,44 @@ impl Op {
                 self.extend(a & super::layout::low_bytes(self.size()))
             }
             Self::Jalr => a.wrapping_add(b) & !1,
+            Self::Sh1add => (a << 1).wrapping_add(b),
+            Self::Sh2add => (a << 2).wrapping_add(b),
+            Self::Sh3add => (a << 3).wrapping_add(b),
+            Self::Andn => a & !b,
+            Self::Orn => a | !b,
+            Self::Xnor => !(a ^ b),
+            Self::Clz => a.leading_zeros(),
+            Self::Ctz => a.trailing_zeros(),
+            Self::Cpop => a.count_ones(),
+            Self::Max => signed_a.max(signed_b) as u32,
+            Self::Maxu => a.max(b),
+            Self::Min => signed_a.min(signed_b) as u32,
+            Self::Minu => a.min(b),
+            Self::SextB => Self::Lb.extend(a),
+            Self::SextH => Self::Lh.extend(a),
+            Self::ZextH => a & 0xffff,
+            Self::Rol => a.rotate_left(b),
+            Self::Ror => a.rotate_right(b),
+            Self::OrcB => {
+                u32::from_le_bytes(a.to_le_bytes().map(|byte| if byte == 0 { 0 } else { 0xff }))
+            }
+            Self::Rev8 => a.swap_bytes(),
             _ => a,
         }
+    }
+
+    fn has_one_operand(self) -> bool {
+        matches!(
+            self,
+            Self::Clz
+                | Self::Ctz
+                | Self::Cpop
+                | Self::SextB
+                | Self::SextH
+                | Self::ZextH
+                | Self::OrcB
+                | Self::Rev8
+        )
     }
 
     /// The register's value after a load of these bytes.
@@ -130,7 +188,14 @@ impl Op {
     }
 
     pub fn name(self) -> String {
-        format!("{self:?}").to_lowercase()
+        match self {
+            Self::SextB => "sext.b".into(),
+            Self::SextH => "sext.h".into(),
+            Self::ZextH => "zext.h".into(),
+            Self::OrcB => "orc.b".into(),
+            Self::End => "(end of the run)".into(),
+            _ => format!("{self:?}").to_lowercase(),
+        }
     }
 }
 
@@ -150,16 +215,6 @@ pub struct Instruction {
 
 impl Instruction {
     pub const BUBBLE: Self = Self { op: Op::Add, rd: 0, rs1: 0, rs2: 0, length: 0, imm: 0 };
-
-    /// The registers that it may read, one bit for each.
-    #[inline]
-    pub fn reads(&self) -> u32 {
-        if self.op == Op::Ecall {
-            1 << A0 | 1 << A1 | 1 << A2 | 1 << A7
-        } else {
-            1 << self.rs1 | 1 << self.rs2
-        }
-    }
 }
 
 /// Assembly text in the base instructions, with relative jump targets.
@@ -170,6 +225,23 @@ impl fmt::Display for Instruction {
         let imm = self.imm as i32;
         match (self.op.class(), self.op) {
             (_, Op::Add) if self.rs1 == 0 && self.rs2 == 0 => write!(f, "li {rd}, {imm}"),
+            (_, op) if op.has_one_operand() => write!(f, "{name} {rd}, {rs1}"),
+            (_, Op::Csr) => {
+                let name = ["", "csrrw", "csrrs", "csrrc"][self.imm as usize >> 12 & 3];
+                let number = self.imm >> 20;
+                match self.imm >> 14 & 1 {
+                    0 => write!(f, "{name} {rd}, {number:#x}, {rs1}"),
+                    _ => write!(f, "{name}i {rd}, {number:#x}, {}", self.imm >> 15 & 31),
+                }
+            }
+            (_, Op::Atomic) => match self.imm as usize >> 27 {
+                1 => write!(f, "amoswap.w {rd}, {rs2}, ({rs1})"),
+                2 => write!(f, "lr.w {rd}, ({rs1})"),
+                3 => write!(f, "sc.w {rd}, {rs2}, ({rs1})"),
+                function => {
+                    write!(f, "amo{}.w {rd}, {rs2}, ({rs1})", Op::ATOMIC[function / 4].name())
+                }
+            },
             (_, Op::Sltu) if imm != 0 => write!(f, "sltiu {rd}, {rs1}, {imm}"),
             (Class::Compute, _) if imm != 0 => write!(f, "{name}i {rd}, {rs1}, {imm}"),
             (Class::Compute, _) => write!(f, "{name} {rd}, {rs1}, {rs2}"),

@@ -1,7 +1,5 @@
 //! The units of memory, which the loader, the program and the running machine all use.
 
-use std::ops::Range;
-
 /// The bytes that are mapped at once.
 pub(crate) const PAGE: u32 = 4096;
 /// The bytes that the journal of a running machine saves at once.
@@ -17,21 +15,6 @@ pub struct Symbol {
     pub address: u32,
     /// Its size in bytes.
     pub size: u32,
-}
-
-/// Whole pages with the same permissions.
-#[derive(Clone)]
-pub(crate) struct Segment {
-    pub start: u32,
-    pub bytes: Vec<u8>,
-    pub writable: bool,
-    pub executable: bool,
-}
-
-impl Segment {
-    pub fn addresses(&self) -> Range<u32> {
-        self.start..self.start + self.bytes.len() as u32
-    }
 }
 
 /// A mask of the lowest 1 to 4 bytes.

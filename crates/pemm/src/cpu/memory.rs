@@ -5,13 +5,9 @@
 
 use std::ops::Range;
 
-use base::Diagnostic;
-
+use super::address_map::AddressMap;
 use super::layout::{LINE, PAGE, low_bytes};
-use super::program::Program;
-use super::setup::Setup;
 
-const STACK_BYTES: u32 = 256 << 20;
 const HEAP_BYTES: u32 = 256 << 20;
 
 #[derive(Clone, Copy, Debug)]
@@ -30,56 +26,111 @@ pub struct SavedLine {
     pub bytes: [u8; LINE],
 }
 
-#[derive(Clone)]
 pub struct Memory {
-    /// The stack, the segments from the highest down, and the heap: the likeliest come first.
+    /// The stack, the areas from the highest down, and the heap: the likeliest come first.
     regions: Vec<Region>,
     /// Ends in a spare line, so that every load can read four bytes.
     bytes: Vec<u8>,
+    /// For each [`PAGE`] bytes of that: whether they were ever written.
+    used: Vec<bool>,
     dirty: Vec<bool>,
     journal: Vec<SavedLine>,
     code_lines: Range<usize>,
-    /// Whether the program's decoded instructions still match memory.
+    /// Whether the machine's decoded instructions still match memory.
     pub code_intact: bool,
 }
 
+/// Firmware uses little of its board's RAM. Fresh zeros cost nothing until they are touched, so only
+/// the rest is copied.
+impl Clone for Memory {
+    fn clone(&self) -> Self {
+        let mut bytes = vec![0; self.bytes.len()];
+        let pages = bytes.chunks_mut(PAGE as usize).zip(self.bytes.chunks(PAGE as usize));
+        for ((copy, page), _) in pages.zip(&self.used).filter(|(_, is_used)| **is_used) {
+            copy.copy_from_slice(page);
+        }
+        let mut dirty = vec![false; self.dirty.len()];
+        self.journal.iter().for_each(|saved| dirty[saved.line as usize] = true);
+        Self {
+            regions: self.regions.clone(),
+            bytes,
+            used: self.used.clone(),
+            dirty,
+            journal: self.journal.clone(),
+            code_lines: self.code_lines.clone(),
+            code_intact: self.code_intact,
+        }
+    }
+}
+
 impl Memory {
-    pub fn new(program: &Program, setup: &Setup) -> Result<Self, Diagnostic> {
-        let (top, size) = (setup.stack_top, setup.stack_size);
-        if !(256..=STACK_BYTES.min(top)).contains(&size) {
-            return Err(Diagnostic::new(format!("a stack of {size} bytes is not possible"))
-                .with_help("give a size from 256 bytes to 256 MiB"));
-        }
-        let start = top - size;
-        let mut regions =
-            vec![Region { start, length: size, offset: 0, writable: true, executable: false }];
-        let mut bytes = vec![0; (size as usize).next_multiple_of(LINE)];
-        let mut code_lines = 0..0;
-        let mut heap_start = 0;
-        for segment in program.image.segments.iter().rev() {
-            let addresses = segment.addresses();
-            if addresses.start < top && start < addresses.end {
-                return Err(program
-                    .problem(format!("the program overlaps the stack, {start:#x} to {top:#x}"))
-                    .with_help("link it at another address, or lower `--stack-size`"));
+    pub fn new(map: &AddressMap<'_>) -> Self {
+        let stack = Region {
+            start: map.stack.start,
+            length: map.stack.len() as u32,
+            offset: 0,
+            writable: true,
+            executable: false,
+        };
+        let mut regions = vec![stack];
+        let mut size = map.stack.len().next_multiple_of(LINE);
+        for area in map.areas.iter().rev() {
+            let Range { start, end } = area.addresses;
+            let piece = |from: u32, to: u32| Region {
+                start: from,
+                length: to - from,
+                offset: size + (from - start) as usize,
+                writable: area.writable,
+                executable: area.executable,
+            };
+            // A hole sends stores to `tohost` the way of all devices, at no cost to the others.
+            match map.tohost.filter(|tohost| area.addresses.contains(tohost)) {
+                Some(tohost) => {
+                    regions.extend([piece((tohost + 8).min(end), end), piece(start, tohost)])
+                }
+                None => regions.push(piece(start, end)),
             }
-            if segment.start == program.code.start {
-                code_lines = bytes.len() / LINE..(bytes.len() + program.code.len()) / LINE;
-            }
-            heap_start = heap_start.max(addresses.end);
-            regions.push(Region {
-                start: segment.start,
-                length: segment.bytes.len() as u32,
-                offset: bytes.len(),
-                writable: segment.writable,
-                executable: segment.executable,
-            });
-            bytes.extend_from_slice(&segment.bytes);
+            size += area.addresses.len();
         }
-        regions.push(Region { start: heap_start, length: 0, offset: bytes.len(), ..regions[0] });
-        bytes.extend_from_slice(&[0; LINE]);
-        let dirty = vec![false; bytes.len() / LINE];
-        Ok(Self { regions, bytes, dirty, journal: Vec::new(), code_lines, code_intact: true })
+        regions.push(Region { start: map.heap_start, length: 0, offset: size, ..stack });
+        size += LINE;
+        let mut memory = Self {
+            regions,
+            bytes: vec![0; size],
+            used: vec![false; size.div_ceil(PAGE as usize)],
+            dirty: vec![false; size / LINE],
+            journal: Vec::new(),
+            code_lines: 0..0,
+            code_intact: true,
+        };
+        map.contents.iter().for_each(|&(address, bytes)| memory.fill(address, bytes));
+        memory
+    }
+
+    /// Puts bytes wherever there is memory for them, past the journal.
+    fn fill(&mut self, address: u32, bytes: &[u8]) {
+        for region in &self.regions {
+            let from = address.max(region.start);
+            let to = (address + bytes.len() as u32).min(region.start + region.length);
+            if from < to {
+                let first = region.offset + (from - region.start) as usize;
+                let last = first + (to - from - 1) as usize;
+                self.bytes[first..=last]
+                    .copy_from_slice(&bytes[(from - address) as usize..(to - address) as usize]);
+                self.used[first / PAGE as usize..=last / PAGE as usize].fill(true);
+            }
+        }
+    }
+
+    /// Up to `length` bytes of code. A write to them from now on ends `code_intact`.
+    pub fn watch_code(&mut self, start: u32, length: u32) -> &[u8] {
+        let Some((region, offset)) = self.find(start, 1).filter(|(region, _)| region.executable)
+        else {
+            return &[];
+        };
+        let end = offset + length.min(region.start + region.length - start) as usize;
+        self.code_lines = offset / LINE..end.div_ceil(LINE);
+        &self.bytes[offset..end]
     }
 
     /// The region that holds all of these bytes, and their offset.
@@ -137,7 +188,7 @@ impl Memory {
     pub fn load(&self, address: u32, size: u32) -> Option<u32> {
         match self.offset(address, size) {
             Some(offset) => Some(self.word_at(offset) & low_bytes(size)),
-            // Regions meet only where pages do.
+            // Regions meet only where words do.
             None if address & (size - 1) == 0 => None,
             None => self.load_across_regions(address, size),
         }
@@ -225,6 +276,7 @@ impl Memory {
     #[cold]
     fn save(&mut self, line: usize) {
         self.dirty[line] = true;
+        self.used[line * LINE / PAGE as usize] = true;
         self.code_intact &= !self.code_lines.contains(&line);
         self.journal.push(SavedLine { line: line as u32, bytes: self.line(line as u32) });
     }
@@ -286,6 +338,7 @@ impl Memory {
             let size = self.size().max(2 * used);
             self.bytes = lengthened(&self.bytes[..used], size);
             self.dirty = lengthened(&self.dirty[..used / LINE], size / LINE);
+            self.used.resize(size.div_ceil(PAGE as usize), false);
         }
     }
 }
@@ -306,10 +359,13 @@ fn put_back(bytes: &mut [u8], journal: &[SavedLine]) {
 mod tests {
     use super::*;
     use crate::testing::{CODE, DATA, echo};
+    use crate::{Platform, Setup};
 
     #[test]
     fn mapped_steps_are_those_that_can_be_loaded() {
-        let memory = Memory::new(&echo().program(), &Setup::default()).unwrap();
+        let program = echo().program();
+        let memory =
+            Memory::new(&AddressMap::new(&program, &Setup::default(), Platform::Linux).unwrap());
         let stack = memory.stack();
         for edge in [0, CODE, CODE + PAGE, DATA, DATA + PAGE, stack.start, stack.end] {
             for (address, size) in

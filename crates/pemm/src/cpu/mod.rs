@@ -1,9 +1,12 @@
-//! An RV32IMC processor: a cycle-level pipeline, and a faster model that steps by instructions.
+//! An RV32 processor: a cycle-level pipeline, and a faster model that steps by instructions.
 //!
 //! Each module uses only those before it: `layout`, `instruction`, `encoding`, `compressed`,
-//! `decode`, `elf`, `program`, `setup`, `memory`, `stop`, `machine`, `place`, `pipeline`, `run`.
+//! `decode`, `debug`, `elf`, `program`, `setup`, `address_map`, `memory`, `stop`, `machine`,
+//! `place`, `pipeline`, `run`.
 
+mod address_map;
 mod compressed;
+pub(crate) mod debug;
 pub(crate) mod decode;
 mod elf;
 mod encoding;

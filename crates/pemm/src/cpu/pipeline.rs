@@ -2,9 +2,9 @@
 //!
 //! Results are forwarded to the execute stage, and the register file is written before it is
 //! read. Using a load's result at once costs one stall, a taken branch or jump two flushed slots,
-//! and a system call four. Everything else, division too, takes one cycle in each stage.
+//! and a system instruction, an access to a device or an interrupt four. Everything else, division
+//! too, takes one cycle in each stage.
 
-use super::decode::decode;
 use super::instruction::{Class, Instruction, Op};
 use super::machine::Machine;
 use super::place::{Latch, Place};
@@ -59,11 +59,13 @@ pub struct Pipeline<'p> {
     /// Where `mem_wb` is in it, modulo 4. The earlier stages follow.
     head: usize,
     pub cycles: u64,
+    /// The load or store that `Op::Device` stands for.
+    device_op: Op,
 }
 
 impl<'p> Pipeline<'p> {
     pub fn new(machine: Machine<'p>) -> Self {
-        Self { machine, slots: [Slot::BUBBLE; 4], head: 0, cycles: 0 }
+        Self { machine, slots: [Slot::BUBBLE; 4], head: 0, cycles: 0, device_op: Op::Lw }
     }
 
     #[inline(always)]
@@ -128,7 +130,7 @@ impl<'p> Pipeline<'p> {
             Class::Compute => (op.apply(a, b.wrapping_add(imm)), None),
             Class::Branch => (0, (op.apply(a, b) == 1).then_some(relative)),
             Class::Jump if op == Op::Jal => (slot.next_pc(), Some(relative)),
-            Class::Jump => (slot.next_pc(), Some(a.wrapping_add(imm) & !1)),
+            Class::Jump => (slot.next_pc(), Some(Op::Jalr.apply(a, imm))),
             Class::Load | Class::Store | Class::System => (a.wrapping_add(imm), None),
         };
         ([first, b], target)
@@ -142,10 +144,13 @@ impl<'p> Pipeline<'p> {
             return self.retire_system();
         }
         self.machine.set_register(self.mem_wb().instruction.rd, self.mem_wb().first);
+        if self.machine.state.retired >= self.machine.state.next_event {
+            return self.interrupt();
+        }
 
         let ([first, second], target) = self.execute();
         let stalls = self.stalls();
-        self.access_memory()?;
+        self.access_memory();
         let executed = self.slot_mut(ID_EX);
         executed.first = first;
         executed.second = second;
@@ -179,37 +184,64 @@ impl<'p> Pipeline<'p> {
     }
 
     #[inline(always)]
-    fn access_memory(&mut self) -> Result<(), Stop> {
+    fn access_memory(&mut self) {
         let slot = *self.ex_mem();
         let op = slot.instruction.op;
         let address = slot.first;
-        let stop = match op.class() {
-            Class::Load => match self.machine.memory.load(address, op.size()) {
-                Some(value) => {
-                    self.slot_mut(EX_MEM).first = op.extend(value);
-                    return Ok(());
-                }
-                None => Stop::BadLoad(address),
-            },
-            Class::Store => match self.machine.memory.store(address, op.size(), slot.second) {
-                Some(()) => return Ok(()),
-                None => Stop::BadStore(address),
-            },
-            _ => return Ok(()),
+        let done = match op.class() {
+            Class::Load => self
+                .machine
+                .memory
+                .load(address, op.size())
+                .map(|value| self.slot_mut(EX_MEM).first = op.extend(value)),
+            Class::Store => self.machine.memory.store(address, op.size(), slot.second),
+            _ => return,
         };
-        self.machine.state.pc = slot.pc;
-        Err(stop)
+        if done.is_none() {
+            self.device_op =
+                std::mem::replace(&mut self.slot_mut(EX_MEM).instruction.op, Op::Device);
+        }
     }
 
-    /// Traps act only here, so that one on a path that is flushed has no effect.
+    /// Whether the memory stage has a load or store that will find no memory.
+    pub fn accesses_device(&self) -> bool {
+        let slot = self.ex_mem();
+        let op = slot.instruction.op;
+        matches!(op.class(), Class::Load | Class::Store)
+            && self.machine.memory.load(slot.first, op.size()).is_none()
+    }
+
+    /// Traps and devices act only here, so that one on a path that is flushed has no effect.
     #[cold]
     fn retire_system(&mut self) -> Result<(), Stop> {
-        let slot = *self.mem_wb();
-        self.machine.state.pc = slot.pc;
-        self.machine.execute_system(slot.instruction)?;
-        self.machine.state.pc = slot.next_pc();
+        let Slot { instruction, pc, first, second } = *self.mem_wb();
+        self.machine.state.pc = pc;
         self.slots = [Slot::BUBBLE; 4];
-        Ok(())
+        match instruction.op {
+            Op::Device => self.machine.access_device(
+                Instruction { op: self.device_op, ..instruction },
+                first,
+                second,
+            ),
+            _ => self.machine.execute_system(instruction),
+        }
+    }
+
+    /// Whether this cycle only retires an instruction, and then discards the younger ones.
+    #[inline(always)]
+    pub fn is_interrupted(&self) -> bool {
+        !self.mem_wb().is_bubble()
+            && self.machine.state.retired + 1 >= self.machine.state.next_event
+    }
+
+    /// The instruction that has retired was past every branch, so the oldest after it is the next.
+    #[cold]
+    fn interrupt(&mut self) -> Result<(), Stop> {
+        let next =
+            [self.ex_mem(), self.id_ex(), self.if_id()].into_iter().find(|slot| !slot.is_bubble());
+        self.machine.state.pc = next.map_or(self.machine.state.pc, |slot| slot.pc);
+        self.slots = [Slot::BUBBLE; 4];
+        self.machine.take_event()
     }
 
     /// The encoding of the instruction that waits to be decoded.
@@ -230,7 +262,8 @@ impl<'p> Pipeline<'p> {
             Place::Latch(Latch::Pc) => self.machine.state.pc ^= mask,
             Place::Latch(Latch::Instruction) => {
                 if let Some(word) = self.fetched_word() {
-                    self.slot_mut(IF_ID).instruction = decode(word ^ mask, self.if_id().pc);
+                    self.slot_mut(IF_ID).instruction =
+                        self.machine.decode(word ^ mask, self.if_id().pc);
                     self.slot_mut(IF_ID).first ^= mask;
                 }
             }

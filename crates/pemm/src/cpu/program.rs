@@ -1,30 +1,22 @@
-//! A program as it is loaded: pages, symbols and decoded code.
+//! A program as it is loaded: segments and symbols.
 
 use std::fmt;
-use std::ops::Range;
 use std::path::Path;
 
 use base::Diagnostic;
 
-use super::decode::decode;
 use super::elf;
-use super::instruction::Instruction;
-use super::layout::{LINE, Symbol};
+use super::layout::Symbol;
 
-pub(crate) const HOW_TO_COMPILE: &str = "compile with `riscv64-unknown-elf-gcc -march=rv32imc \
-    -mabi=ilp32 -O2 -ffreestanding -nostdlib -static -Wl,--no-relax program.c -lgcc`";
-/// Code past this many bytes is decoded each time that it runs.
-const DECODED_BYTES: u32 = 16 << 20;
+pub(crate) const HOW_TO_COMPILE: &str = "compile for 32 bits and software floating point, with \
+    `riscv64-unknown-elf-gcc -march=rv32imac -mabi=ilp32 -static`; `-march=rv32imc`, `rv32e` and the \
+    extensions Zicsr, Zba and Zbb work too";
 
-/// A statically linked RV32IMC executable.
+/// A statically linked RV32 executable: a small Linux program, or firmware.
 #[derive(Clone)]
 pub struct Program {
     name: String,
     pub(crate) image: elf::Image,
-    /// The addresses that `decoded` was made from, in whole lines.
-    pub(crate) code: Range<u32>,
-    /// The instruction at each even address of `code`.
-    pub(crate) decoded: Vec<Instruction>,
 }
 
 impl Program {
@@ -45,14 +37,7 @@ impl Program {
         let name = name.into();
         let image = elf::load(bytes)
             .map_err(|why| Diagnostic::new(why).in_file(&name).with_help(HOW_TO_COMPILE))?;
-        let text = &image.segments[image.entry_segment];
-        let end = image.code_end.clamp(text.start, text.addresses().end);
-        let length = (end - text.start).min(DECODED_BYTES) / LINE as u32 * LINE as u32;
-        let decoded = (text.bytes[..length as usize].windows(4).step_by(2).zip(0..))
-            .map(|(b, i)| decode(u32::from_le_bytes([b[0], b[1], b[2], b[3]]), text.start + 2 * i))
-            .collect();
-        let code = text.start..text.start + length;
-        Ok(Self { name, image, code, decoded })
+        Ok(Self { name, image })
     }
 
     /// The name in messages.
@@ -89,6 +74,38 @@ impl Program {
                 base::words::some_names(self.variables().iter().map(|s| &s.name))
             ))),
         }
+    }
+
+    /// Where the code with this name starts: a function, with any copies that the compiler has
+    /// specialised; a label; or an address such as `0x80000100`.
+    ///
+    /// # Errors
+    /// If no code has the name.
+    pub fn code_addresses(&self, name: &str) -> Result<Vec<u32>, Diagnostic> {
+        let name = name.trim();
+        let is_named = |label: &str| {
+            let copies = [".constprop", ".isra", ".lto_priv"];
+            label.strip_prefix(name).is_some_and(|rest| {
+                rest.is_empty() || copies.iter().any(|copy| rest.starts_with(copy))
+            })
+        };
+        let labels =
+            self.image.labels.iter().filter(|label| is_named(&label.0)).map(|label| label.1);
+        let number =
+            name.strip_prefix("0x").and_then(|digits| u32::from_str_radix(digits, 16).ok());
+        let is_code = |address: &u32| self.image.code.iter().any(|code| code.contains(address));
+        let addresses: Vec<u32> = labels.chain(number).filter(is_code).collect();
+        if addresses.is_empty() {
+            let help = match self.functions() {
+                [] => "the file names no functions: was it stripped?".to_owned(),
+                all => format!(
+                    "if it was inlined, mark it `noinline`; the functions are {}",
+                    base::words::some_names(all.iter().map(|s| &s.name))
+                ),
+            };
+            return Err(self.problem(format!("no code is called `{name}`")).with_help(help));
+        }
+        Ok(addresses)
     }
 
     /// An address as `symbol+offset`, or in hexadecimal if no symbol covers it.

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use base::Progress;
+use base::{Diagnostic, Progress};
 use serde::{Deserialize, Serialize};
 
 use super::machine::Machine;
@@ -45,6 +45,9 @@ pub struct Run {
     pub cycles: u64,
     /// The registers at the end.
     pub registers: [u32; 32],
+    /// Why a run that has a status may not be the one that was meant.
+    #[serde(default)]
+    pub warnings: Vec<Diagnostic>,
     #[serde(skip)]
     memory: Option<Memory>,
 }
@@ -57,9 +60,12 @@ impl Run {
     }
 
     pub(crate) fn new(pipeline: Pipeline<'_>, stop: Stop) -> Self {
-        let Machine { program, state, memory, output: [stdout, stderr], .. } = pipeline.machine;
+        let status = pipeline.machine.status(stop);
+        let warnings = pipeline.machine.warnings(stop);
+        let Machine { state, memory, output: [stdout, stderr], .. } = pipeline.machine;
         Self {
-            status: stop.status(program, state.pc),
+            status,
+            warnings,
             stdout,
             stderr,
             instructions: state.retired,
@@ -144,8 +150,8 @@ pub(crate) fn drive(
             break stop;
         }
     };
-    match (pending.last(), stop) {
-        (Some((_, upset)), Stop::Exit(_)) => Err(upset.too_late(program, pipeline.cycles).into()),
+    match (pending.last(), stop.status()) {
+        (Some((_, upset)), Some(_)) => Err(upset.too_late(program, pipeline.cycles).into()),
         _ => Ok(stop),
     }
 }
@@ -158,23 +164,33 @@ pub fn trace(
     pipelined: bool,
     mut visit: impl FnMut(u32, &[u32; 32]),
 ) -> Result<Run, Error> {
-    let mut pipeline = Pipeline::new(Machine::new(program, setup)?);
+    let machine = Machine::new(program, setup)?;
+    Ok(trace_machine(machine, setup, pipelined, |pc, machine| visit(pc, &machine.state.registers)))
+}
+
+pub(crate) fn trace_machine(
+    machine: Machine<'_>,
+    setup: &Setup,
+    pipelined: bool,
+    mut visit: impl FnMut(u32, &Machine<'_>),
+) -> Run {
+    let mut pipeline = Pipeline::new(machine);
     let stop = loop {
-        let state = &pipeline.machine.state;
-        let step = if state.retired == setup.max_instructions {
+        let machine = &pipeline.machine;
+        let step = if machine.state.retired == setup.max_instructions {
             Err(Stop::TooLong(setup.max_instructions))
         } else if pipelined {
             if !pipeline.mem_wb().is_bubble() {
-                visit(pipeline.mem_wb().pc, &state.registers);
+                visit(pipeline.mem_wb().pc, machine);
             }
             pipeline.cycle()
         } else {
-            visit(state.pc, &state.registers);
+            visit(machine.state.pc, machine);
             pipeline.machine.execute(pipeline.machine.fetch())
         };
         if let Err(stop) = step {
             break stop;
         }
     };
-    Ok(Run::new(pipeline, stop))
+    Run::new(pipeline, stop)
 }

@@ -5,10 +5,10 @@
 
 use super::critical::Critical;
 use super::table::Table;
-use crate::cpu::instruction::{A0, A1, A2, A7, Class, Instruction, Op};
+use crate::cpu::instruction::{Class, Instruction, Op};
 use crate::cpu::layout::low_bytes;
 use crate::cpu::machine::Machine;
-use crate::cpu::machine::system::{BRK, READ, WRITE, bytes_moved};
+use crate::cpu::machine::effects::Effects;
 use crate::cpu::memory::Memory;
 
 /// An instruction that ran.
@@ -16,19 +16,25 @@ use crate::cpu::memory::Memory;
 pub struct Step {
     pub pc: u32,
     pub instruction: Instruction,
-    /// The values of rs1 and rs2; for a system call, of a7 and a1.
+    /// The values of rs1 and rs2.
     a: u32,
     b: u32,
-    /// For a store, what it overwrote; for a system call, a0 afterwards.
-    extra: u32,
+    /// What a store overwrote; or `None` if the instruction took the slow way, and has [`Effects`].
+    overwritten: Option<u32>,
+}
+
+impl Step {
+    /// Of a load or store.
+    pub fn address(&self) -> u32 {
+        self.a.wrapping_add(self.instruction.imm)
+    }
 }
 
 /// A stretch of the run, with all that it takes to undo its writes to memory.
 #[derive(Default)]
 pub struct Recording {
     pub steps: Vec<Step>,
-    /// What each `read` call overwrote.
-    buffers: Vec<Vec<u8>>,
+    effects: Vec<Effects>,
 }
 
 impl Recording {
@@ -37,34 +43,36 @@ impl Recording {
         while machine.state.retired < until {
             let instruction = machine.fetch();
             let pc = machine.state.pc;
-            let (a, b) = (machine.register(instruction.rs1), machine.register(instruction.rs2));
-            let mut step = Step { pc, instruction, a, b, extra: 0 };
+            let a = machine.register(instruction.rs1);
+            let b = machine.register(instruction.rs2);
+            let mut step = Step { pc, instruction, a, b, overwritten: Some(0) };
             if instruction.op.class() == Class::Store {
-                let address = a.wrapping_add(instruction.imm);
-                step.extra = machine.memory.load(address, instruction.op.size()).unwrap_or(0);
-            } else if instruction.op == Op::Ecall {
-                step.a = machine.register(A7);
-                step.b = machine.register(A1);
-                if step.a == READ {
-                    let length = machine.readable(machine.register(A2));
-                    self.buffers.push(machine.memory.read(step.b, length).unwrap_or_default());
-                }
+                step.overwritten = machine.memory.load(step.address(), instruction.op.size());
             }
             // Only the last instruction of the run stops it.
             let _ = machine.execute(instruction);
-            if instruction.op == Op::Ecall {
-                step.extra = machine.register(A0);
+            if let Some(effects) = machine.effects() {
+                self.effects.push(effects.clone());
+                step.overwritten = None;
             }
             self.steps.push(step);
         }
     }
 
-    /// Undoes the last step. Returns it, and the number of harmful bits in its result.
+    /// Undoes the last step. Returns it, what is critical in its result, and in how many bits.
     #[inline]
-    pub fn undo(&mut self, table: &mut Table<'_>, memory: &mut Memory) -> Option<(Step, u32)> {
+    pub fn undo(
+        &mut self,
+        table: &mut Table<'_>,
+        memory: &mut Memory,
+    ) -> Option<(Step, Critical, u32)> {
         let step = self.steps.pop()?;
         let Instruction { op, rd, rs1, imm, length, .. } = step.instruction;
         table.time -= 1;
+        let Some(overwritten) = step.overwritten else {
+            let (result, failing) = undo_effects(table, memory, &self.effects.pop()?);
+            return Some((step, result, failing));
+        };
         let (result, failing) = table.written(rd);
         match op.class() {
             Class::Compute if result == Critical::NONE => {}
@@ -75,38 +83,29 @@ impl Recording {
                 let target = op.apply(step.a, imm);
                 table.read(rs1, step.a, Critical::of(step.a, |a| Op::Jalr.apply(a, imm) != target));
             }
-            Class::Branch | Class::Jump => {}
+            Class::Branch | Class::Jump | Class::System => {}
             Class::Load => load(table, memory, &step, result),
-            Class::Store => store(table, memory, &step),
-            Class::System => self.system_call(table, memory, &step),
+            Class::Store => store(table, memory, &step, overwritten),
         }
-        Some((step, failing))
+        Some((step, result, failing))
     }
+}
 
-    fn system_call(&mut self, table: &mut Table<'_>, memory: &mut Memory, step: &Step) {
-        let (call, buffer) = (step.a, step.b);
-        table.written(A0);
-        let arguments: &[u8] = match call {
-            READ | WRITE => &[A7, A0, A1, A2],
-            BRK => &[A7, A0],
-            _ => {
-                table.read(A0, step.extra, Critical::bits(0xff));
-                &[A7]
-            }
-        };
-        // Where every change is harmful, the value makes no difference.
-        arguments.iter().for_each(|&index| table.read(index, 0, Critical::ALL));
-        if call == READ || call == WRITE {
-            let critical = if call == WRITE { Critical::ALL } else { Critical::NONE };
-            let bytes = memory.read(buffer, bytes_moved(step.extra)).unwrap_or_default();
-            for (byte, address) in bytes.into_iter().zip(buffer..) {
-                table.set_memory(memory, (address, 1), byte.into(), critical);
-            }
-        }
-        if call == READ {
-            memory.write(buffer, &self.buffers.pop().unwrap_or_default());
-        }
+/// Every bit that a system instruction or a device reads is taken to be critical.
+#[cold]
+fn undo_effects(table: &mut Table<'_>, memory: &mut Memory, effects: &Effects) -> (Critical, u32) {
+    let result = table.written(effects.result);
+    for (address, old) in effects.stores.iter().rev() {
+        table.set_buffer(memory, *address, old.len() as u32, Critical::NONE);
+        memory.write(*address, old);
     }
+    for load in &effects.loads {
+        table.set_buffer(memory, load.address, load.size, Critical::ALL);
+    }
+    for read in &effects.arguments {
+        table.read(read.index, read.value, Critical::bits(read.mask));
+    }
+    result
 }
 
 /// The registers of a computation or branch, whose second operand is rs2 plus `constant`.
@@ -195,13 +194,13 @@ fn trapping(memory: &Memory, address: u32, size: u32) -> Critical {
 }
 
 /// A wrong address traps, or leaves the old value in place and destroys another.
-fn store(table: &mut Table<'_>, memory: &mut Memory, step: &Step) {
+fn store(table: &mut Table<'_>, memory: &mut Memory, step: &Step, overwritten: u32) {
     let Instruction { op, rs1, rs2, imm, .. } = step.instruction;
     let address = step.a.wrapping_add(imm);
     let size = op.size();
     let value = step.b & low_bytes(size);
     let stored = table.memory(memory, address, size);
-    let base = if stored.harmed_by(value, step.extra) || table.register(rs1) == Critical::ALL {
+    let base = if stored.harmed_by(value, overwritten) || table.register(rs1) == Critical::ALL {
         Critical::ALL
     } else {
         (table.register(rs1) | trapping(memory, address, size)).extended(address, |other| {
@@ -216,5 +215,5 @@ fn store(table: &mut Table<'_>, memory: &mut Memory, step: &Step) {
     if stored != Critical::NONE {
         table.set_memory(memory, (address, size), value, Critical::NONE);
     }
-    memory.store(address, size, step.extra);
+    memory.store(address, size, overwritten);
 }

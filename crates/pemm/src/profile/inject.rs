@@ -1,8 +1,4 @@
-//! Real injection.
-//!
-//! Each worker walks through the run once. At the moment of a trial it takes a snapshot, inverts
-//! a bit, runs on, and rolls back. A faulty run ends early when it meets a landmark of the
-//! reference with the same memory and the same live registers.
+//! Real injection: draws the trials, and counts their outcomes.
 
 use std::collections::BTreeMap;
 
@@ -11,86 +7,113 @@ use probmodel::Stream;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::part::{Finding, Findings, Site};
-use super::reference::{Reference, advance};
+use super::findings::{Findings, Site};
+use super::liveness::{Liveness, locate};
+use super::part::{Finding, Tally};
+use super::quality::PsnrCounts;
+use super::reference::Reference;
 use super::results::Outcomes;
+use super::trial::{Flip, Landmarks};
 use super::{MAX_TRIALS_IN_ALL, Options, Turn};
 use crate::Error;
-use crate::cpu::layout::LINE;
-use crate::cpu::machine::{Machine, Mark, Usage};
-use crate::cpu::memory::Memory;
-use crate::cpu::stop::Stop;
-
-const LANDMARKS: u64 = 8192;
-const MIN_SPACING: u64 = 32;
-const REGISTERS: usize = 31;
+use crate::cpu::debug::Location;
+use crate::cpu::machine::Machine;
 
 struct Trial {
     instruction: u64,
-    /// A register less 1; or [`REGISTERS`] and on, a variable.
+    /// The registers from x1 on, and then the variables.
     target: u32,
-    bit: u32,
-}
-
-struct Landmark {
-    mark: Mark,
-    fingerprint: u64,
-    /// The registers that the reference reads again before it writes them.
-    live: u32,
+    flip: Flip,
 }
 
 #[derive(Default)]
-struct Tallies {
-    by_target: FxHashMap<u32, Outcomes>,
+struct Counts {
+    by_target: FxHashMap<u32, (Outcomes, PsnrCounts)>,
     by_pc: FxHashMap<u32, Outcomes>,
-}
-
-struct Campaign<'a, 'p> {
-    reference: &'a Reference<'p>,
-    spacing: u64,
-    landmarks: Vec<Landmark>,
+    /// The failures of each local variable, by the target that held it.
+    by_local: BTreeMap<(usize, u32), u64>,
 }
 
 pub fn inject(reference: &Reference<'_>, options: &Options, turn: Turn) -> Result<Findings, Error> {
-    let trials: Vec<_> = turn.of(draw_trials(reference, options)?.into_iter()).collect();
-    let campaign = Campaign::new(reference);
+    let liveness = (options.variable_trials > 0).then(|| Liveness::new(reference));
+    let trials: Vec<_> =
+        turn.of(draw_trials(reference, liveness.as_ref(), options)?.into_iter()).collect();
+    let landmarks = Landmarks::new(reference, 2 * reference.instructions);
     options.progress.start(trials.len() as u64);
     let count = rayon::current_num_threads();
-    let tallies = (0..count)
-        .into_par_iter()
-        .map(|index| campaign.work(Turn { index, count }.of(trials.iter()), options))
-        .collect::<Result<Vec<_>, _>>()?;
+    let work = |index| work(&landmarks, Turn { index, count }.of(trials.iter()), options);
+    let parts = (0..count).into_par_iter().map(work).collect::<Result<Vec<_>, _>>()?;
 
-    let sum = |list: fn(&Tallies) -> &FxHashMap<u32, Outcomes>, key: u32| {
-        let mut total = Outcomes::default();
-        tallies.iter().filter_map(|part| list(part).get(&key)).for_each(|part| total.add(part));
-        Finding::Injected(total)
-    };
-    let targets = 0..(REGISTERS + reference.variables.len()) as u32;
-    let mut registers: Vec<_> = targets.map(|target| sum(|t| &t.by_target, target)).collect();
-    let variables = registers.split_off(REGISTERS);
+    let variables = if liveness.is_some() { reference.variables.list.len() } else { 0 };
+    let mut targets =
+        vec![(Outcomes::default(), PsnrCounts::default()); reference.registers + variables];
     let mut sites = sites(reference);
-    for (&pc, site) in &mut sites {
-        site.finding = sum(|t| &t.by_pc, pc);
+    let mut locals = BTreeMap::new();
+    for part in parts {
+        for (target, (outcomes, psnr)) in part.by_target {
+            targets[target as usize].0.add(&outcomes);
+            targets[target as usize].1.add(&psnr);
+        }
+        for (pc, outcomes) in part.by_pc {
+            if let Some(Site { finding: Finding::Injected(sum), .. }) = sites.get_mut(&pc) {
+                sum.add(&outcomes);
+            }
+        }
+        part.by_local
+            .into_iter()
+            .for_each(|(key, failures)| *locals.entry(key).or_default() += failures);
     }
-    Ok(Findings { registers, variables, sites })
+    let tally = |(outcomes, psnr)| Tally { psnr, ..Tally::of(Finding::Injected(outcomes)) };
+    Ok(Findings {
+        targets: targets.into_iter().map(tally).collect(),
+        liveness,
+        sites,
+        locals,
+        local_samples: 0,
+    })
 }
 
 /// All trials, in the order of the run.
-fn draw_trials(reference: &Reference<'_>, options: &Options) -> Result<Vec<Trial>, Error> {
-    let variables = reference.variables.iter().map(|v| (options.variable_trials, 8 * v.size));
-    let targets = std::iter::repeat_n((options.trials, 32), REGISTERS).chain(variables);
-    if targets.clone().map(|(count, _)| count).sum::<u64>() > MAX_TRIALS_IN_ALL {
+fn draw_trials(
+    reference: &Reference<'_>,
+    liveness: Option<&Liveness>,
+    options: &Options,
+) -> Result<Vec<Trial>, Error> {
+    let live = liveness.map_or(&[][..], |liveness| &liveness.pairs);
+    // Beyond its own trials, each variable has a part of one register's, by how much of it is live.
+    // So memory as a whole is known as well as a register is.
+    let all_live = live.iter().sum::<u64>() as f64;
+    let count = |&pairs: &u64| match pairs {
+        0 => 0,
+        _ => options.variable_trials.max((options.trials as f64 * pairs as f64 / all_live) as u64),
+    };
+    if options.trials * reference.registers as u64 + live.iter().map(count).sum::<u64>()
+        > MAX_TRIALS_IN_ALL
+    {
         let problem = Diagnostic::new(format!("these are over {MAX_TRIALS_IN_ALL} trials in all"));
         return Err(Error::Limit(problem.with_help("lower `--variable-trials`")));
     }
+    let draws_of = |target: usize| Stream::new(options.seed).child(target as u64).draws();
+
     let mut trials = Vec::new();
-    for ((count, bits), target) in targets.zip(0..) {
-        let mut draws = Stream::new(options.seed).child(u64::from(target)).draws();
-        trials.extend((0..count).map(|_| Trial {
+    for target in 0..reference.registers {
+        let mut draws = draws_of(target);
+        trials.extend((0..options.trials).map(|_| Trial {
             instruction: draws.below(reference.instructions),
-            target,
-            bit: draws.below(u64::from(bits)) as u32,
+            target: target as u32,
+            flip: Flip::Register { index: target as u8 + 1, bit: draws.below(32) as u8 },
+        }));
+    }
+    let mut draws: Vec<_> =
+        (0..live.len()).map(|variable| draws_of(reference.registers + variable)).collect();
+    let numbers: Vec<Vec<u64>> = (live.iter().zip(&mut draws))
+        .map(|(pairs, draws)| (0..count(pairs)).map(|_| draws.below(*pairs)).collect())
+        .collect();
+    for (variable, reads) in locate(reference, &numbers).into_iter().enumerate() {
+        trials.extend(reads.into_iter().map(|read| Trial {
+            instruction: read.instruction,
+            target: (reference.registers + variable) as u32,
+            flip: Flip::Memory { address: read.address, bit: draws[variable].below(8) as u8 },
         }));
     }
     trials.sort_by_key(|trial| trial.instruction);
@@ -112,116 +135,46 @@ fn sites(reference: &Reference<'_>) -> BTreeMap<u32, Site> {
     }
 }
 
-/// A 64-bit hash of memory, from what it was at the last commit and the journal since.
-fn fingerprint(memory: &Memory, committed: u64) -> u64 {
-    let hash = |line: u32, bytes: &[u8; LINE]| {
-        let words = bytes.as_chunks::<8>().0.iter().map(|&word| u64::from_le_bytes(word));
-        words.fold(u64::from(line), |hash, word| Stream::new(hash).word(word))
-    };
-    memory.journal().iter().fold(committed, |sum, saved| {
-        let now = hash(saved.line, &memory.line(saved.line));
-        sum.wrapping_add(now).wrapping_sub(hash(saved.line, &saved.bytes))
-    })
+fn work<'t>(
+    landmarks: &Landmarks<'_, '_>,
+    trials: impl Iterator<Item = &'t Trial>,
+    options: &Options,
+) -> Result<Counts, Error> {
+    let mut worker = landmarks.worker();
+    let mut counts = Counts::default();
+    for trial in trials {
+        options.progress.advance(1)?;
+        worker.advance(trial.instruction);
+        let (outcome, psnr) = worker.try_upset(trial.flip);
+        let (outcomes, psnr_counts) = counts.by_target.entry(trial.target).or_default();
+        outcomes.note(outcome);
+        psnr.into_iter().for_each(|psnr| psnr_counts.note(psnr));
+        if matches!(trial.flip, Flip::Register { .. }) {
+            counts.by_pc.entry(worker.machine.state.pc).or_default().note(outcome);
+        }
+        if outcome.is_failure() {
+            for local in locals_struck(landmarks.reference, &worker.machine, trial.flip) {
+                *counts.by_local.entry((local, trial.target)).or_default() += 1;
+            }
+        }
+    }
+    Ok(counts)
 }
 
-impl<'a, 'p> Campaign<'a, 'p> {
-    fn new(reference: &'a Reference<'p>) -> Self {
-        let spacing = (reference.instructions / LANDMARKS).max(MIN_SPACING);
-        let mut machine = reference.start.clone();
-        let mut hash = 0;
-        let (mut landmarks, mut usages) = (Vec::new(), Vec::new());
-        loop {
-            hash = fingerprint(&machine.memory, hash);
-            landmarks.push(Landmark { mark: machine.mark(), fingerprint: hash, live: 0 });
-            let mut usage = Usage::default();
-            let ended = machine.run_noting(machine.state.retired + spacing, &mut usage).is_err();
-            usages.push(usage);
-            if ended {
-                break;
+/// The local variables that hold the bit. Several can share a register.
+fn locals_struck(reference: &Reference<'_>, machine: &Machine<'_>, flip: Flip) -> Vec<usize> {
+    let mut struck = Vec::new();
+    reference.visit_locals(machine, |local, location| {
+        let is_struck = match (location, flip) {
+            (Location::Register(holder), Flip::Register { index, .. }) => holder == index,
+            (Location::Memory { address: start, size }, Flip::Memory { address, .. }) => {
+                address.wrapping_sub(start) < size
             }
-        }
-        let mut live = 0;
-        for (landmark, usage) in landmarks.iter_mut().zip(usages).rev() {
-            live = usage.live_before(live);
-            landmark.live = live;
-        }
-        Self { reference, spacing, landmarks }
-    }
-
-    fn work<'t>(
-        &self,
-        trials: impl Iterator<Item = &'t Trial>,
-        options: &Options,
-    ) -> Result<Tallies, Error> {
-        let mut machine = self.reference.start.clone();
-        let mut hash = 0;
-        let mut tallies = Tallies::default();
-        for trial in trials {
-            options.progress.advance(1)?;
-            advance(&mut machine, trial.instruction);
-            hash = fingerprint(&machine.memory, hash);
-            let mark = machine.mark();
-            let variable = (trial.target as usize).checked_sub(REGISTERS);
-            match variable {
-                None => machine.state.registers[trial.target as usize + 1] ^= 1 << trial.bit,
-                Some(index) => {
-                    // Heap that is not yet mapped takes no harm.
-                    let _ = machine.memory.flip(self.reference.variables[index].address, trial.bit);
-                }
-            }
-            let outcome = self.finish(&mut machine, &mark, hash);
-            machine.rewind(&mark);
-            tallies.by_target.entry(trial.target).or_default().add(&outcome);
-            if variable.is_none() {
-                tallies.by_pc.entry(mark.state.pc).or_default().add(&outcome);
-            }
-        }
-        Ok(tallies)
-    }
-
-    /// Runs a faulty machine until its outcome is known.
-    fn finish(&self, machine: &mut Machine<'_>, mark: &Mark, hash: u64) -> Outcomes {
-        let mut outcome = Outcomes::default();
-        let count = match self.converge(machine, mark, hash) {
-            Ok(()) if machine.output_follows(&self.reference.output, mark) => &mut outcome.masked,
-            Err(stop) if self.reference.is_matched_by(machine, mark, stop) => &mut outcome.masked,
-            Ok(()) | Err(Stop::Exit(_) | Stop::TooMuchOutput) => &mut outcome.wrong_output,
-            Err(Stop::TooLong(_) | Stop::Spin) => &mut outcome.hang,
-            Err(_) => &mut outcome.trap,
+            _ => false,
         };
-        *count = 1;
-        outcome
-    }
-
-    /// Runs until the machine is bound to do what the reference does, or stops.
-    fn converge(&self, machine: &mut Machine<'_>, mark: &Mark, hash: u64) -> Result<(), Stop> {
-        let mut index = mark.state.retired.div_ceil(self.spacing) as usize;
-        let mut step = 1;
-        while let Some(landmark) = self.landmarks.get(index) {
-            machine.run_to(landmark.mark.state.retired)?;
-            if landmark.is_met_by(machine, hash) {
-                return Ok(());
-            }
-            // An error that has lasted will likely last, so look ever less often.
-            index += step;
-            step += step.div_ceil(2);
+        if is_struck && !struck.contains(&local) {
+            struck.push(local);
         }
-        let limit = 2 * self.reference.instructions;
-        machine.run_to(limit)?;
-        Err(Stop::TooLong(limit))
-    }
-}
-
-impl Landmark {
-    fn is_met_by(&self, machine: &Machine<'_>, committed: u64) -> bool {
-        let right = &self.mark.state;
-        let state = &machine.state;
-        state.pc == right.pc
-            && (1..32).all(|i| self.live >> i & 1 == 0 || state.registers[i] == right.registers[i])
-            && (state.program_break, state.input_position)
-                == (right.program_break, right.input_position)
-            && (machine.written(), machine.memory.heap().end)
-                == (self.mark.written, self.mark.heap_end)
-            && fingerprint(&machine.memory, committed) == self.fingerprint
-    }
+    });
+    struck
 }

@@ -2,20 +2,29 @@
 
 mod backward;
 mod critical;
+mod estimates;
+mod findings;
 mod inject;
+mod liveness;
+mod locals;
 pub(crate) mod part;
 mod predict;
 mod probes;
+pub(crate) mod quality;
 mod reference;
 pub(crate) mod results;
 mod stretch;
 mod table;
+mod trial;
+mod variable_probes;
+mod variables;
 
 use base::{Diagnostic, Progress};
 use probmodel::{Confidence, DEFAULT_SEED};
 use serde::{Deserialize, Serialize};
 
 use self::part::ProfilePart;
+use self::quality::OutputBuffer;
 use self::reference::Reference;
 use self::results::Profile;
 use crate::{Error, Program, Setup};
@@ -29,13 +38,32 @@ const MAX_PROBES: u64 = 4096;
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Engine {
-    /// `Predict`.
+    /// `Predict`, unless the output buffer has a least PSNR.
     #[default]
     Auto,
     /// Works backwards through the run, with the actual operands. Approximate.
     Predict,
     /// Inverts bits for real. Statistical, and hundreds of times slower.
     Inject,
+}
+
+/// How a protected program says that it has noticed an error. An upset that leads to any of these is
+/// *detected*, and no failure, whatever the program has written by then.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Detection {
+    /// It comes to one of these addresses, which [`Program::code_addresses`] finds.
+    pub addresses: Vec<u32>,
+    /// It exits with one of these.
+    pub statuses: Vec<u8>,
+    /// It raises an exception that the run without faults does not.
+    pub traps: bool,
+}
+
+impl Detection {
+    fn is_any(&self) -> bool {
+        *self != Self::default()
+    }
 }
 
 /// How to [`profile`] a program.
@@ -48,11 +76,17 @@ pub struct Options {
     pub engine: Engine,
     /// Injections into each register: 9,604 by default, for ±1%, and at most a million.
     pub trials: u64,
-    /// Injections into each variable: 385 by default, for ±5%. With 0, variables are left out.
+    /// The fewest injections into each variable: 385 by default, for ±5%. They go to upsets that the
+    /// program reads, and variables share as many as a register has. With 0, variables are left out.
     pub variable_trials: u64,
     /// The moments at which prediction follows real errors for a short way, to correct its
-    /// registers: 192 by default, and at most 4,096. With 0, the backward pass stands alone.
+    /// registers: 192 by default, and at most 4,096. A variable has up to a sixth as many probes.
+    /// With 0, the backward pass stands alone.
     pub probes: u64,
+    /// What counts as a detected error. By default, nothing does.
+    pub detection: Detection,
+    /// A variable that holds results at the end of the run.
+    pub buffer: Option<OutputBuffer>,
     /// The seed of injections and probes.
     pub seed: u64,
     /// The confidence of intervals.
@@ -69,6 +103,8 @@ impl Default for Options {
             trials: 9604,
             variable_trials: 385,
             probes: 192,
+            detection: Detection::default(),
+            buffer: None,
             seed: DEFAULT_SEED,
             confidence: Confidence::default(),
             progress: Progress::new(),
@@ -79,7 +115,7 @@ impl Default for Options {
 /// Finds which registers, variables, functions and instructions are vulnerable.
 ///
 /// An upset *fails* if it changes the program's output or exit status, makes it trap, or more
-/// than doubles the number of instructions.
+/// than doubles the number of instructions; unless the program [detects](Detection) it.
 ///
 /// ```
 /// # let elf = pemm::testing::Assembler::default().constant(5, 5).op_imm(7, 10, 5, 15).call(93).elf();
@@ -118,11 +154,29 @@ pub fn profile_part(
     if options.probes > MAX_PROBES {
         return Err(Diagnostic::new(format!("probes must be from 0 to {MAX_PROBES}")).into());
     }
+    let min_psnr = options.buffer.as_ref().and_then(|buffer| buffer.min_psnr);
+    if min_psnr.is_some_and(f64::is_nan) {
+        return Err(Diagnostic::new("the least PSNR is not a number").into());
+    }
+    let injects = match options.engine {
+        Engine::Predict if min_psnr.is_some() => {
+            return Err(Diagnostic::new("only injection can tell how wrong a result is")
+                .with_help("use `--engine inject`")
+                .into());
+        }
+        Engine::Predict => false,
+        Engine::Auto => min_psnr.is_some(),
+        Engine::Inject => true,
+    };
+    if !injects && options.probes == 0 && options.detection.is_any() {
+        return Err(Diagnostic::new("prediction needs probes to see a detection").into());
+    }
     let reference = Reference::new(program, options)?;
     let turn = Turn { index, count };
-    let findings = match options.engine {
-        Engine::Auto | Engine::Predict => predict::predict(&reference, options, turn)?,
-        Engine::Inject => inject::inject(&reference, options, turn)?,
+    let findings = if injects {
+        inject::inject(&reference, options, turn)?
+    } else {
+        predict::predict(&reference, options, turn)?
     };
     Ok(findings.into_part(&reference, options))
 }

@@ -1,45 +1,79 @@
 //! What an engine has counted, in a form that can be stored and added up.
+//!
+//! Version 1 has only the four lists of rows, with a finding each. Its trials in a variable were
+//! drawn from all upsets, and not from the live ones.
 
 use std::collections::BTreeMap;
 
-use probmodel::{Confidence, Estimate};
+use base::Diagnostic;
+use probmodel::Confidence;
 use serde::{Deserialize, Serialize};
 
-use super::reference::Reference;
-use super::results::{Entry, Outcomes, Profile};
-use super::{Engine, MAX_TRIALS_IN_ALL, Options};
-use crate::cpu::instruction::Instruction;
-use crate::cpu::program::covering;
+use super::quality::PsnrCounts;
+use super::results::Outcomes;
+use super::{Engine, MAX_TRIALS_IN_ALL};
+use crate::Platform;
 
-const VERSION: u32 = 1;
+pub(super) const VERSION: u32 = 2;
 
 /// Some of the injections or probes of a profile, from [`profile_part`](crate::profile_part).
 /// Its serialised form has a version, and later releases read it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ProfilePart {
-    version: u32,
-    instructions: u64,
-    status: u8,
-    confidence: Confidence,
+    pub(super) version: u32,
+    pub(super) instructions: u64,
+    pub(super) status: u8,
+    pub(super) confidence: Confidence,
     /// The moments that all parts probe together.
-    probes: u64,
-    registers: Vec<Row>,
-    variables: Vec<Row>,
-    functions: Vec<Row>,
-    code: Vec<Row>,
+    pub(super) probes: u64,
+    pub(super) registers: Vec<Row>,
+    pub(super) variables: Vec<Row>,
+    pub(super) functions: Vec<Row>,
+    pub(super) code: Vec<Row>,
+    #[serde(default)]
+    pub(super) lines: Vec<Row>,
+    #[serde(default)]
+    pub(super) locals: Vec<LocalRow>,
+    #[serde(default)]
+    pub(super) local_samples: u64,
+    pub(super) platform: Option<Platform>,
+    #[serde(default)]
+    pub(super) has_detection: bool,
+    #[serde(default)]
+    pub(super) output_hash: u32,
+    #[serde(default)]
+    pub(super) warnings: Vec<Diagnostic>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Row {
-    name: String,
+pub(super) struct Row {
+    pub name: String,
     #[serde(skip_serializing_if = "Option::is_none")]
-    address: Option<u32>,
+    pub address: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    location: Option<String>,
-    exposure: u64,
-    finding: Finding,
+    pub location: Option<String>,
+    pub exposure: u64,
+    #[serde(flatten)]
+    pub tally: Tally,
     #[serde(skip_serializing_if = "Option::is_none")]
-    result: Option<f64>,
+    pub result: Option<f64>,
+    /// The part of a variable's upsets that are read. Its trials are drawn from those.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub live: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Tally {
+    pub finding: Finding,
+    /// From prediction: the probability of a detection, in the form of a predicted finding.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub detected: Option<(f64, i32)>,
+    /// From prediction, of a variable: the backward pass's probability. Its finding is corrected
+    /// already, since every part follows all probes of variables.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub uncorrected: Option<f64>,
+    #[serde(default, skip_serializing_if = "PsnrCounts::is_empty")]
+    pub psnr: PsnrCounts,
 }
 
 /// What is known about the upsets in some place.
@@ -51,81 +85,17 @@ pub(super) enum Finding {
     Injected(Outcomes),
 }
 
-/// An instruction that ran.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Site {
-    pub instruction: Instruction,
-    pub executions: u64,
-    pub finding: Finding,
-    pub result: Option<f64>,
-}
-
-pub(super) struct Findings {
-    pub registers: Vec<Finding>,
-    /// In the order of the reference's variables.
-    pub variables: Vec<Finding>,
-    pub sites: BTreeMap<u32, Site>,
-}
-
-impl Findings {
-    pub fn into_part(self, reference: &Reference<'_>, options: &Options) -> ProfilePart {
-        let program = reference.start.program;
-        let row = |name: String, address, exposure, finding| Row {
-            name,
-            address,
-            location: None,
-            exposure,
-            finding,
-            result: None,
-        };
-        let registers = (self.registers.iter().zip(1..))
-            .map(|(&finding, index)| row(format!("x{index}"), None, 4, finding));
-        let variables = (self.variables.iter().zip(&reference.variables))
-            .map(|(&found, v)| row(v.name.clone(), Some(v.address), v.size.into(), found));
-        let code = self.sites.iter().map(|(&pc, site)| Row {
-            location: Some(program.describe(pc)),
-            result: site.result,
-            ..row(site.instruction.to_string(), Some(pc), site.executions, site.finding)
-        });
-        let mut by_function = BTreeMap::<Option<usize>, (u64, Finding)>::new();
-        for (&pc, site) in &self.sites {
-            let new = (site.executions, site.finding);
-            let sum = by_function.entry(covering(program.functions(), pc));
-            sum.and_modify(|sum| *sum = pooled(*sum, new)).or_insert(new);
-        }
-        let functions = by_function.into_iter().map(|(index, (executions, finding))| {
-            let symbol = index.map(|index| &program.functions()[index]);
-            let name = symbol.map_or("(no symbol)", |symbol| &symbol.name);
-            row(name.into(), symbol.map(|symbol| symbol.address), executions, finding)
-        });
-        ProfilePart {
-            version: VERSION,
-            instructions: reference.instructions,
-            status: reference.status,
-            confidence: options.confidence,
-            probes: options.probes,
-            registers: registers.collect(),
-            variables: variables.collect(),
-            functions: functions.collect(),
-            code: code.collect(),
-        }
-    }
-}
-
-/// The findings of two places as one, each with the instructions that it covers.
-fn pooled(a: (u64, Finding), b: (u64, Finding)) -> (u64, Finding) {
-    let executions = a.0 + b.0;
-    let finding = match (a.1, b.1) {
-        (Finding::Predicted(p, _), Finding::Predicted(q, _)) => {
-            Finding::Predicted((p * a.0 as f64 + q * b.0 as f64) / executions as f64, 0)
-        }
-        (Finding::Injected(mut sum), Finding::Injected(more)) => {
-            sum.add(&more);
-            Finding::Injected(sum)
-        }
-        _ => unreachable!("one engine makes all findings"),
-    };
-    (executions, finding)
+/// A local variable in which an upset has failed.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct LocalRow {
+    /// Its place among all local variables of the program.
+    pub index: usize,
+    pub name: String,
+    pub location: Option<String>,
+    pub bytes: u32,
+    /// For each register or variable that held it, by its place in both lists together: the trials
+    /// that failed, or the harmful bits in all samples.
+    pub counts: Vec<(u32, u64)>,
 }
 
 impl ProfilePart {
@@ -138,70 +108,77 @@ impl ProfilePart {
             if !part.is_sound() || whole.run() != part.run() {
                 return None;
             }
-            let Self { registers, variables, functions, code, .. } = &mut whole;
-            let rows = [registers, variables, functions, code].into_iter().flatten();
+            let Self { registers, variables, functions, code, lines, .. } = &mut whole;
+            let rows = [registers, variables, functions, code, lines].into_iter().flatten();
             rows.zip(part.lists().into_iter().flatten()).try_for_each(|(sum, row)| sum.add(row))?;
+            if whole.engine() == Engine::Inject {
+                whole.add_locals(part.locals);
+            }
         }
         Some(whole)
     }
 
-    /// The profile so far. Of injection, it leaves out what no trial has met. Of prediction, the
-    /// registers lack the corrections of the missing parts.
-    pub fn profile(&self) -> Profile {
-        let [registers, variables, functions, code] =
-            self.lists().map(|rows| with_shares(rows.iter().filter_map(|row| self.entry(row))));
-        let engine = self.engine();
-        let instructions = self.instructions;
-        let status = self.status;
-        Profile { engine, instructions, status, registers, variables, functions, code }
+    fn add_locals(&mut self, more: Vec<LocalRow>) {
+        let mut all = BTreeMap::<usize, (LocalRow, BTreeMap<u32, u64>)>::new();
+        for mut local in std::mem::take(&mut self.locals).into_iter().chain(more) {
+            let counts = std::mem::take(&mut local.counts);
+            let (_, sums) = all.entry(local.index).or_insert((local, BTreeMap::new()));
+            for (target, count) in counts {
+                let sum = sums.entry(target).or_default();
+                *sum = sum.saturating_add(count);
+            }
+        }
+        self.locals = all
+            .into_values()
+            .map(|(local, sums)| LocalRow { counts: sums.into_iter().collect(), ..local })
+            .collect();
     }
 
-    fn lists(&self) -> [&[Row]; 4] {
-        [&self.registers, &self.variables, &self.functions, &self.code]
+    fn lists(&self) -> [&[Row]; 5] {
+        [&self.registers, &self.variables, &self.functions, &self.code, &self.lines]
     }
 
     /// What all parts of one profile have in common.
     fn run(&self) -> impl PartialEq + use<> {
-        (self.instructions, self.status, self.confidence, self.probes, self.lists().map(<[_]>::len))
+        let lengths = self.lists().map(<[_]>::len);
+        (
+            self.version,
+            self.instructions,
+            self.status,
+            self.confidence,
+            self.probes,
+            self.has_detection,
+            lengths,
+        )
     }
 
-    fn engine(&self) -> Engine {
-        self.registers.first().map_or(Engine::Predict, |row| row.finding.engine())
+    pub(super) fn engine(&self) -> Engine {
+        self.registers.first().map_or(Engine::Predict, |row| row.tally.finding.engine())
     }
 
     fn is_sound(&self) -> bool {
-        let is_sound = |row: &Row| match row.finding {
-            Finding::Predicted(p, _) => (0.0..=1.0).contains(&p),
-            Finding::Injected(all) => all.counts().iter().all(|&count| count <= MAX_TRIALS_IN_ALL),
+        let is_probability = |p: f64| (0.0..=1.0).contains(&p);
+        let is_sound = |row: &Row| {
+            let Tally { finding, detected, uncorrected, .. } = &row.tally;
+            let others = [row.live, *uncorrected, detected.map(|detected| detected.0)];
+            let is_sound = match *finding {
+                Finding::Predicted(p, _) => is_probability(p),
+                Finding::Injected(all) => {
+                    all.counts().iter().all(|&count| count <= MAX_TRIALS_IN_ALL)
+                }
+            };
+            is_sound
+                && others.into_iter().flatten().all(is_probability)
+                && finding.engine() == self.engine()
         };
-        let mut rows = self.lists().into_iter().flatten();
-        self.version == VERSION
-            && self.registers.iter().map(|r| r.name.clone()).eq((1..32).map(|i| format!("x{i}")))
-            && rows.all(|row| is_sound(row) && row.finding.engine() == self.engine())
-    }
-
-    fn entry(&self, row: &Row) -> Option<Entry> {
-        let (vulnerability, outcomes) = match row.finding {
-            Finding::Predicted(p, surplus) => {
-                let corrected = p + f64::from(surplus) / self.probes.max(1) as f64;
-                (Estimate::approximate(corrected.clamp(0.0, 1.0)), None)
-            }
-            Finding::Injected(all) if all.trials() == 0 => return None,
-            Finding::Injected(all) => {
-                let failures = all.trials() - all.masked;
-                (Estimate::binomial(failures, all.trials(), self.confidence), Some(all))
-            }
-        };
-        Some(Entry {
-            name: row.name.clone(),
-            address: row.address,
-            location: row.location.clone(),
-            exposure: row.exposure,
-            vulnerability,
-            share: Estimate::approximate(0.0),
-            outcomes,
-            result_vulnerability: row.result.map(Estimate::approximate),
-        })
+        let targets = self.registers.len() + self.variables.len();
+        let mut holders = self.locals.iter().flat_map(|local| &local.counts);
+        (1..=VERSION).contains(&self.version)
+            && self.instructions > 0
+            && [15, 31].contains(&self.registers.len())
+            && self.registers.iter().zip(1..).all(|(row, index)| row.name == format!("x{index}"))
+            && self.lists().into_iter().flatten().all(is_sound)
+            && holders.all(|&(target, _)| (target as usize) < targets)
     }
 }
 
@@ -214,27 +191,35 @@ impl Finding {
     }
 }
 
+impl Tally {
+    pub fn of(finding: Finding) -> Self {
+        Self { finding, detected: None, uncorrected: None, psnr: PsnrCounts::default() }
+    }
+}
+
 impl Row {
+    pub fn new(name: String, address: Option<u32>, exposure: u64, tally: Tally) -> Self {
+        Self { name, address, location: None, exposure, tally, result: None, live: None }
+    }
+
     /// Adds another part's finding for the same place.
     fn add(&mut self, other: &Self) -> Option<()> {
-        match (&mut self.finding, other.finding) {
+        if (&self.name, self.address, self.exposure) != (&other.name, other.address, other.exposure)
+        {
+            return None;
+        }
+        match (&mut self.tally.finding, other.tally.finding) {
             (Finding::Predicted(p, sum), Finding::Predicted(q, more)) if *p == q => {
-                *sum = sum.checked_add(more)?;
+                *sum = sum.checked_add(more)?
             }
             (Finding::Injected(sum), Finding::Injected(more)) => sum.add(&more),
             _ => return None,
         }
-        ((&self.name, self.address, self.exposure) == (&other.name, other.address, other.exposure))
-            .then_some(())
+        if let (Some((_, sum)), Some((_, more))) = (&mut self.tally.detected, other.tally.detected)
+        {
+            *sum = sum.checked_add(more)?;
+        }
+        self.tally.psnr.add(&other.tally.psnr);
+        Some(())
     }
-}
-
-fn with_shares(entries: impl Iterator<Item = Entry>) -> Vec<Entry> {
-    let mut entries: Vec<_> = entries.collect();
-    let risk = |entry: &Entry| entry.exposure as f64 * entry.vulnerability.value();
-    let total = entries.iter().map(risk).sum::<f64>().max(f64::MIN_POSITIVE);
-    for entry in &mut entries {
-        entry.share = Estimate::approximate(risk(entry) / total);
-    }
-    entries
 }

@@ -1,4 +1,4 @@
-//! Corrects what the backward pass cannot see.
+//! Corrects what the backward pass cannot see, for registers.
 //!
 //! That pass judges each use of a value alone, so it misses errors that cancel, and branches
 //! whose two ways lead to the same result. A probe follows one real error for a short stretch,
@@ -14,11 +14,12 @@ use probmodel::Stream;
 use rayon::prelude::*;
 
 use super::reference::{Reference, advance};
-use super::stretch::{Differences, Stretch};
+use super::stretch::{Ending, Stretch};
 use super::table::Table;
+use super::trial::{Flip, Landmarks, Worker};
 use super::{Options, Turn};
 use crate::Error;
-use crate::cpu::machine::{Machine, Usage};
+use crate::cpu::machine::Usage;
 
 /// A short probe lasts for this part of the run, within the limits below.
 const PART_OF_RUN: u64 = 64;
@@ -28,7 +29,9 @@ const LONGEST: u64 = 1 << 15;
 const GLANCES: [u64; 2] = [48, 512];
 /// One moment in this many gets long probes, of at most so many instructions.
 const LONG_EVERY: u64 = 8;
-const LONG_LENGTH: u64 = 1 << 19;
+pub const LONG_LENGTH: u64 = 1 << 19;
+/// A check often comes too late for a short probe, so a protected program has long ones this often.
+const LONG_EVERY_WITH_DETECTION: u64 = 2;
 /// Where no more registers are in use, as in unoptimised code, injection is quick too, and there
 /// is little to correct. Every second moment then does without its long probes.
 const FEW_REGISTERS: u32 = 8;
@@ -41,25 +44,16 @@ pub struct Probe {
     pub weight: i32,
     /// The register's right and wrong value at the start.
     change: [u32; 2],
-    /// `None` if the run has failed.
-    left: Option<Differences>,
+    pub ending: Ending,
 }
 
 impl Probe {
     fn has_vanished(&self) -> bool {
-        self.left.as_ref().is_some_and(Differences::is_empty)
+        self.ending.has_vanished()
     }
 
     pub fn fails_at_start(&self, table: &Table<'_>) -> bool {
         table.register(self.register).harmed_by(self.change[0], self.change[1])
-    }
-
-    pub fn fails_at_end(&self, table: &Table<'_>) -> bool {
-        self.left.as_ref().is_none_or(|Differences { registers, words }| {
-            registers.iter().any(|&(i, right, wrong)| table.register(i).harmed_by(right, wrong))
-                || (words.iter())
-                    .any(|&(at, right, wrong)| table.word(at as usize).harmed_by(right, wrong))
-        })
     }
 }
 
@@ -76,10 +70,12 @@ struct Moment {
 
 /// The probes of all registers, at one random moment in each equal part of the run.
 pub fn probe(
-    reference: &Reference<'_>,
+    landmarks: &Landmarks<'_, '_>,
     options: &Options,
     turn: Turn,
 ) -> Result<Vec<Probe>, Error> {
+    let reference = landmarks.reference;
+    let long_every = long_every(reference);
     let stream = Stream::new(options.seed).child(1 << 32);
     let first_kept = stream.draws().below(2 * LONG_EVERY);
     let length = reference.instructions;
@@ -90,7 +86,7 @@ pub fn probe(
         // The harm depends much on the bit, so these steps spread the probes evenly over the 32.
         Moment {
             instruction,
-            has_long_probes: place == first_kept % LONG_EVERY,
+            has_long_probes: place % long_every == first_kept % long_every,
             is_kept: part % (2 * LONG_EVERY) == first_kept,
             live_to_the_end: None,
             turn_of_bits: 13 * cycle + 4 * place,
@@ -102,14 +98,14 @@ pub fn probe(
     find_live_registers(reference, &mut moments);
     let count = rayon::current_num_threads().min(8).min(moments.len());
     let work = |index: usize| -> Result<Vec<Probe>, Error> {
-        let mut machine = reference.start.clone();
+        let mut worker = landmarks.worker();
         let mut probes = Vec::new();
         // Whole cycles of moments, so that the long probes are shared too.
         let cycles = Turn { index, count }.of(moments.chunks(LONG_EVERY as usize));
         for moment in cycles.flatten() {
             options.progress.check()?;
-            advance(&mut machine, moment.instruction);
-            probe_at(reference, &mut machine, moment, &first_bits, &mut probes);
+            worker.advance(moment.instruction);
+            probe_at(reference, &mut worker, moment, &first_bits, &mut probes);
         }
         Ok(probes)
     };
@@ -117,49 +113,56 @@ pub fn probe(
     Ok(found.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
 }
 
+fn long_every(reference: &Reference<'_>) -> u64 {
+    if reference.detection.is_any() { LONG_EVERY_WITH_DETECTION } else { LONG_EVERY }
+}
+
 fn probe_at(
     reference: &Reference<'_>,
-    machine: &mut Machine<'_>,
+    worker: &mut Worker<'_, '_>,
     moment: &Moment,
     first_bits: &[u64; 32],
-
     probes: &mut Vec<Probe>,
 ) {
+    let machine = &mut worker.machine;
     let length = (reference.instructions / PART_OF_RUN).clamp(SHORTEST, LONGEST);
     let lengths = GLANCES.into_iter().filter(|glance| 4 * glance <= length);
     let glances: Vec<_> = lengths.map(|glance| Stretch::new(reference, machine, glance)).collect();
     let short = Stretch::new(reference, machine, length);
-    let (has_long_probes, weight) = match short.registers_read() > FEW_REGISTERS {
-        true => (moment.has_long_probes, LONG_EVERY as i32),
-        false => (moment.is_kept, 2 * LONG_EVERY as i32),
-    };
+    let (has_long_probes, weight) =
+        match short.registers_read() > FEW_REGISTERS || reference.detection.is_any() {
+            true => (moment.has_long_probes, long_every(reference) as i32),
+            false => (moment.is_kept, 2 * LONG_EVERY as i32),
+        };
     let long = (has_long_probes && moment.live_to_the_end.is_none())
         .then(|| Stretch::new(reference, machine, LONG_LENGTH));
-    for register in 1..32 {
-        let right = machine.register(register);
-        let wrong = right ^ 1 << ((first_bits[usize::from(register)] + moment.turn_of_bits) % 32);
-        let probe = |end, left| Probe {
+    for register in 1..=reference.registers as u8 {
+        let bit = ((first_bits[usize::from(register)] + moment.turn_of_bits) % 32) as u8;
+        let flip = Flip::Register { index: register, bit };
+        let right = worker.machine.register(register);
+        let probe = |end, ending| Probe {
             register,
             start: moment.instruction,
             end,
             weight: 1,
-            change: [right, wrong],
-            left,
+            change: [right, right ^ 1 << bit],
+            ending,
         };
         // Nothing can be learnt from a stretch that does not read the register.
         let mut along = |stretch: &Stretch| {
             stretch
                 .reads(register)
-                .then(|| probe(stretch.end(), stretch.follow(machine, register, wrong)))
+                .then(|| probe(stretch.end(), stretch.follow(&mut worker.machine, flip)))
         };
         let vanished = glances.iter().find_map(|glance| along(glance).filter(Probe::has_vanished));
         let mut near = vanished.or_else(|| along(&short));
+        let is_settled = near
+            .as_ref()
+            .is_some_and(|near| near.has_vanished() || matches!(near.ending, Ending::Detected));
         let far = match moment.live_to_the_end {
-            _ if !has_long_probes || near.as_ref().is_some_and(Probe::has_vanished) => None,
-            Some(live) => (live >> register & 1 == 1).then(|| {
-                let is_masked = is_masked(reference, machine, register, wrong);
-                probe(reference.instructions - 1, is_masked.then(Differences::default))
-            }),
+            _ if !has_long_probes || is_settled => None,
+            Some(live) => (live >> register & 1 == 1)
+                .then(|| probe(reference.instructions - 1, worker.try_upset(flip).0.into())),
             None => long.as_ref().and_then(along),
         };
         if let Some(far) = far {
@@ -168,21 +171,6 @@ fn probe_at(
         }
         probes.extend(near);
     }
-}
-
-/// Runs to the end with a wrong value in a register, and comes back.
-fn is_masked(
-    reference: &Reference<'_>,
-    machine: &mut Machine<'_>,
-    register: u8,
-    wrong: u32,
-) -> bool {
-    let mark = machine.mark();
-    machine.set_register(register, wrong);
-    let stopped = machine.run_to(reference.instructions + reference.instructions.min(LONG_LENGTH));
-    let is_masked = stopped.is_err_and(|stop| reference.is_matched_by(machine, &mark, stop));
-    machine.rewind(&mark);
-    is_masked
 }
 
 /// Fills in `live_to_the_end` for all moments, from one pass.

@@ -3,8 +3,11 @@
 use rustc_hash::FxHashMap;
 
 use super::reference::Reference;
+use super::table::Table;
+use super::trial::{Flip, Outcome};
 use crate::cpu::layout::LINE;
 use crate::cpu::machine::{Machine, Mark, State, Usage};
+use crate::cpu::stop::Stop;
 
 /// A faulty run may be early or late by a quarter of its stretch, or else by this much.
 const LEAST_SLACK: u64 = 16;
@@ -18,9 +21,50 @@ pub struct Differences {
     pub words: Vec<(u32, u32, u32)>,
 }
 
-impl Differences {
-    pub fn is_empty(&self) -> bool {
-        self.registers.is_empty() && self.words.is_empty()
+/// What has become of an error.
+pub enum Ending {
+    Left(Differences),
+    Failed,
+    Detected,
+}
+
+impl From<Outcome> for Ending {
+    fn from(outcome: Outcome) -> Self {
+        match outcome {
+            Outcome::Detected => Self::Detected,
+            _ if outcome.is_failure() => Self::Failed,
+            _ => Self::Left(Differences::default()),
+        }
+    }
+}
+
+impl Ending {
+    pub fn has_vanished(&self) -> bool {
+        matches!(self, Self::Left(left) if left.registers.is_empty() && left.words.is_empty())
+    }
+
+    /// A number from 0 to 3, which is the same for endings that are alike.
+    pub fn kind(&self) -> u8 {
+        match self {
+            Self::Left(_) => u8::from(self.has_vanished()),
+            Self::Failed => 2,
+            Self::Detected => 3,
+        }
+    }
+
+    /// Whether the run fails, if the table is right about what is left. The bit at an offset in
+    /// memory can be excused.
+    pub fn fails(&self, table: &Table<'_>, excused: Option<(usize, u8)>) -> bool {
+        let Self::Left(Differences { registers, words }) = self else {
+            return matches!(self, Self::Failed);
+        };
+        let excused = excused
+            .map(|(offset, bit)| (offset as u32 & !3, 1 << (8 * (offset % 4) + usize::from(bit))));
+        registers.iter().any(|&(index, right, wrong)| table.register(index).harmed_by(right, wrong))
+            || words.iter().any(|&(at, right, wrong)| {
+                excused != Some((at, right ^ wrong))
+                    && table.word(at as usize).harmed_by(right, wrong)
+            })
     }
 }
 
@@ -31,6 +75,7 @@ pub struct Stretch<'a, 'p> {
     /// The registers that it reads before it writes them.
     read: u32,
     written: [usize; 2],
+    is_code_intact: bool,
     /// The lines that it writes, as it leaves them.
     lines: FxHashMap<u32, [u8; LINE]>,
 }
@@ -44,9 +89,11 @@ impl<'a, 'p> Stretch<'a, 'p> {
         machine.run_noting(end, &mut usage).expect("a run without faults repeats itself");
         let memory = &machine.memory;
         let lines = memory.journal().iter().map(|old| (old.line, memory.line(old.line))).collect();
-        let (end, written) = (machine.state, machine.written());
+        let end = machine.state;
+        let written = machine.written();
+        let is_code_intact = memory.code_intact;
         machine.rewind(&start);
-        Self { reference, start, end, read: usage.read_first, written, lines }
+        Self { reference, start, end, read: usage.read_first, written, is_code_intact, lines }
     }
 
     pub fn end(&self) -> u64 {
@@ -61,32 +108,37 @@ impl<'a, 'p> Stretch<'a, 'p> {
         self.read >> register & 1 == 1
     }
 
-    /// What is left of a wrong value in a register, or `None` if the run has failed.
-    pub fn follow(
-        &self,
-        machine: &mut Machine<'_>,
-        register: u8,
-        wrong: u32,
-    ) -> Option<Differences> {
-        machine.set_register(register, wrong);
-        let left = self.rejoin(machine).and_then(|moment| {
+    /// What becomes of an upset at the start.
+    pub fn follow(&self, machine: &mut Machine<'_>, flip: Flip) -> Ending {
+        flip.apply(machine);
+        let was_intact = machine.memory.code_intact;
+        let rejoined = self.rejoin(machine).and_then(|moment| {
             if machine.state.retired != moment {
                 machine.rewind(&self.start);
-                machine.set_register(register, wrong);
-                machine.run_to(moment).ok()?;
+                flip.apply(machine);
+                machine.run_to(moment)?;
             }
-            self.differences(machine)
+            Ok(())
         });
+        let ending = match rejoined {
+            // The table knows nothing of what is critical in code.
+            Ok(()) if was_intact && self.is_code_intact && !machine.memory.code_intact => {
+                Ending::Failed
+            }
+            Ok(()) => self.differences(machine).map_or(Ending::Failed, Ending::Left),
+            Err(stop) if self.reference.is_detection(stop) => Ending::Detected,
+            Err(_) => Ending::Failed,
+        };
         machine.rewind(&self.start);
-        left
+        ending
     }
 
     /// The moment of a faulty run that corresponds to the end of the stretch. If it took other
     /// branches, that is the nearby visit to the same instruction with the fewest wrong registers.
-    fn rejoin(&self, machine: &mut Machine<'_>) -> Option<u64> {
+    fn rejoin(&self, machine: &mut Machine<'_>) -> Result<u64, Stop> {
         let end = self.end();
         let slack = ((end - self.start.state.retired) / 4).max(LEAST_SLACK);
-        machine.run_to(end.saturating_sub(slack)).ok()?;
+        machine.run_to(end.saturating_sub(slack))?;
         let mut best: Option<(usize, u64, u64)> = None;
         while machine.state.retired <= end + slack {
             let State { pc, registers, retired, .. } = &machine.state;
@@ -94,25 +146,26 @@ impl<'a, 'p> Stretch<'a, 'p> {
                 let wrong = registers.iter().zip(&self.end.registers).filter(|(a, b)| a != b);
                 let visit = (wrong.count(), retired.abs_diff(end), *retired);
                 if visit.1 == 0 {
-                    return Some(end);
+                    return Ok(end);
                 }
                 best = Some(best.map_or(visit, |best| best.min(visit)));
             }
-            if machine.execute(machine.fetch()).is_err() {
-                break;
+            if let Err(stop) = machine.execute(machine.fetch()) {
+                return best.map(|(_, _, moment)| moment).ok_or(stop);
             }
         }
-        best.map(|(_, _, moment)| moment)
+        best.map(|(_, _, moment)| moment).ok_or(Stop::TooLong(end + slack))
     }
 
     fn differences(&self, machine: &Machine<'_>) -> Option<Differences> {
         let state = &machine.state;
         let memory = &machine.memory;
+        let (own, right) = (&state.system, &self.end.system);
         if machine.written() != self.written
-            || (state.program_break, state.input_position)
-                != (self.end.program_break, self.end.input_position)
-            || !machine.output_follows(&self.reference.output, &self.start)
-            || memory.code_intact != self.start.code_intact
+            || (own.program_break, own.input_position)
+                != (right.program_break, right.input_position)
+            || !own.hart.is_set_up_like(&right.hart)
+            || !machine.output_agrees(&self.reference.output, &self.start)
         {
             return None;
         }

@@ -4,10 +4,9 @@
 //! it stops being so, further back, the moments before that are taken off again.
 
 use super::critical::Critical;
-use crate::Symbol;
+use super::variables::Variables;
 use crate::cpu::layout::low_bytes;
 use crate::cpu::memory::Memory;
-use crate::cpu::program::covering;
 
 pub struct Table<'a> {
     /// The instruction just before which the table holds.
@@ -19,14 +18,14 @@ pub struct Table<'a> {
     /// By offset in memory.
     up: Vec<u8>,
     down: Vec<u8>,
-    variables: &'a [Symbol],
+    variables: &'a Variables,
     /// Harmful pairs of a bit and a moment.
     pub register_exposure: [i64; 32],
     pub variable_exposure: Vec<i64>,
 }
 
 impl<'a> Table<'a> {
-    pub fn new(variables: &'a [Symbol], memory_bytes: usize, time: u64) -> Self {
+    pub fn new(variables: &'a Variables, memory_bytes: usize, time: u64) -> Self {
         Self {
             time,
             registers: [Critical::NONE; 32],
@@ -36,7 +35,7 @@ impl<'a> Table<'a> {
             down: vec![0; memory_bytes],
             variables,
             register_exposure: [0; 32],
-            variable_exposure: vec![0; variables.len()],
+            variable_exposure: vec![0; variables.list.len()],
         }
     }
 
@@ -72,6 +71,27 @@ impl<'a> Table<'a> {
         self.registers[index] = critical;
         self.all_failing = self.all_failing + failing - before;
         self.register_exposure[index] += (i64::from(failing) - i64::from(before)) * self.moments();
+    }
+
+    /// The bits of a register whose inversion is harmful.
+    pub fn failing_in_register(&self, index: u8) -> u32 {
+        self.failing[usize::from(index & 31)]
+    }
+
+    /// The same for a byte of memory.
+    pub fn failing_in_byte(&self, memory: &Memory, address: u32) -> u32 {
+        memory
+            .load(address, 1)
+            .map_or(0, |byte| self.memory(memory, address, 1).flips(byte).count_ones())
+    }
+
+    /// Sets what is critical in each byte of a buffer, as memory has it now.
+    pub fn set_buffer(&mut self, memory: &Memory, address: u32, size: u32, critical: Critical) {
+        for (byte, address) in
+            memory.read(address, size).unwrap_or_default().into_iter().zip(address..)
+        {
+            self.set_memory(memory, (address, 1), byte.into(), critical);
+        }
     }
 
     fn moments(&self) -> i64 {
@@ -115,10 +135,8 @@ impl<'a> Table<'a> {
             let change = failing(up, down) - failing(self.up[offset], self.down[offset]);
             self.up[offset] = up;
             self.down[offset] = down;
-            if change != 0
-                && let Some(index) = covering(self.variables, address)
-            {
-                self.variable_exposure[index] += change * self.moments();
+            if change != 0 {
+                self.variable_exposure[self.variables.at(address)] += change * self.moments();
             }
         }
     }

@@ -1,6 +1,7 @@
 //! What each stage of the pipeline does to tokens: the active operations of Algorithm 1.
 //!
-//! Everything here looks at the pipeline just before it runs the cycle.
+//! Everything here looks at the pipeline just before it runs the cycle. Only a system instruction
+//! is looked at afterwards, when its effects are known.
 
 use super::follower::Follower;
 use super::journey::{Cause, Target};
@@ -10,10 +11,11 @@ use super::nodes::{
     ID_EX_PC, ID_EX_RD, ID_EX_RS1, ID_EX_RS2, IF_ID_INSTRUCTION, IF_ID_PC, MEM_WB_RESULT, PC,
 };
 use super::units::fields;
-use crate::cpu::instruction::{A0, A1, A2, A7, Class, Instruction, Op};
+use crate::cpu::instruction::{Class, Instruction, Op};
 use crate::cpu::layout::low_bytes;
-use crate::cpu::machine::system::{BRK, EXIT, EXIT_GROUP, READ, WRITE};
-use crate::cpu::pipeline::{Pipeline, Source};
+use crate::cpu::machine::devices::bits_that_count;
+use crate::cpu::machine::effects::{Effects, Purpose};
+use crate::cpu::pipeline::{Pipeline, Slot, Source};
 use crate::graph::Node;
 
 /// The nodes that the execute stage can read.
@@ -22,28 +24,28 @@ const EXECUTE_INPUTS: u64 = ID_EX | 1 << EX_MEM_RESULT.0 | 1 << MEM_WB_RESULT.0;
 impl<M: Model> Follower<'_, M> {
     pub(super) fn cycle(&mut self, pipeline: &Pipeline<'_>) {
         self.log.cycle = pipeline.cycles;
-        if pipeline.mem_wb().instruction.op.class() == Class::System {
-            self.system_call(pipeline);
-            self.flush(pipeline, (PC.0..=IF_ID_INSTRUCTION.0).map(Node));
+        // Most stages have nothing to do with any token.
+        if self.holds(&[MEM_WB_RESULT, nodes::register(pipeline.mem_wb().instruction.rd)]) {
+            self.write_back(pipeline);
+        }
+        if pipeline.is_interrupted() {
+            self.flush(pipeline.id_ex(), (PC.0..=IF_ID_INSTRUCTION.0).map(Node));
         } else {
-            // Most stages have nothing to do with any token.
-            if self.holds(&[MEM_WB_RESULT, nodes::register(pipeline.mem_wb().instruction.rd)]) {
-                self.write_back(pipeline);
-            }
             let accesses =
                 matches!(pipeline.ex_mem().instruction.op.class(), Class::Load | Class::Store);
             if accesses && self.tracker.has_cells() || self.holds(&[EX_MEM_RESULT, EX_MEM_DATA]) {
                 self.access_memory(pipeline);
             }
             let redirects = pipeline.execute().1.is_some();
-            // What follows a system call is flushed, and runs again afterwards.
+            // What follows a system instruction is flushed, and runs again afterwards.
             if self.tracker.occupancy() & EXECUTE_INPUTS != 0
                 && pipeline.ex_mem().instruction.op.class() != Class::System
+                && !(accesses && pipeline.accesses_device())
             {
                 self.execute(pipeline, redirects);
             }
             if redirects {
-                self.flush(pipeline, [PC, IF_ID_PC, IF_ID_INSTRUCTION]);
+                self.flush(pipeline.id_ex(), [PC, IF_ID_PC, IF_ID_INSTRUCTION]);
             } else if pipeline.stalls() {
                 self.stall();
             } else {
@@ -64,9 +66,9 @@ impl<M: Model> Follower<'_, M> {
         self.tracker.get(node).cloned()
     }
 
-    fn flush(&mut self, pipeline: &Pipeline<'_>, nodes: impl IntoIterator<Item = Node>) {
+    fn flush(&mut self, executing: &Slot, nodes: impl IntoIterator<Item = Node>) {
         for node in nodes {
-            self.lose(pipeline.id_ex(), node, Cause::Flushed);
+            self.lose(executing, node, Cause::Flushed);
             self.tracker.put(node, None);
         }
     }
@@ -192,7 +194,8 @@ impl<M: Model> Follower<'_, M> {
                 let turned = self.reach(slot, Effect::Branch, decision, true);
                 turned + self.reach(slot, Effect::Branch, imm.1.filter(|_| redirects), true)
             }
-            Class::System => 0.0,
+            // It reads its registers again when it retires.
+            Class::System => return,
         };
         let cause = if slot.is_bubble() { Cause::Unused } else { Cause::Logic };
         self.log.lose(slot, cause, entering - leaving);
@@ -206,6 +209,15 @@ impl<M: Model> Follower<'_, M> {
             self.lose(slot, EX_MEM_DATA, Cause::Unused);
         }
         let result = match op.class() {
+            _ if pipeline.accesses_device() => {
+                self.reach(slot, Effect::Address, self.token(EX_MEM_RESULT), true);
+                let data = self.token(EX_MEM_DATA).filter(|_| op.class() == Class::Store);
+                let sent = data.and_then(|token| {
+                    self.model.extract(&token, low_bytes(op.size()) & bits_that_count(address), 0)
+                });
+                self.reach(slot, Effect::Output, sent, false);
+                None
+            }
             Class::Load => self.load(pipeline),
             Class::Store => {
                 self.reach(slot, Effect::Address, self.token(EX_MEM_RESULT), true);
@@ -264,45 +276,57 @@ impl<M: Model> Follower<'_, M> {
         }
     }
 
-    fn system_call(&mut self, pipeline: &Pipeline<'_>) {
-        let slot = pipeline.mem_wb();
-        let machine = &pipeline.machine;
-        let [call, buffer, length] = [A7, A1, A2].map(|index| machine.register(index));
-        let arguments: &[u8] = match call {
-            READ | WRITE => &[A7, A0, A1, A2],
-            BRK => &[A7, A0],
-            _ => &[A7],
-        };
-        for &index in arguments {
-            self.reach(slot, Effect::Instruction, self.token(nodes::register(index)), true);
+    /// The cycle in which `slot` has retired, and has discarded `executing` with all the rest.
+    pub(super) fn system_cycle(
+        &mut self,
+        cycle: u64,
+        [slot, executing]: [&Slot; 2],
+        effects: &Effects,
+    ) {
+        self.log.cycle = cycle;
+        // The memory stage has seen to the operands of an access to a device.
+        for read in effects.arguments.iter().filter(|_| slot.instruction.op != Op::Device) {
+            let token = self.token(nodes::register(read.index));
+            let token = token.and_then(|token| self.model.extract(&token, read.mask, 0));
+            self.use_for(slot, read.purpose, token);
         }
-        if call == EXIT || call == EXIT_GROUP {
-            let status = self.token(nodes::register(A0));
-            let low_byte = status.and_then(|token| self.model.extract(&token, 0xff, 0));
-            self.reach(slot, Effect::Status, low_byte, false);
-            return;
-        }
-        self.tracker.drive(nodes::register(A0), None);
-        let length = match call {
-            READ => machine.readable(length),
-            WRITE => length,
-            _ => return,
-        };
-        if machine.memory.read(buffer, length).is_none() {
-            return;
-        }
-        let mut address = buffer;
-        let end = buffer + length;
-        while address < end {
-            let size = (4 - address % 4).min(end - address);
-            let token = self.read_memory(address, size);
-            if call == WRITE {
-                self.reach(slot, Effect::Output, token, false);
-            } else {
-                self.log.lose(slot, Cause::Overwritten, self.chance(token.as_ref()));
-                self.write_memory(address, size, None);
+        for load in &effects.loads {
+            for (address, size) in within_words(load.address, load.size) {
+                self.use_for(slot, load.purpose, self.read_memory(address, size));
             }
-            address += size;
         }
+        for (address, size) in
+            effects.stores.iter().flat_map(|(start, old)| within_words(*start, old.len() as u32))
+        {
+            self.log.lose(
+                slot,
+                Cause::Overwritten,
+                self.chance(self.read_memory(address, size).as_ref()),
+            );
+            self.write_memory(address, size, None);
+        }
+        if effects.result != 0 {
+            self.tracker.drive(nodes::register(effects.result), None);
+        }
+        self.flush(executing, (PC.0..=IF_ID_INSTRUCTION.0).map(Node));
+        self.tracker.clock();
     }
+
+    fn use_for(&mut self, slot: &Slot, purpose: Purpose, token: Option<M::Token>) {
+        match purpose {
+            Purpose::Control => self.reach(slot, Effect::Instruction, token, true),
+            Purpose::Output => self.reach(slot, Effect::Output, token, false),
+            Purpose::Status => self.reach(slot, Effect::Status, token, false),
+        };
+    }
+}
+
+/// Cuts a buffer where words meet: each piece's address and size.
+fn within_words(mut address: u32, mut left: u32) -> impl Iterator<Item = (u32, u32)> {
+    std::iter::from_fn(move || {
+        let piece = (address, (4 - address % 4).min(left));
+        address = address.wrapping_add(piece.1);
+        left -= piece.1;
+        (piece.1 > 0).then_some(piece)
+    })
 }

@@ -105,8 +105,7 @@ impl<'a, M: Model> Watch<'a, M> {
             | self.in_register(decoding.rs1)
             | self.in_register(decoding.rs2)
             | self.in_register(retiring.rd)
-            | self.accessed(pipeline)
-            | only_if(retiring.op.class() == Class::System, u64::MAX);
+            | self.accessed(pipeline);
         if self.in_code != 0 {
             touched |= self.in_code & self.in_words(pipeline.machine.state.pc);
         }
@@ -122,6 +121,22 @@ impl<'a, M: Model> Watch<'a, M> {
             self.followers[index].cycle(pipeline);
             self.update(pipeline, index, before);
         }
+    }
+
+    /// Runs the cycle in which a system instruction retires, which may touch any token.
+    #[cold]
+    fn retire_system(&mut self, pipeline: &mut Pipeline<'_>) -> Result<(), Stop> {
+        let cycle = pipeline.cycles;
+        let slots = [*pipeline.mem_wb(), *pipeline.id_ex()];
+        let result = pipeline.cycle();
+        let effects = pipeline.machine.effects().expect("a system instruction takes the slow way");
+        let live = self.live;
+        for index in (0..self.followers.len()).filter(|index| live >> index & 1 == 1) {
+            let before = self.followers[index].tracker.occupancy();
+            self.followers[index].system_cycle(cycle, slots.each_ref(), effects);
+            self.update(pipeline, index, before);
+        }
+        result
     }
 
     /// Brings the sets up to date with a follower, whose occupancy was `before`.
@@ -169,6 +184,10 @@ impl<M: Model> Driver for Watch<'_, M> {
 
     fn run_to(&mut self, pipeline: &mut Pipeline<'_>, cycles: u64) -> Result<(), Stop> {
         while self.live != 0 && pipeline.cycles < cycles {
+            if pipeline.mem_wb().instruction.op.class() == Class::System {
+                self.retire_system(pipeline)?;
+                continue;
+            }
             let touched = self.touched(pipeline);
             if touched != 0 {
                 self.wake(pipeline, touched);

@@ -57,7 +57,7 @@ fn programs_that_cannot_finish_say_why() {
         (|a| a.branch(0, 0, 0, 0), "endless"),
     ];
     for (body, words) in cases {
-        let error = run(body(&mut Assembler::default())).status.unwrap_err();
+        let error = run(body(&mut Assembler::default()).call(93)).status.unwrap_err();
         assert!(error.to_string().contains(words), "{error}");
         assert_eq!(matches!(error, Error::Limit(_)), words == "endless");
     }

@@ -76,10 +76,29 @@ fn block(block: &Block) -> String {
         Block::Preformatted(text) => {
             format!("<pre>{}</pre>", text.lines().map(escaped).collect::<Vec<_>>().join("\n"))
         }
+        Block::Listing(lines) => listing(lines),
         Block::Link { text, target } => {
             format!("<p>{}</p>", content(&Cell::link(text, target), text))
         }
     }
+}
+
+fn listing(lines: &[(String, Option<f64>)]) -> String {
+    /// The opacity of the line with the greatest share, under which text is still easy to read.
+    const DEEPEST: f64 = 0.55;
+    let greatest = lines.iter().filter_map(|line| line.1).fold(f64::MIN_POSITIVE, f64::max);
+    let line = |((text, share), number): (&(String, Option<f64>), usize)| {
+        let shade = share.map(|share| {
+            format!(" style=\"background:rgba(214,48,48,{:.3})\"", DEEPEST * share / greatest)
+        });
+        let share = share.map(crate::format::percent).unwrap_or_default();
+        let text = escaped(&text.replace('\t', "    "));
+        format!(
+            "<span{}><span class=\"faint\">{share:>9} {number:>5}</span>  {text}</span>",
+            shade.unwrap_or_default()
+        )
+    };
+    format!("<pre class=\"listing\">{}</pre>", lines.iter().zip(1..).map(line).collect::<String>())
 }
 
 /// A cell's text, with its colour or link.

@@ -8,6 +8,7 @@ mod damaged;
 mod designs;
 mod farm;
 mod files;
+mod firmware;
 mod folder;
 mod fsm;
 mod harden;

@@ -1,26 +1,53 @@
 //! The state that a program sees, and a model that runs it one whole instruction at a time.
+//!
+//! Plain instructions are run here. All others take the slow way through `system`, which the
+//! pipeline shares, and which leaves their [`Effects`] for the analyses.
 
-pub(crate) mod system;
+pub(crate) mod devices;
+pub(crate) mod effects;
+pub(crate) mod hart;
+mod linux;
+mod semihosting;
+mod start;
+mod system;
 
-use base::Diagnostic;
+use std::sync::Arc;
 
-use super::decode::decode;
-use super::instruction::{Class, Instruction, Op, SP};
+use rustc_hash::FxHashSet;
+
+use self::devices::Devices;
+use self::effects::Effects;
+use self::hart::Hart;
+use self::semihosting::Files;
+use self::start::Code;
+use super::instruction::{Class, Instruction, Op};
 use super::memory::Memory;
 use super::program::Program;
-use super::setup::{Input, Setup};
+use super::setup::{Input, Platform};
 use super::stop::Stop;
-
-const OUTPUT_BYTES: usize = 256 << 20;
 
 /// Everything but memory and output.
 #[derive(Clone, Copy, Debug)]
 pub struct State {
     pub pc: u32,
     pub registers: [u32; 32],
+    /// The instructions so far, those that trapped included. This is the machine's only clock.
     pub retired: u64,
+    /// Once so many have retired, an interrupt is due or the run is over.
+    pub next_event: u64,
+    pub system: System,
+}
+
+/// The state that only system instructions and devices change.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct System {
     pub program_break: u32,
     pub input_position: usize,
+    pub hart: Hart,
+    pub devices: Devices,
+    files: Files,
+    /// The run ends after so many instructions.
+    last_instruction: Option<u64>,
 }
 
 /// A moment to which a machine can return.
@@ -32,34 +59,41 @@ pub struct Mark {
     pub code_intact: bool,
 }
 
+/// The exceptions of the run without faults, calls apart.
+#[derive(Clone, Default)]
+pub struct Exceptions {
+    /// The addresses of the instructions that raise them.
+    places: FxHashSet<u32>,
+    /// The first access to what is not there, and the latest exception, each with its address.
+    first_bad_access: Option<(Stop, u32)>,
+    latest: Option<(Stop, u32)>,
+    /// Whether the list is complete, so that any other exception is the work of a fault.
+    is_complete: bool,
+}
+
 #[derive(Clone)]
 pub struct Machine<'p> {
     pub program: &'p Program,
+    /// Never `Auto`.
+    pub platform: Platform,
     pub state: State,
     pub memory: Memory,
-    pub input: Input,
+    code: Code,
+    /// The instruction at each even address from `code.start` on.
+    decoded: Arc<[Instruction]>,
+    input: Input,
     /// Standard output and standard error.
     pub output: [Vec<u8>; 2],
     pub output_limit: usize,
+    effects: Effects,
+    exceptions: Exceptions,
+    /// Whether the program has tried to open a file of the host.
+    has_missed_files: bool,
+    /// Makes `mcycle` and `minstret` count nanoseconds, as QEMU's do, for comparing traces.
+    pub counts_nanoseconds: bool,
 }
 
-impl<'p> Machine<'p> {
-    pub fn new(program: &'p Program, setup: &Setup) -> Result<Self, Diagnostic> {
-        let memory = Memory::new(program, setup)?;
-        let mut registers = [0; 32];
-        registers[usize::from(SP)] = setup.stack_top - 256;
-        let pc = program.image.entry;
-        let program_break = memory.heap().start;
-        Ok(Self {
-            program,
-            state: State { pc, registers, retired: 0, program_break, input_position: 0 },
-            memory,
-            input: setup.input.clone(),
-            output: Default::default(),
-            output_limit: OUTPUT_BYTES,
-        })
-    }
-
+impl Machine<'_> {
     #[inline(always)]
     pub fn register(&self, index: u8) -> u32 {
         self.state.registers[usize::from(index & 31)]
@@ -75,8 +109,8 @@ impl<'p> Machine<'p> {
     #[inline(always)]
     pub fn fetch(&self) -> Instruction {
         // Rotating moves an odd address far out of range.
-        let index = self.state.pc.wrapping_sub(self.program.code.start).rotate_right(1);
-        match self.program.decoded.get(index as usize) {
+        let index = self.state.pc.wrapping_sub(self.code.start).rotate_right(1);
+        match self.decoded.get(index as usize) {
             Some(&instruction) if self.memory.code_intact => instruction,
             _ => self.fetch_from_memory(),
         }
@@ -86,12 +120,17 @@ impl<'p> Machine<'p> {
     fn fetch_from_memory(&self) -> Instruction {
         let pc = self.state.pc;
         match self.memory.fetch(pc).filter(|_| pc.is_multiple_of(2)) {
-            Some(word) => decode(word, pc),
+            Some(word) => self.decode(word, pc),
             None => Instruction { op: Op::Unfetchable, length: 2, ..Instruction::BUBBLE },
         }
     }
 
-    /// Runs the instruction that [`fetch`](Self::fetch) gave.
+    /// What this machine makes of an encoding at an address.
+    pub fn decode(&self, word: u32, pc: u32) -> Instruction {
+        self.code.decode(word, pc)
+    }
+
+    /// Runs the instruction that [`fetch`](Self::fetch) gave, and takes any interrupt after it.
     #[inline(always)]
     pub fn execute(&mut self, instruction: Instruction) -> Result<(), Stop> {
         let Instruction { op, rd, rs1, rs2, length, imm } = instruction;
@@ -105,21 +144,32 @@ impl<'p> Machine<'p> {
             Class::Compute => self.set_register(rd, op.apply(a, b.wrapping_add(imm))),
             Class::Branch if op.apply(a, b) == 1 => next = pc.wrapping_add(imm),
             Class::Branch => {}
-            Class::Load => {
-                let value = self.memory.load(address, op.size()).ok_or(Stop::BadLoad(address))?;
-                self.set_register(rd, op.extend(value));
-            }
+            Class::Load => match self.memory.load(address, op.size()) {
+                Some(value) => self.set_register(rd, op.extend(value)),
+                None => return self.access_device(instruction, address, b),
+            },
             Class::Store => {
-                self.memory.store(address, op.size(), b).ok_or(Stop::BadStore(address))?;
+                if self.memory.store(address, op.size(), b).is_none() {
+                    return self.access_device(instruction, address, b);
+                }
             }
             Class::Jump => {
                 self.set_register(rd, next);
-                next = if op == Op::Jal { pc.wrapping_add(imm) } else { address & !1 };
+                next = if op == Op::Jal { pc.wrapping_add(imm) } else { op.apply(a, imm) };
             }
-            Class::System => self.execute_system(instruction)?,
+            Class::System => return self.execute_system(instruction),
         }
         self.state.pc = next;
+        if self.state.retired >= self.state.next_event {
+            return self.take_event();
+        }
         Ok(())
+    }
+
+    /// What the last instruction did, if it took the slow way.
+    #[inline(always)]
+    pub fn effects(&self) -> Option<&Effects> {
+        (self.effects.retired == self.state.retired).then_some(&self.effects)
     }
 
     /// Runs until `retired` instructions have run in all.
@@ -134,9 +184,14 @@ impl<'p> Machine<'p> {
     pub fn run_noting(&mut self, retired: u64, usage: &mut Usage) -> Result<(), Stop> {
         while self.state.retired < retired {
             let instruction = self.fetch();
-            usage.read_first |= instruction.reads() & !usage.written;
-            usage.written |= 1 << instruction.rd;
-            self.execute(instruction)?;
+            let result = self.execute(instruction);
+            let (read, written) = match self.effects() {
+                None => (1 << instruction.rs1 | 1 << instruction.rs2, instruction.rd),
+                Some(effects) => (effects.registers_read(), effects.result),
+            };
+            usage.read_first |= read & !usage.written;
+            usage.written |= 1 << written;
+            result?;
         }
         Ok(())
     }
@@ -158,6 +213,7 @@ impl<'p> Machine<'p> {
         self.memory.set_heap_end(mark.heap_end);
         self.memory.code_intact = mark.code_intact;
         self.state = mark.state;
+        self.effects.retired = 0;
         for (stream, length) in self.output.iter_mut().zip(mark.written) {
             stream.truncate(length);
         }
@@ -167,10 +223,24 @@ impl<'p> Machine<'p> {
         [self.output[0].len(), self.output[1].len()]
     }
 
-    /// Whether all that was written since `mark` is what `expected` has there.
-    pub fn output_follows(&self, expected: &[Vec<u8>; 2], mark: &Mark) -> bool {
-        (0..2)
-            .all(|i| expected[i][mark.written[i]..].starts_with(&self.output[i][mark.written[i]..]))
+    /// Whether all that was written since `mark` agrees with `expected`, as far as both go.
+    pub fn output_agrees(&self, expected: &[Vec<u8>; 2], mark: &Mark) -> bool {
+        (0..2).all(|stream| {
+            let end = expected[stream].len().min(self.output[stream].len());
+            let since = mark.written[stream].min(end)..end;
+            expected[stream][since.clone()] == self.output[stream][since]
+        })
+    }
+
+    /// From now on, an exception stops the run unless `finished` has raised it too.
+    pub fn expect_exceptions_of(&mut self, finished: &Self) {
+        self.exceptions = Exceptions { is_complete: true, ..finished.exceptions.clone() };
+    }
+
+    /// Lets a run go on that was to end after a number of instructions.
+    pub fn run_on(&mut self) {
+        self.state.system.last_instruction = None;
+        self.schedule();
     }
 }
 

@@ -1,11 +1,13 @@
 //! `upset cpu`: programs on a RISC-V processor.
 
 mod characterise;
+mod comparison;
 mod execute;
 pub mod picture;
 pub mod profile;
 mod profile_view;
 mod program;
+mod source_view;
 mod track;
 
 use clap::{Subcommand, ValueEnum};

@@ -73,10 +73,11 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     options.path_limit = args.path_limit;
     options.seed = context.seed;
     options.progress = context.progress.clone();
-    let tracking = args.program.with_setup(|setup| {
+    let tracking = args.program.with_setup(&program, |setup| {
         options.setup = setup;
         pemm::track(&program, &tokens, &options)
     })?;
+    tracking.run.warnings.iter().for_each(|warning| context.warn(warning));
     let pictures = (args.image.iter().map(|text| Picture::new(text, &program, &tracking)))
         .collect::<Result<Vec<_>, _>>()?;
     if let Some((path, picture)) = args.picture.as_ref().zip(pictures.last()) {
