@@ -266,7 +266,7 @@ pub fn bridge(check: &Check) -> Result<String> {
         ("wire open; assign y = a & open;", "nothing drives `open`"),
         ("assign y = a & b; assign y = a | b;", "drivers"),
         ("assign y = ~(y & a);", "loop"),
-        ("assign y = a ? b & 2'bz : b;", "stray.v:3: this uses z"),
+        ("reg r; always @(posedge clk) r <= a ? b : 1'bz; assign y = r;", "stray.v:3: this uses z"),
         ("mystery u(a, y);", "stray.v:3: unknown cell `mystery`"),
         ("mystery u(a); assign y = a;", "unknown cell `mystery`"),
         (

@@ -13,6 +13,9 @@ use crate::ReadOptions;
 
 /// In the message about a run that was stopped.
 pub(super) const PAST_A_LIMIT: &str = "was stopped at the limit";
+const MOUNTS: &str = "YOWASP_MOUNT";
+/// Where the WebAssembly build of Yosys finds this machine's root.
+const HOST: &str = "/upset-host";
 const TIME_LIMIT: Duration = Duration::from_secs(300);
 const MEMORY_LIMIT: u64 = 4 << 30;
 /// A run says that it goes on after this time, and again each time that it has doubled.
@@ -45,25 +48,37 @@ pub(super) struct Stage {
     pub(super) path: String,
     /// Each stand-in, with the user's path.
     aliases: Vec<(String, String)>,
+    /// For the WebAssembly build of Yosys, which sees only these folders: `THERE=HERE`.
+    mounts: Vec<String>,
 }
 
 impl Stage {
     pub(super) fn new(program: &Path) -> Result<Self, Diagnostic> {
-        // The WebAssembly build has a /tmp of its own.
+        // The WebAssembly build has a /tmp of its own, unless it is told what to see. If the user has
+        // told it, that stands.
         let system = std::env::temp_dir();
-        let is_usable =
-            is_harmless(&system.to_string_lossy()) && !program.to_string_lossy().contains("yowasp");
+        let is_sandboxed = program.to_string_lossy().contains("yowasp");
+        let may_mount = is_sandboxed && cfg!(unix) && std::env::var_os(MOUNTS).is_none();
+        let is_usable = is_harmless(&system.to_string_lossy()) && (may_mount || !is_sandboxed);
         let parent = if is_usable { system.as_path() } else { Path::new(".") };
         let folder = tempfile::Builder::new().prefix("upset-").tempdir_in(parent);
         let folder = folder
             .map_err(|e| Diagnostic::new(format!("cannot make a folder for the parser: {e}")))?;
         let name = folder.path().file_name().unwrap_or_default();
         let path = format!("{}/{}", parent.display(), name.display());
+        let (mut aliases, mut mounts) = (Vec::new(), Vec::new());
+        if may_mount {
+            // Its working folder is its root.
+            mounts.extend(["/=.".to_owned(), format!("{HOST}=/")]);
+            mounts.extend(is_usable.then(|| format!("{path}={path}")));
+            aliases.extend([HOST, &HOST[1..]].map(|alias| (format!("{alias}/"), "/".to_owned())));
+        }
         Ok(Self {
+            mounts,
             _listed: cleanup::Temporary::new(folder.path()),
             _folder: folder,
             path,
-            aliases: Vec::new(),
+            aliases,
         })
     }
 
@@ -86,6 +101,7 @@ impl Stage {
         let paths = ["stdout", "stderr"].map(|name| Path::new(&self.path).join(name));
         command.stdout(File::create(&paths[0]).map_err(cannot)?);
         command.stderr(File::create(&paths[1]).map_err(cannot)?);
+        command.envs((!self.mounts.is_empty()).then(|| (MOUNTS, self.mounts.join(":"))));
         let time_limit = options.time_limit.unwrap_or(TIME_LIMIT);
         let memory_limit = options.memory_limit.unwrap_or(MEMORY_LIMIT);
         let start = Instant::now();
@@ -143,6 +159,19 @@ impl Stage {
     pub(super) fn folder(&mut self, folder: &Path) -> Result<String, Diagnostic> {
         let name =
             if folder.as_os_str().is_empty() { ".".into() } else { folder.display().to_string() };
+        if !self.mounts.is_empty() {
+            let whole = Path::new(&name)
+                .canonicalize()
+                .map_or(name.clone(), |own| own.display().to_string());
+            if is_harmless(&whole) {
+                return Ok(format!("{HOST}{whole}"));
+            }
+            let there = format!("/upset-folder{}", self.aliases.len());
+            self.mounts.extend((!whole.contains(':')).then(|| format!("{there}={whole}")));
+            self.aliases.push((format!("{there}/"), format!("{name}/")));
+            self.add_relative_alias();
+            return Ok(there);
+        }
         if is_harmless(&name) {
             return Ok(name);
         }
@@ -182,7 +211,11 @@ impl Stage {
     /// comes first, since it may contain the other.
     fn add_relative_alias(&mut self) {
         let Some((alias, own)) = self.aliases.last().cloned() else { return };
-        let here = std::env::current_dir().unwrap_or_default();
+        let here = if self.mounts.is_empty() {
+            std::env::current_dir().unwrap_or_default()
+        } else {
+            "/".into()
+        };
         let whole = std::path::absolute(&alias).unwrap_or_default();
         let mut ancestors = here.ancestors().enumerate();
         let found = ancestors.find_map(|(up, folder)| Some((up, whole.strip_prefix(folder).ok()?)));

@@ -33,6 +33,8 @@ pub(crate) struct Design<'a> {
     pub(crate) temporaries: FxHashSet<String>,
     /// The lines that have an x, in order. Yosys gives an assignment only the line of its `case`.
     pub(crate) unknown_lines: Vec<Location>,
+    /// Those of them where it is a z, which slang gives as x within a process.
+    pub(crate) floating_lines: Vec<Location>,
     /// What the outside parser was not given, such as user-defined primitives.
     pub(crate) others: Option<&'a dyn Definitions>,
 }

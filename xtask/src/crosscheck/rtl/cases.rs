@@ -69,6 +69,7 @@ pub fn all(check: &Check) -> Result<String> {
         ensure!(seen == outputs, "{design} gives {seen}");
     }
     redundancy(&folder)?;
+    pads(&folder)?;
     own_json(&folder)?;
     messages(&folder)?;
     Ok(format!("{} small designs are read as they were written", RATES.len() + RUNS.len()))
@@ -100,6 +101,23 @@ fn redundancy(folder: &Folder) -> Result<()> {
         rows(&folder.json("rank with_case.v --module acc")?)?.len() == 4,
         "a module's name is lost"
     );
+    Ok(())
+}
+
+/// Yosys's own text has x for z, and each parser must still give the native reader's drivers.
+fn pads(folder: &Folder) -> Result<()> {
+    let design =
+        "module top(input clk, a, input [1:0] b, inout [1:0] y, output reg w, v); reg on = 0;
+        always @(posedge clk) begin on <= a; v <= y[0]; end
+        assign y = on ? b : 'bz;
+        always @* if (on) w = b[0]; else w = 1'bz;
+        endmodule";
+    std::fs::write(folder.0.join("pads.v"), design)?;
+    folder.json("convert pads.v --reader native -o native.v")?;
+    for route in ["yosys".to_owned(), format!("slang --yosys {}", yosys_with_slang()?.display())] {
+        let result = folder.json(&format!("verify pads.v native.v --reader {route}"))?;
+        ensure!(result["equivalent"] == true, "{route} misreads z");
+    }
     Ok(())
 }
 

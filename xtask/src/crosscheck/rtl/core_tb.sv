@@ -30,7 +30,7 @@ module tb;
       .fetch_enable_i(ibex_pkg::IbexMuBiOn),
       .scan_rst_ni(1),
 `else
-  cv32e40p_top dut (
+  cv32e40p_core dut (
       .boot_addr_i('h80),
       .fetch_enable_i(1),
 `endif

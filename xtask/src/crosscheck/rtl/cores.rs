@@ -20,9 +20,9 @@ const PROGRAM: &str = "li s0, 0x800; li a0, 12345; li a1, 1103515245
 pub fn check(check: &Check) -> Result<String> {
     let mut seen = vec![run(&check.folder.join("ibex"), "ibex_top", &ibex_list()?, "-DIBEX")?];
     if check.full {
-        seen.push(run(&check.folder.join("cv32e40p"), "cv32e40p_top", &cv32e40p_list()?, "")?);
+        seen.push(run(&check.folder.join("cv32e40p"), "cv32e40p_core", &cv32e40p_list()?, "")?);
         let with_latches = cv32e40p_list()?.replace("register_file_ff", "register_file_latch");
-        seen.push(run(&check.folder.join("latches"), "cv32e40p_top", &with_latches, "")?);
+        seen.push(run(&check.folder.join("latches"), "cv32e40p_core", &with_latches, "")?);
     }
     Ok(seen.join("; "))
 }
@@ -42,7 +42,7 @@ pub fn ibex_list() -> Result<String> {
 
 fn cv32e40p_list() -> Result<String> {
     let list = "@/rtl/include/cv32e40p_apu_core_pkg.sv @/rtl/include/cv32e40p_fpu_pkg.sv
-        @/rtl/include/cv32e40p_pkg.sv @/rtl/cv32e40p_top.sv @/rtl/cv32e40p_register_file_ff.sv
+        @/rtl/include/cv32e40p_pkg.sv @/rtl/cv32e40p_core.sv @/rtl/cv32e40p_register_file_ff.sv
         @/bhv/cv32e40p_sim_clock_gate.sv +libext+.sv -y @/rtl\n";
     Ok(list.replace('@', &cores::cv32e40p()?.display().to_string()))
 }

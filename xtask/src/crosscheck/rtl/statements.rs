@@ -95,7 +95,7 @@ pub fn check(check: &Check) -> Result<String> {
         stdout(Command::new(older).current_dir(&check.folder).args(["-q", "-p", script]))?;
         for (path, reader, yosys) in [
             (&source, Reader::Yosys, older),
-            (&source, Reader::Yosys, newer),
+            (&source, Reader::Auto, newer),
             (&source, Reader::Slang, newer),
             (&json, Reader::Auto, older),
         ] {

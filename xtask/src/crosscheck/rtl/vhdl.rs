@@ -16,7 +16,7 @@ const LIBRARIES: &str = "library ieee; use ieee.std_logic_1164.all; use ieee.num
 fn expression(dice: &mut Dice, index: usize, depth: usize) -> String {
     if depth == 0 {
         let leaves = "a b a b v r#.data up# table(n) words#(n) wide#(39~downto~32) wide#(7~downto~0) \
-            to_unsigned(r#.count+8,8) to_unsigned(K,8) unsigned'(x\"5a\")";
+            to_unsigned(r#.count+8,8) (a+K) (b~xor~x\"5a\")";
         return dice.pick(leaves).replace('#', &index.to_string()).replace('~', " ");
     }
     let [x, y] = [0; 2].map(|_| {
@@ -76,7 +76,12 @@ fn design(seed: u64) -> String {
              signal wide{i}: unsigned(39 downto 0) := x\"80_0000_0041\";
              type words{i}_t is array ({direction}) of unsigned(7 downto 0); signal words{i}: words{i}_t := (2 => x\"17\", others => x\"00\");\n"
         );
-        let block = format!("v := v + 1; {} {}", statement(dice, i, 3), statement(dice, i, 2));
+        // GHDL finds no register for a signal that only a reset or a variable index assigns.
+        let block = format!(
+            "v := v + 1; if a < 9 then wide{i} <= not wide{i}; up{i} <= b; r{i} <= (done, 0, b); end if; {} {}",
+            statement(dice, i, 3),
+            statement(dice, i, 2)
+        );
         let reset = format!("r{i} <= (busy, 3, x\"c4\"); wide{i} <= (33 => '1', others => '0');");
         let block = match i % 2 {
             0 => format!("if rst = '1' then {reset} elsif rising_edge(clk) then {block} end if;"),

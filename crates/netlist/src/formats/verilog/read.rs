@@ -224,8 +224,7 @@ impl<'a> Modules<'a> {
         }
         let request = Request { parameters, ..*request };
         let paths: Vec<&Path> = self.sources.iter().map(|(_, own)| Path::new(own.name())).collect();
-        let mut options =
-            ReadOptions { ties: Vec::new(), reader: Reader::Yosys, ..options.clone() };
+        let mut options = ReadOptions { ties: Vec::new(), reader: Reader::Auto, ..options.clone() };
         options.libraries.retain(|path| !crate::library::is_verilog(path));
         yosys::read_rtl(&self.job(&paths, &request, files, &options, cause))
     }

@@ -12,9 +12,11 @@ use super::lexer::{Kind, Token};
 use super::preprocessor::Preprocessor;
 use super::{MIXED_ASSIGNMENTS, Modules, Stop};
 use crate::formats::stage::Stage;
-use crate::formats::yosys::{CLAIMS_FULL, Job, is_system_verilog};
+use crate::formats::yosys::{CLAIMS_FULL, FLOATING_WIRE, Job, is_system_verilog};
 use crate::ir::ids::Location;
 
+/// The bits that `'z` is given. It fills whatever it is assigned to.
+const WIDEST_UNSIZED: &str = "4096";
 const MESSAGES: [&str; 10] = [
     "$display", "$write", "$strobe", "$monitor", "$info", "$warning", "$error", "$fatal",
     "$finish", "$stop",
@@ -30,6 +32,8 @@ pub(in crate::formats) struct Rewritten {
     pub(in crate::formats) structures: Vec<Vec<String>>,
     /// As [`Design::unknown_lines`](crate::rtl::Design::unknown_lines).
     pub(in crate::formats) unknown_lines: Vec<Location>,
+    /// As [`Design::floating_lines`](crate::rtl::Design::floating_lines).
+    pub(in crate::formats) floating_lines: Vec<Location>,
     pub(in crate::formats) warnings: Vec<Diagnostic>,
 }
 
@@ -115,7 +119,6 @@ impl Modules<'_> {
         }
         let Rewriter { mut result, deferred, .. } = rewriter;
         result.temporaries.retain(|name| !deferred.contains(name.as_str()));
-        result.unknown_lines.sort_by_key(|at| (at.file, at.line));
         Ok(result)
     }
 }
@@ -209,7 +212,10 @@ impl<'a> Rewriter<'a, '_> {
                     .iter()
                     .any(|text| tokens[at - 1].is(text));
             self.observe(&tokens[at..], opens_statement);
-            match self.replacement(&tokens[at..], opens_statement, part.is_system_verilog)? {
+            let floating = self.floating(tokens, at);
+            match floating.map(|own| Ok(Some(own))).unwrap_or_else(|| {
+                self.replacement(&tokens[at..], opens_statement, part.is_system_verilog)
+            })? {
                 Some((text, length)) => {
                     self.write(part, Token { kind: Kind::Word, text: &text, ..token })?;
                     part.end = 0;
@@ -222,6 +228,27 @@ impl<'a> Rewriter<'a, '_> {
             }
         }
         Ok(())
+    }
+
+    /// Yosys writes a constant that is all z as x. So a literal such as `8'bz` that starts here becomes
+    /// a wire which we know, unless it is a label or must be constant.
+    fn floating(&mut self, tokens: &[Token], at: usize) -> Option<(String, usize)> {
+        let has_size = tokens[at].kind == Kind::Digits;
+        let end = at + 1 + usize::from(has_size);
+        let digits = tokens.get(end - 1).filter(|token| token.kind == Kind::Based)?.text;
+        let digits = digits[1..].trim_start_matches(|c| "sSbBoOdDhH ".contains(c));
+        let is_label = is_at(tokens, end, ":") && !(at > 0 && tokens[at - 1].is("?"));
+        let statement = || tokens[..at].iter().rev().take_while(|token| !token.is(";"));
+        let is_constant = |token: &Token| {
+            ["parameter", "localparam", "defparam", "initial"].iter().any(|w| token.is(w))
+        };
+        if digits.is_empty() || !digits.chars().all(|digit| "zZ_".contains(digit)) || is_label {
+            return None;
+        }
+        self.result.floating_lines.push(tokens[at].at);
+        let size = if has_size { tokens[at].text } else { WIDEST_UNSIZED };
+        (!statement().any(is_constant) || statement().any(|token| token.is("assign")))
+            .then(|| (format!("{{{size}{{{FLOATING_WIRE}}}}}"), end - at))
     }
 
     /// What to write instead of so many of the first tokens.

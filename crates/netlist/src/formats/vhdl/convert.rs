@@ -269,6 +269,14 @@ impl<'a> Converter<'a> {
         else {
             return Ok(());
         };
+        // GHDL 2.0 forgets the register of a signal that is only ever assigned at a variable index.
+        let is_edge = |(_, net): &(String, Net)| {
+            self.gates.get(&net.id).is_some_and(|own| own.kind.ends_with("edge"))
+        };
+        if !kind.ends_with("dff") && gate.inputs.iter().any(is_edge) {
+            let message = "GHDL makes no register of this assignment: write a variable index as a loop over the constant ones";
+            return Err((self.at, message.to_owned()));
+        }
         let inputs: Vec<Vec<Bit>> = gate.inputs.iter().map(|(_, net)| self.word(net)).collect();
         let (target, width) = (self.word(output), output.width);
         let value = match (kind, &inputs[..]) {
@@ -317,11 +325,10 @@ impl<'a> Converter<'a> {
             ("mux4", [select, words @ ..]) => {
                 self.choose("bmux", select, &words.concat(), &[], width)
             }
-            // The first arm has the highest select.
             ("pmux", [select, default, arms @ ..]) => {
                 let is_full = self.has_every_choice(&gate.inputs[0].1);
                 let default = arms.last().filter(|_| is_full).unwrap_or(default);
-                let arms: Vec<Bit> = arms.iter().rev().flatten().copied().collect();
+                let arms: Vec<Bit> = arms.concat();
                 self.choose("pmux", select, default, &arms, width)
             }
             ("tri", [enable, value]) => {

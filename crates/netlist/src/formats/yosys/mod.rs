@@ -6,11 +6,12 @@ mod rtlil;
 mod run;
 mod schema;
 mod synthesis;
+mod twines;
 mod words;
 
 pub(super) use json::read;
 pub(super) use parse::read_rtl;
-pub(super) use rtlil::CLAIMS_FULL;
+pub(super) use rtlil::{CLAIMS_FULL, FLOATING_WIRE};
 pub(super) use run::{Job, is_system_verilog};
 pub(super) use synthesis::synthesise;
 

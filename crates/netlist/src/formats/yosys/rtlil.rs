@@ -13,6 +13,9 @@ use crate::{Attribute, Direction, Edge, Owner};
 /// What `rewrite` puts on a `case` instead of `full_case`, on which Yosys's parser would act.
 pub(in crate::formats) const CLAIMS_FULL: &str = "upset_claims_full";
 
+/// The wire that `rewrite` puts for z.
+pub(in crate::formats) const FLOATING_WIRE: &str = "upset_floating";
+
 /// Which of Yosys's parsers wrote the text.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Parser {
@@ -84,7 +87,7 @@ fn is_users(name: &str) -> bool {
     name.starts_with('\\') && !name.contains("$func$")
 }
 
-fn unquoted(text: &str) -> Option<String> {
+pub(super) fn unquoted(text: &str) -> Option<String> {
     let mut rest = text.strip_prefix('"')?.strip_suffix('"')?.bytes();
     let mut bytes = Vec::new();
     while let Some(byte) = rest.next() {
@@ -272,6 +275,10 @@ impl<'a> Reader<'a> {
     fn wire(&mut self, ports: &mut Vec<(i64, (usize, Direction))>) -> Result<(), Refusal> {
         let at = self.place(self.module.at);
         let (options, name) = self.options();
+        if name.ends_with(FLOATING_WIRE) {
+            self.signals.insert(name, vec![Bit::FLOATING]);
+            return Ok(());
+        }
         let width = options.get("width").map_or(1, |&width| width as usize);
         if self.module.bit_count() + width > base::limits::NETS {
             return Err((

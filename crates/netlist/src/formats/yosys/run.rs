@@ -185,8 +185,8 @@ fn failure(line: &str, log: &str, job: &Job) -> Diagnostic {
         }
     };
     // slang gives its own path to a file, and the user's is wanted.
-    let quoted =
-        place(at).and_then(|(file, line)| Some(job.files.read(&file).ok()?.1.problem(line, &message)));
+    let quoted = place(at)
+        .and_then(|(file, line)| Some(job.files.read(&file).ok()?.1.problem(line, &message)));
     let problem =
         quoted.unwrap_or_else(|| Diagnostic::new(message).in_file(job.paths[0].display()));
     match (job.cause.file(), job.cause.line()) {

@@ -40,6 +40,7 @@ pub(crate) fn is_word_level(kind: &str) -> bool {
 struct Lowering<'a> {
     rtl: &'a Module,
     unknown_lines: &'a [Location],
+    floating_lines: &'a [Location],
     drivers: Drivers,
     choices: Choices,
     gates: Gates,
@@ -81,6 +82,7 @@ pub(super) fn module(
     let mut lowering = Lowering {
         rtl,
         unknown_lines: &design.unknown_lines,
+        floating_lines: &design.floating_lines,
         drivers: Drivers::of(rtl, &design.temporaries),
         choices: Choices::default(),
         gates: Gates::new(catalog.module(&rtl.name, rtl.at)),
