@@ -272,12 +272,7 @@ impl Lowering<'_> {
             Choice::Value(bit, _) if self.drivers.root(bit) == q => {
                 Update { enable: Net::ZERO, data: None }
             }
-            Choice::Value(Bit::UNKNOWN, at)
-                if self.floating_lines.contains(&self.line_of_unknown(at)) =>
-            {
-                set(self.gates.floating)
-            }
-            Choice::Value(bit, at) => set(self.net(bit, at)?),
+            Choice::Value(bit, at) => set(self.arm(bit, at)?),
             Choice::RuledOut(inner, at) => match self.update(inner, q)? {
                 Update { enable: Net::ZERO, .. } if !self.drivers[q].is_stored() => {
                     set(self.unknown(at))

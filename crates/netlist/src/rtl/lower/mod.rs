@@ -30,6 +30,9 @@ pub(crate) use memory::MOST_MEMORY_BITS;
 /// A bit that is needed below this many others waits until the stack is empty again.
 const DEEPEST: usize = 2000;
 
+/// How far below the start of its choice a z is looked for.
+const LINES_OF_AN_ARM: u32 = 8;
+
 type Outcome<T> = Result<T, Diagnostic>;
 
 /// Whether a cell of this kind is lowered here, and is not one of Yosys's one-bit gates.
@@ -116,6 +119,9 @@ pub(super) fn module(
         lowering.sweep(pins.chain(lowering.drivers_of_pads.iter().flat_map(|own| own.0)).collect());
     lowering.add_storage(&wires);
     let mut module = lowering.gates.module;
+    if floating.is_some() {
+        module.body.connect(lowering.gates.floating, Net::ZERO);
+    }
     for ([value, enable, output], at) in lowering.drivers_of_pads {
         module.body.location = at;
         module.body.tri_state(value, enable, output);
@@ -197,6 +203,16 @@ impl Lowering<'_> {
         let next =
             self.unknown_lines.partition_point(|own| (own.file, own.line) < (at.file, at.line));
         self.unknown_lines.get(next).copied().filter(|own| own.file == at.file).unwrap_or(at)
+    }
+
+    /// The same as [`net`](Self::net), for an arm of a choice, where an x may have been a z.
+    fn arm(&mut self, bit: Bit, at: Location) -> Outcome<Net> {
+        let line = self.line_of_unknown(at);
+        let is_near = line.line - at.line <= LINES_OF_AN_ARM;
+        match bit == Bit::UNKNOWN && is_near && self.floating_lines.contains(&line) {
+            true => Ok(self.gates.floating),
+            false => self.net(bit, at),
+        }
     }
 
     fn word(&mut self, bits: &[Bit], at: Location) -> Outcome<Word> {

@@ -51,7 +51,11 @@ impl Lowering<'_> {
                 self.word(cell.pin(if select[0] == Net::ONE { "B" } else { "A" }), cell.at)?;
             return Ok(extended(&word, width, false));
         }
-        let (a, b) = (self.word(cell.pin("A"), cell.at)?, self.word(cell.pin("B"), cell.at)?);
+        let read = if cell.kind == "$mux" { Self::arm } else { Self::net };
+        let mut operand = |pin| -> Outcome<Word> {
+            cell.pin(pin).iter().map(|&bit| read(self, bit, cell.at)).collect()
+        };
+        let (a, b) = (operand("A")?, operand("B")?);
         self.enter(Origin::Cell(index));
         self.check_cost(cell, &b)?;
         let word = match cell.kind.as_str() {
