@@ -72,7 +72,7 @@ fn compile(name: &str, sources: &Path, arguments: &str, to: &Path) -> Result<Fir
     Firmware::read(name, file)
 }
 
-/// The firmware that prediction is measured on. It was not tuned on any of it.
+/// The firmware that prediction is measured on.
 pub fn held_out(to: &Path) -> Result<Vec<Program>> {
     let mut all = riscv_benchmarks(to)?;
     all.extend(with_picolibc(to)?);

@@ -256,7 +256,7 @@ impl State {
     }
 }
 
-/// On programs that prediction was not tuned on.
+/// On programs that prediction was not made for.
 pub fn variables(check: &Check) -> Result<String> {
     let folder = &check.folder;
     let mut programs = firmware::held_out(folder)?;

@@ -108,12 +108,14 @@ impl Machine<'_> {
     /// The instruction at the program counter.
     #[inline(always)]
     pub fn fetch(&self) -> Instruction {
+        self.fetch_decoded().unwrap_or_else(|| self.fetch_from_memory())
+    }
+
+    #[inline(always)]
+    fn fetch_decoded(&self) -> Option<Instruction> {
         // Rotating moves an odd address far out of range.
         let index = self.state.pc.wrapping_sub(self.code.start).rotate_right(1);
-        match self.decoded.get(index as usize) {
-            Some(&instruction) if self.memory.code_intact => instruction,
-            _ => self.fetch_from_memory(),
-        }
+        self.decoded.get(index as usize).filter(|_| self.memory.code_intact).copied()
     }
 
     #[cold]
@@ -146,24 +148,42 @@ impl Machine<'_> {
             Class::Branch => {}
             Class::Load => match self.memory.load(address, op.size()) {
                 Some(value) => self.set_register(rd, op.extend(value)),
-                None => return self.access_device(instruction, address, b),
+                None => return self.execute_slowly(),
             },
             Class::Store => {
                 if self.memory.store(address, op.size(), b).is_none() {
-                    return self.access_device(instruction, address, b);
+                    return self.execute_slowly();
                 }
             }
             Class::Jump => {
                 self.set_register(rd, next);
                 next = if op == Op::Jal { pc.wrapping_add(imm) } else { op.apply(a, imm) };
             }
-            Class::System => return self.execute_system(instruction),
+            Class::System => return self.execute_slowly(),
         }
         self.state.pc = next;
         if self.state.retired >= self.state.next_event {
             return self.take_event();
         }
         Ok(())
+    }
+
+    /// It fetches again, since an instruction that is handed to a call cannot stay in registers.
+    #[cold]
+    #[inline(never)]
+    fn execute_slowly(&mut self) -> Result<(), Stop> {
+        let instruction = self.fetch();
+        if instruction.op.class() == Class::System {
+            return self.execute_system(instruction);
+        }
+        let address = self.register(instruction.rs1).wrapping_add(instruction.imm);
+        self.access_device(instruction, address, self.register(instruction.rs2))
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn decode_and_execute(&mut self) -> Result<(), Stop> {
+        self.execute(self.fetch_from_memory())
     }
 
     /// What the last instruction did, if it took the slow way.
@@ -175,7 +195,10 @@ impl Machine<'_> {
     /// Runs until `retired` instructions have run in all.
     pub fn run_to(&mut self, retired: u64) -> Result<(), Stop> {
         while self.state.retired < retired {
-            self.execute(self.fetch())?;
+            match self.fetch_decoded() {
+                Some(instruction) => self.execute(instruction)?,
+                None => self.decode_and_execute()?,
+            }
         }
         Ok(())
     }
