@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fmt};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 
 /// The checkout.
 pub fn root() -> &'static Path {
@@ -42,9 +42,9 @@ impl fmt::Display for MissingSuite {
 
 impl std::error::Error for MissingSuite {}
 
-/// A file or folder of the supplied reference values.
+/// A file or folder of the reference values.
 pub fn golden(name: &str) -> Result<PathBuf> {
-    let folder = given("UPSET_GOLDEN").context("set UPSET_GOLDEN to the reference values")?;
+    let folder = root().join("benchmarks-data/golden");
     let path = folder.join(name);
     ensure!(path.exists(), "{} is missing", path.display());
     Ok(path)
