@@ -3,6 +3,7 @@
 mod error;
 pub mod generate;
 mod lanes;
+mod look_up;
 mod metrics;
 mod network;
 mod options;
@@ -17,6 +18,7 @@ mod vectors;
 
 pub use base::{Diagnostic, Progress};
 pub use error::Error;
+pub use look_up::{LookUpTable, look_up_table};
 pub use options::{Engine, Operands, Options, Ports, Reference, SitePolicy, Tolerance};
 pub use recording::Recording;
 pub use reliability::{fan_out_sets, frechet_bounds};
@@ -65,6 +67,7 @@ fn empty_analysis(problem: &Problem) -> Analysis {
     Analysis {
         a: operands.a.iter().map(name).collect(),
         b: operands.b.iter().map(name).collect(),
+        c: operands.addend.iter().map(name).collect(),
         carry_in: operands.carry_in.as_ref().map(name),
         result: problem.result_names.clone(),
         metrics: None,

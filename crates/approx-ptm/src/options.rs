@@ -85,6 +85,13 @@ pub enum Reference {
     /// The circuit's own fault-free outputs. This suits any combinational circuit: its reliability
     /// is the probability that all outputs are right, and there are no metrics.
     Itself,
+    /// a − b, less the carry-in if there is one. A result that is wider than the operands is in two's
+    /// complement, even if they are not: its top bit is the borrow.
+    Subtract,
+    /// a × b + c.
+    MultiplyAdd,
+    /// a / b, rounded towards 0. The inputs with b = 0 are left out.
+    Divide,
 }
 
 /// Names of buses or bits. Each list is like a Verilog concatenation, the highest bits first. An
@@ -96,6 +103,8 @@ pub struct Ports {
     pub a: Vec<String>,
     /// The second operand.
     pub b: Vec<String>,
+    /// What a multiply-add adds. By default it is the bus `c`, `acc` or `addend`.
+    pub c: Vec<String>,
     /// An adder's carry-in.
     pub carry_in: Option<String>,
     /// The result.

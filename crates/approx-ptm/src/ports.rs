@@ -12,6 +12,8 @@ pub struct OperandInputs {
     pub a: Vec<usize>,
     pub b: Vec<usize>,
     pub carry_in: Option<usize>,
+    /// Of a multiply-add. It is in no group.
+    pub addend: Vec<usize>,
 }
 
 impl OperandInputs {
@@ -112,15 +114,35 @@ fn named(buses: &[Bus], names: &[String], reverse: bool) -> Result<Vec<PortBit>,
     Ok(bits)
 }
 
-pub fn operands(circuit: &Circuit, ports: &Ports) -> Result<OperandInputs, Diagnostic> {
+pub fn operands(
+    circuit: &Circuit,
+    ports: &Ports,
+    has_addend: bool,
+) -> Result<OperandInputs, Diagnostic> {
     let buses = buses(circuit, Direction::Input);
     let reverse = ports.reverse_bits;
     let mut a = named(&buses, &ports.a, reverse)?;
     let mut b = named(&buses, &ports.b, reverse)?;
     let mut carry_in = named(&buses, ports.carry_in.as_slice(), reverse)?;
+    let mut addend = named(&buses, &ports.c, reverse)?;
+    if !has_addend && !addend.is_empty() {
+        return Err(Diagnostic::new("only a multiply-add has a third operand"));
+    }
+    if has_addend && addend.is_empty() {
+        let is_addend = |bus: &&Bus| ["c", "acc", "addend"].contains(&&*bus.name.to_lowercase());
+        let unknown = || {
+            Diagnostic::new(format!(
+                "none of the inputs {} is known as the addend",
+                bus_names(&buses)
+            ))
+            .with_help("name it with --c")
+        };
+        addend = buses.iter().find(is_addend).ok_or_else(unknown)?.ordered(reverse)?;
+    }
 
-    let taken: FxHashSet<Net> = a.iter().chain(&b).chain(&carry_in).map(|bit| bit.1).collect();
-    if taken.len() < a.len() + b.len() + carry_in.len() {
+    let given = [&a, &b, &carry_in, &addend];
+    let taken: FxHashSet<Net> = given.into_iter().flatten().map(|bit| bit.1).collect();
+    if taken.len() < given.into_iter().flatten().count() {
         return Err(Diagnostic::new("an input is named twice among the operands"));
     }
     let mut rest: Vec<_> = buses.iter().collect();
@@ -151,7 +173,12 @@ pub fn operands(circuit: &Circuit, ports: &Ports) -> Result<OperandInputs, Diagn
         let missing = |name| Diagnostic::new(format!("`{name}` is not a data input"));
         bits.into_iter().map(|(name, net)| index.get(&net).copied().ok_or(missing(name))).collect()
     };
-    Ok(OperandInputs { a: indices(a)?, b: indices(b)?, carry_in: indices(carry_in)?.pop() })
+    Ok(OperandInputs {
+        a: indices(a)?,
+        b: indices(b)?,
+        carry_in: indices(carry_in)?.pop(),
+        addend: indices(addend)?,
+    })
 }
 
 /// One bus, with the carry-out on top if there is one.

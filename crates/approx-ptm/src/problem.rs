@@ -19,7 +19,7 @@ pub struct Problem<'a> {
     pub options: &'a Options,
     pub network: Network,
     pub result_names: Vec<String>,
-    /// Always there for a sum or a product.
+    /// Always there for an arithmetic function.
     pub operands: Option<OperandInputs>,
     pub distribution: Distribution,
     /// A reference circuit, and the input of ours that drives each of its inputs.
@@ -90,11 +90,26 @@ impl<'a> Problem<'a> {
     /// The bits that V can need.
     pub fn accurate_width(&self) -> usize {
         match (&self.options.reference, &self.operands, &self.reference) {
-            (Reference::Add, Some(OperandInputs { a, b, .. }), _) => a.len().max(b.len()) + 1,
+            (Reference::Add | Reference::Subtract, Some(OperandInputs { a, b, .. }), _) => {
+                a.len().max(b.len()) + 1
+            }
             (Reference::Multiply, Some(OperandInputs { a, b, .. }), _) => a.len() + b.len(),
+            (Reference::MultiplyAdd, Some(OperandInputs { a, b, addend, .. }), _) => {
+                (a.len() + b.len()).max(addend.len()) + 1
+            }
+            (Reference::Divide, Some(OperandInputs { a, .. }), _) => {
+                a.len() + usize::from(self.options.signed)
+            }
             (_, _, Some((network, _))) => network.outputs.len(),
             _ => self.network.outputs.len(),
         }
+    }
+
+    /// Whether the result is in two's complement.
+    pub fn is_result_signed(&self) -> bool {
+        let has_borrow = matches!(self.options.reference, Reference::Subtract)
+            && self.network.outputs.len() >= self.accurate_width();
+        self.options.signed || has_borrow
     }
 
     pub fn widest_value(&self) -> usize {
@@ -116,31 +131,42 @@ impl<'a> Problem<'a> {
         let mut compiler = Compiler::new(self.network.inputs);
         let bits = |inputs: &[usize]| inputs.iter().map(|&at| Bit::input(at)).collect::<Vec<_>>();
         let inputs: Vec<_> = (0..self.network.inputs).map(Bit::input).collect();
-        let result = Word::new(compiler.network(&self.network, &inputs), signed);
+        let result = Word::new(compiler.network(&self.network, &inputs), self.is_result_signed());
         let operands = self.operands.clone().unwrap_or_default();
         let (a, b) = (Word::new(bits(&operands.a), signed), Word::new(bits(&operands.b), signed));
         let carry_in = operands.carry_in.map_or(Bit::ZERO, Bit::input);
         let accurate = match (&self.options.reference, &self.reference) {
             (Reference::Add, _) => compiler.add(&a, &b, carry_in),
             (Reference::Multiply, _) => compiler.multiply(&a, &b),
+            (Reference::Subtract, _) => compiler.add(&a, &b.inverted(), !carry_in),
+            (Reference::MultiplyAdd, _) => {
+                let product = compiler.multiply(&a, &b);
+                compiler.add(&product, &Word::new(bits(&operands.addend), signed), Bit::ZERO)
+            }
+            (Reference::Divide, _) => compiler.divide(&a, &b),
             (_, Some((network, inputs))) => {
                 Word::new(compiler.network(network, &bits(inputs)), signed)
             }
             _ => result.clone(),
         };
-        let counts = match self.options.skip_overflow {
-            true => compiler.fits(&accurate, self.network.outputs.len(), signed),
+        let mut counts = match self.options.skip_overflow {
+            true => compiler.fits(&accurate, self.network.outputs.len(), self.is_result_signed()),
             false => Bit::ONE,
         };
+        if matches!(self.options.reference, Reference::Divide) {
+            let has_divisor = compiler.any(b.bits());
+            counts = compiler.and(counts, has_divisor);
+        }
         FaultFree { compiler, result, accurate, counts }
     }
 }
 
 /// The refusal when `skip_overflow` leaves no weight to divide by.
 pub fn nothing_counts() -> Error {
-    let problem =
-        Diagnostic::new("the accurate value fits the result for none of the inputs tried");
-    problem.with_help("leave out --skip-overflow").into()
+    let problem = Diagnostic::new(
+        "for none of the inputs tried is there an accurate value that fits the result",
+    );
+    problem.with_help("leave out --skip-overflow, or let the divisor be other than 0").into()
 }
 
 fn require_combinational(circuit: &Circuit) -> Result<(), Diagnostic> {
@@ -164,17 +190,23 @@ fn require_combinational(circuit: &Circuit) -> Result<(), Diagnostic> {
 
 fn operands(circuit: &Circuit, options: &Options) -> Result<Option<OperandInputs>, Diagnostic> {
     let Ports { a, b, carry_in, .. } = &options.ports;
-    let are_needed = matches!(options.reference, Reference::Add | Reference::Multiply)
+    let are_needed = !matches!(options.reference, Reference::Circuit(_) | Reference::Itself)
         || matches!(options.operands, Operands::Recorded(_))
-        || !(a.is_empty() && b.is_empty() && carry_in.is_none());
-    let found = ports::operands(circuit, &options.ports);
+        || !(a.is_empty() && b.is_empty() && carry_in.is_none() && options.ports.c.is_empty());
+    let found = ports::operands(
+        circuit,
+        &options.ports,
+        matches!(options.reference, Reference::MultiplyAdd),
+    );
     let found = if are_needed { Some(found?) } else { found.ok() };
-    if let (Reference::Multiply, Some(carry_in)) =
+    if let (Reference::Multiply | Reference::MultiplyAdd | Reference::Divide, Some(carry_in)) =
         (&options.reference, found.as_ref().and_then(|operands| operands.carry_in))
     {
         let name = &circuit.inputs()[carry_in].name;
-        return Err(Diagnostic::new(format!("a product has no carry-in, but `{name}` is one"))
-            .with_help("give a --reference circuit instead of --function"));
+        return Err(Diagnostic::new(format!(
+            "a product or quotient has no carry-in, but `{name}` is one"
+        ))
+        .with_help("give a --reference circuit instead of --function"));
     }
     Ok(found)
 }
@@ -197,7 +229,7 @@ fn reference(
     let by_name: Option<Vec<_>> = other.inputs().iter().map(|s| namesake(&s.name)).collect();
     let by_operand = || {
         let ours = operands.as_ref()?;
-        let theirs = ports::operands(other, &unnamed).ok()?;
+        let theirs = ports::operands(other, &unnamed, false).ok()?;
         let (ours, theirs) = (ours.groups(), theirs.groups());
         if ours.map(<[usize]>::len) != theirs.map(<[usize]>::len) {
             return None;

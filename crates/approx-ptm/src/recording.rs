@@ -198,7 +198,7 @@ mod tests {
     use super::*;
 
     fn read(text: &str, signed: bool) -> Result<Vec<Vec<bool>>, Diagnostic> {
-        let operands = OperandInputs { a: vec![0, 1], b: vec![2, 3], carry_in: None };
+        let operands = OperandInputs { a: vec![0, 1], b: vec![2, 3], ..OperandInputs::default() };
         Recording::parse(Source::new("x.csv", text))?.levels(&operands, 4, signed)
     }
 

@@ -13,6 +13,8 @@ pub struct Analysis {
     pub a: Vec<String>,
     /// The bits of the second operand.
     pub b: Vec<String>,
+    /// The bits of what a multiply-add adds.
+    pub c: Vec<String>,
     /// The carry-in.
     pub carry_in: Option<String>,
     /// The bits of the result.
@@ -52,6 +54,12 @@ pub struct Metrics {
     pub mse: Estimate,
     /// The mean of e / |V|, where V is not 0.
     pub mre: Estimate,
+    /// The mean of AV − V: the bias, which adds up over many operations.
+    pub mean_error: Estimate,
+    /// The largest e / |V|, where V is not 0. From samples, it is bounded from below by the largest seen.
+    pub wre: Estimate,
+    /// `mae` over 2 to the power of the result's bits, which compares between widths.
+    pub nmae: Estimate,
     /// How they were found.
     pub method: MetricsMethod,
     /// Where the errors are, if that was asked for.
@@ -65,7 +73,7 @@ pub struct Metrics {
 pub enum MetricsMethod {
     /// Every input was simulated.
     Exhaustive,
-    /// By binary decision diagrams, but for the MRE, which is sampled.
+    /// By binary decision diagrams, but for the relative errors, which are sampled.
     Bdd,
     /// From random inputs.
     Sampled,

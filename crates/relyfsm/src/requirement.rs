@@ -66,7 +66,13 @@ impl Requirement {
     /// Decides from the limits of the estimate, so a simulation's verdict holds at its confidence.
     pub fn verdict(&self, result: &Reliability) -> Verdict {
         let error = self.error(result);
-        let allowed = 1.0 - self.reliability.get();
+        // A requirement that is met exactly must not fail by rounding: neither by that of the error,
+        // nor by that of a decimal such as 0.9, whose distance from 1 is a little under 0.1.
+        const ROUNDING: f64 = 1e-12;
+        let allowed = match 1.0 - self.reliability.get() {
+            0.0 => 0.0,
+            allowed => allowed * (1.0 + ROUNDING) + f64::EPSILON / 4.0,
+        };
         match error.low().zip(error.high()) {
             Some((_, high)) if high <= allowed => Verdict::Pass,
             Some((low, _)) if low > allowed => Verdict::Fail,

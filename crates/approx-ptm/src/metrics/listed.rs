@@ -40,8 +40,10 @@ pub struct Arithmetic<'a> {
     multiplies: bool,
 }
 
-/// For each side, the last five fields of [`Sums`] before that side's weight.
-type Sides = [[f64; SIDE]; 5];
+/// For each side, the last six fields of [`Sums`] before that side's weight, and then the worst
+/// relative error.
+type Sides = [[f64; SIDE]; SUMS + 1];
+const SUMS: usize = 6;
 
 impl<'a> Arithmetic<'a> {
     /// `None` unless V is a short sum or product, and there are at most 2^`bits` vectors.
@@ -85,7 +87,7 @@ impl<'a> Arithmetic<'a> {
         let weights = &self.listing.first_weights;
         let mut slots = program.new_slots();
         let mut part = Part::default();
-        let mut sides = [[0.0; SIDE]; 5];
+        let mut sides = [[0.0; SIDE]; SUMS + 1];
         let mut factors = 0.0;
         program.inputs_mut(&mut slots).copy_from_slice(&self.listing.first);
         for block in blocks.clone() {
@@ -117,10 +119,16 @@ impl<'a> Arithmetic<'a> {
                 part.note_worst(&self.errors(&results, operands), weights, inputs);
             }
         }
-        let [absolute, squared, wrong, relative, nonzero] =
+        let [absolute, squared, wrong, relative, nonzero, signed, _] =
             sides.map(|sums| sums.iter().zip(weights).map(|(sum, weight)| sum * weight).sum());
         let weight = factors * weights.iter().sum::<f64>();
-        Part { sums: Sums { weight, absolute, squared, wrong, relative, nonzero }, ..part }
+        let counted = sides[SUMS].into_iter().zip(weights).filter(|(_, weight)| **weight > 0.0);
+        let worst_relative = counted.map(|(relative, _)| relative).fold(0.0, f64::max);
+        Part {
+            sums: Sums { weight, absolute, squared, wrong, relative, nonzero, signed },
+            worst_relative,
+            ..part
+        }
     }
 
     fn operands_of_lane_0(&self, inputs: &[Lanes]) -> [f64; 2] {
@@ -155,7 +163,8 @@ impl<'a> Arithmetic<'a> {
             let b = firsts.map(|first| b + b_offsets[first]);
             let weights = firsts.map(|first| factor * self.listing.weight_beside_lane_0(first));
             for side in 0..SIDE {
-                let mut sums = [0.0; 5];
+                let mut sums = [0.0; SUMS];
+                let mut worst_relative = sides[SUMS][side];
                 for half in 0..2 {
                     let result = small_to_float((words[side] >> (32 * half)) & 0xffff_ffff) - bias;
                     let (a, b) = (a[half] + a_offsets[side], b[half] + b_offsets[side]);
@@ -164,21 +173,26 @@ impl<'a> Arithmetic<'a> {
                     let magnitude = accurate.abs();
                     let (weight, weighed) = (weights[half], weights[half] * error);
                     let divisor = if magnitude > 0.0 { magnitude } else { f64::INFINITY };
+                    let relative = if weight > 0.0 { error / divisor } else { 0.0 };
+                    worst_relative =
+                        if relative > worst_relative { relative } else { worst_relative };
                     let terms = [
                         weighed,
                         weighed * error,
                         if error > 0.0 { weight } else { 0.0 },
-                        weighed / divisor,
+                        weight * relative,
                         if magnitude > 0.0 { weight } else { 0.0 },
+                        weight * (result - accurate),
                     ];
-                    for at in 0..5 {
+                    for at in 0..SUMS {
                         sums[at] = if half == 0 { terms[at] } else { sums[at] + terms[at] };
                     }
                     worse |= (worst - error).to_bits();
                 }
-                for at in 0..5 {
+                for at in 0..SUMS {
                     sides[at][side] += sums[at];
                 }
+                sides[SUMS][side] = worst_relative;
             }
         }
         (worse as i64) < 0

@@ -21,26 +21,40 @@ const MRE_SAMPLE_DIVISOR: u64 = 8;
 /// A misread sign or bit order gives a mean error of a fifth of the range or more.
 const SUSPICIOUS_SHARE: f64 = 0.1;
 
-/// The outputs of [`error_program`]: |AV − V|, |V|, and whether the vector takes part.
+/// The outputs of [`error_program`]: |AV − V|, |V|, whether the vector takes part, and whether
+/// AV < V.
 const ERROR: usize = 0;
 const MAGNITUDE: usize = 1;
 const COUNTS: usize = 2;
+const IS_BELOW: usize = 3;
 
 fn error_program(problem: &Problem, with_magnitude: bool) -> Program {
     let FaultFree { mut compiler, result, accurate, counts } = problem.fault_free();
     let difference = compiler.subtract(&result, &accurate);
     let (error, magnitude) = (compiler.magnitude(&difference), compiler.magnitude(&accurate));
     let magnitude = if with_magnitude { magnitude.unsigned_bits() } else { &[] };
-    compiler.finish(&[error.unsigned_bits(), magnitude, &[counts]]).compact()
+    compiler.finish(&[error.unsigned_bits(), magnitude, &[counts], &[difference.sign()]]).compact()
 }
 
 pub fn add_to(analysis: &mut Analysis, problem: &Problem) -> Result<(), Error> {
     let (found, method) = measure(problem)?;
     analysis.warnings.extend(doubt(problem, found.mae.value()));
-    let Statistics { mae, wce, worst_input, error_probability, mse, mre } = found;
+    let Statistics { mae, wce, worst_input, error_probability, mse, mre, mean_error, wre } = found;
     let profile = problem.options.profile.then(|| profile::of(problem));
-    analysis.metrics =
-        Some(Metrics { mae, wce, worst_input, error_probability, mse, mre, method, profile });
+    let nmae = mae.map(|mae| mae / power_of_two(problem.network.outputs.len()));
+    analysis.metrics = Some(Metrics {
+        mae,
+        wce,
+        worst_input,
+        error_probability,
+        mse,
+        mre,
+        mean_error,
+        wre,
+        nmae,
+        method,
+        profile,
+    });
     Ok(())
 }
 
@@ -51,6 +65,8 @@ struct Statistics {
     error_probability: probmodel::Estimate,
     mse: probmodel::Estimate,
     mre: probmodel::Estimate,
+    mean_error: probmodel::Estimate,
+    wre: probmodel::Estimate,
 }
 
 fn measure(problem: &Problem) -> Result<(Statistics, MetricsMethod), Error> {
@@ -64,13 +80,23 @@ fn measure(problem: &Problem) -> Result<(Statistics, MetricsMethod), Error> {
     };
     let listed = distribution.listed(MOST_LISTED);
     let is_quick = listed.as_ref().is_some_and(|all| all.count() <= power_of_two(QUICKLY_LISTED));
-    // The diagrams of a product are exponential in any order.
+    // The diagrams of a product or quotient are exponential in any order.
     if !is_quick
-        && !matches!(problem.options.reference, Reference::Multiply)
+        && !matches!(
+            problem.options.reference,
+            Reference::Multiply | Reference::MultiplyAdd | Reference::Divide
+        )
         && let Some(mut found) = symbolic::measure(problem)?
     {
         if found.wce.value() > 0.0 {
-            found.mre = sample(samples / MRE_SAMPLE_DIVISOR)?.mre;
+            let sampled = sample(samples / MRE_SAMPLE_DIVISOR)?;
+            found.mre = sampled.mre;
+            // |V| is at least 1.
+            found.wre = probmodel::Estimate::bounded(
+                sampled.wre.value(),
+                sampled.wre.value(),
+                found.wce.value(),
+            );
         }
         return Ok((found, MetricsMethod::Bdd));
     }

@@ -20,6 +20,8 @@ pub struct Sums {
     pub relative: f64,
     /// The weight where V is not 0.
     pub nonzero: f64,
+    /// Of AV − V.
+    pub signed: f64,
 }
 
 /// What some blocks of vectors gave.
@@ -27,6 +29,7 @@ pub struct Sums {
 pub struct Part {
     pub sums: Sums,
     pub worst: Option<(f64, Vec<bool>)>,
+    pub worst_relative: f64,
 }
 
 impl Sums {
@@ -37,6 +40,7 @@ impl Sums {
         self.wrong += other.wrong;
         self.relative += other.relative;
         self.nonzero += other.nonzero;
+        self.signed += other.signed;
         self
     }
 }
@@ -61,6 +65,7 @@ pub fn statistics(
     is_sampled: bool,
 ) -> Result<Statistics, Error> {
     let sums: Vec<Sums> = parts.iter().map(|part| part.sums).collect();
+    let worst_relative = parts.iter().map(|part| part.worst_relative).fold(0.0, f64::max);
     let worst = parts.into_iter().filter_map(|part| part.worst).max_by(|a, b| a.0.total_cmp(&b.0));
     let (worst, worst_input) = worst.ok_or_else(nothing_counts)?;
     let sampled = is_sampled.then_some(problem.options.confidence);
@@ -85,7 +90,28 @@ pub fn statistics(
             Estimate::binomial(total.wrong as u64, total.weight as u64, confidence),
         ),
     };
+    let wre = match sampled {
+        None => Estimate::exact(worst_relative),
+        Some(_) => Estimate::bounded(
+            worst_relative,
+            worst_relative,
+            power_of_two(problem.widest_value() + 1),
+        ),
+    };
+    let mean_error = match sampled {
+        None => Estimate::exact(total.signed / total.weight),
+        Some(confidence) if total.wrong >= FEWEST_ERRORS => {
+            // In units of the mean magnitude, since this mean may be 0.
+            let unit = total.absolute / total.weight;
+            let scaled: Vec<_> =
+                sums.iter().map(|sums| (sums.signed / unit, sums.weight)).collect();
+            Estimate::ratio(&scaled, confidence).map(|x| x * unit)
+        }
+        Some(_) => Estimate::approximate(total.signed / total.weight),
+    };
     Ok(Statistics {
+        mean_error,
+        wre,
         mae: mean(|sums| (sums.absolute, sums.weight)),
         wce,
         worst_input,

@@ -5,7 +5,7 @@ use logic::{Bdd, BddSpace, Decision};
 use probmodel::Estimate;
 use rustc_hash::FxHashMap;
 
-use super::{COUNTS, ERROR, Statistics, error_program};
+use super::{COUNTS, ERROR, IS_BELOW, Statistics, error_program};
 use crate::lanes::power_of_two;
 use crate::problem::Problem;
 use crate::program::{FIRST_INPUT, Operator};
@@ -35,7 +35,7 @@ struct Weighed {
     root: usize,
 }
 
-/// `None` if the diagrams grow too large. The MRE is left at 0.
+/// `None` if the diagrams grow too large. The relative errors are left at 0.
 pub fn measure(problem: &Problem) -> Result<Option<Statistics>, Error> {
     let Distribution::Independent(biases) = &problem.distribution else { return Ok(None) };
     let Some(space) = BddSpace::new(biases.len(), MOST_NODES) else { return Ok(None) };
@@ -72,8 +72,9 @@ impl Diagrams<'_> {
         self.progress.check().ok().map(|()| result)
     }
 
-    /// The bits of the error, which are 0 where a vector does not count, and where it does count.
-    fn build(&mut self, problem: &Problem) -> Option<(Vec<Bdd>, Bdd)> {
+    /// The bits of the error, which are 0 where a vector does not count; where it does count; and
+    /// where AV < V.
+    fn build(&mut self, problem: &Problem) -> Option<(Vec<Bdd>, Bdd, Bdd)> {
         let program = error_program(problem, false);
         let mut slots = vec![self.space.constant(false); program.slots];
         slots[1] = self.space.constant(true);
@@ -91,16 +92,25 @@ impl Diagrams<'_> {
         let counts = &slots[program.outputs[COUNTS][0] as usize];
         let bits = program.outputs[ERROR].iter();
         let bits = bits.map(|&slot| self.apply(Operator::And, &slots[slot as usize], counts));
-        Some((bits.collect::<Option<_>>()?, counts.clone()))
+        Some((
+            bits.collect::<Option<_>>()?,
+            counts.clone(),
+            slots[program.outputs[IS_BELOW][0] as usize].clone(),
+        ))
     }
 
     fn measure(&mut self, problem: &Problem) -> Option<Statistics> {
-        let (bits, counts) = self.build(problem)?;
+        let (bits, counts, is_below) = self.build(problem)?;
         let weight = Some(self.probability(&counts)).filter(|&weight| weight > 0.0)?;
         let weighed: Vec<_> = bits.iter().map(|bit| self.weigh(bit)).collect();
         let ones: Vec<f64> = weighed.iter().map(|bit| bit.below[bit.root]).collect();
         let absolute: f64 = ones.iter().enumerate().map(|(i, p)| power_of_two(i) * p).sum();
         let mut squared: f64 = ones.iter().enumerate().map(|(i, p)| power_of_two(2 * i) * p).sum();
+        let is_below = self.weigh(&is_below);
+        let mut below = 0.0;
+        for (i, bit) in weighed.iter().enumerate() {
+            below += power_of_two(i) * self.both(bit, &is_below)?;
+        }
         let mut wrong = self.space.constant(false);
         let mut worst_inputs = counts;
         let mut worst = 0.0;
@@ -125,6 +135,8 @@ impl Diagrams<'_> {
             error_probability: Estimate::exact(self.probability(&wrong) / weight),
             mse: Estimate::exact(squared / weight),
             mre: Estimate::exact(0.0),
+            mean_error: Estimate::exact((absolute - 2.0 * below) / weight),
+            wre: Estimate::exact(0.0),
         })
     }
 

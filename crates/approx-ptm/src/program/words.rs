@@ -35,6 +35,11 @@ impl Word {
         self.0[position.min(self.0.len() - 1)]
     }
 
+    /// −1 less the number.
+    pub fn inverted(&self) -> Self {
+        Self(self.0.iter().map(|&bit| !bit).collect())
+    }
+
     pub fn sign(&self) -> Bit {
         self.bit(usize::MAX)
     }
@@ -53,7 +58,7 @@ impl Compiler {
     }
 
     pub fn subtract(&mut self, a: &Word, b: &Word) -> Word {
-        self.add(a, &Word(b.0.iter().map(|&bit| !bit).collect()), Bit::ONE)
+        self.add(a, &b.inverted(), Bit::ONE)
     }
 
     pub fn multiply(&mut self, a: &Word, b: &Word) -> Word {
@@ -69,6 +74,27 @@ impl Compiler {
             product.0.truncate(a.0.len() + position + 1);
         }
         product
+    }
+
+    /// Restoring division of the magnitudes, so it rounds towards 0. By 0, it gives no meaningful value.
+    pub fn divide(&mut self, a: &Word, b: &Word) -> Word {
+        let dividend = self.magnitude(a);
+        let divisor = self.magnitude(b);
+        let mut remainder: Vec<Bit> = Vec::new();
+        let mut quotient = Vec::new();
+        for &bit in dividend.unsigned_bits().iter().rev() {
+            let shifted = Word::new([bit].into_iter().chain(remainder), false);
+            let reduced = self.subtract(&shifted, &divisor);
+            let kept = self.select(reduced.sign(), &reduced, &shifted);
+            // It is less than the divisor.
+            remainder =
+                (0..divisor.unsigned_bits().len()).map(|position| kept.bit(position)).collect();
+            quotient.push(!reduced.sign());
+        }
+        let quotient = Word::new(quotient.into_iter().rev(), false);
+        let negated = self.subtract(&Word::constant(0), &quotient);
+        let is_negative = self.xor(a.sign(), b.sign());
+        self.select(is_negative, &quotient, &negated)
     }
 
     /// The absolute value: a negative number is inverted above its lowest 1.

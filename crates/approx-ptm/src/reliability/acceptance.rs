@@ -76,7 +76,7 @@ impl Acceptance {
         }
         let program = compiler.finish(&groups).compact();
         let result_width = problem.network.outputs.len();
-        Self { program, tolerance, signed: options.signed, result_width }
+        Self { program, tolerance, signed: problem.is_result_signed(), result_width }
     }
 
     /// Whether AV has the full weight in Methods 1 and 2, so that they lose nothing without faults.

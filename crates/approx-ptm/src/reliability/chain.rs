@@ -98,7 +98,7 @@ pub fn losses(faulty: &Faulty, row: &VectorRow, links: &[Link]) -> [Row; 3] {
             |word: usize| links.iter().fold(0.0, |any, l| any + (1.0 - any) * l[0][word]);
         return [array::from_fn(any_wrong); 3];
     }
-    let mut fault_free = [u64::from(faulty.problem.options.signed) << (links.len() - 1); WORDS];
+    let mut fault_free = [u64::from(faulty.problem.is_result_signed()) << (links.len() - 1); WORDS];
     for (bit, &slot) in faulty.result().iter().enumerate() {
         let levels = row.levels(slot as usize);
         fault_free = array::from_fn(|word| fault_free[word] ^ ((levels[word] as u64) << bit));

@@ -98,6 +98,6 @@ pub fn mean_losses<Scratch: Default>(
 /// What a 1 in each bit of the result is worth.
 pub fn bit_values(problem: &Problem) -> Vec<f64> {
     let width = problem.network.outputs.len();
-    let sign = |bit| if problem.options.signed && bit + 1 == width { -1.0 } else { 1.0 };
+    let sign = |bit| if problem.is_result_signed() && bit + 1 == width { -1.0 } else { 1.0 };
     (0..width).map(|bit| sign(bit) * crate::lanes::power_of_two(bit)).collect()
 }

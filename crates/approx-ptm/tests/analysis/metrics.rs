@@ -62,6 +62,11 @@ fn listed_metrics_are_those_of_brute_force() {
             let relative =
                 |c: &Case| if c.accurate == 0 { 0.0 } else { error(c) / c.accurate.abs() as f64 };
             assert_exact(found.mre, mean(&relative) / mean(&|case| f64::from(case.accurate != 0)));
+            assert_exact(
+                found.wre,
+                cases.iter().filter(|case| case.weight > 0.0).map(relative).fold(0.0, f64::max),
+            );
+            assert_exact(found.mean_error, mean(&|case| (case.fault_free - case.accurate) as f64));
             let plotted = found
                 .profile
                 .unwrap()
@@ -95,6 +100,7 @@ fn diagrams_agree_with_a_listing_under_bias_and_give_a_worst_input() {
     assert_eq!(found.method, MetricsMethod::Bdd);
     assert_exact(found.mae, listed.mae.value());
     assert_exact(found.mse, listed.mse.value());
+    assert_exact(found.mean_error, listed.mean_error.value());
     let worst = brute_force::case(&wide, &options, found.worst_input);
     assert_exact(listed.wce, (worst.fault_free - worst.accurate).abs() as f64);
 }
@@ -110,6 +116,8 @@ fn a_wide_multiplier_is_sampled() {
     assert_eq!(found.method, MetricsMethod::Sampled);
     assert_holds(found.mae, all_dropped / 4.0);
     assert_holds(found.wce, all_dropped);
+    assert_holds(found.mean_error, -all_dropped / 4.0);
+    assert_holds(found.nmae.map(|nmae| nmae * 2_f64.powi(40)), all_dropped / 4.0);
 }
 
 #[test]
@@ -144,4 +152,84 @@ fn a_listing_in_stages_equals_one_of_every_gate() {
     let whole = metrics(&subject, &options);
     let all = |m: Metrics| [m.mae, m.wce, m.error_probability, m.mse, m.mre];
     all(staged).into_iter().zip(all(whole)).for_each(|(a, b)| assert_exact(a, b.value()));
+}
+
+/// Four result bits of arbitrary logic, from three operands of three bits.
+const ARBITRARY: &str = "INPUT(a0)\nINPUT(a1)\nINPUT(a2)\nINPUT(b0)\nINPUT(b1)\nINPUT(b2)
+    OUTPUT(s0)\nOUTPUT(s1)\nOUTPUT(s2)\nOUTPUT(s3)
+    s0 = XOR(a0, b1)\ns1 = OR(a1, b0)\ns2 = AND(a2, b2)\ns3 = NOR(a2, b1)\n";
+
+#[test]
+fn differences_multiply_adds_and_quotients_are_those_of_integers() {
+    let value = |bits: &[bool], signed: bool| {
+        let top = -i64::from(signed && bits[bits.len() - 1]);
+        bits.iter().rev().fold(top, |high, &bit| 2 * high + i64::from(bit))
+    };
+    let functions = [Reference::Subtract, Reference::MultiplyAdd, Reference::Divide];
+    for (reference, signed) in functions.into_iter().flat_map(|f| [(f.clone(), false), (f, true)]) {
+        let addend = if matches!(reference, Reference::MultiplyAdd) {
+            "INPUT(c0)\nINPUT(c1)\nINPUT(c2)\n"
+        } else {
+            ""
+        };
+        let subject = circuit(Netlist::from_bench(&format!("{ARBITRARY}{addend}")));
+        let mut errors = Vec::new();
+        let mut faulty_errors = Vec::new();
+        for vector in 0..1 << subject.inputs().len() {
+            let bits: Vec<bool> =
+                (0..subject.inputs().len()).map(|bit| vector >> bit & 1 == 1).collect();
+            let (a, b) = (value(&bits[..3], signed), value(&bits[3..6], signed));
+            let accurate = match reference {
+                Reference::Subtract => a - b,
+                Reference::MultiplyAdd => a * b + value(&bits[6..], signed),
+                _ if b == 0 => continue,
+                _ => a / b,
+            };
+            let result = Simulator::new(&subject).step(&bits);
+            let is_signed = signed || matches!(reference, Reference::Subtract);
+            errors.push((value(&result, is_signed) - accurate) as f64);
+            // With p = 1, each of the four gates is inverted.
+            let inverted: Vec<bool> = result.iter().map(|bit| !bit).collect();
+            faulty_errors.push((value(&inverted, is_signed) - accurate).abs());
+        }
+        let mut options = Options::new(reference);
+        options.signed = signed;
+        options.fault_probabilities = vec![p(1.0)];
+        options.tolerance = approx_ptm::Tolerance::Within(3);
+        let analysis = analyse(&subject, &options).unwrap();
+        let found = analysis.metrics.unwrap();
+        let count = errors.len() as f64;
+        assert_exact(found.mean_error, errors.iter().sum::<f64>() / count);
+        assert_exact(found.mse, errors.iter().map(|error| error * error).sum::<f64>() / count);
+        assert_holds(
+            analysis.reliability[0].method1,
+            faulty_errors.iter().filter(|&&error| error <= 3).count() as f64 / count,
+        );
+    }
+}
+
+#[test]
+fn a_look_up_table_has_a_row_for_each_first_operand() {
+    let exact = approx_ptm::look_up_table(
+        &circuit(truncated_multiplier(6, 0)),
+        &Options::new(Reference::Multiply),
+    )
+    .unwrap();
+    assert!(
+        exact.results.iter().zip(0..).all(|(&result, index)| result == index / 64 * (index % 64))
+    );
+
+    let mut options = Options::new(Reference::Add);
+    options.signed = true;
+    let table =
+        approx_ptm::look_up_table(&circuit(Netlist::from_bench(ARBITRARY)), &options).unwrap();
+    // a = 0 and b = 1 set s1 and the sign; a = 1 and b = 0 set s0 and the sign.
+    assert_eq!((table.shape, table.results[1], table.results[8]), ([8, 8], -6, -7));
+    let with_carry = circuit(ripple_adder(2, FullAdder::Ama1, 1, true));
+    assert!(
+        approx_ptm::look_up_table(&with_carry, &options)
+            .unwrap_err()
+            .to_string()
+            .contains("--hold")
+    );
 }

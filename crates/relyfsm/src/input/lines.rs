@@ -10,7 +10,7 @@ pub(super) enum Format {
     Fastq,
     /// One record, whose lines are joined.
     Plain,
-    /// One record, whose line ends are symbols, except the last.
+    /// One record, in which every byte is a symbol.
     Text,
 }
 
@@ -40,8 +40,6 @@ pub(super) struct Lines {
     after_carriage_return: bool,
     /// FASTQ: letters in this record, less its quality scores so far.
     unscored: usize,
-    /// Text: a line has ended, and only more text will make that a symbol.
-    newline_due: bool,
 }
 
 impl Lines {
@@ -57,11 +55,13 @@ impl Lines {
             line: 1,
             after_carriage_return: false,
             unscored: 0,
-            newline_due: false,
         }
     }
 
     pub fn feed(&mut self, mut bytes: &[u8]) -> Result<(), Diagnostic> {
+        if self.format == Format::Text {
+            return self.feed_text(bytes);
+        }
         while !bytes.is_empty() {
             if std::mem::take(&mut self.after_carriage_return) && bytes[0] == b'\n' {
                 bytes = &bytes[1..];
@@ -75,6 +75,20 @@ impl Lines {
             self.after_carriage_return = bytes[end] == b'\r';
             self.end_line();
             bytes = &bytes[end + 1..];
+        }
+        Ok(())
+    }
+
+    /// Lines are counted only for messages.
+    fn feed_text(&mut self, bytes: &[u8]) -> Result<(), Diagnostic> {
+        let mut start = 0;
+        for end in memchr::memchr_iter(b'\n', bytes).map(|at| at + 1).chain([bytes.len()]) {
+            let piece = &bytes[start..end];
+            self.decoder
+                .letters(piece)
+                .map_err(|problem| self.located(problem, piece.trim_ascii_end()))?;
+            self.line = self.line.saturating_add(piece.ends_with(b"\n").into());
+            start = end;
         }
         Ok(())
     }
@@ -99,13 +113,8 @@ impl Lines {
     }
 
     fn piece(&mut self, piece: &[u8]) -> Result<(), Diagnostic> {
-        if std::mem::take(&mut self.newline_due) {
-            self.decoder.letters(b"\n")?;
-        }
         if self.role == Role::Unknown {
-            let visible =
-                if self.format == Format::Text { piece } else { piece.trim_ascii_start() };
-            let Some(&first) = visible.first() else { return Ok(()) };
+            let Some(&first) = piece.trim_ascii_start().first() else { return Ok(()) };
             self.role = self.start_line(first)?;
         }
         let visible = || piece.iter().filter(|byte| !byte.is_ascii_whitespace()).count();
@@ -151,7 +160,6 @@ impl Lines {
     fn end_line(&mut self) {
         self.decoder.counts.blank_lines += u64::from(self.role == Role::Unknown);
         self.decoder.counts.carriage_returns += u64::from(self.after_carriage_return);
-        self.newline_due = self.format == Format::Text;
         self.role = Role::Unknown;
         self.line = self.line.saturating_add(1);
     }

@@ -75,7 +75,7 @@ pub struct InputCounts {
     pub blank_lines: u64,
     /// Lines of FASTA that start with `;` or stand before the first header, dropped.
     pub comment_lines: u64,
-    /// Lines that end in CR LF or CR, read as ending in LF.
+    /// Lines that end in CR LF or CR, read as ending in LF unless the machine reads text.
     pub carriage_returns: u64,
 }
 
@@ -108,21 +108,26 @@ impl<'a> Input<'a> {
             (start, rest) = split_start(MultiGzDecoder::new(Cursor::new(start).chain(rest)))
                 .map_err(unreadable)?;
         }
-        if matches!(start[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [1..=127, 0, 1..=127, 0, ..]) {
-            rest.take(limits::FILE_BYTES).read_to_end(&mut start).map_err(unreadable)?;
-            if start.len() as u64 > limits::FILE_BYTES {
-                return Err(Error::Limit(
-                    Diagnostic::new("UTF-16 input is limited to 1 GiB: save it as UTF-8")
-                        .in_file(&name),
-                ));
-            }
-            let text = Source::decode(name.clone(), start)?.text().to_owned();
-            (start, rest) = split_start(Cursor::new(text)).map_err(unreadable)?;
-        }
-        if start.starts_with("\u{feff}".as_bytes()) {
-            start.drain(..3);
-        }
         Ok(Self { name, content: Content::Text { start, rest }, done, total: 0 })
+    }
+
+    /// Makes UTF-16 into UTF-8, and drops a byte-order mark. A machine of bytes wants neither.
+    fn decode_text(&mut self) -> Result<(), Error> {
+        let Content::Text { start, rest } = &mut self.content else { return Ok(()) };
+        let unreadable = |error| files::cannot_read(Path::new(&self.name), &error);
+        if sniff::is_utf16(start) {
+            rest.take(limits::FILE_BYTES).read_to_end(start).map_err(unreadable)?;
+            if start.len() as u64 > limits::FILE_BYTES {
+                let problem = Diagnostic::new("UTF-16 input is limited to 1 GiB: save it as UTF-8");
+                return Err(Error::Limit(problem.in_file(&self.name)));
+            }
+            let text = Source::decode(self.name.clone(), std::mem::take(start))?.text().to_owned();
+            (*start, *rest) = split_start(Cursor::new(text)).map_err(unreadable)?;
+        }
+        if start.starts_with(sniff::BYTE_ORDER_MARK) {
+            start.drain(..sniff::BYTE_ORDER_MARK.len());
+        }
+        Ok(())
     }
 
     /// One record of symbols, given by their numbers in the machine's alphabet.
@@ -154,7 +159,7 @@ impl<'a> Input<'a> {
     /// The alphabet that the first 64 KiB look like: binary, DNA, protein, or else bytes.
     pub fn likely_alphabet(&self) -> Alphabet {
         match &self.content {
-            Content::Text { start, .. } => sniff::alphabet(start),
+            Content::Text { start, .. } => sniff::alphabet(&sniff::roughly_decoded(start)),
             _ => Alphabet::BYTES,
         }
     }
@@ -195,12 +200,15 @@ pub(crate) struct Batches<'a> {
 
 impl<'a> Batches<'a> {
     pub fn new(
-        input: Input<'a>,
+        mut input: Input<'a>,
         alphabet: &Alphabet,
         column_of: &'a [u16],
         progress: &Progress,
     ) -> Result<Self, Error> {
         progress.start(input.total);
+        if *alphabet != Alphabet::BYTES {
+            input.decode_text()?;
+        }
         let start: &[u8] =
             if let Content::Text { start, .. } = &input.content { start } else { &[] };
         let lines = Lines::new(sniff::format(start, alphabet), Decoder::new(alphabet, column_of));

@@ -7,6 +7,20 @@ use crate::alphabet::Symbols;
 /// With fewer letters than this, a file looks like anything.
 const TELLING: usize = 20;
 
+pub(super) const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+
+pub(super) fn is_utf16(start: &[u8]) -> bool {
+    matches!(start, [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [1..=127, 0, 1..=127, 0, ..])
+}
+
+/// The start without a byte-order mark, and without the zeros of UTF-16. That is enough for a guess.
+pub(super) fn roughly_decoded(start: &[u8]) -> Vec<u8> {
+    match is_utf16(start) {
+        true => start.iter().copied().filter(|byte| ![0, 0xfe, 0xff].contains(byte)).collect(),
+        false => start.strip_prefix(BYTE_ORDER_MARK).unwrap_or(start).to_vec(),
+    }
+}
+
 fn lines(start: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
     start
         .split(|byte| b"\r\n".contains(byte))
@@ -73,6 +87,7 @@ pub(super) fn doubts(start: &[u8], wanted: &Alphabet) -> impl Iterator<Item = &'
     let is_dna = found == Alphabet::DNA && letters(start).1.len() >= 5 * TELLING;
     [
         (*wanted == Alphabet::PROTEIN && is_dna, "this looks like DNA, and is read as protein"),
+        (is_utf16(start), "this looks like UTF-16 text, but the machine reads its bytes as they are"),
         (format == Format::Fasta && first != Some(b'>'), "the text before the first `>` is skipped"),
         (
             format == Format::Text && found.is_biological() && matches!(first, Some(b'>' | b'@')),

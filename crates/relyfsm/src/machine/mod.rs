@@ -4,6 +4,7 @@ mod builder;
 #[cfg(feature = "netlist")]
 mod circuit;
 mod codes;
+mod combine;
 mod dot;
 mod explore;
 mod kiss2;

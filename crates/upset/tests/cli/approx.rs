@@ -66,3 +66,34 @@ fn refusals_and_warnings() {
     let warnings = folder.json("approx plus.v --function add --signed")["warnings"].to_string();
     assert!(warnings.contains("probably wrong"), "{warnings}");
 }
+
+#[test]
+fn a_look_up_table_is_written_for_numpy() {
+    let folder = Folder::with(&[("m.bench", MULTIPLIER)]);
+    folder.json("approx m.bench --function mul --lut m.npy");
+    let file = std::fs::read(folder.path("m.npy")).unwrap();
+    assert!(file[10..].starts_with(b"{'descr': '<i4', 'fortran_order': False, 'shape': (4, 4), }"));
+    let results: Vec<_> =
+        file[128..].as_chunks().0.iter().map(|&bytes| i32::from_le_bytes(bytes)).collect();
+    assert_eq!(results, [0, 0, 0, 0, 0, 1, 2, 3, 0, 2, 4, 6, 0, 3, 6, 7]);
+}
+
+#[test]
+fn the_best_circuit_within_limits_is_chosen() {
+    let folder = Folder::with(&[]);
+    for dropped in [0, 2, 4] {
+        folder.text(&format!(
+            "generate truncated-multiplier --bits 4 --approximate {dropped} -o {dropped}.v"
+        ));
+    }
+    let best = |limits: &str| {
+        folder.json(&format!("approx 0.v 2.v 4.v --function mul {limits}"))["best"].clone()
+    };
+    // Dropping two columns gives a mean error of (1 + 2 × 2) / 4.
+    assert_eq!(best("--limit mae=1.25"), "2.v");
+    assert_eq!(best("--limit mae=1.24"), "0.v");
+    assert_eq!(best("--limit wre=100% --limit mean-error=50"), "4.v");
+    assert_eq!(best("--limit size=1000"), "0.v");
+    folder.exits(1, "approx 0.v 2.v --function mul --limit size=1 --limit mae=0");
+    folder.refuses("approx 0.v --function mul --limit failure=0.1", "needs --p");
+}

@@ -68,3 +68,51 @@ fn stored_machines_of_version_1_still_open() {
     let wide = folder.json(&format!("fsm --machine wide vectors {flags}"));
     assert_eq!((&wide["hits"], &wide["detected"]["value"]), (&1.into(), &0.75.into()));
 }
+
+/// The hits of a run without errors.
+fn hits(flags: &str, input: &[u8]) -> (u64, u64) {
+    let folder = Folder::with(&[]);
+    std::fs::write(folder.path("input"), input).unwrap();
+    let json = folder.json(&format!("fsm input {flags} --read-error 0 --transition-error 0"));
+    (json["hits"].as_u64().unwrap(), json["symbols_read"].as_u64().unwrap())
+}
+
+#[test]
+fn a_machine_of_bytes_reads_the_files_own() {
+    assert_eq!(hits(r"--regex \r\n\r\n --alphabet bytes", b"Host: a\r\n\r\n"), (1, 11));
+    assert_eq!(hits(r"--regex \x00\x0d --alphabet bytes", b"\0\r\0"), (1, 3));
+    assert_eq!(hits(r"--regex \xff\xfea\x00 --alphabet bytes", b"\xff\xfea\0b\0"), (1, 6));
+    assert_eq!(hits(r"--regex \xef\xbb\xbf --alphabet bytes", "\u{feff}a\n".as_bytes()), (1, 5));
+    assert_eq!(hits("--motif AC", b"\xff\xfeA\0C\0"), (1, 2));
+}
+
+#[test]
+fn patterns_know_unicode_classes_and_case() {
+    assert_eq!(hits("--regex (?iu)über", "ÜBER über uber".as_bytes()).0, 2);
+    assert_eq!(hits(r"--regex (?u)\p{Lu}", "aÄbΩc".as_bytes()).0, 2);
+}
+
+#[test]
+fn several_patterns_are_searched_at_once_or_up_to_the_first_hit() {
+    let records = b">1\nTTACGTTGGACG\n>2\nTTTT\n>3\nGGA\n";
+    assert_eq!(hits("--motif ACG --motif GGA", records).0, 4);
+    assert_eq!(hits("--motif ACG --motif GGA --first-hit", records).0, 2);
+    assert_eq!(hits("--regex ^TT --regex A$ --alphabet dna", records).0, 3);
+    assert_eq!(hits("--divisible-by 3 --first-hit", b"110110").0, 1);
+}
+
+#[test]
+fn a_requirement_that_is_met_exactly_passes() {
+    let table = r#"{"version": 1, "alphabet": "binary", "start": 0,
+        "states": [{"name": "a", "next": [0, 1]}, {"name": "b", "accepting": true, "next": [0, 1]}]}"#;
+    let folder = Folder::with(&[("tie.json", table)]);
+    for (error, required, status) in [
+        ("0.1", "0.9", 0),
+        ("0.3", "0.7", 0),
+        ("1e-9", "0.999999999", 0),
+        ("0.1", "0.9000000001", 1),
+        ("1e-20", "1", 1),
+    ] {
+        folder.exits(status, &format!("fsm --machine tie.json --random 100 --read-error {error} --transition-error 0 --require {required}"));
+    }
+}

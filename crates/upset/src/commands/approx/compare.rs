@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::Subject;
 
 /// Library areas if every circuit has them for all its cells, else gate counts.
-fn sizes(subjects: &[Subject]) -> (&'static str, Vec<f64>) {
+pub fn sizes(subjects: &[Subject]) -> (&'static str, Vec<f64>) {
     let area = |subject: &Subject| -> Option<f64> {
         let netlist = subject.circuit.netlist();
         netlist.cells().map(|(_, cell)| cell.cell_type.area).sum()
@@ -43,7 +43,7 @@ fn pareto_front(subjects: &[Subject]) -> Vec<bool> {
     costs.iter().map(|own| !costs.iter().any(|other| beats(other, own))).collect()
 }
 
-fn label(subjects: &[Subject], subject: &Subject) -> String {
+pub fn label(subjects: &[Subject], subject: &Subject) -> String {
     let name = subject.file.file_name();
     let is_unique = subjects.iter().filter(|other| other.file.file_name() == name).count() == 1;
     name.filter(|_| is_unique).unwrap_or(subject.file.as_os_str()).to_string_lossy().into_owned()

@@ -7,6 +7,7 @@ use probmodel::{InputModel, Probability};
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::choice::{Limit, Measure};
 use crate::context::Context;
 use crate::design::ReadArgs;
 use crate::outcome::Failure;
@@ -17,6 +18,7 @@ Examples:
   upset approx mul8.v --function mul
   upset approx mul8.v --function mul --p 1e-3 --p 1e-4 --report mul8.html
   upset approx adders/*.v --function add --p 1e-3
+  upset approx multipliers/*.v --function mul --limit mae=20 --limit wce=200
   upset approx c17.bench --tolerance all-right --p 0.01";
 
 /// Measure the errors of an approximate adder or multiplier, without and with gate faults
@@ -41,6 +43,15 @@ pub struct Args {
     /// The number of trials wherever something is sampled
     #[arg(long, value_name = "N", default_value_t = Options::default().samples)]
     samples: u64,
+    /// Write the result for every pair of operands, with a row for each a, for NumPy
+    #[arg(long, value_name = "FILE.npy")]
+    pub lut: Option<PathBuf>,
+    /// Choose among the circuits that keep this limit, such as mae=20 or size=400; repeatable
+    #[arg(long, value_name = "MEASURE=MOST", value_parser = Limit::parse)]
+    pub limit: Vec<Limit>,
+    /// What the chosen circuit has least of [default: size, or mae if the size is limited]
+    #[arg(long, value_name = "MEASURE", value_enum)]
+    pub minimise: Option<Measure>,
 
     /// The probability that a site inverts its output; repeatable [default: only the metrics]
     #[arg(long, value_name = "P", value_delimiter = ',', help_heading = "Faults")]
@@ -68,6 +79,9 @@ pub struct Args {
     /// The second operand
     #[arg(long, value_name = "PORTS", value_delimiter = ',', help_heading = "Operands")]
     b: Vec<String>,
+    /// What a multiply-add adds [default: the bus c, acc or addend]
+    #[arg(long, value_name = "PORTS", value_delimiter = ',', help_heading = "Operands")]
+    c: Vec<String>,
     /// The carry-in
     #[arg(long, value_name = "PORT", help_heading = "Operands")]
     carry_in: Option<String>,
@@ -100,6 +114,11 @@ pub struct Args {
 enum Function {
     Add,
     Mul,
+    /// a × b + c
+    Mac,
+    Sub,
+    /// a / b, rounded towards 0, where b is not 0
+    Div,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, ValueEnum)]
@@ -148,6 +167,9 @@ impl Args {
         Ok(match (self.function, &self.reference) {
             (Some(Function::Add), _) => Reference::Add,
             (Some(Function::Mul), _) => Reference::Multiply,
+            (Some(Function::Mac), _) => Reference::MultiplyAdd,
+            (Some(Function::Sub), _) => Reference::Subtract,
+            (Some(Function::Div), _) => Reference::Divide,
             (None, Some(file)) => {
                 let mut design = self.reading.one_clock_design(std::slice::from_ref(file));
                 // --top names a module of the approximate circuit.
@@ -158,7 +180,7 @@ impl Args {
                 Reference::Itself
             }
             (None, None) => {
-                let help = "give --function add, --function mul or --reference CIRCUIT; for any \
+                let help = "give --function add, sub, mul, mac or div, or --reference CIRCUIT; for any \
                             other circuit, --tolerance all-right with --p";
                 return Err(Diagnostic::new("the accurate result is unknown")
                     .with_help(help)
@@ -176,6 +198,7 @@ impl Args {
         options.signed = self.signed;
         options.ports.a.clone_from(&self.a);
         options.ports.b.clone_from(&self.b);
+        options.ports.c.clone_from(&self.c);
         options.ports.carry_in.clone_from(&self.carry_in);
         options.ports.result.clone_from(&self.result);
         options.ports.reverse_bits = self.reverse_bits;
@@ -240,6 +263,8 @@ impl Args {
             "tolerance": tolerance,
             "engine": self.engine,
             "samples": self.samples,
+            "limit": self.limit,
+            "minimise": self.minimise,
             "confidence": context.confidence,
         })
     }

@@ -17,7 +17,9 @@ pub fn worst_input(subject: &Subject, metrics: &Metrics, signed: bool) -> Vec<(S
     let names = subject.circuit.inputs().iter().map(|input| &input.name);
     let mut levels: Vec<(&String, bool)> = names.zip(metrics.worst_input.iter().copied()).collect();
     let mut values = Vec::new();
-    for (label, bits) in [("a", &subject.analysis.a), ("b", &subject.analysis.b)] {
+    for (label, bits) in
+        [("a", &subject.analysis.a), ("b", &subject.analysis.b), ("c", &subject.analysis.c)]
+    {
         let level = |name| levels.contains(&(name, true));
         let highest_first: Vec<bool> = bits.iter().rev().map(level).collect();
         let Some(&top) = highest_first.first() else { continue };
@@ -45,6 +47,9 @@ pub fn of(subject: &Subject, options: &Options) -> Value {
             "error_probability": metrics.error_probability,
             "mse": metrics.mse,
             "mre": metrics.mre,
+            "mean_error": metrics.mean_error,
+            "wre": metrics.wre,
+            "nmae": metrics.nmae,
             "worst_input": worst.map(|(name, value)| (name, value.into())).collect::<Map<_, _>>(),
             "method": method_name(metrics.method),
         })
@@ -73,6 +78,7 @@ pub fn of(subject: &Subject, options: &Options) -> Value {
         "ports": {
             "a": analysis.a,
             "b": analysis.b,
+            "c": analysis.c,
             "carry_in": analysis.carry_in,
             "result": analysis.result,
         },

@@ -1,5 +1,6 @@
 //! `upset approx`.
 
+mod choice;
 mod compare;
 mod flags;
 mod json;
@@ -16,8 +17,9 @@ use serde_json::Value;
 
 pub use flags::Args;
 
+use self::choice::Choice;
 use crate::context::Context;
-use crate::outcome::{Answer, Failure, Outcome};
+use crate::outcome::{Answer, Failure, Outcome, Status};
 
 /// One circuit with what was found.
 struct Subject {
@@ -30,15 +32,20 @@ struct Findings {
     /// At least one.
     subjects: Vec<Subject>,
     options: Options,
+    choice: Option<Choice>,
     settings: Value,
 }
 
 impl Answer for Findings {
     fn page(&self) -> Page {
-        match &self.subjects[..] {
+        let mut page = match &self.subjects[..] {
             [subject] => page::of(subject, &self.options),
             subjects => compare::page(subjects, &self.options),
+        };
+        if let Some(choice) = &self.choice {
+            page.lead_with(&choice.sentence(&self.subjects));
         }
+        page
     }
 
     fn json(&self) -> Value {
@@ -46,6 +53,15 @@ impl Answer for Findings {
             [subject] => json::of(subject, &self.options),
             subjects => compare::json(subjects, &self.options),
         };
+        if let Some(choice) = &self.choice {
+            json["best"] =
+                choice.best.map(|best| self.subjects[best].file.to_string_lossy()).into();
+            for (index, &is_within) in choice.within_limits.iter().enumerate() {
+                let circuit =
+                    if self.subjects.len() == 1 { &mut json } else { &mut json["circuits"][index] };
+                circuit["within_limits"] = is_within.into();
+            }
+        }
         json["settings"] = self.settings.clone();
         json
     }
@@ -61,6 +77,14 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
             return Err(Diagnostic::new("--alloc-table needs one circuit and one --p").into());
         }
     }
+    if let Some(path) = &args.lut {
+        files::will_write(path)?;
+        if designs.len() > 1 || files::extension(path).as_deref() != Some("npy") {
+            return Err(
+                Diagnostic::new("--lut needs one circuit, and a file that ends in .npy").into()
+            );
+        }
+    }
     // All are read first, so that a bad file is found before the work.
     let circuits =
         designs.iter().map(|files| args.reading.one_clock_design(files).circuit(context));
@@ -73,19 +97,28 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
             None => problem.in_file(file.display()),
         };
         let name = circuit.netlist().name();
-        let analysis = context.working(name, || approx_ptm::analyse(&circuit, &options));
-        let analysis = analysis.map_err(|error| match error {
+        let failure = |error| match error {
             Error::Input(problem) => Failure::from(placed(problem)),
             Error::Limit(problem) => Failure::limit(placed(problem)),
             _ => Failure::from(Cancelled),
-        })?;
+        };
+        if let Some(path) = &args.lut {
+            let table = approx_ptm::look_up_table(&circuit, &options).map_err(failure)?;
+            files::write(path, |out| table.write_npy(out))?;
+        }
+        let analysis =
+            context.working(name, || approx_ptm::analyse(&circuit, &options)).map_err(failure)?;
         analysis.warnings.iter().for_each(|warning| context.warn(&placed(warning.clone())));
         subjects.push(Subject { file, circuit, analysis });
     }
     if let Some(path) = &args.alloc_table {
         write_alloc_table(&subjects[0].analysis, path)?;
     }
-    Ok(Outcome::of(Findings { subjects, options, settings: args.settings(context) }))
+    let chooses = !args.limit.is_empty() || args.minimise.is_some();
+    let choice = chooses.then(|| Choice::new(&subjects, &args.limit, args.minimise)).transpose()?;
+    let status = choice.as_ref().map_or(Status::Done, Choice::status);
+    Ok(Outcome::of(Findings { subjects, options, choice, settings: args.settings(context) })
+        .with_status(status))
 }
 
 /// The sites that were ranked, the costliest first, each with what it adds to the failure

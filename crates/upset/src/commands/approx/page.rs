@@ -1,6 +1,6 @@
 //! The page of one circuit.
 
-use approx_ptm::{Analysis, Metrics, Options, SitePolicy, Tolerance};
+use approx_ptm::{Analysis, Metrics, Options, Reference, SitePolicy, Tolerance};
 use probmodel::Kind;
 use report::{Cell, Page, Table, format};
 
@@ -9,9 +9,14 @@ use super::{Subject, json, plots, ranked_sites};
 pub fn of(subject: &Subject, options: &Options) -> Page {
     let analysis = &subject.analysis;
     let mut page = Page::new(subject.circuit.netlist().name(), verdict(analysis));
-    for (label, bits) in [("a", &analysis.a), ("b", &analysis.b), ("result", &analysis.result)] {
+    for (label, bits) in
+        [("a", &analysis.a), ("b", &analysis.b), ("c", &analysis.c), ("result", &analysis.result)]
+    {
         if let (Some(lowest), Some(highest)) = (bits.first(), bits.last()) {
-            let kind = if options.signed { "signed" } else { "unsigned" };
+            let has_borrow = label == "result"
+                && matches!(options.reference, Reference::Subtract)
+                && bits.len() > analysis.a.len().max(analysis.b.len());
+            let kind = if options.signed || has_borrow { "signed" } else { "unsigned" };
             page.fact(label, format!("{highest} … {lowest}, {} bits, {kind}", bits.len()));
         }
     }
@@ -54,6 +59,9 @@ fn add_metrics(page: &mut Page, subject: &Subject, metrics: &Metrics, options: &
         ("error probability", metrics.error_probability, true),
         ("mean squared error (MSE)", metrics.mse, false),
         ("mean relative error (MRE)", metrics.mre, true),
+        ("worst relative error (WRE)", metrics.wre, true),
+        ("mean signed error", metrics.mean_error, false),
+        ("normalised MAE", metrics.nmae, true),
     ] {
         let value = if is_share { Cell::PercentEstimate(estimate) } else { estimate.into() };
         table.row([name.into(), value]);
