@@ -27,7 +27,7 @@ fn a_flip_flop_on_a_numbered_net_goes_by_its_instance_and_answers_to_both() {
     folder.write("plan.txt", "u_ctl.n7\n");
     let result = folder.json(&format!("harden {design} --ranking old.json --protect 50% -o out.v"));
     assert_eq!(result["protected"][0], "u_ctl.state_reg[0]");
-    folder.text(&format!("verify {design} out.v --require-protected plan.txt"));
+    folder.text("verify instance_names.v out.v --lib mini.lib --require-protected plan.txt");
 }
 
 #[test]

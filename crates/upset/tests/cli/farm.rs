@@ -148,7 +148,12 @@ fn stored_files_of_version_1_still_open() {
     ]);
     let line = "rank shift.bench --engine simulate --trials 4096";
     let expected = &folder.json(line)["flip_flops"];
-    assert_eq!(&folder.json("merge rank-1 rank-2")["flip_flops"], expected);
+    // Those shards do not say where a flip-flop was written.
+    let mut without_lines = expected.clone();
+    for row in without_lines.as_array_mut().unwrap() {
+        row.as_object_mut().unwrap().retain(|key, _| key != "file" && key != "line");
+    }
+    assert_eq!(folder.json("merge rank-1 rank-2")["flip_flops"], without_lines);
     assert_eq!(units_done(&folder), 1);
     assert_eq!(&folder.json(&format!("{line} --checkpoint saved"))["flip_flops"], expected);
     assert_eq!(

@@ -158,7 +158,11 @@ fn messages(folder: &Folder) -> Result<()> {
     folder.refuses("rank record_port.vhd --top rec --vcd run.vcd", "GHDL dumps no records")?;
     let slang = format!("--yosys {}", yosys_with_slang()?.display());
     ensure!(folder.json(&format!("info sv.sv {slang}"))?["flip_flops"] == 2, "slang is not tried");
-    folder.refuses(&format!("rank csr0.v --reader slang {slang}"), "nothing drives")?;
+    // Some versions of slang lose the bits that only a reset assigns.
+    let line = format!("info csr0.v --reader slang {slang}");
+    if !folder.json(&line).is_ok_and(|result| result["flip_flops"] == 4) {
+        folder.refuses(&line, "nothing drives")?;
+    }
     folder.run("gzip", "run.fst")?;
     folder.json("rank record_port.vhd --top enu --vcd run.fst.gz").map(drop)
 }

@@ -1,7 +1,7 @@
 //! Netlists for four families of FPGA, read with Yosys's own models of their cells.
 
-use anyhow::{Context, Result};
-use netlist::{Circuit, ReadOptions};
+use anyhow::{Context, Result, ensure};
+use netlist::{Circuit, ReadOptions, Simulator};
 
 use super::Folder;
 use crate::crosscheck::{Check, icarus};
@@ -10,7 +10,7 @@ use crate::crosscheck::{Check, icarus};
 const FAMILIES: [(&str, &[&str]); 4] = [
     ("xilinx", &["RAMB18E1"]),
     ("ice40", &[]),
-    ("ecp5", &["DP16KD", "PDPW16KD"]),
+    ("ecp5", &["DP16KD", "PDPW16KD", "MULT18X18D"]),
     ("gowin", &["SDP", "SDPX9"]),
 ];
 
@@ -34,14 +34,11 @@ pub fn check(check: &Check) -> Result<String> {
                     boxed += 1;
                     return anyhow::Ok(());
                 }
-                // The others start as x in Icarus, and never lose that.
-                if ["plain", "dsp"].contains(design) {
-                    icarus::compare(
-                        &circuit,
-                        &[check.folder.join("fpga_parts.v")],
-                        200,
-                        &check.folder,
-                    )?;
+                // Memories start as x in Icarus, and never lose that here.
+                let source = [check.folder.join("fpga_parts.v")];
+                match *design {
+                    "plain" | "dsp" => _ = icarus::compare(&circuit, &source, 200, &check.folder)?,
+                    _ => compare_with_source(&circuit, &source[0])?,
                 }
                 compared += 1;
                 Ok(())
@@ -50,7 +47,7 @@ pub fn check(check: &Check) -> Result<String> {
         }
     }
     Ok(format!(
-        "{compared} netlists are read with their models, and {boxed} with a RAM as a black box"
+        "{compared} netlists behave as their RTL, and {boxed} are read with a RAM or DSP as a black box"
     ))
 }
 
@@ -61,4 +58,21 @@ fn models(family: &str) -> Result<std::path::PathBuf> {
         |folder: std::path::PathBuf| folder.join(format!("../share/yosys/{family}/cells_sim.v"));
     let found = std::env::split_paths(&programs).map(beside).find(|path| path.exists());
     found.context("Yosys's models were not found")
+}
+
+/// Runs a netlist beside our own reading of its RTL.
+fn compare_with_source(circuit: &Circuit, source: &std::path::Path) -> Result<()> {
+    let mut options = ReadOptions::default();
+    options.top = Some(circuit.netlist().name().to_owned());
+    let rtl = Circuit::new(netlist::read(&[source], &options)?)?;
+    let (mut ours, mut theirs) = (Simulator::new(&rtl), Simulator::new(circuit));
+    let mut dice = icarus::Dice(1);
+    for cycle in 0..600 {
+        let inputs: Vec<bool> = rtl.inputs().iter().map(|_| dice.below(2) == 1).collect();
+        ensure!(
+            ours.step(&inputs) == theirs.step(&inputs),
+            "it differs from its RTL in cycle {cycle}"
+        );
+    }
+    Ok(())
 }

@@ -347,6 +347,10 @@ impl<'a> Converter<'a> {
         if value.iter().any(|&bit| bit != Bit::UNKNOWN) {
             self.module.connect(bits, value, self.at);
         }
+        // GHDL makes signals of its own, for what is assigned in parts.
+        if gate.outputs[0].owner.rsplit('.').next().is_some_and(|last| last.starts_with('%')) {
+            return Ok(());
+        }
         let attribute = |(name, value): &(String, String)| {
             Attribute::new(Owner::Gone, name, Some(value.clone()).filter(|value| value != "\"1\""))
         };

@@ -231,6 +231,18 @@ impl<'a> Parser<'a> {
         Some(Rc::new(defined))
     }
 
+    /// A range of literals, such as `idle to done`, by their codes.
+    fn by_codes(&self, range: &str) -> Option<String> {
+        let [left, direction, right] = range.split(' ').collect::<Vec<_>>()[..] else {
+            return None;
+        };
+        self.types.iter().rev().find_map(|(_, own)| {
+            let Type::Scalar(_, literals) = &**own else { return None };
+            let code = |literal| literals.iter().position(|own| own == literal);
+            Some(format!("{} {direction} {}", code(left)?, code(right)?))
+        })
+    }
+
     /// Such as `word`, `integer range 0 to 7`, or `words (0 to 3) of unsigned (7 downto 0)`.
     fn subtype(&self, text: &str) -> Option<Rc<Type>> {
         let (name, constraint) = text.split_once(' ').unwrap_or((text, ""));
@@ -248,7 +260,7 @@ impl<'a> Parser<'a> {
             _ => return None,
         };
         for range in ranges.rsplit(", ") {
-            let (left, right, count) = bounds(range)?;
+            let (left, right, count) = bounds(range).or_else(|| bounds(&self.by_codes(range)?))?;
             let range = BitRange { left: left.try_into().ok()?, right: right.try_into().ok()? };
             element = Rc::new(Type::Array(Some((range, count)), element));
         }

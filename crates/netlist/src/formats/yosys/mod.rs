@@ -1,6 +1,7 @@
 //! Yosys: its JSON netlists, and RTL by way of its parsers.
 
 mod json;
+mod mended;
 mod parse;
 mod rtlil;
 mod run;

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use base::{Diagnostic, Source, files, words};
 use rustc_hash::FxHashMap;
 
+use super::mended::Mended;
 use super::rtlil::{self, Parser};
 use super::run::{self, Job, identifier};
 use super::twines;
@@ -110,7 +111,7 @@ fn with_slang(job: &Job) -> Result<Option<Netlist>, Diagnostic> {
         match run::yosys(job, |stage| slang_script(job, &mended, stage)) {
             Ok(Some((stage, _))) => break stage,
             Ok(None) => return Ok(None),
-            Err(error) if mended.mend(&error, job.files) => {}
+            Err(error) if mended.mend(&error, job.files).is_some() => {}
             Err(error) => return Err(error),
         }
     };
@@ -125,39 +126,6 @@ fn with_slang(job: &Job) -> Result<Option<Netlist>, Diagnostic> {
     let mut netlist = lower(job, &stage, Parser::Slang, rewritten.unwrap_or_default())?;
     netlist.warnings.extend(mended.warnings);
     Ok(Some(netlist))
-}
-
-/// Copies of the user's files without the lines that slang refuses, but that cannot matter.
-#[derive(Default)]
-struct Mended {
-    texts: FxHashMap<PathBuf, String>,
-    warnings: Vec<Diagnostic>,
-}
-
-impl Mended {
-    /// Mends `logic unused = a & b;`, which some write to quieten a linter. Its value is that at
-    /// power-up, which slang cannot give, but nothing reads it. Returns whether the error was that.
-    fn mend(&mut self, error: &Diagnostic, files: &Files) -> bool {
-        let is_of_start = error.message().contains("during design initialization");
-        let (Some(file), Some(line @ 1..), true) = (error.file(), error.line(), is_of_start) else {
-            return false;
-        };
-        let Ok((_, source)) = files.read(Path::new(file)) else { return false };
-        let text = self.texts.entry(file.into()).or_insert_with(|| source.text().to_owned());
-        let start: usize = text.split_inclusive('\n').take(line as usize - 1).map(str::len).sum();
-        let declaration =
-            text[start..].trim_start().strip_prefix("logic ").and_then(|rest| rest.split_once('='));
-        let Some(name) = declaration.map(|(name, _)| name.trim().to_owned()) else { return false };
-        let words = text.split(|c: char| !c.is_alphanumeric() && c != '_');
-        if words.filter(|&word| word == name).count() != 1 {
-            return false;
-        }
-        *text = format!("{}{}", &text[..start], text[start..].replacen("logic", "wire ", 1));
-        self.warnings.push(
-            source.problem(line, format!("`{name}`, which nothing reads, is taken as a wire")),
-        );
-        true
-    }
 }
 
 /// The user's texts go into files that are included, or are numbers, and so cannot add a command.
