@@ -11,7 +11,7 @@ impl Module {
     /// Adds a memory without ports or names, and returns its index.
     pub(crate) fn add_memory(&mut self, memory: Memory, words: usize) -> Result<usize, Refusal> {
         // The width is rounded down, since the first release took memories up to that size.
-        if words.saturating_mul(1 << memory.width.max(1).ilog2()) > MOST_MEMORY_BITS {
+        if words.max(1).saturating_mul(1 << memory.width.max(1).ilog2()) > MOST_MEMORY_BITS {
             let message = format!(
                 "the memory `{}` is past the limit of {MOST_MEMORY_BITS} bits: name its module \
                  with --blackbox, or make it smaller with -P",

@@ -30,7 +30,7 @@ pub fn check(check: &Check) -> Result<String> {
             let mut compare = || {
                 let circuit =
                     Circuit::new(netlist::read(&[check.folder.join("out.v")], &options)?)?;
-                if !options.black_boxes.is_empty() {
+                if circuit.inputs().iter().any(|input| !input.is_port) {
                     boxed += 1;
                     return anyhow::Ok(());
                 }

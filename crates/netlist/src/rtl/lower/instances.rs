@@ -9,7 +9,7 @@ use crate::{CellId, Direction, Owner};
 pub(crate) fn is_annotation(kind: &str) -> bool {
     const KINDS: &str = "$scopeinfo $assert $assume $cover $live $fair $check $print $specify2 \
         $specify3 $specrule $input_port";
-    KINDS.split_ascii_whitespace().any(|known| known == kind)
+    super::operators::is_among(KINDS, kind)
 }
 
 /// The number of a pin or parameter that goes by position.

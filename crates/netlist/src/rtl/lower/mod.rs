@@ -158,11 +158,12 @@ impl Lowering<'_> {
     /// Puts the next gates into the cell of this origin. Lowering any bit ends that.
     fn enter(&mut self, origin: Origin) {
         self.gates.module.body.location = self.location(origin);
-        let is_arithmetic = match origin {
+        let is_arithmetic = || match origin {
             Origin::Cell(cell) => operators::is_arithmetic(&self.rtl.cells[cell].kind),
             _ => false,
         };
-        let cell = *self.cells.entry(origin).or_insert_with(|| self.gates.new_cell(is_arithmetic));
+        let cell =
+            *self.cells.entry(origin).or_insert_with(|| self.gates.new_cell(is_arithmetic()));
         self.gates.module.body.open_cell = Some(cell);
     }
 

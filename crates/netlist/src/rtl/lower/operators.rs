@@ -16,12 +16,15 @@ const ARITHMETIC: &str = "$neg $add $sub $mul $div $mod $divfloor $modfloor $pow
 /// For each pair of bits of a product or a quotient.
 const ARRAY_GATES: usize = 7;
 
-fn is_among(kinds: &str, kind: &str) -> bool {
-    kind.starts_with('$') && kinds.split_ascii_whitespace().any(|known| known == kind)
+/// Most cells of a netlist are one-bit gates, which are spared the search.
+pub(super) fn is_among(kinds: &str, kind: &str) -> bool {
+    kind.starts_with('$')
+        && !kind.starts_with("$_")
+        && kinds.split_ascii_whitespace().any(|known| known == kind)
 }
 
 pub(super) fn is_operator(kind: &str) -> bool {
-    !kind.starts_with("$_") && (is_among(BITWISE, kind) || is_arithmetic(kind))
+    is_among(BITWISE, kind) || is_arithmetic(kind)
 }
 
 pub(super) fn is_arithmetic(kind: &str) -> bool {

@@ -10,7 +10,7 @@ use crate::{Attribute, Clock, Control, Edge, FlipFlop, Latch, Net, Owner, SetRes
 pub(super) fn is_storage(kind: &str) -> bool {
     const KINDS: &str = "$ff $dff $dffe $adff $adffe $aldff $aldffe $sdff $sdffe $sdffce $dffsr \
         $dffsre $dlatch $adlatch $dlatchsr $sr";
-    kind.starts_with('$') && KINDS.split_ascii_whitespace().any(|known| known == kind)
+    super::operators::is_among(KINDS, kind)
 }
 
 /// A stored bit, before it is known to be needed.
