@@ -10,7 +10,7 @@ use netlist::{Circuit, Netlist, ReadOptions};
 use probmodel::{Confidence, Probability};
 use report::{Axis, Cell, Chart, Page, Table, format};
 
-use super::{Finding, Scale, Study};
+use super::{Finding, Scale, Study, listed};
 use crate::approx;
 
 const RATES: [f64; 2] = [0.001, 0.0001];
@@ -143,7 +143,7 @@ fn fan_out(page: &mut Page) -> Result<Finding> {
     }
     let mut table = Table::new(["line", "from_fan"]);
     for (line, set) in sets.iter().enumerate().skip(1) {
-        table.row([line.into(), format!("{set:?}").into()]);
+        table.row([line.into(), listed(set).into()]);
     }
     page.table(table).preformatted(FIGURE_6).note("The gates' types have no bearing on the sets.");
     let reconvergent: Vec<_> = (1..sets.len()).filter(|&line| !sets[line].is_empty()).collect();
@@ -152,9 +152,12 @@ fn fan_out(page: &mut Page) -> Result<Finding> {
         && [(11, 13), (11, 12), (9, 5), (10, 7)].into_iter().all(meet)
         && ![(11, 8), (10, 5), (9, 7), (9, 10), (5, 7), (12, 8)].into_iter().any(meet);
     let seen = format!(
-        "Lines {reconvergent:?} are on reconvergent paths, and only the last gate has correlated inputs."
+        "Our circuit is built from the paper's walk-through of its answer, so agreement proves little. \
+         On it, lines {} are on reconvergent paths, and only the last gate has correlated inputs.",
+        listed(&reconvergent)
     );
-    Ok(Finding::matches(as_printed, seen))
+    Ok(Finding::stand_in(seen)
+        .require(as_printed, "the search should find the sets of the walk-through"))
 }
 
 /// Both inputs of the OR gate are 1 with the probability q.
@@ -178,7 +181,8 @@ fn coefficient_range(page: &mut Page) -> Result<Finding> {
     page.table(table).plot(chart);
     let is_inside = ranges.iter().all(|(_, at)| at[0] <= at[2] + 1e-12 && at[3] <= at[1]);
     let exceeds_one = ranges.iter().any(|(_, limits)| limits[3] > 1.0);
-    let seen = "The printed range holds, and the coefficient can exceed 1. The Fréchet bounds, to \
-                which the correlated engine clamps, are tighter.";
-    Ok(Finding::matches(is_inside && exceeds_one, seen))
+    let seen = "No engine runs here: this draws the printed limits beside the Fréchet bounds, to which \
+                the correlated engine clamps. Those are tighter, and let the coefficient exceed 1.";
+    Ok(Finding::differs(seen)
+        .require(is_inside && exceeds_one, "the bounds should lie within the printed limits"))
 }

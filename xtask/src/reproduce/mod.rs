@@ -91,3 +91,10 @@ pub fn run(args: &Args) -> Result<()> {
     ensure!(failed.is_empty(), "not reproduced: {}", failed.join(", "));
     Ok(())
 }
+
+/// Items as a sentence has them: `1, 2 and 3`.
+pub fn listed(items: impl IntoIterator<Item = impl ToString>) -> String {
+    let mut items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
+    let last = items.pop().unwrap_or_default();
+    if items.is_empty() { last } else { format!("{} and {last}", items.join(", ")) }
+}

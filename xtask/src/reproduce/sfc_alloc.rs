@@ -134,8 +134,9 @@ fn figure_10(page: &mut Page) -> Result<Finding> {
     let rises = budgets.iter().all(|(_, points)| points.is_sorted_by(|a, b| a.best <= b.best));
     page.plot(design_space_chart("Optimal allocations", &budgets)).table(table);
     let summary = format!(
-        "E stays within {TOLERATED} for {tolerated:?} defects at 50%, 75% and 85%; the paper reads 4 at \
-         50% and 20 at 85%. Its Eq. 1 lacks the binomial weights, and it does not define F."
+        "E stays within {TOLERATED} for {} defects at 50%, 75% and 85%; the paper reads 4 at \
+         50% and 20 at 85%. Its Eq. 1 lacks the binomial weights, and it does not define F.",
+        super::listed(&tolerated)
     );
     Ok(Finding::differs(summary)
         .require(rises, "E rises with the defects")

@@ -14,7 +14,7 @@ use serde_json::json;
 use super::designs::{SPACEWIRE, WORKLOADS, netlist_file, read_circuit, waveform_file};
 use super::protection::{Conditions, count, coverage, tmr_area, worst};
 use super::{printed, shared, with_interval};
-use crate::reproduce::{Finding, Scale, Study};
+use crate::reproduce::{Finding, Scale, Study, listed};
 
 /// Long enough for a slow host to empty the receive buffer.
 const HORIZON: u64 = 1024;
@@ -40,6 +40,8 @@ struct Node {
     /// The mean of the four rankings, since a chip is hardened only once.
     mean_rates: Vec<f64>,
     random_rates: Vec<f64>,
+    /// Injections under random inputs, by which the paper judges its ranking.
+    random_results: Results,
 }
 
 impl Node {
@@ -69,7 +71,13 @@ impl Node {
             horizon: HORIZON,
             trials,
         };
-        Ok(Self { random_rates: random.rank(&circuit)?, circuit, runs, mean_rates })
+        Ok(Self {
+            random_rates: random.rank(&circuit)?,
+            random_results: random.inject(&circuit)?,
+            circuit,
+            runs,
+            mean_rates,
+        })
     }
 
     fn prove(&self, scale: Scale) -> Result<Vec<Verdict>> {
@@ -142,7 +150,7 @@ fn robust_count(page: &mut Page, node: &Node, verdicts: &[Verdict]) -> Result<Fi
     Ok(Finding::stand_in(format!(
         "Of our SpaceWire node's {all} flip-flops, {robust} are proved robust, {} are vulnerable and \
          {unknown} are undecided; {silent} never failed under the four workloads. The paper's node \
-         has {} robust among {}. Ours has no error correction and no unused register.",
+         has {} robust among {}.",
         all - robust - unknown,
         printed("spacewire.robust")?,
         printed("spacewire.flip_flops")?,
@@ -185,26 +193,51 @@ fn coverage_curves(page: &mut Page, node: &Node) -> Result<Finding> {
         }
         page.plot(chart.scatter("the paper's node", printed_points.iter().copied()));
     }
+    let at_random =
+        |count: usize| coverage(&node.random_results, &worst(&node.random_rates, count));
+    let curve = (0..=all)
+        .map(|count| Ok((count as f64 / all as f64, at_random(count)?)))
+        .collect::<Result<Vec<_>>>()?;
+    let [x, y] =
+        ["flip-flops protected", "error coverage"].map(|label| Axis::linear(label).percent());
+    let chart = with_interval(
+        Chart::new("Ranked and scored under random inputs", x, y),
+        "random inputs",
+        curve,
+    );
+    page.plot(chart.scatter("the paper's node", printed_points.iter().copied()));
     page.table(table).note(format!(
         "Outputs are watched for {HORIZON} cycles. A result is exact for its recording when every \
          upset cycle was tried."
     ));
 
-    let (mut said, mut values, mut beats_chance) = (Vec::new(), Vec::new(), true);
+    let mut values = Vec::new();
+    let mut beats_chance = true;
+    // For each printed point: its share, its coverage, and ours in three ways.
+    let mut columns: [Vec<String>; 5] = Default::default();
     for (share, theirs) in printed_points {
+        let by_random_ranking = node.worst_share(&node.random_rates, share);
+        let as_in_the_paper = coverage(&node.random_results, &by_random_ranking)?;
         let ours = node.mean_coverage(&node.worst_share(&node.mean_rates, share))?;
-        let random = node.mean_coverage(&node.worst_share(&node.random_rates, share))?;
+        let random = node.mean_coverage(&by_random_ranking)?;
         beats_chance &= ours.value() > share;
-        values.push(json!({ "protected": share, "printed": theirs, "ours": ours, "ranked_at_random": random }));
-        let [share, ours, theirs, random] =
-            [share, ours.value(), theirs, random.value()].map(format::percent);
-        said.push(format!(
-            "the worst {share} covers {ours} (the paper: {theirs}; ranked under random inputs: {random})"
-        ));
+        values.push(json!({
+            "protected": share, "printed": theirs, "ours": ours, "ranked_at_random": random,
+            "scored_at_random": as_in_the_paper,
+        }));
+        let figures = [share, theirs, as_in_the_paper.value(), ours.value(), random.value()];
+        columns
+            .iter_mut()
+            .zip(figures)
+            .for_each(|(column, figure)| column.push(format::percent(figure)));
     }
+    let [shares, theirs, as_in_the_paper, ours, random] = columns.map(listed);
+    let silent =
+        node.random_results.sites().filter(|site| site.count(Measure::WrongOutput) == 0).count();
     Ok(Finding::stand_in(format!(
-        "On our node, over four workloads, protecting {}.",
-        said.join(", and ")
+        "Scored under fair random inputs (the paper has four such distributions), {silent} of our node's {all} flip-flops never fail, and the \
+         worst {shares} cover {as_in_the_paper} (printed: {theirs}). Under four real workloads they cover {ours}, \
+         or {random} if ranked under random inputs."
     ))
     .with("coverage", values)
     .require(beats_chance, "the worst flip-flops should cause more than their share of failures"))

@@ -4,7 +4,7 @@ use anyhow::Result;
 use pemm::{Block, CharacteriseOptions, Key, Mode};
 use report::{Axis, Bars, Cell, Page, Table};
 
-use super::super::{Finding, Scale};
+use super::super::{Finding, Scale, listed};
 use crate::cpu::examples::NAMES;
 use crate::cpu::timing::{LongRun, MODES, timed};
 
@@ -20,6 +20,10 @@ const PRINTED: [[f64; 4]; 6] = [
 
 fn long_run(name: &str, scale: Scale) -> Result<LongRun> {
     LongRun::new(name, scale.pick(300_000, 5_000_000, 50_000_000))
+}
+
+fn in_seconds(times: &[f64]) -> String {
+    listed(times.iter().map(|seconds| format!("{seconds:.2}")))
 }
 
 pub fn preparation(page: &mut Page) -> Result<Finding> {
@@ -51,8 +55,15 @@ pub fn preparation(page: &mut Page) -> Result<Finding> {
         "Printed times are parsing and characterisation together. We parse nothing, and helper \
          signals choose among the same matrices, so our last row adds the keyed tables instead.",
     );
-    let seen =
-        format!("Our processor's blocks take {times:.2?} s; as printed, finer ones take longer.");
+    let trend = if times.is_sorted() {
+        "As in print, finer ones take longer"
+    } else {
+        "Unlike in print, finer ones do not always take longer"
+    };
+    let seen = format!(
+        "Our processor's whole blocks, split blocks and keyed tables take {} s. {trend}.",
+        in_seconds(&times)
+    );
     Ok(Finding::stand_in(seen).with("seconds", times))
 }
 
@@ -95,9 +106,15 @@ pub fn modes(page: &mut Page, scale: Scale) -> Result<Finding> {
         bars = bars.group(*name, tracked());
     }
     page.plot(bars).table(table);
+    let [_, split, helper, _] = totals;
+    let trend = match helper > split {
+        true => "As in print, helper signals cost time",
+        false => "In print, helper signals cost time, and here they save it",
+    };
     let seen = format!(
-        "On our pipeline and programs, the modes {} take {totals:.2?} s in all.",
-        names.join(", ")
+        "On our pipeline and programs, the modes {} take {} s in all. {trend}.",
+        listed(names),
+        in_seconds(&totals)
     );
     Ok(Finding::stand_in(seen).with("seconds", totals.to_vec()))
 }

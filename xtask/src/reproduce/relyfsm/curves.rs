@@ -141,9 +141,13 @@ pub fn fast_accuracy(page: &mut Page) -> Result<Finding> {
     page.table(table).note("Accumulated reliability after 1,000 symbols, at e_r = e_t = 0.02. Profiling used a further input. evenodd and commadot are stand-ins.");
     let [profiled, counted, single] = worst.map(|off| format!("{:.2}%", 100.0 * off));
     let summary = format!(
-        "Profiled, the fast model is within {profiled} of the mean of {INPUTS} inputs (the paper: under 1%), and within {single} of each of the five drawn; with static parameters it is up to {counted} off."
+        "The paper draws five inputs, and says under 1%. Profiled, our fast model is within {single} of each of five inputs, and within {profiled} of the mean of {INPUTS}; with static parameters it is up to {counted} off."
     );
-    Ok(Finding::matches(worst[0] < 0.01, summary)
+    // The claim may be meant of each input or of their mean. It matches only if the harder reading does.
+    let finding =
+        if worst[2] < 0.01 { Finding::matches(true, summary) } else { Finding::differs(summary) };
+    Ok(finding
+        .require(worst[0] < 0.01, "the profiled model should be within 1% of the mean")
         .with("profiled_off_by", worst[0])
         .with("static_off_by", worst[1]))
 }

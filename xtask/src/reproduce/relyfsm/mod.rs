@@ -64,11 +64,12 @@ fn sizes(page: &mut Page, stand_ins: bool) -> Result<Finding> {
             "{seen} These are our own machines for the same tasks."
         )));
     }
-    page.note("dna3 has the printed size with AGGGTAAA, not the nine letters in print. protn2 has it with {IL} and {VF}, where Table 4 prints [IL] and [VF].");
-    Ok(Finding::matches(
-        as_expected,
-        format!("{seen} As printed, except that each minimal protein machine has one state more."),
-    ))
+    let summary = format!(
+        "{seen} Each minimal protein machine has one state more than printed. The other sizes are the printed \
+         ones only after two changes: dna3 is AGGGTAAA, not the nine letters in print, and protn2 has {{IL}} \
+         and {{VF}} where Table 4 prints [IL] and [VF]."
+    );
+    Ok(Finding::differs(summary).require(as_expected, "the sizes should differ in no other way"))
 }
 
 fn energy(page: &mut Page) -> Result<Finding> {

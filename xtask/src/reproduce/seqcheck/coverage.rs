@@ -29,9 +29,10 @@ pub fn run(page: &mut Page, scale: Scale) -> Result<Finding> {
         "by_vss",
     ]);
     let (mut values, mut gain, mut beats_chance) = (Vec::new(), 0.0, true);
+    let states = scale.pick(8, 16, 64);
     for row in printed_circuits(scale)? {
         let circuit = iscas(&row["file"])?;
-        let by_vss = by_vulnerable_states(&circuit, scale.pick(8, 16, 64));
+        let by_vss = by_vulnerable_states(&circuit, states);
         // For each share that is protected, the mean coverage of the two rankings.
         let mut means = [[0.0; 2]; PERCENTS.len()];
         for p in STIMULI {
@@ -65,10 +66,11 @@ pub fn run(page: &mut Page, scale: Scale) -> Result<Finding> {
     );
     let gain = 100.0 * gain / values.len() as f64;
     let seen = format!(
-        "Ranking by FFR covers {gain:.1} points more, on average, than ranking by the size of the \
-         VSS; the paper finds the same order. Its stimuli are not published, so the figures differ."
+        "Ranking by FFR covers {gain:.1} points more, on average, than our stand-in for the size of the VSS, which \
+         tries only {states} sampled states and so may flatter FFR. The paper finds the same order. Its stimuli are \
+         not published, so the figures differ."
     );
-    let finding = Finding::differs(seen).require(beats_chance && gain > 0.0, "the printed trend");
+    let finding = Finding::stand_in(seen).require(beats_chance && gain > 0.0, "the printed trend");
     Ok(finding.with("coverage", values))
 }
 

@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::{iscas, printed_circuits};
 use crate::bench::Bench;
-use crate::reproduce::{Finding, Scale};
+use crate::reproduce::{Finding, Scale, listed};
 use crate::{places, programs};
 
 pub fn robust(page: &mut Page, scale: Scale) -> Result<Finding> {
@@ -25,6 +25,9 @@ pub fn robust(page: &mut Page, scale: Scale) -> Result<Finding> {
         "unknown",
     ]);
     let (mut same_circuits, mut values) = (true, Vec::new());
+    let mut all_unknown = 0;
+    let mut as_printed = 0;
+    let mut below_structure = Vec::new();
     for row in printed_circuits(scale)? {
         let verdicts = seqcheck::prove(&iscas(&row["file"])?, &options)?;
         let count = |is: fn(&Verdict) -> bool| verdicts.iter().filter(|v| is(v)).count();
@@ -32,12 +35,16 @@ pub fn robust(page: &mut Page, scale: Scale) -> Result<Finding> {
         let unknown = count(|verdict| matches!(verdict, Verdict::Unknown));
         let printed: usize = row["robust"].parse()?;
         same_circuits &= verdicts.len() == row["flip_flops"].parse::<usize>()?;
+        let without_a_path = count(|verdict| matches!(verdict, Verdict::Robust(Method::Structure)));
+        all_unknown += unknown;
+        as_printed += usize::from(robust == printed && unknown == 0);
+        below_structure.extend((printed < without_a_path).then(|| row["file"].clone()));
         table.row([
             (&row["file"]).into(),
             verdicts.len().into(),
             printed.into(),
             robust.into(),
-            count(|verdict| matches!(verdict, Verdict::Robust(Method::Structure))).into(),
+            without_a_path.into(),
             (verdicts.len() - robust - unknown).into(),
             unknown.into(),
         ]);
@@ -46,9 +53,17 @@ pub fn robust(page: &mut Page, scale: Scale) -> Result<Finding> {
         );
     }
     page.table(table).fact("seconds for each circuit, at most", options.time_limit.as_secs());
-    let seen = "Each of our verdicts has a proof or a replayed witness. The paper resynthesised \
-                its netlists and does not give their reset states; for s9234 and s15850 it prints \
-                fewer robust flip-flops than have no path to an output in the public ones.";
+    let mut seen = format!(
+        "Of {} circuits, {as_printed} have the printed count. {all_unknown} flip-flops are undecided, and every other \
+         verdict has a proof or a replayed witness. The paper resynthesised its netlists and does not give their reset states.",
+        values.len()
+    );
+    if !below_structure.is_empty() {
+        seen += &format!(
+            " For {} it prints fewer robust flip-flops than have no path to an output in the public ones.",
+            listed(below_structure)
+        );
+    }
     let finding =
         Finding::differs(seen).require(same_circuits, "the printed numbers of flip-flops");
     Ok(finding.with("robust", values))
