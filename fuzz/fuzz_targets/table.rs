@@ -1,8 +1,8 @@
 //! Text encodings, CSV tables, recorded operands, and file lists.
 #![no_main]
 
-// The command's crate would take minutes to build for this one function.
-#[path = "../../crates/upset/src/design/list_words.rs"]
+// The flow's crate would take minutes to build for this one function.
+#[path = "../../crates/flow/src/design/list_words.rs"]
 mod list_words;
 
 use base::Source;
