@@ -2,7 +2,7 @@
 
 use base::Diagnostic;
 
-use super::budget::whole_step_work;
+use super::budget::{ROW_WORK, whole_step_work};
 use super::forecast::Forecast;
 use super::stretch::STRETCH_CYCLES;
 use crate::campaign::plan::Plan;
@@ -11,8 +11,8 @@ use crate::results::Tally;
 use crate::{Error, Method};
 
 /// At an effort of 1, the engine may do this much work, which takes 10 to 20 CPU seconds, and for
-/// each cycle of the recording that of so many whole steps of a pack. Every upset of picorv32 under
-/// Dhrystone needs a fifth of that.
+/// each cycle of the recording that of so many whole steps of a pack. That is enough for every upset
+/// of picorv32 under Dhrystone.
 const BASE_WORK: f64 = 1e10;
 const WHOLE_STEPS_PER_CYCLE: f64 = 16.0;
 /// A step of a tile costs a pass over the circuit, and another for about so many sites: 17 on
@@ -72,7 +72,9 @@ impl Limits {
         let per_cycle = WHOLE_STEPS_PER_CYCLE * whole_step_work(program) as f64;
         let usual_work = BASE_WORK + per_cycle * (cycles - window.start) as f64;
         let allowed = options.effort.map_or(f64::INFINITY, |effort| effort * usual_work);
-        let gives_up = allowed < tile_work;
+        // Tiles give nothing up, so they may take over only if they fit even where errors fill the design.
+        let most_tile_work = tile_steps * sites as f64 * (ROW_WORK as usize * program.value_count()) as f64;
+        let gives_up = allowed < tile_work.max(most_tile_work);
 
         // The tail's errors are there twice, since the checkpoint keeps a copy.
         let limit = usize::try_from(options.memory_limit).unwrap_or(usize::MAX);

@@ -53,6 +53,9 @@ impl Diagnosis {
     /// of the sample's levels.
     pub fn see(&mut self, sample: &Sample, replay: &mut CheckedReplay) {
         let (cycle, inputs) = (replay.cycles - 1, replay.unknown_inputs.len());
+        if sample.levels.len() == inputs {
+            return;
+        }
         // Before a reset, the simulator's registers may hold anything.
         self.first.take_if(|first| first.cycle < replay.reset.end);
         let machine = replay.recorder.machine();

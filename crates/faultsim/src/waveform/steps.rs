@@ -44,7 +44,8 @@ impl StepFinder {
     }
 
     /// The levels of each step that the `changes` at a time end. The first has those `before` them,
-    /// but for each clock whether it has an edge.
+    /// but for each clock whether it has an edge. A step that no edge ends has only those of the
+    /// inputs: it can end before the delays of the outputs have passed.
     pub fn see(
         &mut self,
         time: u64,
@@ -81,9 +82,11 @@ impl StepFinder {
         timeline.push(time, self.clocks.first().is_none_or(ends_cycle));
         let mut levels = before.to_vec();
         self.clocks.iter().for_each(|clock| levels[clock.0] = Some(has_edge(clock)));
+        if !is_edge && !self.clocks.is_empty() {
+            levels.truncate(self.acts_at_once.len());
+        }
         let mut steps = vec![levels];
         if is_edge && self.is_deferred {
-            // Outputs are not checked in it, since delays may not yet have passed.
             let mut after = before[..self.acts_at_once.len()].to_vec();
             for &(input, level) in
                 changes.iter().filter(|change| change.0 < self.acts_at_once.len())
@@ -91,7 +94,6 @@ impl StepFinder {
                 after[input] = level;
             }
             self.clocks.iter().for_each(|clock| after[clock.0] = Some(false));
-            after.resize(before.len(), None);
             timeline.push(time, false);
             steps.push(after);
         }

@@ -190,7 +190,7 @@ fn shards_split_the_recording() {
 #[test]
 fn an_interrupted_replay_goes_on() {
     let folder = scrambler(200_000);
-    let line = "rank scrambler.v --vcd run.vcd --trials 512 --format json";
+    let line = "rank scrambler.v --vcd run.vcd --trials 512 --effort 0.05 --format json";
     let resuming = format!("{line} --checkpoint saved");
     let mut command = folder.command(&format!("{resuming} --threads 1"));
     let child = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
