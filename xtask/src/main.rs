@@ -8,6 +8,7 @@ mod cpu;
 mod crosscheck;
 mod data;
 mod dhrystone;
+mod fpga;
 mod fsm;
 mod places;
 mod programs;

@@ -3,6 +3,8 @@
 use netlist::{Net, Place};
 use probmodel::Probability;
 
+use crate::Change;
+
 /// A fault, which starts in a trial's injection cycle.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -31,6 +33,14 @@ pub enum Fault {
         rate: Probability,
         /// What a strike does, for that cycle.
         effect: Effect,
+    },
+    /// An upset in an FPGA. Its trials go on after a wrong output, to tell whether the error is
+    /// [persistent](crate::Measure::Persistent).
+    Scrubbed {
+        /// What it changes.
+        change: Change,
+        /// After how many cycles the configuration is repaired, if it ever is.
+        scrub: Option<u64>,
     },
 }
 

@@ -2,6 +2,7 @@
 
 mod campaign;
 mod collapse;
+mod configuration;
 mod error;
 mod evaluator;
 mod fault;
@@ -21,6 +22,7 @@ mod workload;
 
 pub use base::{Diagnostic, Pattern, Progress};
 pub use campaign::{Checkpoint, outcomes, resume, run};
+pub use configuration::Change;
 pub use error::Error;
 pub use evaluator::{Evaluator, Lanes};
 pub use fault::{Effect, Fault, Site};

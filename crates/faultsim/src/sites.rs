@@ -6,7 +6,7 @@ use base::words::split_index;
 use netlist::{CellId, Circuit, Direction, Driver, Net, Netlist, Place};
 use rustc_hash::FxHashSet;
 
-use crate::{Fault, Site};
+use crate::{Change, Fault, Site};
 
 impl Site {
     /// An upset of each flip-flop, and of each latch that is [modelled](netlist::Steps), in the circuit's order.
@@ -137,7 +137,15 @@ pub fn cell_of(circuit: &Circuit, site: &Site) -> Option<CellId> {
             flip_flops.first().map(|&f| circuit.netlist().flip_flops()[f].cell())
         }
         Fault::Background { nets, .. } => nets.first().copied().and_then(driver),
-        Fault::Invert { place, .. } | Fault::Stuck { place, .. } => match *place {
+        Fault::Scrubbed { change: Change::FlipFlop(index), .. } => {
+            Some(circuit.netlist().flip_flops()[*index].cell())
+        }
+        Fault::Scrubbed { change: Change::Entry { outputs, .. }, .. } => {
+            outputs.first().copied().and_then(driver)
+        }
+        Fault::Invert { place, .. }
+        | Fault::Stuck { place, .. }
+        | Fault::Scrubbed { change: Change::Stuck { place, .. }, .. } => match *place {
             Place::Pin(cell, _) => Some(cell),
             Place::Net(net) => driver(net),
             _ => None,

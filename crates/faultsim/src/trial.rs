@@ -1,5 +1,7 @@
 //! One trial of a campaign, taken out to be looked at.
 
+use std::cell::Cell;
+
 use base::Diagnostic;
 use netlist::{Circuit, Place, Simulator};
 use rustc_hash::FxHashSet;
@@ -7,8 +9,9 @@ use rustc_hash::FxHashSet;
 use crate::campaign::plan;
 use crate::campaign::schedule::{Schedule, Source};
 use crate::campaign::stimulus::{Stimulus, background_lanes};
+use crate::configuration::gate_width;
 use crate::kernel::{ROW_LANES, Row};
-use crate::{Effect, Error, Fault, Options, Site};
+use crate::{Change, Effect, Error, Fault, Options, Site};
 
 /// Past this many input bits, a trial is too long to hold or to look at.
 const MOST_BITS: u64 = 1 << 28;
@@ -111,18 +114,26 @@ impl<'a> Trial<'a> {
         good.state_mut().copy_from_slice(&self.state);
         let mut faulty = good.clone();
         for (inputs, step) in self.inputs.iter().zip(-(self.lead as i64)..) {
-            if let (0, Fault::Upset(flip_flops)) = (step, &site.fault) {
-                flip_flops.iter().for_each(|&index| faulty.state_mut()[index] ^= true);
+            if step == 0 {
+                inverted_once(&site.fault).iter().for_each(|&bit| faulty.state_mut()[bit] ^= true);
             }
             let (places, effect) = u64::try_from(step)
                 .map_or((Default::default(), Effect::Invert), |step| {
                     self.struck(&site.fault, step)
                 });
             good.step(inputs);
-            faulty.step_with(inputs, |place, level| match effect {
-                _ if !places.contains(&place) => level,
-                Effect::Invert => !level,
-                Effect::Force(forced) => forced,
+            // The levels of the pins that were read last, the latest in the highest bit.
+            let pins = Cell::new(0_u64);
+            faulty.step_with(inputs, |place, level| {
+                if let Place::Pin(..) = place {
+                    pins.set(pins.get() >> 1 | u64::from(level) << 63);
+                }
+                match effect {
+                    _ if !places.contains(&place) => level,
+                    _ if self.selects_another_entry(&site.fault, place, pins.get()) => level,
+                    Effect::Invert => !level,
+                    Effect::Force(forced) => forced,
+                }
             });
             see(TrialCycle {
                 cycle: self.injection_cycle as i64 + step,
@@ -131,6 +142,18 @@ impl<'a> Trial<'a> {
             });
         }
         Ok(())
+    }
+
+    /// Whether a fault is in an entry of the table that drives a place, and not in the one that its
+    /// `pins` select.
+    fn selects_another_entry(&self, fault: &Fault, place: Place, pins: u64) -> bool {
+        let (Fault::Scrubbed { change: Change::Entry { entry, .. }, .. }, Place::Net(output)) =
+            (fault, place)
+        else {
+            return false;
+        };
+        let width = gate_width(self.circuit, output).unwrap_or(0) as u32;
+        pins.unbounded_shr(u64::BITS - width) != u64::from(*entry)
     }
 
     /// The places that a fault strikes in a step, and how.
@@ -147,7 +170,28 @@ impl<'a> Trial<'a> {
                 let struck = nets.iter().filter(|net| lanes(net.index()).get(self.lane));
                 (struck.map(|&net| Place::Net(net)).collect(), effect)
             }
-            Fault::Invert { .. } | Fault::Upset(_) => (FxHashSet::default(), Effect::Invert),
+            Fault::Scrubbed { change: Change::Entry { ref outputs, .. }, scrub }
+                if step < self.schedule.steps_until(scrub) =>
+            {
+                (outputs.iter().map(|&net| Place::Net(net)).collect(), Effect::Invert)
+            }
+            Fault::Scrubbed { change: Change::Stuck { place, value }, scrub }
+                if step < self.schedule.steps_until(scrub) =>
+            {
+                (FxHashSet::from_iter([place]), Effect::Force(value))
+            }
+            Fault::Invert { .. } | Fault::Upset(_) | Fault::Scrubbed { .. } => {
+                (FxHashSet::default(), Effect::Invert)
+            }
         }
+    }
+}
+
+/// The flip-flops that a fault inverts when it starts.
+fn inverted_once(fault: &Fault) -> &[usize] {
+    match fault {
+        Fault::Upset(flip_flops) => flip_flops,
+        Fault::Scrubbed { change: Change::FlipFlop(index), .. } => std::slice::from_ref(index),
+        _ => &[],
     }
 }

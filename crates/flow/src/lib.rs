@@ -3,8 +3,10 @@
 mod campaign;
 mod context;
 mod design;
+mod destinations;
 mod error;
 mod farm;
+mod fortify;
 mod harden;
 mod inject;
 mod job;
@@ -21,9 +23,11 @@ pub use context::{Context, Event};
 pub use design::{Design, SourceLine};
 pub use error::Error;
 pub use farm::Shard;
+pub use fortify::{Budget, Fortification, FortifyRequest, MeasuredDesign, fortify};
 pub use harden::{HardenRequest, HardenedFlipFlop, Hardening, harden};
 pub use inject::{
-    FaultModel, InjectRequest, InjectedSite, Injection, NamedTotals, Totals, TraceRequest, inject,
+    Dependability, FaultModel, InjectRequest, InjectedSite, Injection, NamedTotals, Scrubbing,
+    Totals, TraceRequest, inject,
 };
 pub use job::{CoverageRange, GroupBy, Job, NumberError, RiskOverTime, Selection, Simulation};
 pub use merge::{Merged, merge};
@@ -33,6 +37,7 @@ pub use rank::{
     StateCount, rank,
 };
 pub use seqcheck::{Engine, Horizon, Window};
+pub use sfc_alloc::fortify::Strategy;
 pub use sfc_alloc::hardening::{Goal, HardenedCell, Treatment};
 pub use sfc_alloc::verification::Protection;
 pub use verify::{Check, Required, Verification, VerifiedFlipFlop, VerifyRequest, verify};
@@ -47,6 +52,7 @@ pub mod internal {
     pub use crate::farm::{
         Cluster, Digest, Digests, Farm, Finished, Fit, Part, ShardFile, interleave, join,
     };
+    pub use crate::fortify::STRATEGIES;
     pub use crate::inject::inject_on;
     pub use crate::merge::merge_files;
     pub use crate::output::{SCHEMA, lead_with_doubts};

@@ -21,13 +21,14 @@ pub use circuit::{
     Approximation, Circuit, CircuitOptions, Crossing, Domains, Edges, Fidelity, Signal, Step,
     StepClock, Steps, Timing,
 };
-pub use formats::{ReadOptions, Reader, WriteOptions, read, write, write_with};
+pub use formats::{Family, ReadOptions, Reader, WriteOptions, read, write, write_with};
 pub use ir::attribute::{Attribute, Owner};
 pub use ir::builder::Builder;
 pub use ir::cell::{Cell, CellClass, CellType, Pin};
 pub use ir::cover::Cover;
 pub use ir::gate::{Function, Gate};
 pub use ir::ids::{CellId, CellTypeId, GateId, Net, ScopeId, WireId};
+pub use ir::luts::{Lut, Luts};
 pub use ir::names::{BitRange, Direction, Port, Scope, Wire, WireBit};
 pub use ir::netlist::{Driver, Netlist};
 pub use ir::parameter::Parameter;

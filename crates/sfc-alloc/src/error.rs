@@ -29,6 +29,18 @@ impl From<Cancelled> for Error {
     }
 }
 
+#[cfg(feature = "circuits")]
+impl From<faultsim::Error> for Error {
+    fn from(error: faultsim::Error) -> Self {
+        match error {
+            faultsim::Error::Limit(problem) => Self::Limit(problem),
+            faultsim::Error::Cancelled => Self::Cancelled,
+            faultsim::Error::Input(problem) => Self::Input(problem),
+            other => Self::input(other.to_string()),
+        }
+    }
+}
+
 impl Error {
     pub(crate) fn input(message: impl AsRef<str>) -> Self {
         Self::Input(Diagnostic::new(message))

@@ -6,6 +6,8 @@ pub mod defects;
 mod discrete;
 mod error;
 #[cfg(feature = "circuits")]
+pub mod fortify;
+#[cfg(feature = "circuits")]
 pub mod hardening;
 pub mod image;
 #[cfg(feature = "circuits")]

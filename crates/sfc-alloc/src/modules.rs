@@ -33,7 +33,7 @@ pub struct Modules<'a> {
     pub instances: Vec<ScopeId>,
     /// By default, all four.
     pub fault_types: Vec<FaultType>,
-    /// The workload, which must be random, and the horizon and trials of each run.
+    /// The workload, and the horizon and trials of each run.
     pub campaign: faultsim::Options,
 }
 
@@ -79,9 +79,6 @@ impl System for Modules<'_> {
         let Some(&instance) = self.instances.get(injection.component) else {
             return Err(Error::input("there is no such component"));
         };
-        if self.campaign.workload.recording.is_some() {
-            return Err(Error::input("a recording fits one circuit, and not its hardened forms"));
-        }
         let circuit = self.hardened(instance, injection.ratio)?;
         let netlist = circuit.netlist();
         let inside = subtree(netlist, instance);
@@ -103,13 +100,11 @@ impl System for Modules<'_> {
         };
         let sites: Vec<Site> = self.fault_types.iter().filter_map(site).collect();
         let mut campaign = self.campaign.clone();
+        if campaign.workload.recording.is_some() {
+            campaign.workload = campaign.workload.carried_over(self.circuit, &circuit)?;
+        }
         campaign.seed = injection.seed;
-        let results = faultsim::run(&circuit, &sites, &campaign).map_err(|error| match error {
-            faultsim::Error::Limit(problem) => Error::Limit(problem),
-            faultsim::Error::Cancelled => Error::Cancelled,
-            faultsim::Error::Input(problem) => Error::Input(problem),
-            other => Error::input(other.to_string()),
-        })?;
+        let results = faultsim::run(&circuit, &sites, &campaign)?;
         let failures = results.sites().fold(0.0, |sum, site| sum + site.failure().value());
         Ok(failures / sites.len().max(1) as f64)
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::Args;
 use flow::Design;
 use flow::internal::{definition, period};
-use netlist::{Reader, Steps};
+use netlist::{Family, Reader, Steps};
 
 /// A design: its files, and how to read them.
 #[derive(Clone, Debug, Args)]
@@ -69,6 +69,9 @@ pub struct ReadArgs {
     /// The GHDL that reads VHDL [default: ghdl]
     #[arg(long, value_name = "PROGRAM")]
     pub ghdl: Option<PathBuf>,
+    /// Have Yosys map the design to the look-up tables of an FPGA
+    #[arg(long = "map", value_enum, value_name = "FAMILY")]
+    pub map_to: Option<FamilyName>,
     /// Stop Yosys or GHDL after this time [default: 300]
     #[arg(long, value_name = "SECONDS", value_parser = clap::value_parser!(u32).range(1..))]
     pub read_time_limit: Option<u32>,
@@ -95,6 +98,12 @@ pub enum ReaderName {
     Slang,
 }
 
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+pub enum FamilyName {
+    Ice40,
+    Xilinx,
+}
+
 impl ReadArgs {
     /// The design in these files.
     pub fn design(&self, files: &[PathBuf]) -> Design {
@@ -116,6 +125,10 @@ impl ReadArgs {
             Some(ReaderName::Yosys) => Reader::Yosys,
             Some(ReaderName::Slang) => Reader::Slang,
         };
+        design.reading.map_to = flags.map_to.map(|family| match family {
+            FamilyName::Ice40 => Family::Ice40,
+            FamilyName::Xilinx => Family::Xilinx,
+        });
         design.reading.vhdl_standard = flags.vhdl_standard;
         design.reading.vhdl_work = flags.vhdl_work;
         design.reading.vhdl_libraries = flags.vhdl_libraries;

@@ -3,6 +3,7 @@
 mod approx;
 mod clocks;
 mod cpu;
+mod fpga;
 mod fsm;
 mod harden;
 mod inject;
@@ -25,6 +26,8 @@ const BENCHMARKS: &[(&str, Run)] = &[
     ("rank", rank::run),
     ("inject", inject::run),
     ("clocks", clocks::run),
+    ("lut-bits", fpga::table_bits),
+    ("fortify", fpga::budgets),
     ("scale", scale::designs),
     ("waveforms", scale::waveforms),
     ("read", read::run),

@@ -9,6 +9,7 @@ mod differential;
 mod exact;
 mod firmware;
 mod formats;
+mod fpga;
 mod fsm;
 mod harden;
 mod icarus;
@@ -55,6 +56,8 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("clocks", "random", clocks::random),
     ("clocks", "fifo", clocks::fifo),
     ("clocks", "multiplexer", clocks::multiplexer),
+    ("fpga", "icarus", fpga::changed_tables),
+    ("fpga", "fortify", fpga::fortified),
     ("inject", "stuck-at", stuck_at::iscas85),
     ("slurm", "cancelled-task", slurm::cancelled_task),
     ("golden", "rank", rank::supplied_rates),

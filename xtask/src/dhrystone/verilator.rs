@@ -79,11 +79,11 @@ impl Dhrystone {
 
         // The harness can only be linted beside the headers that were just made.
         let root = stdout(Command::new("verilator").args(["--getenv", "VERILATOR_ROOT"]))?;
-        let lint =
-            "-fsyntax-only -Wall -Wextra -Wshadow -Werror -isystem obj_dir inject.cpp -isystem";
+        let lint = "-fsyntax-only -Wall -Wextra -Wshadow -Werror -isystem obj_dir inject.cpp";
         let mut compiler = Command::new("g++");
         compiler.current_dir(&self.folder).args(lint.split(' '));
-        stdout(compiler.arg(format!("{}/include", root.trim())))?;
+        let headers = ["include", "include/vltstd"];
+        stdout(compiler.args(headers.map(|folder| format!("-isystem{}/{folder}", root.trim()))))?;
         Ok(())
     }
 }

@@ -56,6 +56,9 @@ pub struct Group<'a> {
     alive: Vec<Row>,
     /// The runs that have such lanes.
     live: u64,
+    /// The runs whose lanes stay alive to the horizon, and for each run the lanes that would be.
+    followed: u64,
+    undecided: Vec<Row>,
     /// The runs whose fault will act again.
     acting: u64,
     verdicts: &'a mut [Verdict],
@@ -80,13 +83,14 @@ impl<'a> Group<'a> {
         let live = u64::MAX >> (GROUP_RUNS - sites.len());
         let mut upset = BTreeMap::<u32, u64>::new();
         let mut acting = 0;
+        let mut followed = 0;
         for (run, injection) in injections.iter().enumerate() {
-            match injection {
-                Injection::Upset(values) => {
-                    values.iter().for_each(|&v| *upset.entry(v).or_default() |= 1 << run)
-                }
-                _ => acting |= 1 << run,
+            if let Injection::Upset(values) | Injection::Scrubbed { upset: values, .. } = injection
+            {
+                values.iter().for_each(|&v| *upset.entry(v).or_default() |= 1 << run);
             }
+            acting |= u64::from(!matches!(injection, Injection::Upset(_))) << run;
+            followed |= u64::from(plan.follows_failures(injection)) << run;
         }
         let differing: Vec<_> = upset.into_iter().collect();
         let rows = differing
@@ -94,7 +98,20 @@ impl<'a> Group<'a> {
             .flat_map(|&(value, runs)| bits(runs).map(move |_| good[value as usize] ^ present));
         let rows = rows.collect();
         let alive = vec![present; sites.len()];
-        Self { first, injections, alive, live, acting, verdicts, differing, rows, row_count: 0 }
+        let undecided = if followed == 0 { Vec::new() } else { alive.clone() };
+        Self {
+            first,
+            injections,
+            alive,
+            live,
+            followed,
+            undecided,
+            acting,
+            verdicts,
+            differing,
+            rows,
+            row_count: 0,
+        }
     }
 
     /// Whether nothing more can happen in it.
@@ -146,6 +163,13 @@ impl<'a> Group<'a> {
             match *self.injections[run] {
                 Injection::Strike { value, effect, cycles } if cycle.step < cycles => {
                     struck.strikes.push(Strike { value, runs: 1 << run, effect, lanes: 0 });
+                }
+                Injection::Scrubbed { ref strikes, steps, .. }
+                    if cycle.step < steps && !strikes.is_empty() =>
+                {
+                    let strike =
+                        |&(value, effect)| Strike { value, runs: 1 << run, effect, lanes: 0 };
+                    struck.strikes.extend(strikes.iter().map(strike));
                 }
                 Injection::Background { ref nets, rate } => {
                     for &((value, effect), net) in nets {
@@ -207,12 +231,12 @@ impl<'a> Group<'a> {
             if !verdict.magnitudes.is_empty() && first_wrong.any() {
                 measure_numbers(cycle, &scratch.differences, run, first_wrong, verdict);
             }
-            verdict.settle(
-                std::mem::replace(&mut scratch.alarms[run], Row::ZERO),
-                cycle.step,
-                grace,
-                alive,
-            );
+            let alarms = std::mem::replace(&mut scratch.alarms[run], Row::ZERO);
+            if self.followed >> run & 1 == 1 {
+                verdict.settle(alarms & *alive, cycle.step, grace, &mut self.undecided[run]);
+            } else {
+                verdict.settle(alarms, cycle.step, grace, alive);
+            }
             self.live &= !(u64::from(!alive.any()) << run);
         }
     }

@@ -9,10 +9,11 @@ use probmodel::Probability;
 
 use super::schedule::{Schedule, Source};
 use crate::collapse::Collapser;
+use crate::configuration::gate_width;
 use crate::kernel::{Program, Transition};
 use crate::results::Tally;
 use crate::workload::Observation;
-use crate::{Effect, Error, Fault, Options, Outcome, Site};
+use crate::{Change, Effect, Error, Fault, Options, Outcome, Site};
 
 /// A fault, in terms of the program's values.
 #[derive(Clone, Debug, PartialEq)]
@@ -27,6 +28,12 @@ pub enum Injection {
     Background {
         nets: Vec<((u32, Effect), Net)>,
         rate: Probability,
+    },
+    /// Flip-flops that are inverted once, and strikes that last for some steps.
+    Scrubbed {
+        upset: Vec<u32>,
+        strikes: Vec<(u32, Effect)>,
+        steps: u64,
     },
 }
 
@@ -92,11 +99,15 @@ impl<'a> Plan<'a> {
             && second_faults.is_empty()
             && observation.probes.is_empty()
             && sites.iter().all(is_local);
-        let places = places.chain(background);
-        let program = Program::with_places(circuit, places, &observation.probes, in_parts);
+        let routes = sites.iter().filter_map(|site| stuck_route(&site.fault));
+        let places = places.chain(background).chain(routes);
+        let tables = sites.iter().flat_map(|site| table_outputs(&site.fault));
+        let tables = tables.filter_map(|&net| Some((net, gate_width(circuit, net)?)));
+        let program = Program::with_places(circuit, places, tables, &observation.probes, in_parts);
 
-        let injections =
-            sites.iter().zip(struck).map(|(site, struck)| compile(&program, &site.fault, struck));
+        let compiled =
+            |(site, struck): (&Site, _)| compile(&program, &schedule, &site.fault, struck);
+        let injections = sites.iter().zip(struck).map(compiled).collect();
         let second = |(place, effect): &(Place, Effect)| program.target(*place, *effect);
         Ok(Self {
             options,
@@ -105,7 +116,7 @@ impl<'a> Plan<'a> {
             transitions: program.parts.iter().map(Transition::new).collect(),
             outcomes: None,
             initial_state: circuit.initial_state(),
-            injections: injections.collect(),
+            injections,
             second_faults: second_faults.iter().filter_map(second).collect(),
             observation,
             program,
@@ -123,6 +134,11 @@ impl<'a> Plan<'a> {
         self.grace
     }
 
+    /// Whether a fault's trials go on after a wrong output, since it is repaired within the horizon.
+    pub fn follows_failures(&self, injection: &Injection) -> bool {
+        matches!(*injection, Injection::Scrubbed { steps, .. } if steps < self.schedule.horizon)
+    }
+
     pub fn empty_tally(&self) -> Tally {
         Tally::new(self.observation.numbers.len(), self.schedule.periods)
     }
@@ -137,7 +153,7 @@ impl<'a> Plan<'a> {
         match self.injections[site] {
             Injection::Upset(ref values) => values.first().map_or(0, |&v| self.program.part_of(v)),
             Injection::Strike { value, .. } => self.program.part_of(value),
-            Injection::Background { .. } => 0,
+            Injection::Background { .. } | Injection::Scrubbed { .. } => 0,
         }
     }
 
@@ -173,6 +189,9 @@ impl<'a> Plan<'a> {
                 (value, 3 + u8::from(level))
             }
             Injection::Background { .. } => (0, 5),
+            Injection::Scrubbed { ref strikes, .. } => {
+                (strikes.first().map_or(0, |strike| strike.0), 6)
+            }
         }
     }
 }
@@ -187,7 +206,7 @@ pub fn strike_of(fault: &Fault) -> Option<(Place, Effect)> {
     match *fault {
         Fault::Invert { place, .. } => Some((place, Effect::Invert)),
         Fault::Stuck { place, value } => Some((place, Effect::Force(value))),
-        Fault::Upset(_) | Fault::Background { .. } => None,
+        Fault::Upset(_) | Fault::Background { .. } | Fault::Scrubbed { .. } => None,
     }
 }
 
@@ -195,7 +214,26 @@ fn background_nets(fault: &Fault) -> &[Net] {
     if let Fault::Background { nets, .. } = fault { nets } else { &[] }
 }
 
-fn compile(program: &Program, fault: &Fault, struck: Option<(Place, Effect)>) -> Injection {
+fn table_outputs(fault: &Fault) -> &[Net] {
+    match fault {
+        Fault::Scrubbed { change: Change::Entry { outputs, .. }, .. } => outputs,
+        _ => &[],
+    }
+}
+
+fn stuck_route(fault: &Fault) -> Option<Place> {
+    match *fault {
+        Fault::Scrubbed { change: Change::Stuck { place, .. }, .. } => Some(place),
+        _ => None,
+    }
+}
+
+fn compile(
+    program: &Program,
+    schedule: &Schedule,
+    fault: &Fault,
+    struck: Option<(Place, Effect)>,
+) -> Injection {
     let strike = |cycles| match struck.and_then(|(place, effect)| program.target(place, effect)) {
         Some((value, effect)) => Injection::Strike { value, effect, cycles },
         None => Injection::Upset(Vec::new()),
@@ -212,6 +250,20 @@ fn compile(program: &Program, fault: &Fault, struck: Option<(Place, Effect)>) ->
                 .filter_map(|&net| Some((program.target(Place::Net(net), effect)?, net)));
             Injection::Background { nets: nets.collect(), rate }
         }
+        Fault::Scrubbed { ref change, scrub } => {
+            let (mut upset, mut strikes) = (Vec::new(), Vec::new());
+            match *change {
+                Change::Entry { ref outputs, entry } => {
+                    strikes
+                        .extend(outputs.iter().flat_map(|&net| program.entry_targets(net, entry)));
+                }
+                Change::Stuck { place, value } => {
+                    strikes.extend(program.target(place, Effect::Force(value)));
+                }
+                Change::FlipFlop(index) => upset.push((program.state().start + index) as u32),
+            }
+            Injection::Scrubbed { upset, strikes, steps: schedule.steps_until(scrub) }
+        }
     }
 }
 
@@ -223,7 +275,19 @@ pub fn check(circuit: &Circuit, site: &Site) -> Result<(), Diagnostic> {
         Fault::Background { nets: struck, .. } => {
             (struck.iter().map(|n| n.index()).collect(), nets)
         }
-        Fault::Invert { place, .. } | Fault::Stuck { place, .. } => match place {
+        Fault::Scrubbed { change: Change::FlipFlop(index), .. } => {
+            (vec![*index], circuit.stored_bits())
+        }
+        Fault::Scrubbed { change: Change::Entry { outputs, entry }, .. } => {
+            let has_entry = |&net: &Net| {
+                gate_width(circuit, net).is_some_and(|width| width < 32 && entry >> width == 0)
+            };
+            let count = if outputs.iter().all(has_entry) { nets } else { 0 };
+            (outputs.iter().map(|net| net.index()).collect(), count)
+        }
+        Fault::Invert { place, .. }
+        | Fault::Stuck { place, .. }
+        | Fault::Scrubbed { change: Change::Stuck { place, .. }, .. } => match place {
             Place::Net(net) | Place::Pin(_, net) => (vec![net.index()], nets),
             _ => (Vec::new(), 0),
         },

@@ -244,6 +244,15 @@ impl Schedule {
         }
     }
 
+    /// The steps until a scrub after so many cycles.
+    pub fn steps_until(&self, scrub: Option<u64>) -> u64 {
+        match (scrub, &self.steps) {
+            (None, _) => u64::MAX,
+            (Some(cycles), Some(steps)) => steps.timeline.most_steps(cycles),
+            (Some(cycles), None) => cycles,
+        }
+    }
+
     /// The window and the horizon as the user counts them.
     pub fn in_cycles(&self) -> (Range<u64>, u64) {
         match &self.steps {

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use base::Diagnostic;
 use rayon::prelude::*;
 
-use super::plan::{Distinct, Plan};
+use super::plan::{Distinct, Injection, Plan};
 use super::schedule::Tile;
 use super::tile::Runner;
 use super::verdict::Verdict;
@@ -108,6 +108,12 @@ impl<'a> Units<'a> {
             let verdict = &verdicts[fault];
             tally.trials += tile.trials.end - first;
             tally.add_wrong_outputs(&verdict.latency, &verdict.magnitudes);
+            let injection = &self.plan.injections[site];
+            if self.plan.follows_failures(injection) {
+                tally.add_persistent(&(verdict.wrong & verdict.differs_at_end));
+            } else if matches!(injection, Injection::Scrubbed { .. }) {
+                tally.add_persistent(&verdict.wrong);
+            }
             for outcome in Outcome::ALL.into_iter().filter(|&o| o != Outcome::Masked) {
                 let lanes = verdict.lanes(outcome);
                 tally.add_lanes(outcome, &lanes, first);

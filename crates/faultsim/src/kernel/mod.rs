@@ -1,5 +1,6 @@
 //! The vector kernel: a circuit compiled to four-input nodes, evaluated a row of lanes at a time.
 
+mod decoders;
 mod dense;
 mod free_run;
 mod lists;

@@ -8,6 +8,7 @@ use netlist::{Circuit, Net, Place};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Row;
+use super::decoders::{Decoders, Switches};
 use super::lists::Lists;
 use super::mapping::Mapping;
 use super::node::Node;
@@ -64,6 +65,8 @@ pub struct Program {
     places: FxHashMap<Place, Operand>,
     /// Instead, for a place that is evaluated in several phases: a node for each effect.
     switches: FxHashMap<(Place, Effect), Operand>,
+    /// By its output, the decoder of each table whose entries can be struck.
+    decoders: FxHashMap<Net, Switches<Option<Operand>>>,
     reader_starts: Vec<u32>,
     readers: Vec<u32>,
 }
@@ -79,10 +82,12 @@ impl Program {
     ///
     /// A place that the circuit evaluates in several phases has several values, and a strike hits
     /// only one node. So such a place gets switches: nodes that are 0 unless they are struck, and
-    /// that all its values obey.
+    /// that all its values obey. `tables` are the output and the width of each gate that gets
+    /// [`Decoders`].
     pub fn with_places(
         circuit: &Circuit,
         places: impl IntoIterator<Item = Place>,
+        tables: impl IntoIterator<Item = (Net, usize)>,
         probes: &[Net],
         in_parts: bool,
     ) -> Self {
@@ -92,19 +97,25 @@ impl Program {
             repeated = circuit.phases().places(circuit.netlist());
         }
         let mut switches = FxHashMap::default();
+        let mut make_strikable = |aig: &mut Aig, place, lit| {
+            let Some(barrier) = barriers.get_mut(&place) else { return lit };
+            if !repeated.contains(&place) {
+                return *barrier.get_or_insert_with(|| aig.barrier(lit));
+            }
+            let [invert, clear, set] = SWITCHES.map(|effect| {
+                *switches.entry((place, effect)).or_insert_with(|| aig.barrier(Lit::FALSE))
+            });
+            let inverted = aig.xor(lit, invert);
+            let cleared = aig.and(inverted, !clear);
+            aig.or(cleared, set)
+        };
+        let mut decoders = Decoders::new(tables);
         let (mut program, mapping) =
             Self::compile(circuit, 0, probes, in_parts, |aig, place, lit, _| {
-                let Some(barrier) = barriers.get_mut(&place) else { return lit };
-                if !repeated.contains(&place) {
-                    return *barrier.get_or_insert_with(|| aig.barrier(lit));
-                }
-                let [invert, clear, set] = SWITCHES.map(|effect| {
-                    *switches.entry((place, effect)).or_insert_with(|| aig.barrier(Lit::FALSE))
-                });
-                let inverted = aig.xor(lit, invert);
-                let cleared = aig.and(inverted, !clear);
-                aig.or(cleared, set)
+                let decoded = decoders.see(aig, place, lit);
+                make_strikable(aig, place, decoded)
             });
+        program.decoders = decoders.nodes(&mapping);
         let node = |(place, barrier): (_, Option<Lit>)| Some((place, mapping.operand(barrier?)?));
         program.places = barriers.into_iter().filter_map(node).collect();
         let switch = |(key, lit)| Some((key, mapping.operand(lit)?));
@@ -123,6 +134,17 @@ impl Program {
             Effect::Invert => Some((operand.value, effect)),
             Effect::Force(level) => Some((operand.value, Effect::Force(level != operand.inverted))),
         }
+    }
+
+    /// The values to strike, and how, to invert an entry of a table. There are none if no run can
+    /// select it, or if nothing depends on the table.
+    pub fn entry_targets(&self, output: Net, entry: u32) -> Vec<(u32, Effect)> {
+        let switches = self.decoders.get(&output).into_iter().flatten().enumerate();
+        let target = |(input, pair): (usize, &[Option<Operand>; 2])| {
+            let switch = pair[entry as usize >> input & 1]?;
+            Some((switch.value, Effect::Force(!switch.inverted)))
+        };
+        switches.map(target).collect::<Option<_>>().unwrap_or_default()
     }
 
     /// A program in which a mask inverts each of `places`.
@@ -187,6 +209,7 @@ impl Program {
             probes: operands(&probes),
             places: FxHashMap::default(),
             switches: FxHashMap::default(),
+            decoders: FxHashMap::default(),
             reader_starts,
             readers,
         };

@@ -68,6 +68,31 @@ impl Recording {
         (self.inputs, self.flip_flops) == (circuit.inputs().len(), circuit.flip_flop_count())
     }
 
+    /// The same inputs, on a circuit that does what the `original` does. An input that the original
+    /// lacks is its clock, which a format without clocks has left unused.
+    pub(crate) fn again(&self, original: &Circuit, other: &Circuit) -> Result<Self, Diagnostic> {
+        let place = |name: &str| original.inputs().iter().position(|input| input.name == name);
+        let places: Vec<_> = other.inputs().iter().map(|input| place(&input.name)).collect();
+        if places.iter().flatten().count() < original.inputs().len() {
+            let problem = Diagnostic::new("the written design has renamed inputs of the recording");
+            return Err(problem.with_help("write it as Verilog"));
+        }
+        let mut recorder = Recorder::new(other);
+        for row in self.rows() {
+            let row = row?;
+            let levels: Vec<_> =
+                places.iter().map(|place| place.is_some_and(|place| row[place])).collect();
+            recorder.push(&levels)?;
+        }
+        let Self { after_reset, matches_from, .. } = *self;
+        Ok(Self {
+            after_reset,
+            matches_from,
+            timeline: self.timeline.clone(),
+            ..recorder.finish()?
+        })
+    }
+
     /// Makes its cycles steps that end at these times.
     #[cfg(feature = "formats")]
     pub(crate) fn set_timeline(&mut self, timeline: Timeline) {

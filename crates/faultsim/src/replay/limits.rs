@@ -73,7 +73,8 @@ impl Limits {
         let usual_work = BASE_WORK + per_cycle * (cycles - window.start) as f64;
         let allowed = options.effort.map_or(f64::INFINITY, |effort| effort * usual_work);
         // Tiles give nothing up, so they may take over only if they fit even where errors fill the design.
-        let most_tile_work = tile_steps * sites as f64 * (ROW_WORK as usize * program.value_count()) as f64;
+        let most_tile_work =
+            tile_steps * sites as f64 * (ROW_WORK as usize * program.value_count()) as f64;
         let gives_up = allowed < tile_work.max(most_tile_work);
 
         // The tail's errors are there twice, since the checkpoint keeps a copy.

@@ -182,7 +182,7 @@ fn lead(plan: &Plan) -> Option<u64> {
     let cycles = |injection: &Injection| match *injection {
         Injection::Upset(ref values) => Some(u64::from(values.len() != 1)),
         Injection::Strike { cycles, .. } => Some(cycles.max(1)),
-        Injection::Background { .. } => None,
+        Injection::Background { .. } | Injection::Scrubbed { .. } => None,
     };
     let longest = plan.injections.iter().try_fold(0, |most, i| Some(cycles(i)?.max(most)))?;
     (plan.second_faults.is_empty() && !plan.injections.is_empty()).then_some(longest)

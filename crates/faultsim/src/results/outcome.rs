@@ -41,10 +41,15 @@ pub enum Measure {
     Silent,
     /// Anything but an undetected failure.
     NoFailure,
+    /// For a [scrubbed](crate::Fault::Scrubbed) fault: a wrong output, and a state that is still wrong
+    /// at the horizon. Without a scrub before that, it is every wrong output.
+    Persistent,
+    /// A wrong output that is not persistent.
+    Recovered,
 }
 
 impl Measure {
-    /// Whether the outcome is in the set.
+    /// Whether the outcome is in the set. `Persistent` and `Recovered` share theirs.
     pub fn counts(self, outcome: Outcome) -> bool {
         match self {
             Self::Failure => outcome == Outcome::Failure,
@@ -52,7 +57,9 @@ impl Measure {
             Self::Detected => matches!(outcome, Outcome::Caught | Outcome::AlarmOnly),
             Self::Masked => outcome == Outcome::Masked,
             Self::Caught => outcome == Outcome::Caught,
-            Self::WrongOutput => matches!(outcome, Outcome::Caught | Outcome::Failure),
+            Self::WrongOutput | Self::Persistent | Self::Recovered => {
+                matches!(outcome, Outcome::Caught | Outcome::Failure)
+            }
             Self::RightOutput => !Self::WrongOutput.counts(outcome),
             Self::Silent => matches!(outcome, Outcome::Masked | Outcome::Latent),
             Self::NoFailure => outcome != Outcome::Failure,

@@ -36,6 +36,9 @@ pub struct Tally {
     /// If asked for, the failures of each period of the window.
     #[serde(skip_serializing_if = "is_default")]
     pub failures_over_time: Vec<u64>,
+    /// Of the trials with a wrong output: those that a scrub did not repair.
+    #[serde(skip_serializing_if = "is_default")]
+    persistent: Option<Box<[u32; BATCHES]>>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -66,7 +69,9 @@ impl Tally {
             is_part(&given_up.latent, &self.latent)
                 && is_part(&given_up.alarm_only, &self.alarm_only)
         });
+        let wrong = self.batches(Measure::WrongOutput).map(|count| count as u32);
         self.magnitudes.len() == other.magnitudes.len()
+            && self.persistent.as_ref().is_none_or(|persistent| is_part(&**persistent, &wrong))
             && self.failures_over_time.len() == other.failures_over_time.len()
             && self.failures_over_time.iter().all(|&count| count <= self.trials)
             && given_up_fits
@@ -126,6 +131,9 @@ impl Tally {
             self.note_failure(trial);
         }
         self.add_wrong_outputs(&other.latency, &other.magnitudes);
+        if let Some(part) = &other.persistent {
+            add(self.persistent.get_or_insert_default(), part);
+        }
         if let Some(part) = &other.given_up {
             let sum = self.given_up.get_or_insert_default();
             add(&mut sum.latent, &part.latent);
@@ -140,17 +148,29 @@ impl Tally {
     pub fn add_lanes(&mut self, outcome: Outcome, lanes: &Row, first_trial: u64) {
         let Some(counts) = self.counts_mut(outcome) else { return };
         let Some(first) = lanes.lanes().next() else { return };
-        for (index, &word) in lanes.0.iter().enumerate() {
-            counts[2 * index % BATCHES] += (word as u32).count_ones();
-            counts[2 * index % BATCHES + 1] += (word >> 32).count_ones();
-        }
+        count_lanes(counts, lanes);
         if outcome == Outcome::Failure {
             self.note_failure(first_trial + first as u64);
         }
     }
 
+    /// Notes that these lanes, which have a wrong output, were not repaired.
+    pub fn add_persistent(&mut self, lanes: &Row) {
+        if lanes.any() {
+            count_lanes(self.persistent.get_or_insert_default(), lanes);
+        }
+    }
+
     /// The trials of each batch that a measure counts.
     pub fn batches(&self, measure: Measure) -> [f64; BATCHES] {
+        let persistent = self.persistent.as_deref().copied().unwrap_or_default().map(f64::from);
+        if measure == Measure::Persistent {
+            return persistent;
+        }
+        if measure == Measure::Recovered {
+            let wrong = self.batches(Measure::WrongOutput);
+            return std::array::from_fn(|batch| wrong[batch] - persistent[batch]);
+        }
         let counted = [
             (Outcome::Failure, &self.failure),
             (Outcome::Caught, &self.caught),
@@ -194,6 +214,13 @@ impl Tally {
             }
         }
         doubt
+    }
+}
+
+fn count_lanes(counts: &mut [u32; BATCHES], lanes: &Row) {
+    for (index, &word) in lanes.0.iter().enumerate() {
+        counts[2 * index % BATCHES] += (word as u32).count_ones();
+        counts[2 * index % BATCHES + 1] += (word >> 32).count_ones();
     }
 }
 

@@ -137,9 +137,12 @@ impl Sampler {
         let is_edge = self.steps.is_none() && self.is_edge(time, is_end);
         let levels = &self.levels[..self.levels.len() - 1];
         if let Some(steps) = self.steps.as_mut().filter(|_| self.gap.is_none()) {
-            for levels in steps.see(time, levels, &self.changes) {
-                let data = self.changes.iter().copied().filter(|change| !steps.is_clock(change.0));
-                let changes = &data.collect::<Vec<_>>();
+            let mut ended = steps.see(time, levels, &self.changes).into_iter().peekable();
+            while let Some(levels) = ended.next() {
+                // Only the last of the steps ends now, and can race with the changes.
+                let can_race = ended.peek().is_none();
+                let races = |change: &(usize, Level)| can_race && !steps.is_clock(change.0);
+                let changes = &self.changes.iter().copied().filter(races).collect::<Vec<_>>();
                 cycle(Sample {
                     time,
                     levels: &levels,

@@ -13,6 +13,9 @@ pub struct StepFinder {
     acts_at_once: Vec<bool>,
     has_late_edges: bool,
     is_deferred: bool,
+    /// The time and the inputs of the step that follows the last edge at once. It waits for the
+    /// next, since nothing is known of what comes after the waveform's last edge.
+    deferred: Option<(u64, Vec<Level>)>,
     /// The first input that such an edge should have seen changed, and when.
     pub missed: Option<(usize, u64)>,
     /// It starts with the waveform's first time.
@@ -33,6 +36,7 @@ impl StepFinder {
             acts_at_once,
             has_late_edges: *has_late_edges,
             is_deferred: *is_deferred,
+            deferred: None,
             missed: None,
             timeline: None,
             first_levels: Vec::new(),
@@ -43,7 +47,7 @@ impl StepFinder {
         self.clocks.iter().any(|clock| clock.0 == input)
     }
 
-    /// The levels of each step that the `changes` at a time end. The first has those `before` them,
+    /// The levels of each step that the `changes` at a time end. The last has those `before` them,
     /// but for each clock whether it has an edge. A step that no edge ends has only those of the
     /// inputs: it can end before the delays of the outputs have passed.
     pub fn see(
@@ -79,13 +83,18 @@ impl StepFinder {
         }
         let ends_cycle =
             |clock: &(usize, Edges)| has_edge(clock) && ends_a_cycle(clock.1, is(clock.0));
+        let mut steps = Vec::new();
+        if let Some((edge_time, after)) = self.deferred.take() {
+            timeline.push(edge_time, false);
+            steps.push(after);
+        }
         timeline.push(time, self.clocks.first().is_none_or(ends_cycle));
         let mut levels = before.to_vec();
         self.clocks.iter().for_each(|clock| levels[clock.0] = Some(has_edge(clock)));
         if !is_edge && !self.clocks.is_empty() {
             levels.truncate(self.acts_at_once.len());
         }
-        let mut steps = vec![levels];
+        steps.push(levels);
         if is_edge && self.is_deferred {
             let mut after = before[..self.acts_at_once.len()].to_vec();
             for &(input, level) in
@@ -94,8 +103,7 @@ impl StepFinder {
                 after[input] = level;
             }
             self.clocks.iter().for_each(|clock| after[clock.0] = Some(false));
-            timeline.push(time, false);
-            steps.push(after);
+            self.deferred = Some((time, after));
         }
         steps
     }

@@ -157,6 +157,26 @@ impl Workload {
         Ok(start::implied_step(circuit, &self.biases(circuit)?).into_iter().collect())
     }
 
+    /// A workload that drives an equivalent circuit, such as a hardened one, as this one drives the
+    /// `original`.
+    ///
+    /// # Errors
+    /// The other circuit lacks an input.
+    pub fn carried_over(&self, original: &Circuit, other: &Circuit) -> Result<Self, Diagnostic> {
+        let mut workload = self.clone();
+        if let Some(recording) = &self.recording {
+            // A recording holds states too, so it has to be made again.
+            workload.recording = Some(recording.again(original, other)?);
+            return Ok(workload);
+        }
+        // In BLIF and .bench a reset is plain logic, and might no longer be found.
+        workload.reset = self.reset_sequence(original)?;
+        for (input, level) in self.resting_inputs(original) {
+            workload.inputs = workload.inputs.hold(&original.inputs()[input].name, level);
+        }
+        Ok(workload)
+    }
+
     /// What the user should know before trusting random inputs on this circuit: the
     /// [doubts](Self::doubts), and then the [assumptions](Self::assumptions).
     pub fn warnings(&self, circuit: &Circuit) -> Vec<Diagnostic> {

@@ -1,7 +1,7 @@
 //! Trial by trial, the engine equals the plain simulator.
 
 use faultsim::netlist::testing::{Shape, random_circuit};
-use faultsim::netlist::{Circuit, Place, Simulator};
+use faultsim::netlist::{Circuit, CircuitOptions, Place, Simulator};
 use faultsim::probmodel::{InputModel, Probability, Stream};
 use faultsim::*;
 
@@ -155,6 +155,53 @@ fn random_inputs() {
             "{outcome:?} is hardly tested"
         );
     }
+}
+
+/// Each gate of a random circuit is taken as a look-up table.
+fn table_bits(seed: u64, scrub: Option<u64>) -> (Circuit, Vec<Site>) {
+    let mut clocking = CircuitOptions::default();
+    clocking.whole_luts = true;
+    let circuit = Circuit::with_options(circuit(seed, 6).design().clone(), &clocking).unwrap();
+    let mut sites = Site::lut_bits(&circuit, scrub);
+    assert!(sites.len() > 50);
+    let stuck = |place| Fault::Scrubbed { change: Change::Stuck { place, value: true }, scrub };
+    sites.extend(Site::pins(&circuit, stuck));
+    sites.push(Site::new("stored", Fault::Scrubbed { change: Change::FlipFlop(1), scrub }));
+    (circuit, sites)
+}
+
+#[test]
+fn entries_of_look_up_tables() {
+    let mut seen = Vec::new();
+    for seed in 0..8 {
+        let (circuit, sites) = table_bits(seed, (seed % 3 > 0).then_some(seed % 3));
+        seen.extend(compare(&circuit, &sites, short(seed), seed % 4 > 1));
+    }
+    assert!(seen.iter().filter(|&&outcome| outcome == Outcome::Failure).count() > 500);
+}
+
+#[test]
+fn a_failure_is_persistent_if_the_state_is_wrong_after_the_scrub() {
+    let mut persistent = 0;
+    for seed in [1, 2] {
+        let (circuit, sites) = table_bits(seed, Some(2));
+        let mut options = short(0);
+        (options.workload.recording, options.window) = (Some(record(&circuit, 50).0), Some(0..40));
+        let results = run(&circuit, &sites, &options).unwrap();
+        let trial = |number| Trial::new(&circuit, &sites, &options, number).unwrap();
+        let trials: Vec<Trial> = (0..40).map(trial).collect();
+        for (site, result) in sites.iter().zip(results.sites()) {
+            let persists = |trial: &&Trial| {
+                let mut differs = false;
+                trial.replay(site, |now| differs = now.good.state() != now.faulty.state()).unwrap();
+                differs && judge(&circuit, trial, site, &options, false).0 == Outcome::Failure
+            };
+            let expected = trials.iter().filter(persists).count() as u64;
+            assert_eq!(result.count(Measure::Persistent), expected, "{site:?}");
+            persistent += expected;
+        }
+    }
+    assert!(persistent > 20, "only {persistent} errors persist");
 }
 
 /// Small circuits neither run out of the kernel's slots, nor outgrow its first rows.

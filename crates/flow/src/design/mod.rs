@@ -163,6 +163,9 @@ impl Serialize for Design {
         if !self.clocking.more_clocks.is_empty() {
             settings["more_clocks"] = json!(self.clocking.more_clocks);
         }
+        if let Some(family) = self.reading.map_to {
+            settings["map"] = json!(format!("{family:?}").to_lowercase());
+        }
         settings.serialize(serializer)
     }
 }

@@ -5,7 +5,7 @@
 //! digest is still computed, as the *former* one, so that its files are recognised.
 
 use base::Diagnostic;
-use faultsim::{Fault, Site, Workload};
+use faultsim::{Change, Fault, Site, Workload};
 use netlist::{Circuit, Control, FlipFlop, Net, Place};
 use sha2::{Digest as _, Sha256};
 
@@ -196,6 +196,20 @@ impl Hasher {
             Fault::Background { ref nets, rate, .. } => {
                 let all = nets.iter().fold(0_u128, |sum, &net| sum.wrapping_add(prints.of(net)));
                 self.text("background").word(all).word(rate.get().to_bits().into());
+            }
+            Fault::Scrubbed { ref change, scrub } => {
+                self.text("scrubbed").word(scrub.unwrap_or(0).into());
+                match *change {
+                    Change::Entry { ref outputs, entry } => {
+                        outputs.iter().for_each(|&net| _ = self.word(prints.of(net)));
+                        self.word(entry.into())
+                    }
+                    Change::Stuck { place, value } => {
+                        self.word(of_place(place).1).word(value.into())
+                    }
+                    Change::FlipFlop(index) => self.word(index as u128),
+                    ref other => unreachable!("{other:?} is missing here"),
+                };
             }
             ref other => unreachable!("{other:?} is missing here"),
         }

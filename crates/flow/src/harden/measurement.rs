@@ -1,7 +1,7 @@
 //! The coverage, measured by trials that the choice has not seen.
 
 use base::Diagnostic;
-use faultsim::{Lengthened, Measure, Options, Recorder, Recording, Results, Site, Total, Workload};
+use faultsim::{Lengthened, Measure, Options, Results, Site, Total, Workload};
 use netlist::Circuit;
 use probmodel::{Estimate, Stream};
 use report::format;
@@ -181,51 +181,16 @@ fn same_workload(
     written: &Circuit,
     context: &Context,
 ) -> Result<Workload, Error> {
-    let mut workload = experiment.options.workload.clone();
-    // A recording holds states too, so it has to be made again on the new design.
-    match (&workload.recording, &experiment.waveform) {
-        (Some(_), Some(waveform)) => {
-            let mut replay = request.campaign.clone();
-            if written.clocks().len() == 0 && written.timing().is_none() {
-                // In .bench the clock is a plain input, so it must be named.
-                replay.vcd_clock = waveform.clock.clone();
-            }
-            workload = replay.options(written, &context.muted())?.workload;
-        }
-        (Some(recording), None) => {
-            workload.recording = Some(record_again(recording, original, written)?)
-        }
-        (None, _) => {
-            // In BLIF and .bench a reset is plain logic, and might no longer be found.
-            let sequence = workload.reset_sequence(original)?;
-            for (input, level) in workload.resting_inputs(original) {
-                workload.inputs = workload.inputs.hold(&original.inputs()[input].name, level);
-            }
-            workload.reset = sequence;
-        }
+    let workload = &experiment.options.workload;
+    let Some(waveform) = experiment.waveform.as_ref().filter(|_| workload.recording.is_some())
+    else {
+        return Ok(workload.carried_over(original, written)?);
+    };
+    // Reading the waveform again checks the written design against its outputs too.
+    let mut replay = request.campaign.clone();
+    if written.clocks().len() == 0 && written.timing().is_none() {
+        // In .bench the clock is a plain input, so it must be named.
+        replay.vcd_clock = waveform.clock.clone();
     }
-    Ok(workload)
-}
-
-/// The inputs of a recording that no file holds, on the written design. An input that the original
-/// lacks is its clock, which a format without clocks has left unused.
-fn record_again(
-    recording: &Recording,
-    original: &Circuit,
-    written: &Circuit,
-) -> Result<Recording, Diagnostic> {
-    let place = |name: &str| original.inputs().iter().position(|input| input.name == name);
-    let places: Vec<_> = written.inputs().iter().map(|input| place(&input.name)).collect();
-    if places.iter().flatten().count() < original.inputs().len() {
-        let problem = Diagnostic::new("the written design has renamed inputs of the recording");
-        return Err(problem.with_help("write it as Verilog"));
-    }
-    let mut recorder = Recorder::new(written);
-    for row in recording.rows() {
-        let row = row?;
-        let levels: Vec<_> =
-            places.iter().map(|place| place.is_some_and(|place| row[place])).collect();
-        recorder.push(&levels)?;
-    }
-    recorder.finish()
+    Ok(replay.options(written, &context.muted())?.workload)
 }

@@ -58,6 +58,13 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
         return Err(Error::input("the design has no flip-flop to harden"));
     }
     request.check_format(&original)?;
+    if original.design().luts().instances > 0 {
+        let problem = Diagnostic::new(
+            "this covers only flip-flops: in an SRAM FPGA most upsets strike the look-up tables and \
+             routing, of which voters add more",
+        );
+        context.doubt(&problem.with_help("`upset fortify` protects the tables too"));
+    }
     let options = request.options(context)?;
     // Even where the ranking is exact, the measurement is simulated.
     context.warn_of_all(experiment.sampling.shortfall());
@@ -157,7 +164,7 @@ fn write_and_read_back(
     Ok(request.design.second_circuit(original, &request.output)?)
 }
 
-fn keeps_port_names(original: &Circuit, written: &Circuit) -> bool {
+pub(crate) fn keeps_port_names(original: &Circuit, written: &Circuit) -> bool {
     let signals = written.inputs().iter().chain(written.outputs());
     let names: HashSet<&str> = signals.map(|signal| signal.name.as_str()).collect();
     original.inputs().iter().chain(original.outputs()).all(|signal| names.contains(&*signal.name))

@@ -1,12 +1,13 @@
 //! What to harden, and how.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use base::{Diagnostic, Pattern, files};
+use base::{Diagnostic, Pattern};
 use netlist::{Circuit, Library};
 use serde_json::{Value, json};
 use sfc_alloc::hardening::Options;
 
+use crate::destinations::{check_design_file, is_verilog, will_write_apart};
 use crate::output::path_text;
 use crate::{Campaign, Context, Design, Engine, Goal, HardenedCell};
 
@@ -74,41 +75,21 @@ impl HardenRequest {
 
     /// Finds files that cannot or must not be written, before the work and not after it.
     pub(super) fn check_destinations(&self) -> Result<(), Diagnostic> {
-        let refuse = |cause, path: &Path| Err(Diagnostic::new(cause).in_file(path.display()));
-        match files::extension(&self.output).as_deref() {
-            Some("v" | "sv" | "vg") => {}
-            _ if self.hardened_cell.is_some() => {
-                return refuse("only Verilog can name a hardened cell", &self.output);
-            }
-            Some("blif" | "bench" | "aig" | "aag") => {}
-            _ => {
-                return refuse(
-                    "the hardened design is written as .v, .blif or .bench",
-                    &self.output,
-                );
-            }
+        if self.hardened_cell.is_some() && !is_verilog(&self.output) {
+            let problem = Diagnostic::new("only Verilog can name a hardened cell");
+            return Err(problem.in_file(self.output.display()));
         }
-        // The command guards all that it reads. For a library's caller, these are the likely slips.
-        let place = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
+        check_design_file(&self.output)?;
         let design = self.design.files.iter().chain(&self.design.reading.libraries);
         let inputs = design.chain(&self.ranking).chain(self.campaign.files());
-        let mut taken: Vec<_> = inputs.map(|path| place(path)).collect();
-        for path in [&self.output].into_iter().chain(&self.plan) {
-            files::will_write(path)?;
-            if taken.contains(&place(path)) {
-                return refuse("this file is an input or another output of this command", path);
-            }
-            taken.push(place(path));
-        }
-        Ok(())
+        will_write_apart(inputs, [&self.output].into_iter().chain(&self.plan))
     }
 
     /// Finds a format that cannot hold the design, before the work too.
     pub(super) fn check_format(&self, circuit: &Circuit) -> Result<(), Diagnostic> {
         let is_plain =
             circuit.timing().is_none() && circuit.outputs().iter().all(|o| !o.is_implied);
-        if is_plain || matches!(files::extension(&self.output).as_deref(), Some("v" | "sv" | "vg"))
-        {
+        if is_plain || is_verilog(&self.output) {
             return Ok(());
         }
         let cause = "only Verilog can hold several clocks, latches and tri-state drivers";

@@ -3,6 +3,7 @@
 mod models;
 mod page;
 mod result;
+mod scrubbing;
 
 use std::path::PathBuf;
 
@@ -14,6 +15,8 @@ use serde_json::json;
 pub use models::FaultModel;
 pub(crate) use result::Outcomes;
 pub use result::{InjectedSite, Injection, NamedTotals, Totals};
+pub(crate) use scrubbing::doubt_unmapped;
+pub use scrubbing::{Dependability, Scrubbing};
 
 use crate::campaign::{Experiment, UsualHorizon};
 use crate::farm::{Cluster, Farm};
@@ -38,6 +41,8 @@ pub struct InjectRequest {
     pub duration: Option<u64>,
     /// For [`FaultModel::Background`]: errors for each gate and cycle.
     pub rate: Option<Probability>,
+    /// For [`FaultModel::LutBit`]: the scrub, and the rest of the FPGA.
+    pub scrubbing: Scrubbing,
     /// Also puts faults on the input pins of cells, as sites `CELL/PIN`.
     pub pins: bool,
     /// Searches for ISO 26262's latent faults. Otherwise that is done only in small designs that
@@ -56,6 +61,7 @@ impl InjectRequest {
             bits: None,
             duration: None,
             rate: None,
+            scrubbing: Scrubbing::default(),
             pins: false,
             latent_faults: false,
             trace: None,
@@ -112,10 +118,14 @@ pub fn inject_on(
     let job = &request.job;
     let farm = Farm { shard: job.shard, cluster };
     let is_permanent = request.fault.is_permanent();
-    let is_transient = !is_permanent && request.fault != FaultModel::Background;
+    let scrubbing = (request.fault == FaultModel::LutBit).then_some(request.scrubbing);
+    let is_transient =
+        !is_permanent && scrubbing.is_none() && request.fault != FaultModel::Background;
     let usual = if is_transient { UsualHorizon::EndOfRecording } else { UsualHorizon::Fixed };
+    let mut design = job.design_to_read()?;
+    design.clocking.whole_luts = scrubbing.is_some();
     let (circuit, mut experiment) =
-        Experiment::with_design(&job.design_to_read()?, &job.campaign, usual, context)?;
+        Experiment::with_design(&design, &job.campaign, usual, context)?;
     let circuit = &circuit;
     let mut sites = models::sites(request, circuit, context)?;
     if let Some(trace) = &request.trace {
@@ -134,6 +144,10 @@ pub fn inject_on(
         ));
     }
     experiment.options.every_case |= job.engine == Engine::Exact;
+    request.scrubbing.fit_horizon(circuit, &mut experiment, context)?;
+    let mut job = job.clone();
+    job.raw_fit.extend(request.scrubbing.raw_rates(&sites));
+    let job = &job;
 
     let is_about_safety = !experiment.options.workload.alarms.is_empty() || !job.raw_fit.is_empty();
     let is_cheap = sites.len().saturating_mul(circuit.netlist().gate_count()) <= CHEAP_SEARCH;
@@ -149,6 +163,7 @@ pub fn inject_on(
     if job.engine == Engine::Exact {
         method.insert("engine".into(), "exact".into());
     }
+    method.extend(scrubbing.map(|scrubbing| ("scrubbing".to_owned(), json!(scrubbing))));
 
     let prepared = Prepared {
         job,
@@ -170,6 +185,9 @@ pub fn inject_on(
             dual_point = find_dual_point_faults(&prepared, sites, &survey)?;
             survey.is_partial = dual_point.is_none();
         }
+        if scrubbing.is_some() && request.pins {
+            survey.results = survey.results.approximate();
+        }
         let fault = request.fault.name().to_owned();
         Ok(Outcomes {
             survey,
@@ -177,6 +195,7 @@ pub fn inject_on(
             is_permanent,
             is_about_safety,
             dual_point,
+            scrubbing,
             group_by: job.group_by,
         })
     })?;

@@ -5,7 +5,7 @@ use faultsim::{Effect, Fault, Site};
 use netlist::{Circuit, Place};
 use probmodel::Probability;
 
-use super::InjectRequest;
+use super::{InjectRequest, Scrubbing};
 use crate::Context;
 
 const DEFAULT_BITS: u16 = 2;
@@ -31,6 +31,8 @@ pub enum FaultModel {
     StuckAt,
     /// Each gate of a module is inverted in each cycle with the probability [`InjectRequest::rate`].
     Background,
+    /// An entry of a look-up table is inverted until the [scrub](InjectRequest::scrubbing).
+    LutBit,
 }
 
 impl FaultModel {
@@ -45,6 +47,7 @@ impl FaultModel {
             Self::StuckAt1 => "stuck-at-1",
             Self::StuckAt => "stuck-at",
             Self::Background => "background",
+            Self::LutBit => "lut-bit",
         }
     }
 
@@ -85,6 +88,7 @@ pub(super) fn sites(
         FaultModel::StuckAt0 => select(stuck(false))?,
         FaultModel::StuckAt1 => select(stuck(true))?,
         FaultModel::StuckAt => select(stuck(false))?.into_iter().flat_map(both_levels).collect(),
+        FaultModel::LutBit => select(super::scrubbing::sites(request, circuit, context)?)?,
         FaultModel::Background => {
             let rate = request
                 .rate
@@ -102,11 +106,13 @@ pub(super) fn sites(
 /// Refuses a parameter of another model, since the user expects it to have an effect.
 fn check_parameters(request: &InjectRequest) -> Result<(), Diagnostic> {
     let model = request.fault;
-    let is_on_nets = model.is_permanent() || matches!(model, FaultModel::Set | FaultModel::Toggle);
+    let is_on_nets = model.is_permanent()
+        || matches!(model, FaultModel::Set | FaultModel::Toggle | FaultModel::LutBit);
     let misplaced = [
         ("--bits", request.bits.is_some() && model != FaultModel::Mbu),
         ("--duration", request.duration.is_some() && model != FaultModel::Toggle),
         ("--rate", request.rate.is_some() && model != FaultModel::Background),
+        ("scrubbing", request.scrubbing != Scrubbing::default() && model != FaultModel::LutBit),
         ("--pins", request.pins && !is_on_nets),
     ];
     if let Some((flag, _)) = misplaced.into_iter().find(|&(_, is_misplaced)| is_misplaced) {
@@ -118,7 +124,7 @@ fn check_parameters(request: &InjectRequest) -> Result<(), Diagnostic> {
     if request.bits == Some(0) || request.duration == Some(0) {
         return Err(Diagnostic::new("a fault has at least one bit, and lasts at least one cycle"));
     }
-    Ok(())
+    request.scrubbing.check(!request.job.raw_fit.is_empty())
 }
 
 fn both_levels(site: Site) -> Vec<Site> {

@@ -4,7 +4,7 @@ use faultsim::{Measure, Safety};
 use report::{Axis, Bars, Cell, Histogram, Page, Table, format};
 use serde_json::json;
 
-use super::{Injection, NamedTotals, Totals};
+use super::{Dependability, Injection, NamedTotals, Totals};
 use crate::output::{percent_cell, risk_map};
 use crate::{Form, GroupBy, NumberError};
 
@@ -24,10 +24,17 @@ impl Injection {
             if survey.has_alarms {
                 page.fact("detected", Cell::PercentEstimate(total.detected));
             }
+            if let Some((recovered, persistent)) = total.recovered.zip(total.persistent) {
+                page.fact("recovered after the scrub", Cell::PercentEstimate(recovered));
+                page.fact("persistent", Cell::PercentEstimate(persistent));
+            }
             page.fact("latent", Cell::PercentEstimate(total.latent));
             page.fact("masked", Cell::PercentEstimate(total.masked));
         }
         survey.describe(&mut page);
+        if let Some(dependability) = &self.dependability {
+            self.add_dependability(&mut page, dependability);
+        }
         if let Some(total) = &self.total {
             if self.outcomes.is_about_safety || self.outcomes.dual_point.is_some() {
                 self.add_safety(&mut page, &total.safety);
@@ -64,6 +71,7 @@ impl Injection {
         let survey = &self.outcomes.survey;
         let mut columns = vec!["name".to_owned(), "failure".to_owned()];
         columns.extend(survey.has_alarms.then(|| "detected".to_owned()));
+        columns.extend(self.outcomes.scrubbing.map(|_| "persistent".to_owned()));
         columns.push("latent".to_owned());
         columns.extend(survey.number_columns());
         columns.extend(self.outcomes.dual_point.as_ref().map(|_| "dual_point".to_owned()));
@@ -72,6 +80,7 @@ impl Injection {
         for site in &self.sites {
             let mut cells = vec![Cell::from(&site.name), site.failure.into()];
             cells.extend(survey.has_alarms.then(|| site.detected.into()));
+            cells.extend(site.persistent.map(Cell::from));
             cells.push(site.latent.into());
             cells.extend(NumberError::cells(&site.numbers));
             cells.extend(site.dual_point.map(|class| json!(class).as_str().into()));
@@ -105,6 +114,23 @@ impl Injection {
             table.row(cells);
         }
         table
+    }
+
+    fn add_dependability(&self, page: &mut Page, figures: &Dependability) {
+        page.heading("Failures in 10⁹ hours").fact("configuration", figures.configuration_fit);
+        for (name, fit) in [("flip-flops", figures.flip_flop_fit), ("RAM", figures.ram_fit)] {
+            if let Some(fit) = fit {
+                page.fact(name, fit);
+            }
+        }
+        let [scrub, restart] = self.outcomes.scrubbing.unwrap_or_default().downtimes();
+        page.fact("all", figures.fit).fact(
+            "availability",
+            format!(
+                "about 1 − {:.1e}, if a scrub takes {scrub} s and a restart {restart} s",
+                figures.unavailability.value()
+            ),
+        );
     }
 
     fn add_safety(&self, page: &mut Page, safety: &Safety) {

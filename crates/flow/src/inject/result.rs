@@ -4,7 +4,7 @@ use faultsim::{DualPoint, Measure, Safety};
 use probmodel::Estimate;
 use serde::{Deserialize, Serialize};
 
-use super::FaultModel;
+use super::{Dependability, FaultModel, Scrubbing};
 use crate::farm::{self, Finished, Part, ShardKeys};
 use crate::job::Survey;
 use crate::output::{Header, Settings};
@@ -19,6 +19,8 @@ pub struct Outcomes {
     /// Whether there are alarms or raw rates, so that the page shows the safety metrics.
     pub is_about_safety: bool,
     pub dual_point: Option<Vec<DualPoint>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub scrubbing: Option<Scrubbing>,
     pub group_by: Option<GroupBy>,
 }
 
@@ -63,7 +65,10 @@ pub struct Injection {
     /// All sites together. Background sites overlap and are no single faults, so they have no sum.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub total: Option<Totals>,
-    /// The same for each instance, without those inside it.
+    /// For upsets in an FPGA that have raw rates.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dependability: Option<Dependability>,
+    /// The totals of each instance, without those inside it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub modules: Option<Vec<NamedTotals>>,
     /// What the groups are, if any were asked for.
@@ -83,7 +88,7 @@ pub struct Injection {
     pub(super) outcomes: Outcomes,
 }
 
-/// How the trials of some sites ended. The four probabilities are means over them, and add up to 1.
+/// How the trials of some sites ended. The probabilities are means over them, and the first four add up to 1.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Totals {
@@ -97,6 +102,12 @@ pub struct Totals {
     pub latent: Estimate,
     /// The fault left no trace.
     pub masked: Estimate,
+    /// In an FPGA: an output was wrong, and the state is right again after the scrub.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recovered: Option<Estimate>,
+    /// In an FPGA: an output was wrong, and the state still is at the horizon.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub persistent: Option<Estimate>,
     /// ISO 26262's classes and metrics.
     pub safety: Safety,
 }
@@ -127,6 +138,12 @@ pub struct InjectedSite {
     pub detected: Estimate,
     /// The probability of neither, with the state still wrong at the horizon.
     pub latent: Estimate,
+    /// In an FPGA: an output was wrong, and the state is right again after the scrub.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recovered: Option<Estimate>,
+    /// In an FPGA: an output was wrong, and the state still is at the horizon.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub persistent: Option<Estimate>,
     /// The trials that failed.
     pub failures: u64,
     /// All trials.
@@ -156,6 +173,7 @@ impl Injection {
             simulation: survey.simulation(),
             assumed_initial_values: survey.assumed_initial_values,
             total: sites_add_up.then(|| outcomes.totals(&order)),
+            dependability: outcomes.scrubbing.and_then(|fpga| fpga.dependability(survey)),
             modules: sites_add_up.then(|| outcomes.groups(GroupBy::Module)),
             group_by: outcomes.group_by,
             groups: outcomes.group_by.map(|by| outcomes.groups(by)),
@@ -178,6 +196,8 @@ impl Outcomes {
             detected: survey.mean(Measure::Detected, sites),
             latent: survey.mean(Measure::Latent, sites),
             masked: survey.mean(Measure::Masked, sites),
+            recovered: self.scrubbing.map(|_| survey.mean(Measure::Recovered, sites)),
+            persistent: self.scrubbing.map(|_| survey.mean(Measure::Persistent, sites)),
             safety: Safety::new(&survey.results, &weights, self.dual_point.as_deref()),
         }
     }
@@ -198,6 +218,8 @@ impl Outcomes {
             failure: result.failure(),
             detected: result.rate(Measure::Detected),
             latent: result.rate(Measure::Latent),
+            recovered: self.scrubbing.map(|_| result.rate(Measure::Recovered)),
+            persistent: self.scrubbing.map(|_| result.rate(Measure::Persistent)),
             failures: result.count(Measure::Failure),
             trials: result.trials(),
             first_failure: result.first_failure(),

@@ -36,6 +36,8 @@ pub struct CircuitOptions {
     pub more_clocks: Vec<String>,
     /// Whether to model such designs exactly instead, and tri-state drivers too.
     pub steps: Steps,
+    /// Makes each [look-up table](Netlist::luts) one gate, so that a fault can change its entries.
+    pub whole_luts: bool,
 }
 
 /// When the cycles of a [`Circuit`] are *steps*: the times between any two clock edges that something
@@ -144,6 +146,9 @@ impl Circuit {
         options: &CircuitOptions,
     ) -> Result<Self, Diagnostic> {
         refuse_unsupported(&netlist, options.steps != Steps::Never)?;
+        if options.whole_luts {
+            netlist = netlist.with_whole_luts()?;
+        }
         let own_ports = netlist.ports.len();
         let mut design = None;
         let (mut inputs, mut outputs) = (Vec::new(), Vec::new());

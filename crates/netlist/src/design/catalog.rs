@@ -257,7 +257,7 @@ impl<'a> Catalog<'a> {
         if request.name.contains("LUT") {
             self.note(
                 None,
-                "the FPGA's configuration memory is not modelled, only the design's own bits",
+                "the FPGA's configuration memory is upset only by `inject --fault lut-bit` and `fortify`",
             );
         }
         let mut cell = self.as_cell(module)?;

@@ -22,7 +22,7 @@ use std::path::Path;
 
 use base::{Diagnostic, Source, files, words};
 
-pub use options::{ReadOptions, Reader, WriteOptions};
+pub use options::{Family, ReadOptions, Reader, WriteOptions};
 
 use crate::Netlist;
 use plain::Plain;
@@ -122,6 +122,14 @@ pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Netlist
         #[cfg(not(feature = "formats"))]
         _ => Err(needs_feature(first)),
     }?;
+    #[cfg(feature = "formats")]
+    if let Some(family) = options.map_to {
+        netlist = with_deep_stack(|| yosys::map_to_luts(&netlist, &paths, family, options))?;
+    }
+    #[cfg(not(feature = "formats"))]
+    if options.map_to.is_some() {
+        return Err(needs_feature(first));
+    }
     netlist.origin.has_former_names = options.reader == Reader::FirstRelease;
     Ok(netlist)
 }

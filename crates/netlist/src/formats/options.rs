@@ -40,12 +40,24 @@ pub struct ReadOptions {
     pub vhdl_work: Option<String>,
     /// The files of other VHDL libraries, each after the name of its library.
     pub vhdl_libraries: Vec<(String, PathBuf)>,
+    /// Has Yosys map the design to the look-up tables of this family, once it is read.
+    pub map_to: Option<Family>,
     /// How long one run of Yosys or GHDL may take, if not 300 s.
     pub time_limit: Option<Duration>,
     /// How many bytes of memory it may use, if not 4 GiB. This holds on Linux only.
     pub memory_limit: Option<u64>,
     /// Is sent a line now and then, while such a run lasts.
     pub remarks: Option<Sender<String>>,
+}
+
+/// A family of FPGAs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Family {
+    /// Lattice iCE40, with tables of four inputs.
+    Ice40,
+    /// Xilinx 7 series, with tables of up to six.
+    Xilinx,
 }
 
 /// A parser of Verilog and SystemVerilog. All give a design the same meaning.

@@ -9,6 +9,7 @@ mod flip_flop_names;
 pub(crate) mod gate;
 pub(crate) mod ids;
 mod influence;
+pub(crate) mod luts;
 pub(crate) mod names;
 pub(crate) mod netlist;
 pub(crate) mod parameter;

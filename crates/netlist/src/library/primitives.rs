@@ -1,5 +1,4 @@
-//! Models of the common Xilinx and iCE40 primitives, as Verilog text. A look-up table's contents
-//! are constants here: configuration memory is not modelled.
+//! Models of the common Xilinx and iCE40 primitives, as Verilog text.
 
 /// One module for each primitive.
 pub(crate) fn verilog() -> String {

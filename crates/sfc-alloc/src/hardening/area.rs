@@ -4,6 +4,8 @@ use netlist::{FlipFlop, Function, Netlist};
 
 const FLIP_FLOP: f64 = 6.0;
 const MUX: f64 = 3.0;
+/// As one gate.
+pub(super) const VOTER: f64 = 3.5;
 const LATCH: f64 = 3.0;
 const SET_OR_RESET: f64 = 1.0;
 

@@ -75,7 +75,7 @@ pub fn choose(
     let fixed =
         if plan.modules.is_empty() { 0.0 } else { insert(circuit, &plan, options)?.overhead };
     let mut scratch = Rebuild::new(circuit, options, options.hardened_cell.is_some())?;
-    let regions = Regions::new(&scratch, &plan.modules)?;
+    let regions = Regions::new(&scratch, &plan)?;
     let stored = &circuit.declared_flip_flops()[..circuit.stored_bits()];
     let copied: Vec<bool> = stored.iter().map(|f| regions.contains(f.cell())).collect();
     let mut warnings = Vec::new();

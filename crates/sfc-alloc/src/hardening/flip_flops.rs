@@ -7,6 +7,7 @@ use netlist::{
 use rustc_hash::FxHashMap;
 
 use super::Treatment;
+use super::mapping::StorageCell;
 use super::rebuild::Rebuild;
 use super::shared::Pieces;
 use crate::{Error, replica_names};
@@ -49,7 +50,7 @@ impl ClockGates {
     }
 }
 
-impl Rebuild<'_> {
+impl<'a> Rebuild<'a> {
     /// Builds a cell of which at least one flip-flop is treated.
     pub(super) fn harden_cell(
         &mut self,
@@ -108,7 +109,7 @@ impl Rebuild<'_> {
         cone
     }
 
-    fn needed_inside(&self, id: CellId) -> Vec<Net> {
+    pub(super) fn needed_inside(&self, id: CellId) -> Vec<Net> {
         let stored = self.contents[id.index()].flip_flops.iter();
         let sampled = stored.flat_map(|&index| self.source.flip_flops()[index].input_nets());
         let read = self.driven_by(id).into_iter().filter(|net| self.is_read[net.index()]);
@@ -156,28 +157,45 @@ impl Rebuild<'_> {
 
     fn triplicate(&mut self, index: usize) -> Result<(), Error> {
         let mut plain = self.without_hold(index)?;
-        let is_mapped = self.source.cell(plain.cell()).cell_type.class == CellClass::Library;
-        let cell = is_mapped.then(|| self.mapper.storage(&plain)).flatten();
-        match cell {
-            Some(_) => self.move_resets_to_data(&mut plain),
-            None if is_mapped => self.lacks_cell(),
-            None => {}
-        }
+        let cell = self.cell_for_replicas(&mut plain);
         let mut outputs = Vec::new();
         for replica in 0..REPLICAS {
             let mut copy = plain.clone();
             copy.q = self.builder.net();
-            let suffix = replica_names::replica_suffix(replica);
-            copy.name = Some(self.name_replica(index, &suffix, copy.q));
             outputs.push(copy.q);
-            match &cell {
-                Some(cell) => self.place(cell.cell_type, &cell.pins(&copy), true),
-                None => self.generic_flip_flop(copy, true),
-            }
-            self.inherit(plain.cell());
+            self.store_replica(index, copy, cell.as_ref(), &replica_names::replica_suffix(replica));
         }
         self.vote(&outputs, plain.q);
         Ok(())
+    }
+
+    /// The library's cell for a flip-flop without an enable, which is made to suit it.
+    pub(super) fn cell_for_replicas(&mut self, plain: &mut FlipFlop) -> Option<StorageCell<'a>> {
+        let is_mapped = self.source.cell(plain.cell()).cell_type.class == CellClass::Library;
+        let cell = is_mapped.then(|| self.mapper.storage(plain)).flatten();
+        match cell {
+            Some(_) => self.move_resets_to_data(plain),
+            None if is_mapped => self.lacks_cell(),
+            None => {}
+        }
+        cell
+    }
+
+    /// Builds one replica of the flip-flop with this index.
+    pub(super) fn store_replica(
+        &mut self,
+        index: usize,
+        mut replica: FlipFlop,
+        cell: Option<&StorageCell>,
+        suffix: &str,
+    ) {
+        let source = replica.cell();
+        replica.name = Some(self.name_replica(index, suffix, replica.q));
+        match cell {
+            Some(cell) => self.place(cell.cell_type, &cell.pins(&replica), true),
+            None => self.generic_flip_flop(replica, true),
+        }
+        self.inherit(source);
     }
 
     fn swap(&mut self, index: usize) -> Result<(), Error> {
@@ -223,7 +241,7 @@ impl Rebuild<'_> {
     }
 
     /// Replaces the enable and the clock gates by a multiplexer.
-    fn hold_unless(
+    pub(super) fn hold_unless(
         &mut self,
         flip_flop: &mut FlipFlop,
         gates: &[Control],

@@ -6,6 +6,7 @@ mod flip_flops;
 mod mapping;
 mod rebuild;
 mod regions;
+mod resynchronised;
 mod shared;
 
 use netlist::{CellId, Circuit, Library, Netlist, ScopeId};
@@ -15,6 +16,7 @@ pub(crate) use self::area::cell_areas;
 pub use self::choose::{Goal, Selection, choose};
 use self::rebuild::Rebuild;
 pub(crate) use self::regions::subtree;
+pub(crate) use self::resynchronised::{Part, Parts};
 use crate::{Diagnostic, Error, Pattern, Probability, Progress, Redundancy};
 
 /// What is done to one flip-flop.
@@ -40,12 +42,15 @@ pub struct Plan {
     /// Instances to copy with all their logic, and to vote on where signals leave. A fraction
     /// applies to the cells that were written first.
     pub modules: Vec<(ScopeId, Redundancy)>,
+    /// Cells to triplicate together. Each copy has its own voters behind the flip-flops, which take
+    /// the voted value in every cycle.
+    pub cells: Vec<CellId>,
 }
 
 impl Plan {
     /// The same treatment for every flip-flop, and no copies of modules.
     pub fn uniform(circuit: &Circuit, treatment: Treatment) -> Self {
-        Self { flip_flops: vec![treatment; circuit.stored_bits()], modules: Vec::new() }
+        Self { flip_flops: vec![treatment; circuit.stored_bits()], ..Self::default() }
     }
 }
 
@@ -102,6 +107,8 @@ pub struct Hardened {
     pub overhead: f64,
     /// What the user should know.
     pub warnings: Vec<Diagnostic>,
+    /// For each cell, the one of the original for whose sake it was built.
+    pub(crate) origins: Vec<Option<CellId>>,
 }
 
 /// Builds the design that a plan describes.
@@ -130,9 +137,11 @@ pub fn insert(circuit: &Circuit, plan: &Plan, options: &Options) -> Result<Harde
         return Err(Error::input("a latch cannot be hardened"));
     }
     let mut rebuild = Rebuild::new(circuit, options, plan.flip_flops.contains(&Treatment::Cell))?;
-    let regions = regions::Regions::new(&rebuild, &plan.modules)?;
+    let regions = regions::Regions::new(&rebuild, plan)?;
+    rebuild.has_one_gate_voters = !plan.cells.is_empty();
     for (id, _) in netlist.cells() {
         options.progress.check()?;
+        rebuild.origin = Some(id);
         let stored = &rebuild.contents[id.index()].flip_flops;
         let treated = stored.iter().find(|&&index| plan.flip_flops[index] != Treatment::None);
         match (treated, regions.contains(id)) {

@@ -4,8 +4,8 @@
 //! keeps its names and readers when a voter takes over from its driver.
 
 use netlist::{
-    Attribute, Builder, CellId, CellType, CellTypeId, Circuit, Clock, Control, Direction, Edge,
-    FlipFlop, Function, GateId, Net, Netlist, Owner, ScopeId, SetReset, WireBit,
+    Attribute, Builder, CellId, CellType, CellTypeId, Circuit, Clock, Control, Cover, Direction,
+    Edge, FlipFlop, Function, GateId, Net, Netlist, Owner, ScopeId, SetReset, WireBit,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -39,7 +39,12 @@ pub(super) struct Rebuild<'a> {
     pub(super) area: f64,
     /// A clock for a source that has none, since library cells need one.
     pub(super) added_clock: Option<Clock>,
-    /// For each cell that was built, whether synthesis must keep it.
+    /// Whether a voter that the library has no cells for is one gate, so that it is one fault site.
+    pub(super) has_one_gate_voters: bool,
+    /// The cell of the source for whose sake cells are being built.
+    pub(super) origin: Option<CellId>,
+    /// For each cell that was built: that, and whether synthesis must keep it.
+    origins: Vec<Option<CellId>>,
     keeps: Vec<bool>,
     /// For each of those that stands for a cell of the source: its place in `keeps`, and that cell.
     heirs: Vec<(usize, CellId)>,
@@ -94,6 +99,9 @@ impl<'a> Rebuild<'a> {
             clock_gates: ClockGates::new(circuit),
             replica_names: replicas.map(|(_, w)| source.scope(w.scope).qualify(w.name)).collect(),
             area: 0.0,
+            has_one_gate_voters: false,
+            origin: None,
+            origins: Vec::new(),
             keeps: Vec::new(),
             heirs: Vec::new(),
             attributes,
@@ -234,6 +242,7 @@ impl<'a> Rebuild<'a> {
     /// Counts one cell that was just built.
     pub(super) fn built(&mut self, area: f64, keep: bool) {
         self.area += area;
+        self.origins.push(self.origin);
         self.keeps.push(keep);
     }
 
@@ -299,6 +308,10 @@ impl<'a> Rebuild<'a> {
     pub(super) fn vote(&mut self, copies: &[Net], output: Net) {
         let voted = match (copies, self.mapper.recipe(mapping::MAJORITY)) {
             ([_, _, _], Some(recipe)) => self.follow(recipe, copies),
+            ([_, _, _], None) if self.has_one_gate_voters => {
+                let majority = Cover::from_truth_table(3, |row| row.count_ones() > 1);
+                self.gate(Function::Cover(&majority), copies)
+            }
             (&[a, b, c], None) => {
                 let pairs = [[a, b], [a, c], [b, c]].map(|pair| self.gate(Function::Nand, &pair));
                 self.gate(Function::Nand, &pairs)
@@ -349,6 +362,7 @@ impl<'a> Rebuild<'a> {
             copied_nets,
             overhead,
             warnings: warning.into_iter().collect(),
+            origins: self.origins,
         })
     }
 }
@@ -393,7 +407,7 @@ fn hardened_cell(options: &Options) -> Result<Option<StorageCell<'_>>, Error> {
     })
 }
 
-fn rewired(mut flip_flop: FlipFlop, map: &dyn Fn(Net) -> Net) -> FlipFlop {
+pub(super) fn rewired(mut flip_flop: FlipFlop, map: &dyn Fn(Net) -> Net) -> FlipFlop {
     let control = |control: Option<Control>| control.map(|c| Control { net: map(c.net), ..c });
     let both = |of: SetReset| SetReset { set: control(of.set), reset: control(of.reset), ..of };
     (flip_flop.d, flip_flop.q) = (map(flip_flop.d), map(flip_flop.q));

@@ -1,12 +1,15 @@
-//! Copies of whole modules, with a voter on each net that leaves.
+//! Copies of whole modules or of chosen cells, with a voter on each net that leaves.
 
 use std::collections::BTreeSet;
 
-use netlist::{Attribute, CellClass, CellId, Driver, Function, Net, Netlist, Owner, ScopeId, Step};
+use netlist::{
+    Attribute, CellClass, CellId, CellType, Driver, Function, Net, Netlist, Owner, ScopeId, Step,
+};
 use rustc_hash::FxHashMap;
 
+use super::Plan;
 use super::rebuild::Rebuild;
-use crate::{Error, Redundancy, replica_names};
+use crate::{Error, replica_names};
 
 /// Whether each scope is `root` or lies within it.
 pub(crate) fn subtree(netlist: &Netlist, root: ScopeId) -> Vec<bool> {
@@ -22,14 +25,17 @@ struct Region {
     scope: ScopeId,
     copies: usize,
     cells: Vec<CellId>,
+    /// Whether the flip-flops of each copy take the voted value.
+    resynchronises: bool,
 }
 
 impl Region {
     /// The data from outside that plain gates read. Library cells are kept as they are.
     fn entering_nets(&self, rebuild: &Rebuild, driven: &[Net], is_clock: &[bool]) -> BTreeSet<Net> {
         let source = rebuild.source;
-        let plain =
-            self.cells.iter().filter(|&&id| source.cell(id).cell_type.class != CellClass::Library);
+        let is_instance =
+            |of: &CellType| of.class == CellClass::Library && !of.name.starts_with('$');
+        let plain = self.cells.iter().filter(|&&id| !is_instance(source.cell(id).cell_type));
         let gates = plain.flat_map(|id| &rebuild.contents[id.index()].gates);
         let read = gates.flat_map(|&gate| source.gate(gate).inputs).copied();
         let mut entering: BTreeSet<Net> =
@@ -67,33 +73,31 @@ pub(super) struct Regions {
 }
 
 impl Regions {
-    pub(super) fn new(rebuild: &Rebuild, modules: &[(ScopeId, Redundancy)]) -> Result<Self, Error> {
+    pub(super) fn new(rebuild: &Rebuild, plan: &Plan) -> Result<Self, Error> {
         let source = rebuild.source;
         let mut all = Self { regions: Vec::new(), owners: vec![None; source.cells().len()] };
-        if modules.is_empty() {
+        if plan.modules.is_empty() && plan.cells.is_empty() {
             return Ok(all);
         }
-        let has_tri_states =
-            source.cells().any(|(_, cell)| cell.cell_type.class == CellClass::TriState);
-        if rebuild.circuit.timing().is_some() || has_tri_states {
-            let cause = "modules can be copied only in a design with one clock, and without data \
-                         latches and tri-state drivers";
-            return Err(Error::input(cause));
+        let can_be_copied = copyable_cells(rebuild)?;
+        if !plan.cells.is_empty() {
+            let suits = |&id: &CellId| {
+                can_be_copied.get(id.index()) == Some(&true) && rebuild.can_be_resynchronised(id)
+            };
+            if !plan.cells.iter().all(suits) {
+                return Err(Error::input("the plan names a cell that cannot be copied"));
+            }
+            let cells = BTreeSet::from_iter(plan.cells.iter().copied()).into_iter().collect();
+            all.add(Region { scope: ScopeId::TOP, copies: 3, cells, resynchronises: true });
         }
-        let is_clock = clock_path(rebuild);
-        // A voter in the clock's path would make edges of its own.
-        let can_be_copied = |id: CellId| {
-            !source.cell(id).cell_type.is_opaque()
-                && !rebuild.driven_by(id).iter().any(|net| is_clock[net.index()])
-        };
-        for &(scope, redundancy) in modules {
+        for &(scope, redundancy) in &plan.modules {
             if scope.index() >= source.scopes().len() {
                 return Err(Error::input("the plan names a module of another design"));
             }
             let inside = subtree(source, scope);
             let cells = source.cells().filter(|(_, cell)| inside[cell.scope.index()]);
             let cells: Vec<CellId> =
-                cells.map(|(id, _)| id).filter(|&id| can_be_copied(id)).collect();
+                cells.map(|(id, _)| id).filter(|id| can_be_copied[id.index()]).collect();
             if cells.iter().any(|cell| all.contains(*cell)) {
                 let path = &source.scope(scope).path;
                 return Err(Error::input(format!(
@@ -105,14 +109,16 @@ impl Regions {
             let copies = redundancy.copies() as usize;
             for (cells, copies) in [(more, copies + 2), (rest, copies)] {
                 if copies > 1 && !cells.is_empty() {
-                    cells
-                        .iter()
-                        .for_each(|cell| all.owners[cell.index()] = Some(all.regions.len()));
-                    all.regions.push(Region { scope, copies, cells: cells.to_vec() });
+                    all.add(Region { scope, copies, cells: cells.to_vec(), resynchronises: false });
                 }
             }
         }
         Ok(all)
+    }
+
+    fn add(&mut self, region: Region) {
+        region.cells.iter().for_each(|cell| self.owners[cell.index()] = Some(self.regions.len()));
+        self.regions.push(region);
     }
 
     pub(super) fn contains(&self, cell: CellId) -> bool {
@@ -131,23 +137,41 @@ impl Regions {
             let driven: Vec<Net> =
                 region.cells.iter().flat_map(|&c| rebuild.driven_by(c)).collect();
             let entering = region.entering_nets(rebuild, &driven, &is_clock);
-            let mut copies: Vec<FxHashMap<Net, Net>> = Vec::new();
+            let is_voted = |cell: &CellId| {
+                region.resynchronises && !rebuild.contents[cell.index()].flip_flops.is_empty()
+            };
+            let (voted, plain): (Vec<CellId>, Vec<CellId>) =
+                region.cells.iter().copied().partition(is_voted);
+            let mut copies = Vec::new();
             for copy in 0..region.copies {
                 let mut nets: FxHashMap<Net, Net> =
                     driven.iter().map(|&net| (net, rebuild.builder.net())).collect();
                 rebuild.builder.enter(region.scope);
                 nets.extend(entering.iter().map(|&net| (net, rebuild.barrier(net))));
                 let suffix = replica_names::copy_suffix(number, copy);
-                for &cell in &region.cells {
+                for &cell in &plain {
+                    rebuild.origin = Some(cell);
                     rebuild.copy_cell(cell, &suffix, &|net| nets.get(&net).copied().unwrap_or(net));
                 }
                 copies.push(nets);
             }
-            for net in driven.into_iter().filter(|net| leaves[net.index()]) {
-                let own: Vec<Net> = copies.iter().map(|copy| copy[&net]).collect();
-                computed.extend(name_copies(rebuild, net, number, &own));
-                rebuild.builder.enter(region.scope);
-                rebuild.vote(&own, net);
+            for cell in voted {
+                rebuild.origin = Some(cell);
+                rebuild.resynchronised_cell(cell, &copies);
+            }
+            for &cell in &region.cells {
+                rebuild.origin = Some(cell);
+                let own_scope = rebuild.source.cell(cell).scope;
+                for net in rebuild.driven_by(cell).into_iter().filter(|net| leaves[net.index()]) {
+                    let own: Vec<Net> = copies.iter().map(|nets| nets[&net]).collect();
+                    computed.extend(name_copies(rebuild, net, number, &own));
+                    rebuild.builder.enter(if region.resynchronises {
+                        own_scope
+                    } else {
+                        region.scope
+                    });
+                    rebuild.vote(&own, net);
+                }
             }
         }
         computed
@@ -171,6 +195,20 @@ impl Regions {
         }
         leaves
     }
+}
+
+/// Whether each cell can be copied. A voter in the clock's path would make edges of its own.
+pub(super) fn copyable_cells(rebuild: &Rebuild) -> Result<Vec<bool>, Error> {
+    let cells = || rebuild.source.cells();
+    let has_tri_states = cells().any(|(_, cell)| cell.cell_type.class == CellClass::TriState);
+    if rebuild.circuit.timing().is_some() || has_tri_states {
+        let cause = "modules can be copied only in a design with one clock, and without data \
+                     latches and tri-state drivers";
+        return Err(Error::input(cause));
+    }
+    let is_clock = clock_path(rebuild);
+    let drives_clock = |id| rebuild.driven_by(id).iter().any(|net| is_clock[net.index()]);
+    Ok(cells().map(|(id, cell)| !cell.cell_type.is_opaque() && !drives_clock(id)).collect())
 }
 
 /// Whether each net follows a clock, or the latch of a clock gate.

@@ -47,6 +47,33 @@ fn triplication_survives_an_upset_in_every_cycle_and_is_proved() {
 }
 
 #[test]
+fn any_cells_can_be_copied_and_their_flip_flops_are_corrected() {
+    let mut corrected = 0;
+    for seed in 0..120 {
+        let circuit = random_circuit(seed, SHAPE);
+        let mut draws = Stream::new(seed).draws();
+        let mut plan = Plan::uniform(&circuit, Treatment::None);
+        for (cell, _) in circuit.design().cells().filter(|_| draws.below(3) > 0) {
+            plan.cells.push(cell);
+            // Clock gates, and the flip-flops behind them, are refused.
+            if insert(&circuit, &plan, &Options::default()).is_err() {
+                plan.cells.pop();
+            }
+        }
+        let hardened = build(&circuit, &plan);
+        assert_survives(&circuit, &hardened, 60, seed);
+        let proof = verify(&circuit, &hardened, &verification::Options::default()).unwrap();
+        for (flip_flop, found) in circuit.design().flip_flops().iter().zip(proof.protection) {
+            let is_copied = plan.cells.contains(&flip_flop.cell());
+            let expected = if is_copied { Protection::Corrected } else { Protection::Single };
+            assert_eq!(found, expected, "seed {seed}");
+            corrected += usize::from(is_copied);
+        }
+    }
+    assert!(corrected > 200, "only {corrected} flip-flops were copied");
+}
+
+#[test]
 fn module_copies_mask_upsets_and_are_proved() {
     for seed in 0..90 {
         let circuit = random_circuit(seed, SHAPE);

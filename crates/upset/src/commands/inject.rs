@@ -17,6 +17,7 @@ use crate::values;
 #[command(after_help = "Examples:
   upset inject design.v --fault set --module alu --precision 0.5%
   upset inject design.v --fault stuck-at --alarm error --detect-within 1 --fit 0.01
+  upset inject mapped.v --fault lut-bit --scrub 1000 --fit 1e-4 --flip-flop-fit 2e-4
   upset inject design.v --fault seu --trace 'state[2]' --trace-to why.vcd")]
 pub struct Args {
     /// The fault model
@@ -51,6 +52,28 @@ pub struct Args {
     trace_to: PathBuf,
     #[command(flatten)]
     job: JobArgs,
+    #[command(flatten)]
+    fpga: FpgaArgs,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "For lut-bit")]
+struct FpgaArgs {
+    /// Repair the configuration after so long [default: never]
+    #[arg(long, value_name = "CYCLES", value_parser = clap::value_parser!(u64).range(1..))]
+    scrub: Option<u64>,
+    /// Also upset the flip-flops, with this raw rate; --fit is that of a configuration bit
+    #[arg(long, value_name = "RATE")]
+    flip_flop_fit: Option<f64>,
+    /// Also upset the bits of memories, with this raw rate
+    #[arg(long, value_name = "RATE")]
+    ram_fit: Option<f64>,
+    /// For the availability: how long a failure lasts that the scrub repairs [default: 0.01]
+    #[arg(long, value_name = "SECONDS")]
+    scrub_time: Option<f64>,
+    /// How long a persistent one lasts [default: 1]
+    #[arg(long, value_name = "SECONDS")]
+    restart_time: Option<f64>,
 }
 
 fn models() -> impl TypedValueParser<Value = FaultModel> {
@@ -66,6 +89,7 @@ fn models() -> impl TypedValueParser<Value = FaultModel> {
             FaultModel::Background,
             "Each gate of a module is inverted in each cycle with the probability --rate",
         ),
+        (FaultModel::LutBit, "An entry of a look-up table is inverted until --scrub"),
     ];
     values::one_of(models.map(|(model, help)| (model.name(), model, help)))
 }
@@ -76,6 +100,11 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     request.bits = args.bits;
     request.duration = args.duration;
     request.rate = args.rate;
+    request.scrubbing.cycles = args.fpga.scrub;
+    request.scrubbing.flip_flop_fit = args.fpga.flip_flop_fit;
+    request.scrubbing.ram_fit = args.fpga.ram_fit;
+    request.scrubbing.scrub_time = args.fpga.scrub_time;
+    request.scrubbing.restart_time = args.fpga.restart_time;
     request.pins = args.pins;
     request.latent_faults = args.latent_faults;
     request.trace = args.trace.as_ref().map(|site| {

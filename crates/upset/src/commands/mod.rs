@@ -5,6 +5,7 @@ pub mod approx;
 pub mod convert;
 pub mod cpu;
 pub mod example;
+pub mod fortify;
 pub mod fsm;
 pub mod generate;
 pub mod harden;
@@ -30,6 +31,7 @@ pub enum Command {
     Prove(prove::Args),
     Inject(inject::Args),
     Harden(harden::Args),
+    Fortify(fortify::Args),
     Verify(verify::Args),
     Alloc(alloc::Args),
     Merge(merge::Args),
@@ -46,6 +48,7 @@ impl Command {
     pub fn run(&self, context: &Context) -> Result<Outcome, Failure> {
         match self {
             Self::Harden(args) => harden::run(args, context),
+            Self::Fortify(args) => fortify::run(args, context),
             Self::Verify(args) => verify::run(args, context),
             Self::Alloc(args) => alloc::run(args, context),
             Self::Info(args) => info::run(args, context),

@@ -10,6 +10,7 @@ mod farm;
 mod files;
 mod firmware;
 mod folder;
+mod fpga;
 mod fsm;
 mod harden;
 mod inject;

@@ -56,7 +56,11 @@ fn compare(design: &Design, seed: u64, folder: &Path) -> Result<(usize, usize)> 
             // The reset takes the first nanosecond. A pad that changes after a delay makes the
             // trials finer than the bench's, which strikes near the middle of each.
             let finer = outcomes.len() / (bench::NANOSECONDS - 1);
-            ensure!(outcomes.len() == finer * (bench::NANOSECONDS - 1), "{} trials", outcomes.len());
+            ensure!(
+                outcomes.len() == finer * (bench::NANOSECONDS - 1),
+                "{} trials",
+                outcomes.len()
+            );
             let outcomes = outcomes.into_iter().skip(finer * 45 / 100).step_by(finer);
             for ((time, outcome), &shows) in (1..).zip(outcomes).zip(&shows_of(&site.name)?[1..]) {
                 let name = &site.name;

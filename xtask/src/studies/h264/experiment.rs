@@ -12,6 +12,12 @@ use super::rig::{Measure, Rig, Score};
 pub const BUDGET: f64 = 0.3;
 /// From under one fault in a clip to pictures that are wrecked.
 pub const RATES: [f64; 7] = [3e-9, 1e-8, 3e-8, 1e-7, 3e-7, 1e-6, 3e-6];
+/// Up to what the w values of Table 1 cost.
+const SWEPT_BUDGETS: [f64; 4] = [0.6, 1.0, 1.5, 2.32];
+/// With so much redundancy, the critical rates lie higher.
+const SWEPT_RATES: [f64; 8] = [3e-8, 1e-7, 3e-7, 1e-6, 3e-6, 1e-5, 3e-5, 1e-4];
+/// The w of seven copies.
+const MOST_RATIO: f64 = 6.0;
 /// Figs. 3 and 4 go on until votes fail too.
 pub const CURVE_RATES: [f64; 7] = [1e-7, 3e-7, 1e-6, 3e-6, 1e-5, 3e-5, 1e-4];
 const CURVE_RATIOS: [f64; 6] = [0.0, 1.0, 1.5, 2.0, 4.0, 6.0];
@@ -49,14 +55,15 @@ pub struct Outcome {
 pub struct Design {
     pub name: &'static str,
     pub allocation: Allocation,
-    /// For each of [`RATES`], the score of each run.
+    rates: &'static [f64],
+    /// For each of those, the score of each run.
     scores: Vec<Vec<Score>>,
 }
 
 /// `other` is the part of the chip that counts towards the budget, and has no faults.
 pub fn run(rig: &Rig, other: &Unit, repeats: Repeats) -> Result<Findings> {
     let tested = |name, units: &[Unit], method| -> Result<Design> {
-        Design::test(name, allocate(units, BUDGET, method)?, rig, repeats.comparison)
+        Design::test(name, allocate(units, BUDGET, method)?, &RATES, rig, repeats.comparison)
     };
     let under = |measure: Measure| -> Result<Outcome> {
         let analyse = |rates: &[f64], ratios: &[f64], repeats| {
@@ -81,23 +88,47 @@ pub fn run(rig: &Rig, other: &Unit, repeats: Repeats) -> Result<Findings> {
     Ok(Findings { baseline: tested("no redundancy", &outcomes[0].units, Method::None)?, outcomes })
 }
 
+/// For each of some larger budgets, the designs of equal criticality and of SFC.
+pub fn sweep(rig: &Rig, outcome: &Outcome, repeats: usize) -> Result<Vec<(f64, [Design; 2])>> {
+    // The fits end at triplication, but these budgets pay for more copies.
+    let mut units = outcome.units.clone();
+    units
+        .iter_mut()
+        .filter(|unit| unit.criticality > 0.0)
+        .for_each(|unit| unit.max_ratio = MOST_RATIO);
+    let at = |budget: f64| {
+        let tested = |name, method| {
+            Design::test(name, allocate(&units, budget, method)?, &SWEPT_RATES, rig, repeats)
+        };
+        let equal = tested("equal criticality", Method::EqualCriticality)?;
+        Ok((budget, [equal, tested("SFC", Method::Linearised)?]))
+    };
+    SWEPT_BUDGETS.into_iter().map(at).collect()
+}
+
 /// The faults of one run of the comparison, which the criticality analysis has not seen.
 pub fn fresh_stream(rate: usize, repeat: usize) -> Stream {
     Stream::new(DEFAULT_SEED + 1).child(rate as u64).child(repeat as u64)
 }
 
 impl Design {
-    fn test(name: &'static str, allocation: Allocation, rig: &Rig, repeats: usize) -> Result<Self> {
+    fn test(
+        name: &'static str,
+        allocation: Allocation,
+        rates: &'static [f64],
+        rig: &Rig,
+        repeats: usize,
+    ) -> Result<Self> {
         let at = |(index, &rate): (usize, &f64)| -> Result<Vec<Score>> {
             let shown =
                 |repeat| rig.shown([rate; 5], &allocation.ratios, fresh_stream(index, repeat));
             (0..repeats).into_par_iter().map(|repeat| Ok(rig.score(&shown(repeat))?)).collect()
         };
-        let scores = RATES.iter().enumerate().map(at).collect::<Result<_>>()?;
-        Ok(Self { name, allocation, scores })
+        let scores = rates.iter().enumerate().map(at).collect::<Result<_>>()?;
+        Ok(Self { name, allocation, rates, scores })
     }
 
-    /// The mean of a part of the score at each of [`RATES`].
+    /// The mean of a part of the score at each of its rates.
     pub fn curve(&self, part: impl Fn(&Score) -> f64) -> Vec<Estimate> {
         let mean = |runs: &Vec<Score>| {
             let samples: Vec<_> = runs.iter().map(&part).collect();
@@ -152,6 +183,6 @@ impl Design {
             let errors = (0..runs.len()).map(|repeat| measure.of(&runs[pick(rate, repeat)]));
             errors.sum::<f64>() / runs.len() as f64
         });
-        critical_point(RATES.into_iter().zip(means), measure.tolerance())
+        critical_point(self.rates.iter().copied().zip(means), measure.tolerance())
     }
 }

@@ -10,7 +10,7 @@ use upset::internal::design_space_chart;
 
 use super::clip::to_png;
 use super::codec::Picture;
-use super::experiment::{BUDGET, CURVE_RATES, Design, Findings, RATES, fresh_stream};
+use super::experiment::{BUDGET, CURVE_RATES, Design, Findings, RATES, fresh_stream, sweep};
 use super::rig::{COMPONENTS, Measure, Rig};
 use crate::reproduce::Finding;
 use crate::studies::with_interval;
@@ -244,6 +244,48 @@ pub fn comparison(
         format::percent(BUDGET),
     ))
     .with("gains", stored))
+}
+
+/// Fig. 9's gains against the budget.
+pub fn budgets(page: &mut Page, rig: &Rig, findings: &Findings, repeats: usize) -> Result<Finding> {
+    let mut table = Table::new(["measure", "design", "budget", "spent", "gain"]);
+    let mut said = Vec::new();
+    for outcome in &findings.outcomes {
+        let measure = outcome.measure;
+        let swept = sweep(rig, outcome, repeats)?;
+        let larger = swept.iter().map(|(budget, designs)| (*budget, designs));
+        let rows: Vec<_> = [(BUDGET, &outcome.designs)].into_iter().chain(larger).collect();
+        // These runs do not share their seeds with the baseline's, so a gain has no interval.
+        let base = findings.baseline.critical_rate(measure);
+        let gain = |design: &Design| Some(design.critical_rate(measure)? / base?);
+        let budget_axis = Axis::linear("budget").percent();
+        let mut chart = Chart::new(measure.name(), budget_axis, Axis::log("gain"));
+        for (index, name) in outcome.designs.iter().map(|design| design.name).enumerate() {
+            let points =
+                rows.iter().filter_map(|(budget, both)| Some((*budget, gain(&both[index])?)));
+            chart = chart.line(name, points);
+            for (budget, both) in &rows {
+                let costs = [*budget, both[index].allocation.overhead].map(Cell::Percent);
+                let found = gain(&both[index]).map(Estimate::approximate);
+                let labels = [measure.name(), name].map(Cell::from);
+                table.row(labels.into_iter().chain(costs).chain([found.into()]));
+            }
+        }
+        page.plot(chart);
+        let [equal, sfc] = rows[rows.len() - 1].1.each_ref().map(|design| {
+            let gain = gain(design).map(Estimate::approximate).map(times);
+            let spent = format::percent(design.allocation.overhead);
+            format!("{} for {spent}", gain.unwrap_or("a factor past the rates tried".to_owned()))
+        });
+        said.push(format!("by {}, {equal} and {sfc}", measure.name()));
+    }
+    page.table(table);
+    Ok(Finding::stand_in(format!(
+        "On our software encoder, with up to the 232% that the paper's w values cost, equal \
+         criticality and SFC raise the fault rate that is borne: {}. SFC stops where its fitted lines \
+         reach 1.",
+        said.join("; "),
+    )))
 }
 
 fn times(gain: Estimate) -> String {

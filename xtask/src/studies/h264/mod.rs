@@ -58,6 +58,9 @@ pub fn reproduce(study: &mut Study, table_1: &[Unit]) -> Result<()> {
         let gains = [printed("h264.equal_criticality.gain")?, printed("h264.sfc.gain")?];
         figures::comparison(page, &rig, findings, gains)
     })?;
+    item("Fig. 9, swept", "The gains against the budget", &|page, findings| {
+        figures::budgets(page, &rig, findings, repeats.fits / 2)
+    })?;
     item(
         "Fig. 10, measured",
         "Expected error with the measured criticalities",

@@ -1,6 +1,7 @@
 //! Yosys: its JSON netlists, and RTL by way of its parsers.
 
 mod json;
+mod mapping;
 mod mended;
 mod parse;
 mod rtlil;
@@ -11,6 +12,7 @@ mod twines;
 mod words;
 
 pub(super) use json::read;
+pub(super) use mapping::map_to_luts;
 pub(super) use parse::read_rtl;
 pub(super) use rtlil::{CLAIMS_FULL, FLOATING_WIRE};
 pub(super) use run::{Job, is_system_verilog};

@@ -16,6 +16,8 @@ use crate::{
     WriteOptions,
 };
 use attributes::Attributes;
+#[cfg(feature = "formats")]
+pub(crate) use modules::had_barriers;
 use names::Names;
 pub use names::identifier;
 

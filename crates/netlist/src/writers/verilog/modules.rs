@@ -47,9 +47,17 @@ pub(super) fn write_stub(variants: &[&CellType], out: &mut dyn Write) -> io::Res
     writeln!(out, "endmodule")
 }
 
+const BARRIER_SUFFIX: &str = "__barrier";
+
+/// Whether a design was read from a file that has our barriers.
+#[cfg(feature = "formats")]
+pub(crate) fn had_barriers(netlist: &Netlist) -> bool {
+    netlist.scopes().any(|(_, scope)| scope.module.ends_with(BARRIER_SUFFIX))
+}
+
 /// Each design has a barrier of its own, so that several hardened files can be compiled together.
 pub(super) fn barrier_name(netlist: &Netlist) -> String {
-    identifier(&format!("{}__barrier", netlist.name()))
+    identifier(&format!("{}{BARRIER_SUFFIX}", netlist.name()))
 }
 
 /// Synthesis merges equal logic whatever attributes its gates have. It cannot if each copy reads
