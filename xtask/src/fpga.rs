@@ -11,7 +11,7 @@ use crate::places;
 use crate::programs::{json, upset};
 
 /// Enough of Dhrystone for its main loop.
-const DHRYSTONE_CYCLES: u64 = 30_000;
+pub const DHRYSTONE_CYCLES: u64 = 30_000;
 
 /// A design in RTL, with its workload.
 pub struct Subject {
@@ -40,7 +40,7 @@ impl Subject {
     }
 
     /// A command on the design as Yosys maps it. The flags are split at spaces.
-    pub fn upset(&self, command: &str, flags: &str) -> Result<Command> {
+    fn upset(&self, command: &str, flags: &str) -> Result<Command> {
         let mut upset = upset()?;
         upset.current_dir(&self.folder).arg(command).args(&self.arguments).arg("--map=ice40");
         upset.args(flags.split_whitespace());

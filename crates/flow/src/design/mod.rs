@@ -62,6 +62,11 @@ impl Design {
         Ok(circuit)
     }
 
+    /// Whether it is read with libraries or mapped, so that Verilog should keep its cells as instances.
+    pub(crate) fn has_library_cells(&self) -> bool {
+        !self.reading.libraries.is_empty() || self.reading.map_to.is_some()
+    }
+
     /// Reads a second design, which is one file, with the options and the black boxes of this one.
     /// It may lack the parameters, since their values are built into a netlist.
     pub(crate) fn second_circuit(
@@ -72,6 +77,7 @@ impl Design {
         let mut reading = self.reading.clone();
         reading.skips_unknown_parameters = true;
         reading.reader = netlist::Reader::Auto;
+        reading.map_to = None;
         let cells = original.design().cells().map(|(_, cell)| cell.cell_type);
         for black_box in cells.filter(|of| of.class == CellClass::BlackBox) {
             if !reading.black_boxes.contains(&black_box.name) {

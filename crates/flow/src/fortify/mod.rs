@@ -21,7 +21,10 @@ use crate::output::{Header, path_text, settings};
 use crate::{Campaign, Check, Context, Design, Error, Horizon, Trials, verify};
 
 /// A wrong table bit stays for milliseconds, so it needs longer than one upset of a flip-flop.
-const DEFAULT_HORIZON: u64 = 256;
+const LONGEST_HORIZON: u64 = 256;
+/// Tables cost work in every cycle. By default they get so many cycles in all, which takes about
+/// 20 seconds for each campaign.
+const TABLE_CYCLES: u64 = 150_000;
 /// Every figure is a sum over many sites. One tile has so many trials.
 const DEFAULT_TRIALS: u64 = 2048;
 /// The budgets of the predicted curves.
@@ -53,7 +56,7 @@ pub enum Budget {
 pub struct FortifyRequest {
     /// The design. If reading maps it, the result is mapped again before it is measured.
     pub design: Design,
-    /// The workload. The default horizon is 256 cycles, with 2,048 trials.
+    /// The workload. The defaults are 2,048 trials and a horizon of 256 cycles, or in a large FPGA down to 32.
     pub campaign: Campaign,
     /// How much may be added, voters included.
     pub budget: Budget,
@@ -170,7 +173,11 @@ fn study_options(
     let mut options = fortify::Options::default();
     options.campaign = experiment.options.clone();
     if experiment.horizon.is_none() && circuit.flip_flop_count() > 0 {
-        options.campaign.horizon = Some(DEFAULT_HORIZON);
+        let luts = circuit.design().luts();
+        let tables = if luts.is_mapped { luts.tables.len() as u64 } else { 0 };
+        let horizon = TABLE_CYCLES / tables.max(1);
+        let horizon = horizon.clamp(faultsim::Options::DEFAULT_HORIZON, LONGEST_HORIZON);
+        options.campaign.horizon = Some(horizon);
     }
     match request.campaign.trials {
         None => options.campaign.trials = DEFAULT_TRIALS,
@@ -206,15 +213,13 @@ fn write_and_read_back(
     fortified: &Fortified,
     context: &Context,
 ) -> Result<Circuit, Error> {
-    let mut as_written = request.design.clone();
-    as_written.reading.map_to = None;
     let options = write_options(request, fortified);
     context.warn_of_all(netlist::write_with(
         &fortified.hardened.netlist,
         &request.output,
         &options,
     )?);
-    Ok(as_written.second_circuit(original, &request.output)?)
+    Ok(request.design.second_circuit(original, &request.output)?)
 }
 
 fn write_options(request: &FortifyRequest, fortified: &Fortified) -> WriteOptions {
@@ -258,12 +263,13 @@ fn measure(
         };
         Ok::<_, Error>(MeasuredDesign { method, overhead, failing })
     };
-    let mapped_again = match request.design.reading.map_to {
-        Some(_) => Some(request.design.second_circuit(original, &request.output)?),
-        None => None,
-    };
+    let mut reading = request.design.reading.clone();
+    reading.skips_unknown_parameters = true;
+    reading.reader = netlist::Reader::Auto;
+    let mapped_again = reading.map_to.map(|_| netlist::read(&[&request.output], &reading));
+    let mapped_again = mapped_again.transpose()?;
     let netlist = match &mapped_again {
-        Some(mapped) => mapped.design(),
+        Some(mapped) => mapped,
         None if is_verilog(&request.output) && keeps_port_names(original, written) => {
             written.design()
         }

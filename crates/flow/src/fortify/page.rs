@@ -28,11 +28,9 @@ impl Fortification {
             Upsets::LutBit => "a table bit, which stays wrong",
             _ => "a gate, for one cycle",
         };
-        let watched = self.horizon.map(|cycles| format!(", and is watched for {cycles} cycles"));
         page.note(format!(
-            "One upset at a time strikes a flip-flop or {logic}{}. Routing, clocks and block RAM have \
+            "One upset at a time strikes a flip-flop or {logic}. Routing, clocks and block RAM have \
              no faults. Workload: {}.",
-            watched.unwrap_or_default(),
             self.facts.workload
         ));
         page
@@ -55,10 +53,11 @@ impl Fortification {
         };
         let total = |design: &MeasuredDesign| format::number(design.failing.total.value());
         format!(
-            "For {} more {unit}, the {what} {logic} and flip-flops go from {} to {}; {proof}.",
+            "For {} more {unit}, the {what} {logic} and flip-flops go from {} to {}{}; {proof}.",
             format::percent(after.overhead),
             total(before),
-            total(after)
+            total(after),
+            self.horizon.map(|cycles| format!(" within {cycles} cycles")).unwrap_or_default()
         )
     }
 

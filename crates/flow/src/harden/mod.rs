@@ -158,7 +158,7 @@ fn write_and_read_back(
 ) -> Result<Circuit, Error> {
     let mut options = WriteOptions::default();
     options.keep = hardened.keep.clone();
-    options.library_instances = !request.design.reading.libraries.is_empty();
+    options.library_instances = request.design.has_library_cells();
     options.circuit = request.design.clocking.clone();
     context.warn_of_all(netlist::write_with(&hardened.netlist, &request.output, &options)?);
     Ok(request.design.second_circuit(original, &request.output)?)

@@ -123,7 +123,7 @@ pub struct Study<'a> {
 }
 
 impl<'a> Study<'a> {
-    /// Upsets every bit of the design, and again at each redundancy ratio.
+    /// Upsets every bit of the design, and of the voters that it could get.
     ///
     /// # Errors
     /// The design has several clocks, latches or tri-state drivers, or the campaign does not fit it.
@@ -163,13 +163,14 @@ impl<'a> Study<'a> {
         };
         // A module of flip-flops alone has no tables, and the allocators divide by its size.
         let sizes = study.by_module(&parts.sizes).into_iter().map(|size| size.max(parts.voter));
-        let mut measured = Measured {
-            modules: names.into_iter().zip(sizes).collect(),
-            harms: vec![study.by_module(&harm.of_cell)],
+        let modules: Vec<(String, f64)> = names.into_iter().zip(sizes).collect();
+        let unprotected = study.by_module(&harm.of_cell);
+        // Copies mask their own upsets and change no other's outcome, so one survey gives all ratios.
+        let harms_at = |ratio: f64| {
+            let gain = |index: usize| study.growths[index].best(ratio * modules[index].1).gain;
+            (0..modules.len()).map(|index| (unprotected[index] - gain(index)).max(0.0)).collect()
         };
-        for &ratio in &RATIOS[1..] {
-            measured.harms.push(study.harms_at(ratio, &measured)?);
-        }
+        let measured = Measured { harms: RATIOS.map(harms_at).into(), modules };
         (study.rates, study.profiles) = measured.profiles()?;
         Ok(study)
     }
@@ -291,21 +292,6 @@ impl<'a> Study<'a> {
             hardened.overhead = hardened.netlist.luts().tables.len() as f64 / self.size - 1.0;
         }
         Ok(hardened)
-    }
-
-    /// The harm of each module, in one design in which all have this redundancy ratio.
-    fn harms_at(&self, ratio: f64, measured: &Measured) -> Result<Vec<f64>, Error> {
-        let modules = self.growths.iter().zip(&measured.modules);
-        let cells = modules.flat_map(|(growth, (_, size))| growth.cells(growth.best(ratio * size)));
-        let hardened = self.insert(&cells.copied().collect::<Vec<_>>())?;
-        // The same trials at every ratio take noise out of the slopes.
-        let seed = self.surveyor.options.campaign.seed;
-        let survey = self.surveyor.survey(hardened.netlist, seed, None)?;
-        let mut of_original = vec![0.0; self.module_of.len()];
-        for (harm, origin) in survey.harm().of_cell.into_iter().zip(hardened.origins) {
-            origin.inspect(|cell| of_original[cell.index()] += harm);
-        }
-        Ok(self.by_module(&of_original))
     }
 
     /// Sums a figure of each cell.

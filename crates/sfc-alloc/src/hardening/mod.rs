@@ -107,8 +107,6 @@ pub struct Hardened {
     pub overhead: f64,
     /// What the user should know.
     pub warnings: Vec<Diagnostic>,
-    /// For each cell, the one of the original for whose sake it was built.
-    pub(crate) origins: Vec<Option<CellId>>,
 }
 
 /// Builds the design that a plan describes.
@@ -141,7 +139,6 @@ pub fn insert(circuit: &Circuit, plan: &Plan, options: &Options) -> Result<Harde
     rebuild.has_one_gate_voters = !plan.cells.is_empty();
     for (id, _) in netlist.cells() {
         options.progress.check()?;
-        rebuild.origin = Some(id);
         let stored = &rebuild.contents[id.index()].flip_flops;
         let treated = stored.iter().find(|&&index| plan.flip_flops[index] != Treatment::None);
         match (treated, regions.contains(id)) {

@@ -41,10 +41,7 @@ pub(super) struct Rebuild<'a> {
     pub(super) added_clock: Option<Clock>,
     /// Whether a voter that the library has no cells for is one gate, so that it is one fault site.
     pub(super) has_one_gate_voters: bool,
-    /// The cell of the source for whose sake cells are being built.
-    pub(super) origin: Option<CellId>,
-    /// For each cell that was built: that, and whether synthesis must keep it.
-    origins: Vec<Option<CellId>>,
+    /// For each cell that was built, whether synthesis must keep it.
     keeps: Vec<bool>,
     /// For each of those that stands for a cell of the source: its place in `keeps`, and that cell.
     heirs: Vec<(usize, CellId)>,
@@ -100,8 +97,6 @@ impl<'a> Rebuild<'a> {
             replica_names: replicas.map(|(_, w)| source.scope(w.scope).qualify(w.name)).collect(),
             area: 0.0,
             has_one_gate_voters: false,
-            origin: None,
-            origins: Vec::new(),
             keeps: Vec::new(),
             heirs: Vec::new(),
             attributes,
@@ -242,7 +237,6 @@ impl<'a> Rebuild<'a> {
     /// Counts one cell that was just built.
     pub(super) fn built(&mut self, area: f64, keep: bool) {
         self.area += area;
-        self.origins.push(self.origin);
         self.keeps.push(keep);
     }
 
@@ -362,7 +356,6 @@ impl<'a> Rebuild<'a> {
             copied_nets,
             overhead,
             warnings: warning.into_iter().collect(),
-            origins: self.origins,
         })
     }
 }

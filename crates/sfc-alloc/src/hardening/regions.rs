@@ -150,17 +150,14 @@ impl Regions {
                 nets.extend(entering.iter().map(|&net| (net, rebuild.barrier(net))));
                 let suffix = replica_names::copy_suffix(number, copy);
                 for &cell in &plain {
-                    rebuild.origin = Some(cell);
                     rebuild.copy_cell(cell, &suffix, &|net| nets.get(&net).copied().unwrap_or(net));
                 }
                 copies.push(nets);
             }
             for cell in voted {
-                rebuild.origin = Some(cell);
                 rebuild.resynchronised_cell(cell, &copies);
             }
             for &cell in &region.cells {
-                rebuild.origin = Some(cell);
                 let own_scope = rebuild.source.cell(cell).scope;
                 for net in rebuild.driven_by(cell).into_iter().filter(|net| leaves[net.index()]) {
                     let own: Vec<Net> = copies.iter().map(|nets| nets[&net]).collect();
