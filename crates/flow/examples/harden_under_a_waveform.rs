@@ -1,6 +1,6 @@
 //! Prints the JSON of `upset harden DESIGN --vcd WAVEFORM --budget 30% -o OUT --format json`.
 
-use flow::{Context, Design, Event, Goal, HardenRequest};
+use flow::{Context, Design, Event, Goal, HardenRequest, serde_json};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();

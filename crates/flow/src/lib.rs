@@ -41,7 +41,7 @@ pub use sfc_alloc::fortify::Strategy;
 pub use sfc_alloc::hardening::{Goal, HardenedCell, Treatment};
 pub use sfc_alloc::verification::Protection;
 pub use verify::{Check, Required, Verification, VerifiedFlipFlop, VerifyRequest, verify};
-pub use {faultsim, netlist, probmodel, report};
+pub use {faultsim, netlist, probmodel, report, serde_json};
 
 /// What the `upset` command needs besides: its other commands have shards too, and it can hand
 /// shards to a cluster.

@@ -11,12 +11,15 @@ pub struct StepFinder {
     clocks: Vec<(usize, Edges)>,
     /// For each other input, whether a change of it ends a step.
     acts_at_once: Vec<bool>,
-    has_late_edges: bool,
+    /// Whether a change of an input must have a step of its own, and does not. A late edge sees an
+    /// input that changes with its root's. And what an input clocks, or passes to a latch, comes
+    /// before an upset that moves a derived clock.
+    needs_deferring: bool,
     is_deferred: bool,
-    /// The time and the inputs of the step that follows the last edge at once. It waits for the
+    /// The time and the inputs of the step that follows the last one at once. It waits for the
     /// next, since nothing is known of what comes after the waveform's last edge.
     deferred: Option<(u64, Vec<Level>)>,
-    /// The first input that such an edge should have seen changed, and when.
+    /// The first input that then changes, and when.
     pub missed: Option<(usize, u64)>,
     /// It starts with the waveform's first time.
     pub timeline: Option<Timeline>,
@@ -26,7 +29,9 @@ pub struct StepFinder {
 
 impl StepFinder {
     pub fn new(circuit: &Circuit) -> Option<Self> {
-        let Timing { clocks, has_late_edges, is_deferred, .. } = circuit.timing()?;
+        let Timing { clocks, has_derived_clocks, has_late_edges, is_deferred, .. } =
+            circuit.timing()?;
+        let moves_latches = *has_derived_clocks && !circuit.design().latches().is_empty();
         let clocks = clocks.iter().map(|clock| (clock.input, clock.edges));
         let clocks: Vec<_> = clocks.collect();
         let mut acts_at_once = circuit.inputs_that_act_at_once();
@@ -34,7 +39,7 @@ impl StepFinder {
         Some(Self {
             clocks,
             acts_at_once,
-            has_late_edges: *has_late_edges,
+            needs_deferring: !is_deferred && (*has_late_edges || moves_latches),
             is_deferred: *is_deferred,
             deferred: None,
             missed: None,
@@ -78,7 +83,7 @@ impl StepFinder {
         if !is_edge && acting.is_none() {
             return Vec::new();
         }
-        if is_edge && self.has_late_edges {
+        if self.needs_deferring {
             self.missed = self.missed.or(acting.map(|change| (change.0, time)));
         }
         let ends_cycle =
@@ -95,7 +100,7 @@ impl StepFinder {
             levels.truncate(self.acts_at_once.len());
         }
         steps.push(levels);
-        if is_edge && self.is_deferred {
+        if self.is_deferred {
             let mut after = before[..self.acts_at_once.len()].to_vec();
             for &(input, level) in
                 changes.iter().filter(|change| change.0 < self.acts_at_once.len())

@@ -56,7 +56,7 @@ pub enum Steps {
     EveryEdge,
     /// As `Always`, but a clock that an edge moves in turn, such as a divider's, moves in the next
     /// step. It then sees inputs that changed with that edge. This is only for waveforms, whose reader
-    /// adds a step of no duration after each edge.
+    /// adds a step of no duration after each edge and each change of an input.
     Deferred,
 }
 

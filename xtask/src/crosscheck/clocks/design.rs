@@ -176,7 +176,12 @@ impl Generator {
         for name in &stored[2..] {
             let resets = [None, None, Some(("rst_n", false)), Some(("f1", true))];
             let reset = resets[self.draws.below(4) as usize];
-            let (edge, next) = (self.edge(), self.expression(data));
+            let edge = self.edge();
+            // A waveform shows what the outside gives a pad only once the delays have let go of it.
+            // A late clock would see that, and a model without delays cannot.
+            let is_prompt = self.prompt_clocks.iter().any(|clock| edge.ends_with(clock));
+            let usable = data.iter().filter(|&name| is_prompt || name != "pad");
+            let next = self.expression(&usable.cloned().collect::<Vec<_>>());
             self.flip_flop(name, &edge, reset, &next);
         }
     }

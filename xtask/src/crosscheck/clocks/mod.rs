@@ -27,7 +27,11 @@ pub fn random(check: &Check) -> Result<String> {
         fs::write(folder.join("design.v"), &design.text)?;
         compare(&design, seed, &folder).with_context(|| format!("seed {seed}:\n{}", design.text))
     };
-    let counts: Vec<_> = (0..designs).into_par_iter().map(one).collect::<Result<_>>()?;
+    let results: Vec<_> = (0..designs).into_par_iter().map(one).collect();
+    let failed: Vec<_> =
+        (0..designs).zip(&results).filter(|(_, result)| result.is_err()).map(|r| r.0).collect();
+    let counts: Result<Vec<_>> = results.into_iter().collect();
+    let counts = counts.with_context(|| format!("the seeds {failed:?} fail"))?;
     let trials: usize = counts.iter().map(|count| count.0).sum();
     let failures: usize = counts.iter().map(|count| count.1).sum();
     ensure!(failures > trials / 10, "only {failures} of {trials} upsets failed");

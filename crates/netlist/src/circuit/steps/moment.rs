@@ -47,6 +47,12 @@ impl Moment {
     pub fn new(held: Vec<Held>, levels: FxHashMap<Net, Value>) -> Self {
         Self { held, levels, values: FxHashMap::default() }
     }
+
+    /// The same moment, had these clocks not moved from their levels.
+    pub fn with_clocks(&self, clocks: impl Iterator<Item = (Net, Value)>) -> Self {
+        let values = clocks.map(|(net, level)| ((net, None), Some(level))).collect();
+        Self { held: self.held.clone(), levels: self.levels.clone(), values }
+    }
 }
 
 pub struct Evaluator<'a> {

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use super::graph::Value;
 use super::moment::{Evaluator, Held, Moment};
 use super::{History, Root};
-use crate::{Builder, Control, Edge, Net};
+use crate::{Builder, Control, Driver, Edge, Net};
 
 /// Waves stop once they have made so many values for each net of the design, and so many more.
 const MOST_VALUES_PER_NET: usize = 16;
@@ -44,6 +44,8 @@ struct Waves<'e, 'a> {
     domains: Vec<Domain>,
     /// For each latch and flip-flop, whether a root alone opens it, and nothing else acts on it.
     is_plain_latch: Vec<bool>,
+    /// For each net, whether it reaches the enable of a latch through gates.
+    moves_latch: Vec<bool>,
     /// Whether only one wave follows the edges of roots.
     is_deferred: bool,
     has_late_edges: bool,
@@ -101,7 +103,9 @@ impl Step {
             !derived.is_empty() || is_plain_latch[design.flip_flops.len()..].contains(&false);
 
         let held = held.iter().map(|&net| Held::new(evaluator.graph.net(net))).collect();
+        let enables = design.latches.iter().map(|latch| latch.enable.net);
         let mut waves = Waves {
+            moves_latch: design.fan_in(enables, |_, by| matches!(by, Driver::Gate(_))),
             evaluator,
             domains,
             is_plain_latch,
@@ -197,6 +201,7 @@ impl Waves<'_, '_> {
         // Unless a clock depends on itself, each wave leaves at least one more derived clock at rest.
         let mut waves_left = 1 + self.domains.iter().filter(|d| d.was_active.is_some()).count();
         loop {
+            let mut unmoved = self.before_latches_move(&moment);
             let mut ticks = self.ticks(&mut moment, before_edge.is_some())?;
             if waves_left == 0 || self.evaluator.graph.len() > most_values {
                 let restless = ticks.drain(..).map(|(domain, _)| self.domains[domain].clock.net);
@@ -204,7 +209,7 @@ impl Waves<'_, '_> {
             }
             self.has_late_edges |= is_after_edge && before_edge.is_none() && !ticks.is_empty();
             let mut held = moment.held.clone();
-            let sampled = before_edge.take().unwrap_or(&mut moment);
+            let sampled = before_edge.take().or(unmoved.as_mut()).unwrap_or(&mut moment);
             for &(domain, tick) in &ticks {
                 let domain = &mut self.domains[domain];
                 domain.has_ticked = self.evaluator.graph.or(domain.has_ticked, tick);
@@ -228,6 +233,18 @@ impl Waves<'_, '_> {
             moment = Moment::new(held, moment.levels);
             waves_left -= 1;
         }
+    }
+
+    /// A flip-flop takes its data before the same derived clock has opened a latch, as hold times
+    /// guarantee. This is that moment, if any derived clock does both.
+    fn before_latches_move(&mut self, moment: &Moment) -> Option<Moment> {
+        let mut levels = Vec::new();
+        for Domain { clock, was_active, .. } in &self.domains {
+            if let Some(was_active) = was_active.filter(|_| self.moves_latch[clock.net.index()]) {
+                levels.push((clock.net, self.evaluator.graph.is_at(was_active, clock.active)));
+            }
+        }
+        (!levels.is_empty()).then(|| moment.with_clocks(levels.into_iter()))
     }
 
     /// The domains whose clocks can have just reached their level, each with whether it has.
