@@ -26,7 +26,6 @@ const LONGEST_SEGMENT: u64 = 12;
 struct Segments<'s, 'a> {
     batch: &'a Batch<'a>,
     state: Mutex<State<'s, 'a>>,
-    workspaces: Mutex<Vec<Workspace<'a>>>,
 }
 
 struct State<'s, 'a> {
@@ -51,7 +50,7 @@ pub fn run<'s, 'a>(
     let next = checkpoint.tail().stretch;
     let done = BTreeMap::new();
     let state = State { checkpoint, save, next, open: 0, done, is_tail_running: false, stop: None };
-    let segments = Segments { batch, state: Mutex::new(state), workspaces: Mutex::default() };
+    let segments = Segments { batch, state: Mutex::new(state) };
     rayon::scope(|scope| segments.start_what_can(&mut locked(&segments.state), scope));
     locked(&segments.state).stop.take().map_or(Ok(()), Err)
 }
@@ -144,10 +143,8 @@ impl<'a> Segments<'_, 'a> {
         if let Some(stop) = &locked(&self.state).stop {
             return Err(stop.clone());
         }
-        let spare = locked(&self.workspaces).pop();
-        let mut workspace = spare.unwrap_or_else(|| Workspace::new(self.batch));
-        pass.go(stretches, injects, &mut workspace)?;
-        locked(&self.workspaces).push(workspace);
-        Ok(())
+        // A used workspace would pack the runs as its last pass left it. That changes the work, and so
+        // which trials are given up.
+        pass.go(stretches, injects, &mut Workspace::new(self.batch))
     }
 }

@@ -202,5 +202,11 @@ fn an_interrupted_replay_goes_on() {
     if output.status.code() == Some(130) {
         assert_eq!(serde_json::from_slice::<Value>(&output.stdout).unwrap()["partial"], true);
     }
-    assert_eq!(folder.text(&resuming), folder.text(line));
+    let resumed = folder.text(&resuming);
+    for threads in [1, 3] {
+        assert!(
+            resumed == folder.text(&format!("{line} --threads {threads}")),
+            "{threads} threads"
+        );
+    }
 }
