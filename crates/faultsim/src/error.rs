@@ -14,6 +14,10 @@ pub enum Error {
     /// or with [`Steps::Deferred`](netlist::Steps::Deferred) if it has timing already.
     #[error(transparent)]
     NeedsSteps(Diagnostic),
+    /// Errors last so long that only a few trials of each site can be followed, and the bits of
+    /// memories are too many sites for that. [Ranges](crate::Site::memory_ranges) of them are not.
+    #[error("errors last too long for a site on each bit of a memory")]
+    NeedsRanges,
     /// [`Progress::cancel`](crate::Progress::cancel) was called.
     #[error("cancelled")]
     Cancelled,

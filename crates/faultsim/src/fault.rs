@@ -1,5 +1,7 @@
 //! What can go wrong.
 
+use std::ops::Range;
+
 use netlist::{Net, Place};
 use probmodel::Probability;
 
@@ -9,7 +11,8 @@ use crate::Change;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Fault {
-    /// The flip-flops with these indices are inverted once, at the start of the cycle.
+    /// The flip-flops with these indices are inverted once, at the start of the cycle. The bits of
+    /// [memories](netlist::CutMemory::first_bit) count on from them.
     Upset(Vec<usize>),
     /// A value is inverted for some cycles. One cycle is a single-event transient.
     Invert {
@@ -34,6 +37,16 @@ pub enum Fault {
         /// What a strike does, for that cycle.
         effect: Effect,
     },
+    /// An upset anywhere in some words of a [memory](netlist::Circuit::memories). Each trial draws its
+    /// place. Where every case is tried, each place has a trial in each cycle.
+    InMemory {
+        /// The index of the memory.
+        memory: usize,
+        /// The addresses.
+        words: Range<usize>,
+        /// How many adjacent bits of a word are inverted.
+        bits: usize,
+    },
     /// An upset in an FPGA. Its trials go on after a wrong output, to tell whether the error is
     /// [persistent](crate::Measure::Persistent).
     Scrubbed {
@@ -47,7 +60,7 @@ pub enum Fault {
 impl Fault {
     /// Whether it stops acting, so that a trial whose state is right again is over.
     pub fn is_transient(&self) -> bool {
-        matches!(self, Self::Upset(_) | Self::Invert { .. })
+        matches!(self, Self::Upset(_) | Self::Invert { .. } | Self::InMemory { .. })
     }
 }
 

@@ -7,6 +7,7 @@ mod error;
 mod evaluator;
 mod fault;
 mod kernel;
+mod memory;
 mod options;
 mod recording;
 mod replay;

@@ -38,6 +38,46 @@ impl Site {
         sites
     }
 
+    /// An upset of each run of `bits` adjacent bits in each word of the [memory](Circuit::memories) with
+    /// this index. The sites are named as they would be if it were flip-flops.
+    ///
+    /// # Panics
+    /// If there is no such memory.
+    pub fn memory_bits(circuit: &Circuit, memory: usize, bits: usize) -> Vec<Self> {
+        let cut = &circuit.memories()[memory];
+        let width = cut.memory.width;
+        let site = |word: usize, bit: usize| {
+            let mut name = cut.memory.bit_name(&cut.name, word, bit);
+            if bits > 1 {
+                name = format!("{}[{}:{bit}]", register_of(&name), bit + bits - 1);
+            }
+            let first = cut.first_bit + word * width + bit;
+            Self::new(name, Fault::Upset((first..first + bits).collect()))
+        };
+        let places = (width + 1).saturating_sub(bits.max(1));
+        (0..cut.memory.words).flat_map(|word| (0..places).map(move |bit| site(word, bit))).collect()
+    }
+
+    /// The same upsets, with a site for each of up to `count` ranges of addresses. One is named like
+    /// `ram[256..511]`.
+    ///
+    /// # Panics
+    /// If there is no such memory.
+    pub fn memory_ranges(circuit: &Circuit, memory: usize, bits: usize, count: usize) -> Vec<Self> {
+        let cut = &circuit.memories()[memory];
+        let size = cut.memory.words.div_ceil(count.max(1)).next_power_of_two();
+        let site = |first: usize| {
+            let words = first..cut.memory.words.min(first + size);
+            let [first, last] = [first, words.end - 1].map(|at| cut.memory.first_index + at as i64);
+            Self::new(
+                format!("{}[{first}..{last}]", cut.name),
+                Fault::InMemory { memory, words, bits },
+            )
+        };
+        let words = if bits <= cut.memory.width { cut.memory.words } else { 0 };
+        (0..words).step_by(size).map(site).collect()
+    }
+
     /// A fault on the output of each gate, named by its net.
     pub fn gates(circuit: &Circuit, fault: impl Fn(Place) -> Fault) -> Vec<Self> {
         let netlist = circuit.design();
@@ -51,10 +91,9 @@ impl Site {
     pub fn nets(circuit: &Circuit, fault: impl Fn(Place) -> Fault) -> Vec<Self> {
         // What the outside gives a pad is no net of the design.
         let is_own = |net: Net| net.index() < circuit.design().net_count();
-        let inputs = circuit
-            .inputs()
-            .iter()
-            .filter(|input| is_own(input.net) && !is_clock(circuit, input.net));
+        let inputs = circuit.inputs().iter().filter(|input| {
+            is_own(input.net) && !input.is_implied && !is_clock(circuit, input.net)
+        });
         let inputs = inputs.map(|input| (input.name.clone(), input.net));
         let stored = circuit.declared_flip_flops().iter().map(|flip_flop| flip_flop.q);
         let sources = inputs.chain(circuit.stored_names().into_iter().zip(stored));
@@ -133,9 +172,11 @@ pub fn cell_of(circuit: &Circuit, site: &Site) -> Option<CellId> {
             _ => None,
         };
     match &site.fault {
-        Fault::Upset(flip_flops) => {
-            flip_flops.first().map(|&f| circuit.netlist().flip_flops()[f].cell())
-        }
+        Fault::Upset(bits) => match circuit.netlist().flip_flops().get(*bits.first()?) {
+            Some(flip_flop) => Some(flip_flop.cell()),
+            None => Some(circuit.memories().iter().find(|cut| cut.bits().contains(&bits[0]))?.cell),
+        },
+        Fault::InMemory { memory, .. } => Some(circuit.memories().get(*memory)?.cell),
         Fault::Background { nets, .. } => nets.first().copied().and_then(driver),
         Fault::Scrubbed { change: Change::FlipFlop(index), .. } => {
             Some(circuit.netlist().flip_flops()[*index].cell())

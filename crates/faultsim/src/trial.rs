@@ -53,6 +53,11 @@ impl<'a> Trial<'a> {
         options: &Options,
         number: u64,
     ) -> Result<Self, Error> {
+        if !circuit.memories().is_empty() {
+            let problem =
+                Diagnostic::new("a trial can be replayed only with its memories expanded");
+            return Err(problem.into());
+        }
         let whole = Options { share: None, ..options.clone() };
         let schedule = Schedule::new(circuit, &whole, plan::are_random(sites))?;
         let Some(look) = schedule.looks.iter().position(|look| look.contains(&number)) else {
@@ -180,9 +185,10 @@ impl<'a> Trial<'a> {
             {
                 (FxHashSet::from_iter([place]), Effect::Force(value))
             }
-            Fault::Invert { .. } | Fault::Upset(_) | Fault::Scrubbed { .. } => {
-                (FxHashSet::default(), Effect::Invert)
-            }
+            Fault::Invert { .. }
+            | Fault::Upset(_)
+            | Fault::Scrubbed { .. }
+            | Fault::InMemory { .. } => (FxHashSet::default(), Effect::Invert),
         }
     }
 }

@@ -32,6 +32,10 @@ impl From<faultsim::Error> for Error {
         match error {
             faultsim::Error::Input(problem) => Self::Input(problem),
             faultsim::Error::Limit(limit) => Self::Limit(limit),
+            faultsim::Error::NeedsRanges => {
+                let help = "give --memory-ranges 256, with a new checkpoint if there is one";
+                Self::Limit(Diagnostic::new(error.to_string()).with_help(help))
+            }
             faultsim::Error::Cancelled => Self::Cancelled,
             other => Self::input(other.to_string()),
         }

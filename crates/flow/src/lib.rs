@@ -29,12 +29,14 @@ pub use inject::{
     Dependability, FaultModel, InjectRequest, InjectedSite, Injection, NamedTotals, Scrubbing,
     Totals, TraceRequest, inject,
 };
-pub use job::{CoverageRange, GroupBy, Job, NumberError, RiskOverTime, Selection, Simulation};
+pub use job::{
+    CoverageRange, GroupBy, Job, MemoryInfo, NumberError, RiskOverTime, Selection, Simulation,
+};
 pub use merge::{Merged, merge};
 pub use output::Form;
 pub use rank::{
-    Coverage, Group, RankRequest, RankedFlipFlop, Ranking, SampledRate, SampledTotals, SolvedRate,
-    StateCount, rank,
+    AddressRange, Coverage, Group, MemoryRate, RankRequest, RankedFlipFlop, Ranking, SampledRate,
+    SampledTotals, SolvedRate, StateCount, rank,
 };
 pub use seqcheck::{Engine, Horizon, Window};
 pub use sfc_alloc::fortify::Strategy;

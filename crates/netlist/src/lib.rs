@@ -18,10 +18,10 @@ pub mod writers;
 
 pub use base::{Diagnostic, Pattern};
 pub use circuit::{
-    Approximation, Circuit, CircuitOptions, Crossing, Domains, Edges, Fidelity, Signal, Step,
-    StepClock, Steps, Timing,
+    Approximation, Circuit, CircuitOptions, Crossing, CutMemory, CutRead, CutWrite, Domains, Edges,
+    Fidelity, Signal, Step, StepClock, Steps, Timing,
 };
-pub use formats::{Family, ReadOptions, Reader, WriteOptions, read, write, write_with};
+pub use formats::{Family, Memories, ReadOptions, Reader, WriteOptions, read, write, write_with};
 pub use ir::attribute::{Attribute, Owner};
 pub use ir::builder::Builder;
 pub use ir::cell::{Cell, CellClass, CellType, Pin};
@@ -29,6 +29,7 @@ pub use ir::cover::Cover;
 pub use ir::gate::{Function, Gate};
 pub use ir::ids::{CellId, CellTypeId, GateId, Net, ScopeId, WireId};
 pub use ir::luts::{Lut, Luts};
+pub use ir::memory::{Memory, MemoryPorts, ReadPort, WritePort};
 pub use ir::names::{BitRange, Direction, Port, Scope, Wire, WireBit};
 pub use ir::netlist::{Driver, Netlist};
 pub use ir::parameter::Parameter;

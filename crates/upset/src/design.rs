@@ -72,6 +72,9 @@ pub struct ReadArgs {
     /// Have Yosys map the design to the look-up tables of an FPGA
     #[arg(long = "map", value_enum, value_name = "FAMILY")]
     pub map_to: Option<FamilyName>,
+    /// Make flip-flops of all memories, also where they could stay memories
+    #[arg(long)]
+    pub expand_memories: bool,
     /// Stop Yosys or GHDL after this time [default: 300]
     #[arg(long, value_name = "SECONDS", value_parser = clap::value_parser!(u32).range(1..))]
     pub read_time_limit: Option<u32>,
@@ -129,6 +132,7 @@ impl ReadArgs {
             FamilyName::Ice40 => Family::Ice40,
             FamilyName::Xilinx => Family::Xilinx,
         });
+        design.expands_memories = flags.expand_memories;
         design.reading.vhdl_standard = flags.vhdl_standard;
         design.reading.vhdl_work = flags.vhdl_work;
         design.reading.vhdl_libraries = flags.vhdl_libraries;

@@ -53,6 +53,13 @@ struct SelectionArgs {
     /// The raw rate of each site, or of those that match, in failures per 10^9 hours
     #[arg(long, value_name = "[PATTERN=]FIT", value_parser = rate)]
     fit: Vec<(String, f64)>,
+    /// The raw rate of a bit of a memory; with lut-bit, those bits are then upset too
+    #[arg(long, value_name = "FIT", value_parser = values::amount)]
+    ram_fit: Option<f64>,
+    /// Under a waveform, give rates for up to so many address ranges of each RAM, and not for its
+    /// bits [default: 256, for a RAM of over 2^20 bits]
+    #[arg(long, value_name = "N")]
+    memory_ranges: Option<usize>,
 }
 
 impl JobArgs {
@@ -69,6 +76,8 @@ impl JobArgs {
         job.selection.sample = sites.sample;
         job.engine = engine;
         job.raw_fit = sites.fit;
+        job.ram_fit = sites.ram_fit;
+        job.memory_ranges = sites.memory_ranges;
         job.group_by = self.group_by;
         job.checkpoint = self.checkpoint.clone();
         job.shard = self.farm.shard;

@@ -8,6 +8,7 @@ mod fsm;
 mod harden;
 mod inject;
 mod measure;
+mod memories;
 mod rank;
 mod read;
 mod rtl;
@@ -23,6 +24,7 @@ type Run = fn(&Bench) -> Result<()>;
 
 const BENCHMARKS: &[(&str, Run)] = &[
     ("whole-run", whole_run::run),
+    ("memories", memories::run),
     ("rank", rank::run),
     ("inject", inject::run),
     ("clocks", clocks::run),

@@ -13,6 +13,7 @@ mod fpga;
 mod fsm;
 mod harden;
 mod icarus;
+mod memories;
 mod prove;
 mod rank;
 mod release;
@@ -56,6 +57,8 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("clocks", "random", clocks::random),
     ("clocks", "fifo", clocks::fifo),
     ("clocks", "multiplexer", clocks::multiplexer),
+    ("memories", "random", memories::random),
+    ("memories", "system", memories::verilator),
     ("fpga", "icarus", fpga::changed_tables),
     ("fpga", "fortify", fpga::fortified),
     ("inject", "stuck-at", stuck_at::iscas85),

@@ -3,6 +3,7 @@
 //   inject INPUTS UPSETS
 //
 // INPUTS has a line of 0 and 1 for each cycle: clk, resetn, ready and rdata, highest bit first.
+// With SYSTEM defined, the RAM is inside, and there is only resetn.
 // UPSETS has lines of CYCLE SCOPE REGISTER WORD BIT, by rising cycle. For each, a line says 1 if an
 // output ever goes wrong, and else 0. The last line is the CPU seconds of those trials.
 //
@@ -17,16 +18,21 @@
 #include <fstream>
 #include <iostream>
 #include <string>
+#include <string_view>
 #include <vector>
 
-#include "Vprocessor.h"
+#include "Vtop.h"
 #include "verilated.h"
 #include "verilated_syms.h"
 
 namespace {
 
 // Comparing the registers costs several cycles, so it is not done in each.
+#ifdef SYSTEM
+constexpr size_t CYCLES_BETWEEN_COMPARISONS = 512;
+#else
 constexpr size_t CYCLES_BETWEEN_COMPARISONS = 32;
+#endif
 
 using Outputs = std::array<uint32_t, 3>;
 
@@ -44,12 +50,22 @@ class Model {
   // The inputs are the bits of one line of INPUTS.
   Outputs step(uint64_t inputs) {
     top_.clk = 0;
+#ifdef SYSTEM
+    top_.resetn = inputs & 1;
+    top_.eval();
+    Outputs outputs = {0, 0, uint32_t{top_.console} << 2 | top_.console_valid << 1 | top_.trap};
+    if (WATCHES_BUS) {
+      const uint32_t controls = (top_.bus_strobes << 1 | top_.bus_valid) << 10;
+      outputs = {top_.bus_address, top_.bus_data, outputs[2] | controls};
+    }
+#else
     top_.resetn = inputs >> 33 & 1;
     top_.ready = inputs >> 32 & 1;
     top_.rdata = static_cast<uint32_t>(inputs);
     top_.eval();
     const uint32_t controls = top_.strobes << 2 | top_.valid << 1 | top_.trap;
     const Outputs outputs = {top_.address, top_.wdata, controls};
+#endif
     top_.clk = 1;
     top_.eval();
     return outputs;
@@ -58,7 +74,10 @@ class Model {
   std::string state() const {
     std::string bytes;
     for (const VerilatedVar* variable : registers_) {
-      bytes.append(static_cast<const char*>(variable->datap()), variable->totalSize());
+      const std::string_view own(static_cast<const char*>(variable->datap()), variable->totalSize());
+      // Copies of a RAM would not fit in memory.
+      const bool is_ram = own.size() > 4096;
+      bytes += is_ram ? std::to_string(std::hash<std::string_view>{}(own)) : own;
     }
     return bytes;
   }
@@ -73,7 +92,7 @@ class Model {
 
  private:
   VerilatedContext context_;
-  Vprocessor top_{&context_};
+  Vtop top_{&context_};
   std::vector<const VerilatedVar*> registers_;
 };
 

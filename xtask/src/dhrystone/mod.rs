@@ -1,5 +1,6 @@
 //! PicoRV32 running Dhrystone: the whole run of a real processor, for benchmarks and cross-checks.
 
+pub mod system;
 pub mod verilator;
 
 use std::fs;
@@ -26,16 +27,22 @@ pub struct Dhrystone {
     pub circuit: Circuit,
 }
 
+/// Leaves `picorv32.v` and `dhrystone/dhry.hex` in a folder.
+fn compile_program(folder: &Path) -> Result<()> {
+    let core = cores::picorv32()?;
+    fs::copy(core.join("picorv32.v"), folder.join("picorv32.v"))?;
+    stdout(Command::new("cp").arg("-r").arg(core.join("dhrystone")).arg(folder))?;
+    let make = "-C dhrystone USE_MYSTDLIB=1 TOOLCHAIN_PREFIX=riscv64-unknown-elf- dhry.hex";
+    stdout(Command::new("make").current_dir(folder).args(make.split(' ')))?;
+    Ok(())
+}
+
 impl Dhrystone {
     /// Compiles the program, and converts the design.
     pub fn new(folder: &Path) -> Result<Self> {
-        let core = cores::picorv32()?;
-        fs::copy(core.join("picorv32.v"), folder.join("picorv32.v"))?;
+        compile_program(folder)?;
         fs::write(folder.join("processor.v"), include_str!("processor.v"))?;
         fs::write(folder.join("bench.v"), include_str!("bench.v"))?;
-        stdout(Command::new("cp").arg("-r").arg(core.join("dhrystone")).arg(folder))?;
-        let make = "-C dhrystone USE_MYSTDLIB=1 TOOLCHAIN_PREFIX=riscv64-unknown-elf- dhry.hex";
-        stdout(Command::new("make").current_dir(folder).args(make.split(' ')))?;
         let flags = ["--top", "processor", "-o", NETLIST];
         stdout(upset()?.current_dir(folder).arg("convert").args(SOURCES).args(flags))?;
         let circuit =

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::lengthening::Shorter;
 use super::plan::Plan;
-use crate::replay::Tail;
+use crate::replay::{Round, Tail};
 use crate::results::{Tally, is_default};
 
 /// The work that a campaign has finished. The default is none.
@@ -25,6 +25,9 @@ pub struct Checkpoint {
     /// In the replay engine: how far the look has come.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) replay: Option<Tail>,
+    /// In a thinned campaign, the round that is under way, or else the last.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) thinning: Option<Round>,
     /// While the horizon is lengthened: the last one that is finished, and the differing rows of
     /// the units at the current one.
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -210,7 +210,7 @@ impl<'a> Group<'a> {
             for &output in plan.program.shown_on.of(value) {
                 let role = &plan.observation.roles[output as usize];
                 let lanes = match role {
-                    Role::Ignored => continue,
+                    Role::Ignored | Role::Memory => continue,
                     Role::Alarm => &mut scratch.alarms,
                     Role::Watched(_) => &mut scratch.wrong,
                 };

@@ -7,7 +7,7 @@ use super::plan::Plan;
 use super::schedule::is_within;
 use super::units::Units;
 use super::{Checkpoint, Save, locked};
-use crate::replay::{Engine, Stop};
+use crate::replay::{Engine, Round, Stop};
 use crate::{Error, Measure};
 
 /// Brings the checkpoint's tallies to the end of the last look.
@@ -19,7 +19,9 @@ pub fn run_looks(
 ) -> Result<(), Error> {
     checkpoint.prepare(plan)?;
     let is_finished = checkpoint.look >= plan.schedule.looks.len();
-    if !is_finished && !checkpoint.has_units() {
+    if !is_finished && !circuit.memories().is_empty() {
+        replay_with_memories(circuit, plan, checkpoint, save)?;
+    } else if !is_finished && !checkpoint.has_units() {
         match replay(circuit, plan, checkpoint, save) {
             Ok(()) => {}
             Err(Stop::Failed(error)) => return Err(error),
@@ -52,6 +54,33 @@ fn replay(
     while checkpoint.look < plan.schedule.looks.len() {
         engine.run_look(&open_sites(plan, checkpoint), checkpoint, save)?;
         checkpoint.finish_look();
+    }
+    Ok(())
+}
+
+/// Tiles cannot take over, so a campaign that is too much work is thinned.
+fn replay_with_memories(
+    circuit: &Circuit,
+    plan: &Plan,
+    checkpoint: &mut Checkpoint,
+    save: &mut Save,
+) -> Result<(), Error> {
+    let mut engine = Engine::with_memories(circuit, plan)?;
+    while checkpoint.look < plan.schedule.looks.len() {
+        if let Some(round) = checkpoint.thinning {
+            engine.thin(round)?;
+        }
+        match engine.run_look(&open_sites(plan, checkpoint), checkpoint, save) {
+            Err(Stop::Failed(error)) => return Err(error),
+            Err(Stop::UseTiles) => {
+                checkpoint.start_again(plan);
+                checkpoint.thinning = Some(Round::FIRST);
+            }
+            Ok(()) => match checkpoint.thinning.and_then(|round| engine.round_after(round)) {
+                Some(next) => (checkpoint.thinning, checkpoint.replay) = (Some(next), None),
+                None => checkpoint.finish_look(),
+            },
+        }
     }
     Ok(())
 }

@@ -23,7 +23,7 @@ use plan::Plan;
 use schedule::Schedule;
 
 use crate::results::{Basis, Tally};
-use crate::{Error, Lengthened, Options, Outcome, Results, Site};
+use crate::{Diagnostic, Error, Fault, Options, Outcome, Results, Site};
 
 /// Is shown the checkpoint after each unit of work.
 pub(crate) type Save<'a> = dyn FnMut(&Checkpoint) + Send + 'a;
@@ -71,7 +71,8 @@ pub fn resume(
     } else {
         run_looks(circuit, &plan, checkpoint, &mut save)?;
     }
-    Ok(results(circuit, &plan.schedule, options, checkpoint.tallies.clone(), lengthened))
+    let basis = Basis { lengthened, ..basis(circuit, &plan.schedule, options, checkpoint) };
+    Ok(results(&plan.schedule, options, checkpoint.tallies.clone(), basis))
 }
 
 impl Checkpoint {
@@ -99,7 +100,8 @@ impl Checkpoint {
                 trials.places.clone().for_each(|place| tally.add(Outcome::Latent, place.into()));
             }
         }
-        Ok(results(circuit, &schedule, options, tallies, None).approximate())
+        Ok(results(&schedule, options, tallies, basis(circuit, &schedule, options, self))
+            .approximate())
     }
 }
 
@@ -113,6 +115,11 @@ pub fn outcomes(
     options: &Options,
 ) -> Result<Vec<Vec<Outcome>>, Error> {
     let mut plan = Plan::new(circuit, sites, &[], options)?;
+    if sites.iter().any(|site| matches!(site.fault, Fault::InMemory { .. }))
+        && plan.schedule.is_exhaustive
+    {
+        return Err(Diagnostic::new("a trial on every place of a range has no one outcome").into());
+    }
     plan.schedule.looks.truncate(1);
     plan.outcomes = Some(Mutex::default());
     run_looks(circuit, &plan, &mut Checkpoint::default(), &mut |_| ())?;
@@ -126,15 +133,9 @@ pub fn outcomes(
     Ok(outcomes)
 }
 
-fn results(
-    circuit: &Circuit,
-    schedule: &Schedule,
-    options: &Options,
-    tallies: Vec<Tally>,
-    lengthened: Option<Lengthened>,
-) -> Results {
+fn basis(circuit: &Circuit, schedule: &Schedule, options: &Options, done: &Checkpoint) -> Basis {
     let (window, horizon) = schedule.in_cycles();
-    let basis = Basis {
+    Basis {
         window,
         horizon,
         steps_per_cycle: schedule.steps.as_ref().map(|steps| steps.timeline.steps_per_cycle()),
@@ -143,9 +144,14 @@ fn results(
         confidence: options.confidence,
         looks: schedule.looks.len(),
         reaches_end: schedule.reaches_end(),
-        lengthened,
+        lengthened: None,
         is_share: false,
-    };
+        has_ranges: schedule.is_exhaustive && !circuit.memories().is_empty(),
+        drawn_from: done.thinning.map(|_| schedule.looks[0].end),
+    }
+}
+
+fn results(schedule: &Schedule, options: &Options, tallies: Vec<Tally>, basis: Basis) -> Results {
     let site_count = tallies.len();
     let results = Results::new(tallies, basis);
     match options.share {

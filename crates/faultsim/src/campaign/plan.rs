@@ -11,6 +11,7 @@ use super::schedule::{Schedule, Source};
 use crate::collapse::Collapser;
 use crate::configuration::gate_width;
 use crate::kernel::{Program, Transition};
+use crate::replay::wrong;
 use crate::results::Tally;
 use crate::workload::Observation;
 use crate::{Change, Effect, Error, Fault, Options, Outcome, Site};
@@ -20,6 +21,15 @@ use crate::{Change, Effect, Error, Fault, Options, Outcome, Site};
 pub enum Injection {
     /// Distinct flip-flops. A fault on which nothing depends has none.
     Upset(Vec<u32>),
+    /// Flip-flops and bits of memories, as a replayed [error](crate::replay::wrong).
+    Stored(Vec<u32>),
+    InMemory {
+        memory: usize,
+        words: Range<usize>,
+        bits: usize,
+        /// In each word.
+        places: usize,
+    },
     Strike {
         value: u32,
         effect: Effect,
@@ -70,6 +80,9 @@ impl<'a> Plan<'a> {
         options: &'a Options,
     ) -> Result<Self, Error> {
         sites.iter().try_for_each(|site| check(circuit, site))?;
+        if !circuit.memories().is_empty() {
+            check_with_memories(sites, options, !second_faults.is_empty())?;
+        }
         let schedule =
             Schedule::new(circuit, options, are_random(sites) || !second_faults.is_empty())?;
         let observation = Observation::new(circuit, &options.workload)?;
@@ -106,7 +119,7 @@ impl<'a> Plan<'a> {
         let program = Program::with_places(circuit, places, tables, &observation.probes, in_parts);
 
         let compiled =
-            |(site, struck): (&Site, _)| compile(&program, &schedule, &site.fault, struck);
+            |(site, struck): (&Site, _)| compile(circuit, &program, &schedule, &site.fault, struck);
         let injections = sites.iter().zip(struck).map(compiled).collect();
         let second = |(place, effect): &(Place, Effect)| program.target(*place, *effect);
         Ok(Self {
@@ -153,7 +166,7 @@ impl<'a> Plan<'a> {
         match self.injections[site] {
             Injection::Upset(ref values) => values.first().map_or(0, |&v| self.program.part_of(v)),
             Injection::Strike { value, .. } => self.program.part_of(value),
-            Injection::Background { .. } | Injection::Scrubbed { .. } => 0,
+            _ => 0,
         }
     }
 
@@ -188,6 +201,7 @@ impl<'a> Plan<'a> {
             Injection::Strike { value, effect: Effect::Force(level), .. } => {
                 (value, 3 + u8::from(level))
             }
+            Injection::Stored(_) | Injection::InMemory { .. } => (u32::MAX, 0),
             Injection::Background { .. } => (0, 5),
             Injection::Scrubbed { ref strikes, .. } => {
                 (strikes.first().map_or(0, |strike| strike.0), 6)
@@ -206,7 +220,10 @@ pub fn strike_of(fault: &Fault) -> Option<(Place, Effect)> {
     match *fault {
         Fault::Invert { place, .. } => Some((place, Effect::Invert)),
         Fault::Stuck { place, value } => Some((place, Effect::Force(value))),
-        Fault::Upset(_) | Fault::Background { .. } | Fault::Scrubbed { .. } => None,
+        Fault::Upset(_)
+        | Fault::Background { .. }
+        | Fault::Scrubbed { .. }
+        | Fault::InMemory { .. } => None,
     }
 }
 
@@ -228,7 +245,25 @@ fn stuck_route(fault: &Fault) -> Option<Place> {
     }
 }
 
+/// Only the replay engine knows memories, and it needs tiles for faults in logic.
+fn check_with_memories(
+    sites: &[Site],
+    options: &Options,
+    has_pairs: bool,
+) -> Result<(), Diagnostic> {
+    let is_upset = |site: &Site| matches!(site.fault, Fault::Upset(_) | Fault::InMemory { .. });
+    let problem = if options.workload.recording.is_none() {
+        "memories that are not expanded need a recording"
+    } else if has_pairs || !sites.iter().all(is_upset) {
+        "with memories that are not expanded, only upsets can be injected"
+    } else {
+        return Ok(());
+    };
+    Err(Diagnostic::new(problem).with_help("read the design with its memories expanded"))
+}
+
 fn compile(
+    circuit: &Circuit,
     program: &Program,
     schedule: &Schedule,
     fault: &Fault,
@@ -239,6 +274,16 @@ fn compile(
         None => Injection::Upset(Vec::new()),
     };
     match *fault {
+        Fault::Upset(ref bits)
+            if !program.memories.is_empty()
+                && !matches!(bits[..], [only] if only < program.next.len()) =>
+        {
+            Injection::Stored(wrong::of_bits(program, bits.iter().copied()))
+        }
+        Fault::InMemory { memory, ref words, bits } => {
+            let places = circuit.memories()[memory].memory.width + 1 - bits;
+            Injection::InMemory { memory, words: words.clone(), bits, places }
+        }
         Fault::Upset(ref indices) => Injection::Upset(
             indices.iter().map(|index| (program.state().start + index) as u32).collect(),
         ),
@@ -271,7 +316,18 @@ fn compile(
 pub fn check(circuit: &Circuit, site: &Site) -> Result<(), Diagnostic> {
     let nets = circuit.netlist().net_count();
     let (mut indices, count) = match &site.fault {
-        Fault::Upset(flip_flops) => (flip_flops.clone(), circuit.stored_bits()),
+        Fault::Upset(bits) => {
+            let exists = |bit: &usize| {
+                *bit < circuit.stored_bits()
+                    || circuit.memories().iter().any(|cut| cut.bits().contains(bit))
+            };
+            (bits.clone(), if bits.iter().all(exists) { usize::MAX } else { 0 })
+        }
+        Fault::InMemory { memory, words, bits } => {
+            let cut = circuit.memories().get(*memory).filter(|_| !words.is_empty());
+            let cut = cut.filter(|cut| (1..=cut.memory.width).contains(bits));
+            (vec![words.end.saturating_sub(1)], cut.map_or(0, |cut| cut.memory.words))
+        }
         Fault::Background { nets: struck, .. } => {
             (struck.iter().map(|n| n.index()).collect(), nets)
         }

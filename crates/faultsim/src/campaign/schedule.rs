@@ -44,6 +44,9 @@ pub enum Use {
     Reset,
     Background,
     SecondFault,
+    /// The place of an upset in a memory.
+    Place,
+    Thinning,
 }
 
 /// The time of a campaign on a circuit whose cycles are steps.
@@ -96,7 +99,7 @@ impl Schedule {
         faults_are_random: bool,
     ) -> Result<Self, Error> {
         let workload = &options.workload;
-        let is_combinational = circuit.flip_flop_count() == 0;
+        let is_combinational = circuit.flip_flop_count() == 0 && circuit.memories().is_empty();
         let (mut source, usual_window) = match &workload.recording {
             Some(recording) => {
                 (Source::Replay(recording.clone()), recording.after_reset..recording.cycles())
@@ -220,6 +223,12 @@ impl Schedule {
     pub fn period_of(&self, cycle: u64) -> usize {
         let length = self.window.end - self.window.start;
         ((cycle - self.window.start) * self.periods as u64 / length) as usize
+    }
+
+    /// The first cycle after a period.
+    pub fn end_of_period(&self, period: usize) -> u64 {
+        let length = self.window.end - self.window.start;
+        self.window.start + ((period as u64 + 1) * length).div_ceil(self.periods as u64)
     }
 
     /// The cycle in which a trial's fault starts.

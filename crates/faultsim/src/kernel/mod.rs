@@ -26,7 +26,7 @@ pub use program::{Operand, Program};
 pub use row::{BLOCK_LANES, BLOCK_WORDS, Bits, Block, ROW_BLOCKS, ROW_LANES, ROW_WORDS, Row};
 pub use rows::Rows;
 pub use scalar::Scalar;
-pub use side_by_side::{Errors, Levels, SideBySide, Stepper};
+pub use side_by_side::{Errors, Levels, Reader, SideBySide, Stepper, WrongBits};
 pub use sparse::{Differences, Start, Strike, Struck, bits};
 pub use vector::{InstructionSet, Job, Vector};
 pub use wide::Wide;

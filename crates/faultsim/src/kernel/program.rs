@@ -16,6 +16,7 @@ use super::parts::{Part, parts_of_roots};
 use super::placement::{PlacedNode, place_nodes};
 use super::sweep::Sweep;
 use crate::Effect;
+use crate::memory::Layout;
 
 /// What each of the three switches of a place does. See [`Program::new`].
 const SWITCHES: [Effect; 3] = [Effect::Invert, Effect::Force(false), Effect::Force(true)];
@@ -61,6 +62,10 @@ pub struct Program {
     pub shown_on: Lists,
     /// The nets that were asked for.
     pub probes: Vec<Operand>,
+    pub memories: Layout,
+    /// For each of their reads: the values below this one give its address, and none of those that
+    /// are nodes depends on its data.
+    pub(super) read_after: Vec<usize>,
     /// The node of each place that can be struck, unless nothing depends on it.
     places: FxHashMap<Place, Operand>,
     /// Instead, for a place that is evaluated in several phases: a node for each effect.
@@ -185,7 +190,10 @@ impl Program {
             .iter()
             .zip(&part_of_root)
             .for_each(|(&root, &part)| roots_by_part[part as usize].push(root));
-        let mut mapping = Mapping::new(&aig, first_node, &roots_by_part.concat());
+        let memories = Layout::new(circuit);
+        let addresses = memories.reads.iter().flat_map(|read| &frame.outputs[read.address.clone()]);
+        let in_order: Vec<Lit> = addresses.chain(roots_by_part.iter().flatten()).copied().collect();
+        let mut mapping = Mapping::new(&aig, first_node, &in_order);
         let nodes = std::mem::take(&mut mapping.nodes);
         let is_ordered =
             |(node, own): (&Node, _)| node.operands.iter().all(|&o| (o as usize) < own);
@@ -207,6 +215,8 @@ impl Program {
             stored_in: Lists::default(),
             shown_on: Lists::default(),
             probes: operands(&probes),
+            memories,
+            read_after: Vec::new(),
             places: FxHashMap::default(),
             switches: FxHashMap::default(),
             decoders: FxHashMap::default(),
@@ -215,6 +225,12 @@ impl Program {
         };
         for root in [&program.next, &program.outputs, &program.probes].into_iter().flatten() {
             program.is_root[root.value as usize] = true;
+        }
+        let mut end = first_node;
+        for read in &program.memories.reads {
+            let address = &program.outputs[read.address.clone()];
+            end = address.iter().fold(end, |end, bit| end.max(bit.value as usize + 1));
+            program.read_after.push(end);
         }
         program.stored_in = Lists::new(program.value_count(), &program.next);
         program.shown_on = Lists::new(program.value_count(), &program.outputs);
@@ -243,6 +259,17 @@ impl Program {
         let inputs = self.inputs().filter(is_read).map(|input| input as u32).collect();
         let sweep = Sweep::new(self, values.clone(), NEIGHBOURS);
         self.parts.push(Part { end: values.end as u32, inputs, updates, sweep });
+    }
+
+    /// For each read of a memory: the logic of its address alone, and where that leaves the address.
+    /// Inputs and flip-flops keep their numbers in it.
+    pub(super) fn address_sweeps(&self) -> Vec<(Sweep, Vec<Operand>)> {
+        let leaves: Vec<_> = (0..self.first_node as u32).collect();
+        let of_read = |read: &crate::memory::Read| {
+            let mut address = self.outputs[read.address.clone()].to_vec();
+            (self.whole().sweep.in_slots(&leaves, &mut address), address)
+        };
+        self.memories.reads.iter().map(of_read).collect()
     }
 
     /// The nodes, with the places of their faulty rows.

@@ -72,6 +72,11 @@ impl<const WORDS: usize> Bits<WORDS> {
     }
 
     #[inline(always)]
+    pub fn clear(&mut self, lane: usize) {
+        self.0[lane / 64] &= !(1 << (lane % 64));
+    }
+
+    #[inline(always)]
     pub fn toggle(&mut self, lane: usize) {
         self.0[lane / 64] ^= 1 << (lane % 64);
     }

@@ -2,6 +2,7 @@
 
 use super::sweep::Sweep;
 use super::{Job, Operand, Program, Vector};
+use crate::memory::{Contents, number};
 
 /// The bytes of so many nodes fit the first-level cache.
 const NEIGHBOURS: usize = 16_384;
@@ -14,15 +15,19 @@ pub struct Scalar {
     /// Each is 0 or 255.
     values: Vec<u8>,
     pub state: Vec<bool>,
+    pub contents: Contents,
+    addresses: Vec<(Sweep, Vec<Operand>)>,
 }
 
 impl Scalar {
     pub fn new(program: Program, state: Vec<bool>) -> Self {
         let sweep = Sweep::new(&program, program.first_node..program.value_count(), NEIGHBOURS);
-        Self { values: vec![0; program.value_count()], sweep, program, state }
+        let contents = Contents::new(&program.memories);
+        let addresses = program.address_sweeps();
+        Self { values: vec![0; program.value_count()], sweep, program, state, contents, addresses }
     }
 
-    /// Settles the logic.
+    /// Settles the logic. The inputs that memories drive need not be right.
     pub fn evaluate(&mut self, inputs: &[bool]) {
         for (range, levels) in
             [(self.program.inputs(), inputs), (self.program.state(), &self.state)]
@@ -31,7 +36,19 @@ impl Scalar {
                 *value = u8::from(level).wrapping_neg();
             }
         }
+        for (read, (sweep, bits)) in self.program.memories.reads.iter().zip(&self.addresses) {
+            sweep.run::<u8, u8>(&mut self.values[..sweep.value_count()], 1);
+            let address = number(0..bits.len(), |bit| self.read(bits[bit]));
+            for (input, level) in self.contents.shown(read, address) {
+                self.values[self.program.inputs().start + input] = u8::from(level).wrapping_neg();
+            }
+        }
         self.sweep.run::<u8, u8>(&mut self.values, 1);
+    }
+
+    /// The inputs as last evaluated.
+    pub fn inputs(&self) -> impl Iterator<Item = bool> {
+        self.values[self.program.inputs()].iter().map(|&value| value != 0)
     }
 
     /// The clock edge.
@@ -40,6 +57,10 @@ impl Scalar {
         for (level, next) in self.state.iter_mut().zip(&self.program.next) {
             *level = (values[next.value as usize] != 0) != next.inverted;
         }
+        let outputs = &self.program.outputs;
+        let level =
+            |pin: usize| (values[outputs[pin].value as usize] != 0) != outputs[pin].inverted;
+        self.contents.clock(&self.program.memories, level);
     }
 
     /// A value as last evaluated.

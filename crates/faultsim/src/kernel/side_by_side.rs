@@ -97,6 +97,13 @@ pub struct Errors {
     pub joining: Vec<(u32, u32)>,
 }
 
+/// The memories of a block of errors.
+pub trait Reader {
+    /// Is given the lanes in which each bit of a read's address is wrong. Adds to `data` the inputs
+    /// that are wrong then, each with its lanes.
+    fn read(&mut self, read: usize, address: &[Block], data: &mut Vec<(usize, Block)>);
+}
+
 /// A program, prepared for both ways to take errors through a cycle.
 #[derive(Debug)]
 pub struct SideBySide {
@@ -104,6 +111,7 @@ pub struct SideBySide {
     sweep: Sweep,
     next_slots: Vec<u32>,
     output_slots: Vec<u32>,
+    addresses: Vec<(Sweep, Vec<Operand>)>,
     /// For each form of node.
     masks: Vec<Masks>,
 }
@@ -123,6 +131,9 @@ pub struct Stepper {
     differing: Vec<u32>,
     /// A bit for each node that must be evaluated.
     due: Vec<u64>,
+    /// The arguments of a [`Reader`].
+    address: Vec<Block>,
+    data: Vec<(usize, Block)>,
 }
 
 impl SideBySide {
@@ -132,14 +143,24 @@ impl SideBySide {
         let sweep = program.whole().sweep.in_slots(&leaves, &mut roots);
         let mut next_slots: Vec<_> = roots.iter().map(|root| root.value).collect();
         let output_slots = next_slots.split_off(program.next.len());
-        Self { sweep, next_slots, output_slots, masks: (0..=u8::MAX).map(masks).collect() }
+        let addresses = program.address_sweeps();
+        Self {
+            sweep,
+            next_slots,
+            output_slots,
+            addresses,
+            masks: (0..=u8::MAX).map(masks).collect(),
+        }
     }
 
     pub fn stepper(&self, program: &Program) -> Stepper {
+        let sweeps = self.addresses.iter().map(|(sweep, _)| sweep).chain([&self.sweep]);
         Stepper {
+            address: Vec::new(),
+            data: Vec::new(),
             next: WrongBits::default(),
             outputs: WrongBits::default(),
-            slots: vec![Block::ZERO; self.sweep.value_count()],
+            slots: vec![Block::ZERO; sweeps.map(Sweep::value_count).max().unwrap_or(0)],
             places: vec![0; program.value_count()],
             differences: vec![Block::ZERO; program.value_count() + 1],
             differing: vec![0; program.value_count() + 1],
@@ -154,9 +175,10 @@ impl SideBySide {
         program: &Program,
         good: Levels,
         errors: &Errors,
+        memories: &mut dyn Reader,
         stepper: &mut Stepper,
     ) {
-        let Stepper { next, outputs, slots, .. } = stepper;
+        let Stepper { next, outputs, slots, address, data, .. } = stepper;
         let slots = &mut slots[..];
         for (slot, word) in slots[..program.first_node].iter_mut().zip(good.words) {
             Wide::<V>::splat(-((word >> good.shift & 1) as i32)).store(slot);
@@ -170,7 +192,20 @@ impl SideBySide {
             state[flip_flop as usize].toggle(lane as usize);
         }
 
-        self.sweep.run::<V, _>(slots, 1);
+        for (index, (sweep, bits)) in self.addresses.iter().enumerate() {
+            sweep.run::<V, _>(&mut slots[..sweep.value_count()], 1);
+            let roots = &program.outputs[program.memories.reads[index].address.clone()];
+            address.clear();
+            for (bit, root) in bits.iter().zip(roots) {
+                address.push(slots[bit.value as usize] ^ Block::splat(good.word(root.value) != 0));
+            }
+            memories.read(index, address, data);
+            for (input, lanes) in data.drain(..) {
+                let slot = &mut slots[program.inputs().start + input];
+                *slot = *slot ^ lanes;
+            }
+        }
+        self.sweep.run::<V, _>(&mut slots[..self.sweep.value_count()], 1);
 
         let kinds = [
             (next, &self.next_slots, &program.next),
@@ -192,9 +227,11 @@ impl SideBySide {
         program: &Program,
         good: Levels,
         errors: &Errors,
+        memories: &mut dyn Reader,
         stepper: &mut Stepper,
     ) -> usize {
-        let Stepper { next, outputs, places, differences, differing, due, .. } = stepper;
+        let Stepper { next, outputs, places, differences, differing, due, address, data, .. } =
+            stepper;
         // As slices, their addresses and lengths stay in registers.
         let places = &mut places[..];
         let differences = &mut differences[..];
@@ -223,28 +260,49 @@ impl SideBySide {
             wake(program.readers(value as usize), due);
         }
 
-        // Readers come after their operands, so one pass in rising order reaches them all.
+        // Readers come after their operands, so one pass in rising order reaches them all. It halts
+        // wherever the address of a read is known.
         let mut visits = 0;
-        for word in 0..due.len() {
-            while due[word] != 0 {
-                let value = 64 * word + due[word].trailing_zeros() as usize;
-                due[word] &= due[word] - 1;
-                visits += 1;
-                let node = &nodes[value - program.first_node];
-                let mut operands = [Wide::<V>::splat(0); 4];
-                for (faulty, operand) in operands.iter_mut().zip(node.operands) {
-                    let difference = &differences[places[operand as usize] as usize];
-                    *faulty = Wide::load(difference) ^ Wide::splat(good.word(operand));
+        let mut first_word = 0;
+        let ends = program.read_after.iter().copied().chain([program.value_count()]);
+        for (index, end) in ends.enumerate() {
+            for word in first_word..end.div_ceil(64) {
+                let before_end = u64::MAX >> (64 * (word + 1)).saturating_sub(end);
+                while due[word] & before_end != 0 {
+                    let value = 64 * word + due[word].trailing_zeros() as usize;
+                    due[word] &= due[word] - 1;
+                    visits += 1;
+                    let node = &nodes[value - program.first_node];
+                    let mut operands = [Wide::<V>::splat(0); 4];
+                    for (faulty, operand) in operands.iter_mut().zip(node.operands) {
+                        let difference = &differences[places[operand as usize] as usize];
+                        *faulty = Wide::load(difference) ^ Wide::splat(good.word(operand));
+                    }
+                    let faulty = self.masks[usize::from(node.form)].apply(operands);
+                    let difference = faulty ^ Wide::splat(good.word(value as u32));
+                    if difference.any() {
+                        difference.store(&mut differences[used]);
+                        differing[used] = value as u32;
+                        places[value] = used as u32;
+                        used += 1;
+                        wake(program.readers(value), due);
+                    }
                 }
-                let faulty = self.masks[usize::from(node.form)].apply(operands);
-                let difference = faulty ^ Wide::splat(good.word(value as u32));
-                if difference.any() {
-                    difference.store(&mut differences[used]);
-                    differing[used] = value as u32;
-                    places[value] = used as u32;
-                    used += 1;
-                    wake(program.readers(value), due);
-                }
+            }
+            first_word = end / 64;
+
+            let Some(read) = program.memories.reads.get(index) else { break };
+            let bits = program.outputs[read.address.clone()].iter();
+            address.clear();
+            address.extend(bits.map(|bit| differences[places[bit.value as usize] as usize]));
+            memories.read(index, address, data);
+            for (input, lanes) in data.drain(..) {
+                let value = program.inputs().start + input;
+                differences[used] = lanes;
+                differing[used] = value as u32;
+                places[value] = used as u32;
+                used += 1;
+                wake(program.readers(value), due);
             }
         }
 

@@ -13,6 +13,7 @@ use tempfile::SpooledTempFile;
 pub(crate) use pages::{Replay, transposed};
 
 use crate::kernel::{Program, Scalar};
+use crate::memory::{Layout, Traffic};
 use crate::timeline::Timeline;
 
 /// The cycles of a page. A page holds the state at its start, then a word for each input.
@@ -34,6 +35,9 @@ pub struct Recording {
     pub(crate) matches_from: u64,
     /// When its cycles end, if they are the steps of a waveform.
     pub(crate) timeline: Option<Arc<Timeline>>,
+    /// What it does to the circuit's memories. What they show is among its inputs.
+    pub(crate) traffic: Arc<Traffic>,
+    pub(crate) memory_count: usize,
 }
 
 impl Recording {
@@ -63,9 +67,11 @@ impl Recording {
         })
     }
 
-    /// Whether a circuit has as many inputs and flip-flops as the one that it was made for.
+    /// Whether a circuit has as many inputs, flip-flops and memories as the one that it was made for.
     pub fn fits(&self, circuit: &Circuit) -> bool {
         (self.inputs, self.flip_flops) == (circuit.inputs().len(), circuit.flip_flop_count())
+            && self.memory_count == circuit.memories().len()
+            && self.traffic.initial().len() == Layout::new(circuit).cell_count
     }
 
     /// The same inputs, on a circuit that does what the `original` does. An input that the original
@@ -73,7 +79,8 @@ impl Recording {
     pub(crate) fn again(&self, original: &Circuit, other: &Circuit) -> Result<Self, Diagnostic> {
         let place = |name: &str| original.inputs().iter().position(|input| input.name == name);
         let places: Vec<_> = other.inputs().iter().map(|input| place(&input.name)).collect();
-        if places.iter().flatten().count() < original.inputs().len() {
+        let own_inputs = original.inputs().len() - memory_inputs(original);
+        if places.iter().flatten().filter(|&&place| place < own_inputs).count() < own_inputs {
             let problem = Diagnostic::new("the written design has renamed inputs of the recording");
             return Err(problem.with_help("write it as Verilog"));
         }
@@ -137,6 +144,11 @@ impl Recording {
     }
 }
 
+/// How many of a circuit's inputs, which are the last, come from its memories.
+pub(crate) fn memory_inputs(circuit: &Circuit) -> usize {
+    circuit.memories().iter().flat_map(|cut| &cut.reads).map(|read| read.data.len()).sum()
+}
+
 fn spool_problem(error: io::Error) -> Diagnostic {
     Diagnostic::new(format!("cannot keep the recording in a temporary file: {error}"))
         .with_help("point TMPDIR to a folder with more room")
@@ -151,6 +163,9 @@ pub struct Recorder {
     page: Vec<u64>,
     cycles: u64,
     outputs: Vec<bool>,
+    memory_count: usize,
+    /// Why nothing can be recorded.
+    refusal: Option<Diagnostic>,
 }
 
 impl Recorder {
@@ -167,14 +182,19 @@ impl Recorder {
             page: vec![0; circuit.flip_flop_count().div_ceil(64) + circuit.inputs().len()],
             cycles: 0,
             outputs: Vec::new(),
+            memory_count: circuit.memories().len(),
+            refusal: Layout::check(circuit).err(),
         }
     }
 
-    /// Adds a cycle, and returns the circuit's outputs in it.
+    /// Adds a cycle, and returns the circuit's outputs in it. The levels of the inputs that come from
+    /// [memories](Circuit::memories) are replaced by what those hold.
     ///
     /// # Errors
-    /// There is not one level for each input, or the temporary file cannot be written.
+    /// There is not one level for each input, the temporary file cannot be written, or the memories
+    /// are past a limit.
     pub fn push(&mut self, inputs: &[bool]) -> Result<&[bool], Diagnostic> {
+        self.check_limits()?;
         let (state, words) = self.page.split_at_mut(self.machine.state.len().div_ceil(64));
         if inputs.len() != words.len() {
             let text = format!("{} levels were given for {} inputs", inputs.len(), words.len());
@@ -187,16 +207,28 @@ impl Recorder {
             }
             words.fill(0);
         }
-        words.iter_mut().zip(inputs).for_each(|(word, &level)| *word |= u64::from(level) << offset);
+        self.machine.evaluate(inputs);
+        for (word, level) in words.iter_mut().zip(self.machine.inputs()) {
+            *word |= u64::from(level) << offset;
+        }
         self.cycles += 1;
         if self.cycles.is_multiple_of(PAGE_CYCLES) {
             self.write_page()?;
         }
-        self.machine.evaluate(inputs);
         self.machine.clock();
         self.outputs.clear();
         self.outputs.extend(self.machine.program.outputs.iter().map(|&o| self.machine.read(o)));
         Ok(&self.outputs)
+    }
+
+    fn check_limits(&self) -> Result<(), Diagnostic> {
+        const MOST: usize = Traffic::MOST_ACCESSES;
+
+        if self.machine.contents.accesses() > MOST {
+            let problem = format!("the recording is past the limit of {MOST} accesses to memories");
+            return Err(Diagnostic::new(problem).with_help("record a shorter run"));
+        }
+        self.refusal.clone().map_or(Ok(()), Err)
     }
 
     /// The circuit, to look at between cycles.
@@ -213,7 +245,15 @@ impl Recorder {
         if !self.cycles.is_multiple_of(PAGE_CYCLES) {
             self.write_page()?;
         }
+        let traffic = self.machine.contents.into_traffic(&self.machine.program.memories);
+        // What the run never reads, a faulty one may.
+        for (cell, value) in traffic.initial().iter().enumerate().filter(|(_, value)| **value != 0)
+        {
+            self.hash.update([cell as u32, *value].map(u32::to_le_bytes).as_flattened());
+        }
         Ok(Recording {
+            traffic: Arc::new(traffic),
+            memory_count: self.memory_count,
             pages: Arc::new(Mutex::new(self.file)),
             inputs: self.machine.program.inputs().len(),
             flip_flops: self.machine.state.len(),

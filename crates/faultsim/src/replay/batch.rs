@@ -6,6 +6,7 @@ use super::Engine;
 use super::budget::Budget;
 use super::order::TrialOrder;
 use super::stretch::STRETCH_CYCLES;
+use super::sums::Sums;
 use super::survivor::{Survivor, Tail};
 use crate::campaign::plan::Distinct;
 
@@ -13,9 +14,13 @@ pub struct Batch<'a> {
     pub engine: &'a Engine<'a>,
     pub look: usize,
     pub order: &'a TrialOrder,
+    /// Only memories make ranges of trials that are long enough for these.
+    pub sums: Option<Sums>,
     pub sites: Range<usize>,
     /// Those of them that the look simulates.
     pub distinct: Distinct,
+    /// In a thinned campaign, the only trials: each with its place and its site, in rising order.
+    pub drawn: Option<Vec<(u32, u32)>>,
     /// The stretches in which trials start.
     pub injecting: Range<u64>,
     pub tail_budget: Budget,
@@ -39,7 +44,7 @@ impl<'a> Batch<'a> {
         let cycles = engine.recording.cycles();
         // Segments get half of the work and the tail the other. A share of the trials keeps the
         // rates of the whole campaign.
-        let half = limits.work / 2.0 * sites.len() as f64 / plan.injections.len() as f64;
+        let half = limits.work / 2.0 * engine.share_of_work(sites.clone());
         let window_stretches =
             engine.stretch_of(window.end - 1) - engine.stretch_of(window.start) + 1;
         let first = engine.stretch_of(order.cycle(0));
@@ -48,7 +53,10 @@ impl<'a> Batch<'a> {
             engine,
             look,
             order,
+            sums: (!plan.program.memories.is_empty() && plan.outcomes.is_none())
+                .then(|| Sums::new(order)),
             distinct: plan.distinct(sites.clone().filter(|&site| is_open[site])),
+            drawn: engine.round.map(|round| round.draw(plan, order, sites.clone())),
             sites,
             injecting: first..last + 1,
             tail_budget: Budget::new(
@@ -78,11 +86,9 @@ impl<'a> Batch<'a> {
     /// Whether a tail that was read from a file can be this batch's.
     pub fn fits(&self, tail: &Tail) -> bool {
         let start = tail.stretch.saturating_mul(STRETCH_CYCLES as u64);
-        let flip_flops = self.engine.program.next.len();
         let started = self.order.before(start);
         let is_sound = |survivor: &Survivor| {
-            survivor.flip_flops.is_sorted_by(|a, b| a < b)
-                && survivor.flip_flops.last().is_some_and(|&last| (last as usize) < flip_flops)
+            super::wrong::is_sound(&self.engine.program, &survivor.flip_flops)
                 && survivor.trials.iter().all(|trials| {
                     self.sites.contains(&(trials.site as usize)) && trials.places.end <= started
                 })

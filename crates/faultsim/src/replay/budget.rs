@@ -6,11 +6,13 @@
 use super::Stop;
 use crate::kernel::Program;
 
-/// A visit to a node with a differing operand. This and the next two are ratios of times that were
+/// A visit to a node with a differing operand. This and the next three are ratios of times that were
 /// measured on picorv32.
 pub const VISIT_WORK: u64 = 8;
 /// A row that differs, in a forecast or in a tile.
 pub const ROW_WORK: u64 = 12;
+/// One lane's own access to a memory.
+pub const LANE_WORK: u64 = 12;
 /// Starting and ending a run.
 pub const RUN_WORK: u64 = 16;
 /// What is over a limit is cut to this share of it, so that the next look finds room.
@@ -25,6 +27,8 @@ pub fn whole_step_work(program: &Program) -> u64 {
 #[derive(Clone, Copy, Debug)]
 pub struct Budget {
     pub credit: i64,
+    /// All work so far.
+    pub spent: u64,
     per_cycle: i64,
     /// For the errors and the trials that wait on them.
     pub bytes: usize,
@@ -37,12 +41,13 @@ impl Budget {
     /// comes cycle by cycle, so that early trials do not starve the late ones.
     pub fn new(work: f64, cycles: u64, bytes: usize, gives_up: bool) -> Self {
         let half = (work / 2.0).min((i64::MAX / 4) as f64) as i64;
-        Self { credit: half, per_cycle: half / cycles.max(1) as i64, bytes, gives_up }
+        Self { credit: half, spent: 0, per_cycle: half / cycles.max(1) as i64, bytes, gives_up }
     }
 
     /// Pays for the `work` of some `cycles`, and returns the share of the runs that can go on.
     pub fn spend(&mut self, work: u64, cycles: u64, bytes: usize) -> Result<f64, Stop> {
         let earned = self.earned(cycles);
+        self.spent += work;
         self.credit = self.credit.saturating_add(earned - work as i64);
         let mut share = self.share_that_fits(bytes)?;
         if self.credit < 0 {
@@ -56,6 +61,7 @@ impl Budget {
     /// Pays for the forecasts of sleepers, and returns the share of them that can go on. They are
     /// cheap and often fail late, so they may take half of the work before any is given up.
     pub fn spend_asleep(&mut self, work: u64, cycles: u64) -> Result<f64, Stop> {
+        self.spent += work;
         self.credit = self.credit.saturating_sub(work as i64);
         if self.credit >= 0 {
             return Ok(1.0);

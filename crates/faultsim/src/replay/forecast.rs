@@ -13,7 +13,8 @@ pub const FORECASTS_AT_ONCE: usize = 64;
 /// A flip-flop that moves to more others than this is rare. Its further moves count as spreading.
 const MOST_MOVES: usize = 6;
 
-/// Each row has a lane for each cycle of the stretch.
+/// Each row has a lane for each cycle of the stretch. Where a port of a memory is wrong, no row has the
+/// lane, since only a pack can tell what follows.
 #[derive(Clone, Debug)]
 pub struct Forecast {
     /// An output is wrong.
@@ -77,6 +78,8 @@ struct Left {
     /// How many of its own are wrong in any lane, and the lanes in which all of those are.
     own_count: usize,
     own: Row,
+    /// The lanes in which a port of a memory is wrong. They count as leaving several others.
+    in_ports: Row,
 }
 
 impl Job for Evaluate<'_, '_> {
@@ -95,9 +98,11 @@ impl Job for Evaluate<'_, '_> {
             moves: Vec::new(),
         };
         let mut forecasts = vec![blank; self.errors.len()];
-        self.observe(&mut forecasts);
-        let left = self.clock();
+        let mut left = self.clock();
+        self.observe(&mut forecasts, &mut left);
         for ((forecast, left), error) in forecasts.iter_mut().zip(&left).zip(self.errors) {
+            forecast.wrong &= !left.in_ports;
+            forecast.alarm &= !left.in_ports;
             let keeps_own = left.own & Row::splat(left.own_count == error.len());
             forecast.stays = (keeps_own & !left.foreign & !forecast.wrong) | !self.lanes;
             forecast.has_alarm = forecast.alarm.any();
@@ -146,13 +151,22 @@ impl Evaluate<'_, '_> {
     }
 
     #[inline(always)]
-    fn observe(&self, forecasts: &mut [Forecast]) {
+    fn observe(&self, forecasts: &mut [Forecast], left: &mut [Left]) {
         let Forecaster { engine, differences, .. } = &*self.forecaster;
         for &value in differences.roots() {
             for &output in engine.program.shown_on.of(value) {
                 let role = &engine.plan.observation.roles[output as usize];
-                let counting = role.counting_lanes(&engine.program.probes, self.good);
                 let (runs, rows) = differences.of(value);
+                if *role == Role::Memory {
+                    for (run, row) in bits(runs).zip(rows) {
+                        let Left { some, several, foreign, in_ports, .. } = &mut left[run];
+                        for lanes in [some, several, foreign, in_ports] {
+                            *lanes |= *row ^ self.good[value as usize];
+                        }
+                    }
+                    continue;
+                }
+                let counting = role.counting_lanes(&engine.program.probes, self.good);
                 for (run, row) in bits(runs).zip(rows) {
                     let Forecast { wrong, alarm, .. } = &mut forecasts[run];
                     let shown = if *role == Role::Alarm { alarm } else { wrong };
@@ -166,7 +180,14 @@ impl Evaluate<'_, '_> {
     fn clock(&self) -> Vec<Left> {
         let Forecaster { engine, differences, included_in, .. } = &*self.forecaster;
         let zero = Row::ZERO;
-        let blank = Left { some: zero, several: zero, foreign: zero, own_count: 0, own: !zero };
+        let blank = Left {
+            some: zero,
+            several: zero,
+            foreign: zero,
+            own_count: 0,
+            own: !zero,
+            in_ports: zero,
+        };
         let mut all = vec![blank; self.errors.len()];
         for &value in differences.roots() {
             for &flip_flop in engine.program.stored_in.of(value) {

@@ -39,8 +39,20 @@ impl Injector<'_, '_> {
         } else {
             order.before(stretch.end().saturating_sub(engine.lead))
         };
+        if let Some(drawn) = &self.batch.drawn {
+            let own = &drawn[drawn.partition_point(|&(place, _)| place < first)..];
+            for &(place, site) in own.iter().take_while(|&&(place, _)| place < end) {
+                self.upset_stored(site as usize, place..place + 1);
+            }
+            return Ok(());
+        }
         for &(site, _) in &self.batch.distinct.sites {
-            self.ledger.tally(site).trials += u64::from(end - first);
+            match engine.plan.injections[site] {
+                Injection::Stored(_) | Injection::InMemory { .. } => {
+                    self.upset_stored(site, first..end)
+                }
+                _ => self.ledger.tally(site).trials += u64::from(end - first),
+            }
         }
         if engine.lead == 0 {
             self.upset_singles(first..end);

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use super::Engine;
 use super::history::{End, Fate, History, NEVER};
 use super::order::TrialOrder;
+use super::sums::{LONG_RANGE, Sums};
 use super::survivor::{Seen, Survivor, Trials};
+use super::{Batch, Engine};
 use crate::Outcome;
 use crate::campaign::{Checkpoint, locked};
 use crate::results::Tally;
@@ -14,6 +15,7 @@ use crate::results::Tally;
 pub struct Ledger<'a> {
     engine: &'a Engine<'a>,
     order: &'a TrialOrder,
+    sums: Option<&'a Sums>,
     first_site: usize,
     tallies: Vec<Tally>,
     /// If asked for: the site, the number and the outcome of each trial that is not masked.
@@ -40,10 +42,12 @@ struct Judgement {
 }
 
 impl<'a> Ledger<'a> {
-    pub fn new(engine: &'a Engine<'a>, order: &'a TrialOrder, sites: Range<usize>) -> Self {
+    pub fn new(batch: &'a Batch<'a>) -> Self {
+        let Batch { engine, order, ref sites, .. } = *batch;
         Self {
             engine,
             order,
+            sums: batch.sums.as_ref(),
             first_site: sites.start,
             tallies: vec![engine.plan.empty_tally(); sites.len()],
             outcomes: engine.plan.outcomes.is_some().then(Vec::new),
@@ -100,6 +104,33 @@ impl<'a> Ledger<'a> {
         }
     }
 
+    /// Counts upsets in a cell that nothing reads: each of these trials so many `times`. They are masked
+    /// if the cell is `erased` within their horizon, and else latent.
+    pub fn settle_unread(
+        &mut self,
+        site: usize,
+        places: Range<u32>,
+        erased: Option<u64>,
+        times: u32,
+    ) {
+        let horizon = self.engine.plan.schedule.horizon;
+        let in_time = erased.map_or(u64::MAX, |cycle| (cycle + 1).saturating_sub(horizon));
+        let latent = places.start..self.order.before_within(in_time, places);
+        match self.sums.filter(|_| times != 1) {
+            Some(sums) => {
+                let counts = sums.in_batches(self.order, latent).map(|count| count * times);
+                self.tally(site).add_counts(Outcome::Latent, counts);
+            }
+            None => (0..times).for_each(|_| self.count(site, latent.clone(), Outcome::Latent)),
+        }
+    }
+
+    /// The sums, if they are the faster way to count these places.
+    #[inline(always)]
+    fn sums_for(&self, places: &Range<u32>) -> Option<&'a Sums> {
+        self.sums.filter(|_| places.len() >= LONG_RANGE)
+    }
+
     /// The definitions of [`Outcome`], for a trial that was injected in the cycle `injected`.
     #[inline(always)]
     fn judge(&self, seen: Seen, injected: u64, fate: Fate, stretch: &Range<u64>) -> Judgement {
@@ -145,7 +176,11 @@ impl<'a> Ledger<'a> {
 
     #[inline(always)]
     fn note_wrong(&mut self, site: usize, places: Range<u32>, cycle: u64, numbers: &[u64]) {
+        let sums = self.sums_for(&places);
         let tally = &mut self.tallies[site - self.first_site];
+        if let Some(sums) = sums.filter(|_| tally.magnitudes.is_empty()) {
+            return tally.latency.merge(&sums.latency(self.order, places, cycle));
+        }
         for place in places {
             let (injected, trial) = self.order.trial(place);
             tally.latency.add(cycle - injected, 1);
@@ -157,9 +192,30 @@ impl<'a> Ledger<'a> {
 
     #[inline(always)]
     fn count(&mut self, site: usize, places: Range<u32>, outcome: Outcome) {
+        if let Some(sums) = self.sums_for(&places) {
+            self.tallies[site - self.first_site]
+                .add_counts(outcome, sums.in_batches(self.order, places.clone()));
+            if outcome == Outcome::Failure {
+                self.place_failures(site, places);
+            }
+            return;
+        }
         for place in places {
             let (injected, trial) = self.order.trial(place);
             self.count_one(site, injected, trial, outcome);
+        }
+    }
+
+    /// Notes the first of some failures that were counted at once, and their periods.
+    fn place_failures(&mut self, site: usize, mut places: Range<u32>) {
+        let schedule = &self.engine.plan.schedule;
+        let tally = &mut self.tallies[site - self.first_site];
+        tally.note_failure(self.order.lowest_trial(places.clone()));
+        while !places.is_empty() && !tally.failures_over_time.is_empty() {
+            let period = schedule.period_of(self.order.cycle(places.start));
+            let end = self.order.before_within(schedule.end_of_period(period), places.clone());
+            tally.failures_over_time[period] += u64::from(end - places.start);
+            places.start = end;
         }
     }
 

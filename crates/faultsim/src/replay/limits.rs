@@ -5,9 +5,9 @@ use base::Diagnostic;
 use super::budget::{ROW_WORK, whole_step_work};
 use super::forecast::Forecast;
 use super::stretch::STRETCH_CYCLES;
-use crate::campaign::plan::Plan;
-use crate::kernel::{Block, Program, ROW_BLOCKS, ROW_LANES, Row};
-use crate::results::Tally;
+use crate::campaign::plan::{Injection, Plan};
+use crate::kernel::{BLOCK_LANES, Block, Program, ROW_BLOCKS, ROW_LANES, Row};
+use crate::results::{BATCHES, Tally};
 use crate::{Error, Method};
 
 /// At an effort of 1, the engine may do this much work, which takes 10 to 20 CPU seconds, and for
@@ -25,9 +25,13 @@ const MOST_SEGMENT_BYTES: usize = 256 << 20;
 /// For a trial that starts in a stretch: its run, its fate and its place in the lists. Under half
 /// of all trials need those.
 const BYTES_PER_TRIAL: usize = 32;
+/// The least round of a thinned campaign is followed up to so many times the allowed work.
+const THINNED_WORK: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
+    /// What the effort allows.
+    pub allowed: f64,
     pub work: f64,
     /// Whether trials are given up at a limit. Otherwise the tile engine takes over.
     pub gives_up: bool,
@@ -53,7 +57,53 @@ pub fn tile_steps_if_slower(plan: &Plan, cycles: u64) -> Option<f64> {
     (plan.options.method == Method::Replay || steps > own_steps).then_some(steps)
 }
 
+/// Whether a campaign with memories may have fewer trials than were asked for.
+pub fn may_thin(plan: &Plan) -> bool {
+    plan.options.effort.is_some()
+        && plan.options.share.is_none()
+        && plan.outcomes.is_none()
+        && plan.schedule.looks.len() == 1
+        && !plan.schedule.is_exhaustive
+}
+
 impl Limits {
+    pub fn with_memories(plan: &Plan, program: &Program, cycles: u64) -> Result<Self, Error> {
+        let trials = plan.schedule.looks[0].end;
+        let is_too_large = |injection: &Injection| match injection {
+            Injection::InMemory { words, places, .. } if plan.schedule.is_exhaustive => {
+                // A batch has up to a block more than its share.
+                let in_batch = trials / BATCHES as u64 + BLOCK_LANES as u64;
+                (words.len() * places) as u64 * in_batch > u32::MAX.into()
+            }
+            _ => false,
+        };
+        if plan.injections.iter().any(is_too_large) {
+            let problem = Diagnostic::new("a range of a memory has over 2^36 cases");
+            return Err(Error::Limit(
+                problem.with_help("sample the cases, or take a shorter window"),
+            ));
+        }
+        let allowed = allowed_work(plan, program, cycles);
+        let limits = Self::within_memory(plan, program, allowed, true)?.expect("it may give up");
+        // The upsets of a bit of a memory are few ranges, however many trials those have.
+        let is_flip_flop = |injection: &&Injection| matches!(injection, Injection::Upset(_));
+        let flip_flops = plan.injections.iter().filter(is_flip_flop).count();
+        let batch_sites = match flip_flops <= limits.batch_sites {
+            true => limits.batch_sites.max(limits.segment_bytes / (2 * size_of::<Tally>())),
+            false => limits.batch_sites,
+        };
+        Ok(Self { gives_up: !may_thin(plan), batch_sites, ..limits })
+    }
+
+    pub fn thinned(self) -> Self {
+        Self {
+            work: THINNED_WORK * self.allowed,
+            gives_up: true,
+            batch_sites: usize::MAX / 2,
+            ..self
+        }
+    }
+
     /// `None` leaves the campaign to the tile engine, which needs less memory.
     pub fn new(
         plan: &Plan,
@@ -63,20 +113,29 @@ impl Limits {
     ) -> Result<Option<Self>, Error> {
         let options = plan.options;
         let sites = plan.injections.len();
-        let window = &plan.schedule.window;
         let passes = 1.0 + sites as f64 / SITES_PER_PASS;
         let tile_work = match options.method {
             Method::Replay => f64::INFINITY,
             _ => tile_steps * passes * (ROW_BLOCKS * program.value_count()) as f64,
         };
-        let per_cycle = WHOLE_STEPS_PER_CYCLE * whole_step_work(program) as f64;
-        let usual_work = BASE_WORK + per_cycle * (cycles - window.start) as f64;
-        let allowed = options.effort.map_or(f64::INFINITY, |effort| effort * usual_work);
+        let allowed = allowed_work(plan, program, cycles);
         // Tiles give nothing up, so they may take over only if they fit even where errors fill the design.
         let most_tile_work =
             tile_steps * sites as f64 * (ROW_WORK as usize * program.value_count()) as f64;
         let gives_up = allowed < tile_work.max(most_tile_work);
+        // Either half of the work may be needed in full, so each is allowed what tiles take.
+        let work = if gives_up { allowed } else { 2.0 * tile_work };
+        Self::within_memory(plan, program, work, gives_up)
+    }
 
+    fn within_memory(
+        plan: &Plan,
+        program: &Program,
+        work: f64,
+        gives_up: bool,
+    ) -> Result<Option<Self>, Error> {
+        let options = plan.options;
+        let window = &plan.schedule.window;
         // The tail's errors are there twice, since the checkpoint keeps a copy.
         let limit = usize::try_from(options.memory_limit).unwrap_or(usize::MAX);
         let tail_bytes = limit / 8;
@@ -96,8 +155,8 @@ impl Limits {
         let window_stretches = (window.end - window.start).div_ceil(STRETCH_CYCLES as u64);
         let trials_per_stretch = trials.div_ceil(window_stretches) as usize;
         Ok((segments > 0).then(|| Self {
-            // Either half of the work may be needed in full, so each is allowed what tiles take.
-            work: if gives_up { allowed } else { 2.0 * tile_work },
+            allowed: work,
+            work,
             gives_up,
             segment_bytes,
             tail_bytes,
@@ -109,11 +168,17 @@ impl Limits {
     }
 }
 
+fn allowed_work(plan: &Plan, program: &Program, cycles: u64) -> f64 {
+    let per_cycle = WHOLE_STEPS_PER_CYCLE * whole_step_work(program) as f64;
+    let usual_work = BASE_WORK + per_cycle * (cycles - plan.schedule.window.start) as f64;
+    plan.options.effort.map_or(f64::INFINITY, |effort| effort * usual_work)
+}
+
 /// The memory of a pass that has no errors.
 fn fixed_bytes(plan: &Plan, program: &Program) -> usize {
     let per_value = 2 * size_of::<Row>() + 3 * size_of::<Block>();
     let per_flip_flop = size_of::<Forecast>() + 4 * size_of::<Row>();
     program.value_count() * per_value
         + program.next.len() * per_flip_flop
-        + plan.injections.len() * size_of::<Tally>()
+        + (plan.injections.len() * size_of::<Tally>()).min(MOST_SEGMENT_BYTES / 2)
 }

@@ -12,15 +12,23 @@ mod inject;
 mod ledger;
 mod limits;
 mod order;
+mod overlays;
 mod pack;
 mod packs;
 mod pass;
+mod resting;
 mod runs;
 mod segments;
 mod singles;
 mod sleepers;
+mod stored;
 mod stretch;
+mod sums;
 mod survivor;
+mod thinning;
+pub mod wrong;
+
+use std::ops::Range;
 
 use base::{Cancelled, Diagnostic};
 use netlist::Circuit;
@@ -31,6 +39,7 @@ use limits::Limits;
 use order::TrialOrder;
 use stretch::STRETCH_CYCLES;
 pub use survivor::Tail;
+pub use thinning::Round;
 
 use crate::campaign::plan::{Injection, Plan};
 use crate::campaign::schedule::Source;
@@ -41,7 +50,8 @@ use crate::{Error, Method, Options, Recording};
 /// Why the engine did not finish.
 #[derive(Clone, Debug)]
 pub enum Stop {
-    /// The tile engine would need less work or memory, or is the only one for these faults.
+    /// The tile engine would need less work or memory, or is the only one for these faults. With
+    /// memories, it means that the campaign should be thinned.
     UseTiles,
     Failed(Error),
 }
@@ -75,6 +85,8 @@ pub struct Engine<'a> {
     watches_to_end: bool,
     /// Whether an alarm can come after a wrong output, or numbers are measured in it.
     needs_lane_if_wrong: bool,
+    /// If the campaign is thinned.
+    round: Option<Round>,
 }
 
 impl<'a> Engine<'a> {
@@ -94,7 +106,53 @@ impl<'a> Engine<'a> {
         let Some(limits) = Limits::new(plan, &program, recording.cycles(), tile_steps)? else {
             return Ok(None);
         };
+        Ok(Some(Self::new(plan, recording, program, limits, lead)))
+    }
 
+    /// The engine for a circuit with memories, which has no other.
+    pub fn with_memories(circuit: &Circuit, plan: &'a Plan<'a>) -> Result<Self, Error> {
+        let Source::Replay(recording) = &plan.schedule.source else {
+            unreachable!("the plan has refused random inputs")
+        };
+        let program = Program::new(circuit, &plan.observation.probes);
+        let limits = Limits::with_memories(plan, &program, recording.cycles())?;
+        Ok(Self::new(plan, recording, program, limits, 0))
+    }
+
+    /// From now on, runs only the trials of this round.
+    pub fn thin(&mut self, round: Round) -> Result<(), Error> {
+        let is_in_cells = |injection: &&Injection| matches!(injection, Injection::Stored(error) if wrong::split(&self.program, error).0.is_empty());
+        if !limits::may_thin(self.plan) {
+            return Err(Checkpoint::damaged().into());
+        } else if self.plan.injections.iter().filter(is_in_cells).count() > thinning::MOST_BIT_SITES
+        {
+            return Err(Error::NeedsRanges);
+        }
+        self.limits = self.limits.thinned();
+        self.round = Some(round);
+        Ok(())
+    }
+
+    pub fn round_after(&self, round: Round) -> Option<Round> {
+        round.next(self.limits.allowed, self.plan.schedule.looks[0].end)
+    }
+
+    /// The share of the work that some sites may take. With memories, sites differ too much for that.
+    fn share_of_work(&self, sites: Range<usize>) -> f64 {
+        if self.program.memories.is_empty() {
+            sites.len() as f64 / self.plan.injections.len() as f64
+        } else {
+            1.0
+        }
+    }
+
+    fn new(
+        plan: &'a Plan<'a>,
+        recording: &'a Recording,
+        program: Program,
+        limits: Limits,
+        lead: u64,
+    ) -> Self {
         let first_reader = |&flip_flop: &u32| {
             program.readers(program.state().start + flip_flop as usize).first().copied()
         };
@@ -104,7 +162,8 @@ impl<'a> Engine<'a> {
         for (position, &flip_flop) in neighbours.iter().enumerate() {
             positions[flip_flop as usize] = position as u32;
         }
-        Ok(Some(Self {
+        Self {
+            round: None,
             plan,
             recording,
             limits,
@@ -116,7 +175,7 @@ impl<'a> Engine<'a> {
             lead,
             watches_to_end: plan.schedule.reaches_end(),
             needs_lane_if_wrong: plan.grace() > 0 || !plan.observation.numbers.is_empty(),
-        }))
+        }
     }
 
     /// Runs what is left of the checkpoint's look, for the sites that are open.
@@ -181,6 +240,7 @@ impl<'a> Engine<'a> {
 fn lead(plan: &Plan) -> Option<u64> {
     let cycles = |injection: &Injection| match *injection {
         Injection::Upset(ref values) => Some(u64::from(values.len() != 1)),
+        Injection::Stored(_) | Injection::InMemory { .. } => Some(0),
         Injection::Strike { cycles, .. } => Some(cycles.max(1)),
         Injection::Background { .. } | Injection::Scrubbed { .. } => None,
     };

@@ -51,6 +51,14 @@ impl TrialOrder {
         self.trial(place).0
     }
 
+    /// The lowest number of the trials at some places.
+    pub fn lowest_trial(&self, places: Range<u32>) -> u64 {
+        match self {
+            Self::EveryCycle { .. } => self.trial(places.start).1,
+            Self::Sampled(_) => places.map(|place| self.trial(place).1).min().unwrap_or(u64::MAX),
+        }
+    }
+
     /// How many trials are injected before a cycle.
     pub fn before(&self, cycle: u64) -> u32 {
         match self {
@@ -59,6 +67,18 @@ impl TrialOrder {
             }
             Self::Sampled(pairs) => {
                 pairs.partition_point(|&(own, _)| u64::from(own) < cycle) as u32
+            }
+        }
+    }
+
+    /// The first of some places whose trial is not injected before a cycle, or else their end.
+    #[inline(always)]
+    pub fn before_within(&self, cycle: u64, places: Range<u32>) -> u32 {
+        match self {
+            Self::EveryCycle { .. } => self.before(cycle).clamp(places.start, places.end),
+            Self::Sampled(pairs) => {
+                let own = &pairs[places.start as usize..places.end as usize];
+                places.start + own.partition_point(|&(own, _)| u64::from(own) < cycle) as u32
             }
         }
     }

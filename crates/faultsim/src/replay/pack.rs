@@ -1,9 +1,10 @@
 //! Up to 512 runs that are awake, as the lanes of one block.
 
-use super::Engine;
-use super::budget::{VISIT_WORK, whole_step_work};
+use super::budget::{LANE_WORK, VISIT_WORK, whole_step_work};
 use super::history::{End, Fate, History, NEVER, Run};
-use crate::kernel::{BLOCK_LANES, Block, Errors, Job, Levels, Stepper, Vector, Wide};
+use super::overlays::{Overlays, Ports};
+use super::{Engine, wrong};
+use crate::kernel::{BLOCK_LANES, Block, Errors, Job, Levels, Program, Stepper, Vector, Wide};
 use crate::workload::Role;
 
 /// Until a pack has counted its own: the nodes that a step visits for each wrong flip-flop. Packs
@@ -42,6 +43,7 @@ pub struct Pack {
     first_free: usize,
     alarmed: Block,
     errors: Errors,
+    overlays: Overlays,
     visits_per_bit: f32,
     last: Stepped,
 }
@@ -56,6 +58,8 @@ struct Stepped {
     vanished: Block,
     /// The lanes that are down to one flip-flop, each with that.
     singles: Vec<(u32, u32)>,
+    /// Those that are down to one cell of a memory, each with that and its wrong bits.
+    cells: Vec<(u32, (u32, u32))>,
     /// If the workload has numbers, the outputs that count and differ.
     outputs: Vec<(u32, Block)>,
     work: u64,
@@ -70,6 +74,7 @@ impl Pack {
             first_free: 0,
             alarmed: zero,
             errors: Errors::default(),
+            overlays: Overlays::new(),
             visits_per_bit: USUAL_VISITS_PER_BIT,
             last: Stepped {
                 wrong: zero,
@@ -77,6 +82,7 @@ impl Pack {
                 decided: zero,
                 vanished: zero,
                 singles: Vec::new(),
+                cells: Vec::new(),
                 outputs: Vec::new(),
                 work: 0,
             },
@@ -89,12 +95,12 @@ impl Pack {
 
     pub fn bytes(&self) -> usize {
         let joining = self.errors.joining.capacity() * size_of::<(u32, u32)>();
-        size_of_val(&*self.lanes) + self.errors.carried.bytes() + joining
+        size_of_val(&*self.lanes) + self.errors.carried.bytes() + joining + self.overlays.bytes()
     }
 
     /// Gives a run a lane, unless the pack is full.
     #[inline(always)]
-    pub fn try_add(&mut self, lane: Lane, error: &[u32]) -> bool {
+    pub fn try_add(&mut self, program: &Program, lane: Lane, error: &[u32]) -> bool {
         let free = self.used.find(false, self.first_free);
         self.first_free = free;
         if free == BLOCK_LANES {
@@ -105,16 +111,21 @@ impl Pack {
             self.alarmed.set(free);
         }
         self.lanes[free] = lane;
-        self.errors.joining.extend(error.iter().map(|&flip_flop| (flip_flop, free as u32)));
+        let (flip_flops, rest) = wrong::split(program, error);
+        self.errors.joining.extend(flip_flops.iter().map(|&flip_flop| (flip_flop, free as u32)));
+        for (cell, bits) in wrong::cells(program, rest) {
+            self.overlays.update(free, cell, |_| bits);
+        }
         true
     }
 
-    /// Empties the pack after a step. Each run is added to `runs`, with the range of `flip_flops`
-    /// that is its error, in rising order.
+    /// Empties the pack after a step. Each run is added to `runs`, with the range of `errors` that is
+    /// its [error](wrong).
     pub fn unpack(
         &mut self,
+        program: &Program,
         runs: &mut Vec<(Lane, std::ops::Range<u32>)>,
-        flip_flops: &mut Vec<u32>,
+        errors: &mut Vec<u32>,
     ) {
         let mut wrong: Vec<_> = self.errors.carried.iter().collect();
         wrong.sort_unstable_by_key(|&(flip_flop, _)| flip_flop);
@@ -126,19 +137,22 @@ impl Pack {
                 bits.push((flip_flop, lane as u32));
             });
         }
-        let mut end = flip_flops.len() as u32;
+        let mut cells = Vec::new();
         for lane in self.used.lanes() {
-            let start = end;
-            end += places[lane];
+            let start = errors.len() as u32;
+            errors.resize(errors.len() + places[lane] as usize, 0);
             places[lane] = start;
-            runs.push((
-                Lane { is_alarmed: self.alarmed.get(lane), ..self.lanes[lane] },
-                start..end,
-            ));
+            if self.overlays.occupied.get(lane) {
+                self.overlays.take(lane, &mut cells);
+                errors.extend(
+                    cells.iter().flat_map(|&(cell, bits)| wrong::of_cell(program, cell, bits)),
+                );
+            }
+            let own = Lane { is_alarmed: self.alarmed.get(lane), ..self.lanes[lane] };
+            runs.push((own, start..errors.len() as u32));
         }
-        flip_flops.resize(end as usize, 0);
         for (flip_flop, lane) in bits.drain(..) {
-            flip_flops[places[lane as usize] as usize] = flip_flop;
+            errors[places[lane as usize] as usize] = flip_flop;
             places[lane as usize] += 1;
         }
 
@@ -150,13 +164,27 @@ impl Pack {
         self.visits_per_bit = USUAL_VISITS_PER_BIT;
     }
 
+    /// Empties the overlays of the lanes that have ended, and frees those that are down to one cell.
+    fn release_overlays(&mut self, has_flip_flops: Block) {
+        let mut cells = Vec::new();
+        for lane in (self.overlays.occupied & !(self.used & has_flip_flops)).lanes() {
+            if !self.used.get(lane) {
+                self.overlays.take(lane, &mut cells);
+            } else if self.overlays.is_one_cell(lane) {
+                self.overlays.take(lane, &mut cells);
+                self.last.cells.push((lane as u32, cells[0]));
+                self.used.clear(lane);
+            }
+        }
+    }
+
     /// Takes the runs through a cycle. Packs can do that in parallel.
-    pub fn step(&mut self, engine: &Engine, good: Levels, stepper: &mut Stepper) {
-        engine.plan.options.instructions.run(Step { pack: self, engine, good, stepper });
+    pub fn step(&mut self, engine: &Engine, cycle: u64, good: Levels, stepper: &mut Stepper) {
+        engine.plan.options.instructions.run(Step { pack: self, engine, cycle, good, stepper });
     }
 
     /// Notes what the step at an offset has shown, and frees the lanes that have ended. Runs that
-    /// are down to one flip-flop go to `singles`. Returns the work of the step.
+    /// are down to one flip-flop go to `singles`, and to one cell to `cells`. Returns the work of the step.
     pub fn conclude(
         &mut self,
         engine: &Engine,
@@ -164,6 +192,7 @@ impl Pack {
         good: Levels,
         history: &mut History,
         singles: &mut Vec<(u32, Run)>,
+        cells: &mut Vec<((u32, u32), Run)>,
     ) -> u64 {
         let last = &mut self.last;
         for lane in (last.wrong | last.alarm).lanes() {
@@ -187,6 +216,8 @@ impl Pack {
         for (lane, flip_flop) in last.singles.drain(..) {
             singles.push((flip_flop, self.lanes[lane as usize].run));
         }
+        cells
+            .extend(last.cells.drain(..).map(|(lane, cell)| (cell, self.lanes[lane as usize].run)));
         last.work
     }
 }
@@ -216,6 +247,7 @@ fn keep_numbers(
 struct Step<'s> {
     pack: &'s mut Pack,
     engine: &'s Engine<'s>,
+    cycle: u64,
     good: Levels<'s>,
     stepper: &'s mut Stepper,
 }
@@ -235,26 +267,31 @@ impl Step<'_> {
     /// Takes the way that should be less work.
     #[inline(always)]
     fn evaluate<V: Vector>(&mut self) {
-        let Self { pack, engine, good, stepper } = self;
+        let Self { pack, engine, cycle, good, stepper } = self;
+        let overlays = &mut pack.overlays;
+        let mut ports = Ports { engine, overlays, good: *good, cycle: *cycle, visits: 0 };
         let program = &engine.program;
         let logic = &engine.side_by_side;
         let wrong_bits = pack.errors.carried.len() + pack.errors.joining.len();
         let wrong_bits = wrong_bits.min(program.next.len()) as f32;
         let whole_work = whole_step_work(program);
         if (wrong_bits * pack.visits_per_bit) as u64 * VISIT_WORK < whole_work {
-            let visits = logic.step_differences::<V>(program, *good, &pack.errors, stepper);
-            pack.visits_per_bit = visits as f32 / wrong_bits;
+            let visits =
+                logic.step_differences::<V>(program, *good, &pack.errors, &mut ports, stepper);
+            pack.visits_per_bit = visits as f32 / wrong_bits.max(1.0);
             pack.last.work = (visits as u64 + wrong_bits as u64) * VISIT_WORK;
         } else {
-            logic.step_whole::<V>(program, *good, &pack.errors, stepper);
+            logic.step_whole::<V>(program, *good, &pack.errors, &mut ports, stepper);
             pack.last.work = whole_work;
         }
+        ports.write(&stepper.outputs);
+        pack.last.work += ports.visits * LANE_WORK;
         pack.errors.joining.clear();
     }
 
     #[inline(always)]
     fn observe(&mut self) {
-        let Self { pack, engine, good, stepper } = self;
+        let Self { pack, engine, good, stepper, .. } = self;
         let observation = &engine.plan.observation;
         let mut wrong = Block::ZERO;
         let mut alarm = Block::ZERO;
@@ -279,7 +316,7 @@ impl Step<'_> {
         pack.last.decided = wrong & (pack.alarmed | Block::splat(engine.plan.grace() == 0));
     }
 
-    /// Keeps the runs that still have several wrong flip-flops.
+    /// Keeps the runs whose errors are still more than one flip-flop or one cell.
     #[inline(always)]
     fn clock<V: Vector>(&mut self) {
         let Self { pack, stepper, .. } = self;
@@ -291,12 +328,16 @@ impl Step<'_> {
             some = some | lanes;
         }
         let undecided = pack.used & !pack.last.decided;
-        pack.last.vanished = undecided & !some.0;
-        pack.used = undecided & several.0;
+        let in_memory = pack.overlays.occupied;
+        pack.last.vanished = undecided & !some.0 & !in_memory;
+        pack.used = undecided & (several.0 | in_memory);
+        if in_memory.any() {
+            pack.release_overlays(some.0);
+        }
         pack.alarmed &= pack.used;
         pack.first_free = 0;
 
-        let single = Wide::<V>::load(&(undecided & some.0 & !several.0));
+        let single = Wide::<V>::load(&(undecided & some.0 & !several.0 & !in_memory));
         let kept = Wide::<V>::load(&pack.used);
         let mut carried = pack.errors.carried.refill(stepper.next.len());
         for (flip_flop, lanes) in stepper.next.iter() {

@@ -37,7 +37,7 @@ impl<'a> Workspace<'a> {
 
 impl<'a> Pass<'a> {
     pub fn new(batch: &'a Batch<'a>, budget: Budget, survivors: Vec<Survivor>) -> Self {
-        let ledger = Ledger::new(batch.engine, batch.order, batch.sites.clone());
+        let ledger = Ledger::new(batch);
         Self { batch, budget, ledger, survivors }
     }
 

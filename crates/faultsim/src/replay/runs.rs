@@ -1,8 +1,8 @@
 //! All runs of one stretch, on their way through its cycles.
 //!
-//! A run is in one of three places. An error of one flip-flop is among the [`Singles`], and a
+//! A run is in one of four places. An error of one flip-flop is among the [`Singles`], and a
 //! larger one at rest among the [`Sleepers`]: both cost nothing until their forecast says that they
-//! change. Any other has a lane in a [`Pack`], and is simulated in every cycle.
+//! change. One cell of a memory is [`Resting`] until it is accessed. Any other has a lane in a [`Pack`], and is simulated in every cycle.
 
 use std::collections::hash_map::Entry;
 use std::ops::Range;
@@ -16,11 +16,12 @@ use super::forecast::Forecaster;
 use super::history::{End, History, Run};
 use super::pack::{Lane, Pack};
 use super::packs::Packs;
+use super::resting::{Resting, WrongCell};
 use super::singles::{Rest, Singles};
 use super::sleepers::{Sleeper, Sleepers, hash};
 use super::stretch::{STRETCH_CYCLES, Stretch};
 use super::survivor::Survivor;
-use super::{Engine, Stop};
+use super::{Engine, Stop, wrong};
 use crate::campaign::locked;
 use crate::kernel::Stepper;
 
@@ -29,6 +30,9 @@ const LOOK_CYCLES: usize = 32;
 /// An error goes to sleep once it was the same at so many further looks. A forecast costs as much
 /// as some hundred cycles in a lane, so it does not pay for a short rest.
 const LOOKS_BEFORE_SLEEP: u16 = 2;
+/// With memories, errors grow so large that a look can take longer than many cycles. So the next waits
+/// until the packs have done so many times its work.
+const WORK_BETWEEN_LOOKS: u64 = 4;
 /// With fewer packs, sharing one cycle among threads costs more than it gains.
 const PACKS_TO_SHARE: usize = 16;
 
@@ -39,7 +43,8 @@ pub struct Runs<'a> {
     pub forecaster: Forecaster<'a>,
     pub singles: Singles<'a>,
     sleepers: Sleepers,
-    packs: Packs,
+    resting: Resting<'a>,
+    packs: Packs<'a>,
     /// One for each thread that has helped.
     steppers: Mutex<Vec<Stepper>>,
     /// Errors that come from outside, at each offset.
@@ -51,6 +56,10 @@ pub struct Runs<'a> {
     by_hash: FxHashMap<u64, u32>,
     /// A list of single errors, kept for its memory.
     list: Vec<(u32, Run)>,
+    /// The same, of cells.
+    cells: Vec<(WrongCell, Run)>,
+    /// The offset of the last look, and its work.
+    last_look: (usize, u64),
     /// Since the last look: the work in packs.
     awake_work: u64,
     /// In this stretch: the work of the sleepers' forecasts.
@@ -66,7 +75,10 @@ impl<'a> Runs<'a> {
             forecaster: Forecaster::new(engine),
             singles: Singles::new(engine),
             sleepers: Sleepers::new(),
-            packs: Packs::new(engine.program.next.len()),
+            resting: Resting::new(&engine.recording.traffic),
+            packs: Packs::new(&engine.program),
+            cells: Vec::new(),
+            last_look: (0, 0),
             steppers: Mutex::default(),
             entering: vec![Vec::new(); STRETCH_CYCLES],
             entering_bits: Vec::new(),
@@ -86,6 +98,7 @@ impl<'a> Runs<'a> {
         self.sleepers.start_stretch();
         self.entering_bits.clear();
         self.sleep_work = 0;
+        self.last_look.0 = 0;
         Ok(self.stretch.load(stretch)?)
     }
 
@@ -96,6 +109,8 @@ impl<'a> Runs<'a> {
         let lane = Lane { is_alarmed: survivor.is_alarmed, ..Lane::new(run) };
         if let &[flip_flop] = error {
             self.rest(flip_flop, run, 0);
+        } else if let Some(cell) = self.only_cell(error) {
+            self.resting.keep(cell, run, 0, &self.stretch, &mut self.history);
         } else if !survivor.is_asleep {
             self.packs.add(lane, error);
         } else if !self.sleepers.try_join(lane, error, hash(error), &mut self.history) {
@@ -109,12 +124,22 @@ impl<'a> Runs<'a> {
         let run = self.history.begin(until);
         if let &[flip_flop] = error {
             self.rest(flip_flop, run, offset);
+        } else if let Some(cell) = self.only_cell(error) {
+            self.resting.keep(cell, run, offset, &self.stretch, &mut self.history);
         } else {
             let start = self.entering_bits.len() as u32;
             self.entering_bits.extend_from_slice(error);
             self.entering[offset].push((run, start..self.entering_bits.len() as u32));
         }
         run.id
+    }
+
+    #[inline(always)]
+    fn only_cell(&self, error: &[u32]) -> Option<WrongCell> {
+        match wrong::split(&self.engine.program, error) {
+            ([], rest @ [_, _]) => wrong::cells(&self.engine.program, rest).next(),
+            _ => None,
+        }
     }
 
     /// Takes all runs to the end of the stretch, and gives each its fate in `history`. Returns the
@@ -128,7 +153,11 @@ impl<'a> Runs<'a> {
             let next = offset + 1;
             if next % LOOK_CYCLES == 0 && next < length {
                 self.engine.plan.options.progress.check()?;
-                self.repack(next, budget)?;
+                let is_due = self.awake_work >= WORK_BETWEEN_LOOKS * self.last_look.1;
+                if is_due || self.engine.program.memories.is_empty() || next + LOOK_CYCLES >= length
+                {
+                    self.repack(next, budget)?;
+                }
             }
         }
         let survivors = self.collect_survivors();
@@ -161,6 +190,12 @@ impl<'a> Runs<'a> {
         }
         self.list = leaving;
 
+        self.resting.take(offset, &mut self.cells, &mut self.history);
+        self.awake_work += self.cells.len() as u64 * RUN_WORK;
+        for &((cell, bits), run) in &self.cells {
+            self.packs.add(Lane::new(run), &wrong::of_cell(&self.engine.program, cell, bits));
+        }
+
         while let Some(Sleeper { lane, error }) = self.sleepers.wake(offset) {
             self.packs.add(Lane { unchanged_looks: 0, ..lane }, &error);
         }
@@ -185,7 +220,7 @@ impl<'a> Runs<'a> {
         let step_some = |packs: &mut [&mut Pack]| {
             let spare = locked(steppers).pop();
             let mut stepper = spare.unwrap_or_else(|| engine.side_by_side.stepper(&engine.program));
-            packs.iter_mut().for_each(|pack| pack.step(engine, good, &mut stepper));
+            packs.iter_mut().for_each(|pack| pack.step(engine, cycle, good, &mut stepper));
             locked(steppers).push(stepper);
         };
         if packs.len() >= PACKS_TO_SHARE && rayon::current_num_threads() > 1 {
@@ -196,9 +231,14 @@ impl<'a> Runs<'a> {
 
         let mut singles = std::mem::take(&mut self.list);
         singles.clear();
+        self.cells.clear();
         for pack in packs {
             let now = (offset as u16, cycle);
-            self.awake_work += pack.conclude(engine, now, good, &mut self.history, &mut singles);
+            self.awake_work +=
+                pack.conclude(engine, now, good, &mut self.history, &mut singles, &mut self.cells);
+        }
+        for &(cell, run) in &self.cells {
+            self.resting.keep(cell, run, offset + 1, &self.stretch, &mut self.history);
         }
         for &(flip_flop, run) in &singles {
             self.rest(flip_flop, run, offset + 1);
@@ -251,12 +291,14 @@ impl<'a> Runs<'a> {
         let mut unpacked = std::mem::take(&mut self.unpacked);
         let bits = std::mem::take(&mut self.unpacked_bits);
 
-        let work = std::mem::take(&mut self.awake_work) + bits.len() as u64 * RUN_WORK / 4;
+        let own_work = bits.len() as u64 * RUN_WORK / 4;
+        let (last_offset, _) = std::mem::replace(&mut self.last_look, (offset, own_work));
+        let work = std::mem::take(&mut self.awake_work) + own_work;
         let bytes = pack_bytes + size_of_val(&bits[..]) + self.sleepers.bytes;
-        let share = budget.spend(work, LOOK_CYCLES as u64, bytes)?;
+        let share = budget.spend(work, (offset - last_offset) as u64, bytes)?;
         if share < 1.0 {
             self.give_up_oldest(&mut unpacked, share, offset);
-            self.packs = Packs::new(self.engine.program.next.len());
+            self.packs = Packs::new(&self.engine.program);
         }
 
         for (lane, range) in &unpacked {
@@ -286,13 +328,14 @@ impl<'a> Runs<'a> {
 
     fn schedule_sleepers(&mut self, offset: usize) {
         let before = self.forecaster.rows_evaluated;
-        self.sleepers.schedule(offset, &self.stretch, &mut self.forecaster);
+        self.sleepers.schedule(self.engine, offset, &self.stretch, &mut self.forecaster);
         self.sleep_work += (self.forecaster.rows_evaluated - before) * ROW_WORK;
     }
 
     fn collect_survivors(&mut self) -> Vec<Survivor> {
         self.unpack_distinct(self.stretch.length);
         self.singles.take(STRETCH_CYCLES, &mut self.list, &mut self.history);
+        self.resting.take(STRETCH_CYCLES, &mut self.cells, &mut self.history);
         let mut survivors = Vec::new();
         let mut survive = |lane: Lane, flip_flops: Vec<u32>, is_asleep: bool| {
             self.history.end(lane.run, End::Survives(survivors.len() as u32));
@@ -300,6 +343,9 @@ impl<'a> Runs<'a> {
         };
         for &(flip_flop, run) in &self.list {
             survive(Lane::new(run), vec![flip_flop], false);
+        }
+        for &((cell, bits), run) in &self.cells {
+            survive(Lane::new(run), wrong::of_cell(&self.engine.program, cell, bits).into(), false);
         }
         while let Some(Sleeper { lane, error }) = self.sleepers.wake(STRETCH_CYCLES) {
             survive(lane, error, true);

@@ -128,6 +128,9 @@ impl<'a> Segments<'_, 'a> {
                 position.credit = tail.budget.credit;
                 position.survivors = tail.survivors;
                 position.survivors.append(&mut segment.survivors);
+                if let Some(round) = &mut state.checkpoint.thinning {
+                    round.work += segment.budget.spent + tail.budget.spent;
+                }
                 segment.ledger.add_to(state.checkpoint);
                 tail.ledger.add_to(state.checkpoint);
                 (state.save)(state.checkpoint);

@@ -1,4 +1,4 @@
-//! Errors of several flip-flops that are at rest.
+//! Errors of several flip-flops or cells that are at rest.
 
 use std::hash::BuildHasher;
 
@@ -8,6 +8,7 @@ use super::forecast::{FORECASTS_AT_ONCE, Forecaster};
 use super::history::History;
 use super::pack::Lane;
 use super::stretch::{STRETCH_CYCLES, Stretch};
+use super::{Engine, wrong};
 
 /// Errors with the same hash are still compared bit by bit, so a collision only misses a merge.
 pub fn hash(error: &[u32]) -> u64 {
@@ -73,18 +74,31 @@ impl Sleepers {
     }
 
     /// Finds for each new sleeper the first offset, from this one on, at which it does anything.
-    pub fn schedule(&mut self, offset: usize, stretch: &Stretch, forecaster: &mut Forecaster) {
+    pub fn schedule(
+        &mut self,
+        engine: &Engine,
+        offset: usize,
+        stretch: &Stretch,
+        forecaster: &mut Forecaster,
+    ) {
         let new = self.all.iter().enumerate().skip(self.first_new);
         let mut new: Vec<_> = new.filter_map(|(index, s)| Some((index, s.as_ref()?))).collect();
         // Errors in the same flip-flops share their visits to nodes.
         new.sort_by_key(|(_, sleeper)| sleeper.error[0]);
         for batch in new.chunks(FORECASTS_AT_ONCE) {
-            let errors: Vec<_> = batch.iter().map(|(_, sleeper)| &sleeper.error[..]).collect();
-            let forecasts = forecaster.forecast(stretch, &errors, offset);
-            for (&(index, sleeper), forecast) in batch.iter().zip(forecasts) {
+            let parts =
+                batch.iter().map(|(_, sleeper)| wrong::split(&engine.program, &sleeper.error));
+            let (flip_flops, rests): (Vec<_>, Vec<_>) = parts.unzip();
+            let forecasts = forecaster.forecast(stretch, &flip_flops, offset);
+            for ((&(index, sleeper), forecast), rest) in batch.iter().zip(forecasts).zip(rests) {
                 let mut wakes = forecast.stays.find(false, offset);
                 if !sleeper.lane.is_alarmed {
                     wakes = wakes.min(forecast.alarm.find(true, offset));
+                }
+                for (cell, _) in wrong::cells(&engine.program, rest) {
+                    let next =
+                        engine.recording.traffic.next_access(cell, stretch.start + offset as u64);
+                    wakes = next.map_or(wakes, |cycle| wakes.min((cycle - stretch.start) as usize));
                 }
                 self.waking[wakes].push(index as u32);
             }

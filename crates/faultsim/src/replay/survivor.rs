@@ -39,7 +39,7 @@ pub enum Seen {
 /// An error at the start of a stretch, and the trials that have led to it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Survivor {
-    /// In rising order.
+    /// Its [error](super::wrong).
     pub flip_flops: Vec<u32>,
     /// As in [`Run`](super::history::Run).
     pub until: u32,

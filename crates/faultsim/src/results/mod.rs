@@ -11,8 +11,8 @@ use probmodel::{Confidence, Estimate};
 use serde::{Deserialize, Serialize};
 
 pub use outcome::{Measure, Outcome};
-use tally::{BATCHES, Doubt};
-pub(crate) use tally::{Latency, Magnitude, Tally, is_default};
+use tally::Doubt;
+pub(crate) use tally::{BATCH_LANES, BATCHES, Latency, Magnitude, Tally, batch_of, is_default};
 pub use total::Total;
 
 /// The counts of a campaign, for each site in the order given.
@@ -44,6 +44,12 @@ pub(crate) struct Basis {
     /// On average, if latencies were counted in steps.
     #[serde(default, skip_serializing_if = "is_default")]
     pub steps_per_cycle: Option<f64>,
+    /// Whether some sites are ranges of memories, in each place of which every case was tried.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub has_ranges: bool,
+    /// If the campaign was thinned: the number of trials from which each site has drawn its own.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub drawn_from: Option<u64>,
 }
 
 /// Why a horizon that was [lengthened](crate::Options::lengthen) is no longer.
@@ -113,6 +119,12 @@ impl Results {
         self.basis.lengthened
     }
 
+    /// Whether each site has only a few trials of its own, since all would have passed the
+    /// [`effort`](crate::Options::effort). That happens only with [memories](netlist::Circuit::memories).
+    pub fn is_thinned(&self) -> bool {
+        self.basis.drawn_from.is_some()
+    }
+
     /// Whether every case was tried once.
     pub fn is_exhaustive(&self) -> bool {
         self.basis.is_exhaustive
@@ -135,6 +147,8 @@ impl Results {
             resolution: 0.0,
             basis: self.basis.clone(),
         };
+        // Where sites have trials of their own, what is rare in one says nothing of another.
+        let mut coarsest: f64 = 0.0;
         for (site, weight) in weights {
             let tally = &self.tallies[site];
             let trials = tally.trials.max(1) as f64;
@@ -145,7 +159,11 @@ impl Results {
                 total.doubt.add(&tally.doubt(measure), weight * BATCHES as f64 / trials);
             }
             total.most += weight;
-            total.resolution += weight / trials;
+            total.resolution += weight / self.basis.drawn_from.map_or(trials, |all| all as f64);
+            coarsest = coarsest.max(weight / trials);
+        }
+        if self.is_thinned() {
+            total.resolution += coarsest;
         }
         total
     }
@@ -186,7 +204,9 @@ impl Results {
         }
         let has_all_sites = sums.keys().copied().eq(0..sums.len());
         let tallies: Vec<Tally> = sums.into_values().collect();
-        let has_all_trials = tallies.iter().all(|tally| tally.trials == tallies[0].trials);
+        // Where every case is tried, a range of a memory has each trial once for each of its bits.
+        let fewest = tallies.iter().map(|tally| tally.trials).min().unwrap_or(0);
+        let has_all_trials = tallies.iter().all(|tally| tally.trials == fewest || basis.has_ranges);
         (has_all_sites && has_all_trials).then(|| Self::new(tallies, basis))
     }
 

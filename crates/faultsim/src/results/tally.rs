@@ -10,7 +10,7 @@ use crate::kernel::{BLOCK_LANES, Row};
 /// Each 32 lanes of a block belong to one batch. So batches are independent and alike, and each
 /// spans the whole window.
 pub const BATCHES: usize = BLOCK_LANES / BATCH_LANES;
-const BATCH_LANES: usize = 32;
+pub const BATCH_LANES: usize = 32;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
@@ -100,8 +100,14 @@ impl Tally {
         }
     }
 
+    /// Adds so many trials of each batch. Failures also need [`note_failure`](Self::note_failure).
+    pub fn add_counts(&mut self, outcome: Outcome, counts: [u32; BATCHES]) {
+        let Some(sums) = self.counts_mut(outcome) else { return };
+        sums.iter_mut().zip(counts).for_each(|(sum, count)| *sum += count);
+    }
+
     #[inline(always)]
-    fn note_failure(&mut self, trial: u64) {
+    pub fn note_failure(&mut self, trial: u64) {
         self.first_failure = Some(self.first_failure.map_or(trial, |known| known.min(trial)));
     }
 
@@ -225,7 +231,7 @@ fn count_lanes(counts: &mut [u32; BATCHES], lanes: &Row) {
 }
 
 #[inline(always)]
-fn batch_of(trial: u64) -> usize {
+pub fn batch_of(trial: u64) -> usize {
     trial as usize / BATCH_LANES % BATCHES
 }
 

@@ -309,7 +309,9 @@ fn find_inputs(
         _ if !matters[input.net.index()] => Ok((None, Some(false))),
         _ => Err(binding.missing("input", &input.name)),
     };
-    circuit.inputs().iter().map(find).collect()
+    let own = circuit.inputs().len() - crate::recording::memory_inputs(circuit);
+    let (own, from_memories) = circuit.inputs().split_at(own);
+    own.iter().map(find).chain(from_memories.iter().map(|_| Ok((None, Some(false))))).collect()
 }
 
 /// Marks the nets that an output or a flip-flop depends on.

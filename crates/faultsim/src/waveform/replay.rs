@@ -170,7 +170,7 @@ impl<'a> CheckedReplay<'a> {
         for (output, (&recorded, role)) in recorded.iter().zip(&self.observation.roles).enumerate()
         {
             let counts = match role {
-                Role::Ignored => false,
+                Role::Ignored | Role::Memory => false,
                 Role::Alarm => true,
                 Role::Watched(when) => when
                     .iter()

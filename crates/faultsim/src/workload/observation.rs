@@ -1,5 +1,7 @@
 //! A workload's rules for outputs, resolved against a circuit.
 
+use std::ops::Range;
+
 use base::{Diagnostic, Pattern, words};
 use netlist::{Circuit, Net, Signal};
 
@@ -17,6 +19,8 @@ pub enum Role {
     /// It is wrong, while each of these [`probes`](Observation::probes), given by index, has its
     /// level in the fault-free run.
     Watched(Vec<(usize, bool)>),
+    /// It is a port of a [memory](Circuit::memories), so the error goes on in that.
+    Memory,
 }
 
 impl Role {
@@ -24,7 +28,7 @@ impl Role {
     #[inline(always)]
     pub fn counts(&self, level_of: impl Fn(usize) -> bool) -> bool {
         match self {
-            Self::Ignored => false,
+            Self::Ignored | Self::Memory => false,
             Self::Alarm => true,
             Self::Watched(when) => when.iter().all(|&(probe, level)| level_of(probe) == level),
         }
@@ -33,7 +37,7 @@ impl Role {
     /// The same, for a row of lanes.
     #[inline(always)]
     pub(crate) fn counting_lanes(&self, probes: &[Operand], good: &[Row]) -> Row {
-        let mut lanes = Row::splat(*self != Self::Ignored);
+        let mut lanes = Row::splat(!matches!(self, Self::Ignored | Self::Memory));
         if let Self::Watched(when) = self {
             for &(probe, level) in when {
                 lanes &= probes[probe].read(good) ^ Row::splat(!level);
@@ -77,6 +81,7 @@ impl Observation {
     /// A pattern matches no output, a valid signal is not in the circuit, or a bus is no number.
     pub fn new(circuit: &Circuit, workload: &Workload) -> Result<Self, Diagnostic> {
         let mut roles = vec![Role::Watched(Vec::new()); circuit.outputs().len()];
+        memory_outputs(circuit).for_each(|output| roles[output] = Role::Memory);
         let mut probes = Vec::new();
         for qualifier in &workload.valid {
             let probe = find_signal(circuit, &qualifier.signal)?;
@@ -110,6 +115,15 @@ impl Observation {
     }
 }
 
+/// The outputs that are ports of memories, which lie side by side.
+fn memory_outputs(circuit: &Circuit) -> Range<usize> {
+    let ports = circuit.memories().iter().flat_map(|cut| {
+        let reads = cut.reads.iter().map(|read| read.address.clone());
+        reads.chain(cut.writes.iter().map(|write| write.enable..write.data.end))
+    });
+    ports.reduce(|first, last| first.start..last.end).unwrap_or_default()
+}
+
 fn matching(circuit: &Circuit, pattern: &Pattern) -> Result<Vec<usize>, Diagnostic> {
     let outputs = circuit.outputs();
     // What is said of a pad holds of its enable too.
@@ -117,9 +131,11 @@ fn matching(circuit: &Circuit, pattern: &Pattern) -> Result<Vec<usize>, Diagnost
         let pad = output.name.strip_suffix("$enable").filter(|_| output.is_implied);
         pattern.matches(&output.name) || pad.is_some_and(|pad| pattern.matches(pad))
     };
-    let found: Vec<_> = (0..outputs.len()).filter(|&i| matches(&outputs[i])).collect();
+    let inner = memory_outputs(circuit);
+    let seen = || (0..outputs.len()).filter(|output| !inner.contains(output));
+    let found: Vec<_> = seen().filter(|&output| matches(&outputs[output])).collect();
     if found.is_empty() {
-        let names = words::some_names(outputs.iter().map(|output| &output.name));
+        let names = words::some_names(seen().map(|output| &outputs[output].name));
         let problem = Diagnostic::new(format!("no output matches `{pattern}`"));
         return Err(problem.with_help(format!("the outputs are {names}")));
     }

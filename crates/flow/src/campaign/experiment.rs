@@ -2,7 +2,7 @@
 
 use base::words;
 use faultsim::{Options, Site, Waveform, WaveformOptions, Workload};
-use netlist::{Circuit, Steps};
+use netlist::{Approximation, Circuit, Fidelity, Memories, Steps};
 use report::format;
 use seqcheck::strategy::Sampling;
 use serde::Serialize;
@@ -67,17 +67,22 @@ struct Reset {
 
 impl Experiment {
     /// Reads a design and its campaign. The circuit gets finer steps if the waveform needs them.
+    /// The memories that the design is to keep are expanded all the same, unless a recording is replayed.
     pub fn with_design(
         design: &Design,
         campaign: &Campaign,
         usual: UsualHorizon,
         context: &Context,
     ) -> Result<(Circuit, Self), Error> {
-        let mut circuit = design.circuit(context)?;
+        let mut circuit = design.silent_circuit(context)?;
+        if !circuit.memories().is_empty() && !can_keep_memories(&circuit, campaign)? {
+            circuit = design.keeping(Memories::Expanded).silent_circuit(context)?;
+        }
         let may_step = design.clocking.steps != Steps::Never && !design.clocking.single_clock;
         // A pipe cannot be read again.
         let may_retry = may_step && campaign.vcd.as_ref().is_none_or(|path| path.is_file());
         loop {
+            crate::design::warn_of_circuit(&circuit, context);
             if let Some(experiment) =
                 Self::unless_missed(campaign, usual, &circuit, may_retry, context)?
             {
@@ -133,7 +138,7 @@ impl Experiment {
         } + &clock_sentence(circuit, &workload);
 
         let is_replay = workload.recording.is_some();
-        let has_state = circuit.flip_flop_count() > 0;
+        let has_state = circuit.flip_flop_count() > 0 || !circuit.memories().is_empty();
         let is_usually_auto = match usual {
             UsualHorizon::Fixed => false,
             UsualHorizon::EndOfRecording => is_replay && has_state,
@@ -226,6 +231,18 @@ impl Experiment {
         }
         Ok(Digest::of(circuit, workload, &Value::from(decisive).to_string(), sites)?)
     }
+}
+
+/// Only a replay follows errors through kept memories. Where that would be approximate, flip-flops are
+/// better if they fit.
+pub fn can_keep_memories(circuit: &Circuit, campaign: &Campaign) -> Result<bool, Error> {
+    let campaign = campaign.with_file(circuit)?;
+    let recording = campaign.workload.as_ref().and_then(|workload| workload.recording.as_ref());
+    let is_replay = campaign.vcd.is_some() || recording.is_some_and(|own| own.fits(circuit));
+    let is_approximate = matches!(circuit.fidelity(),
+        Fidelity::Approximate(reasons) if reasons.contains(&Approximation::MemoryTiming));
+    let all_fit = circuit.memories().iter().all(|cut| cut.memory.can_be_expanded());
+    Ok(is_replay && !(is_approximate && all_fit))
 }
 
 /// The clock whose cycles are counted, in a circuit that has steps.

@@ -8,7 +8,9 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, mpsc};
 
 use base::Diagnostic;
-use netlist::{CellClass, Circuit, CircuitOptions, Fidelity, Netlist, ReadOptions, Steps};
+use netlist::{
+    CellClass, Circuit, CircuitOptions, Fidelity, Memories, Netlist, ReadOptions, Steps,
+};
 use serde::{Serialize, Serializer};
 use serde_json::json;
 
@@ -29,6 +31,8 @@ pub struct Design {
     pub reading: ReadOptions,
     /// Which ports are clocks. By default, [steps](Steps) are used where the design needs them.
     pub clocking: CircuitOptions,
+    /// Makes flip-flops of all memories, also where an analysis could keep them as memories.
+    pub expands_memories: bool,
     /// Stands in for the files.
     in_memory: Option<Arc<Netlist>>,
 }
@@ -54,12 +58,26 @@ impl Design {
     /// # Errors
     /// As [`netlist`](Self::netlist), and where analyses cannot model the design.
     pub fn circuit(&self, context: &Context) -> Result<Circuit, Error> {
-        let circuit = Circuit::with_options(self.read(context)?, &self.clocking)?;
-        context.warn_of_all(circuit.warnings());
-        if let fidelity @ Fidelity::Approximate(_) = circuit.fidelity() {
-            context.doubt(&fidelity);
-        }
+        let circuit = self.silent_circuit(context)?;
+        warn_of_circuit(&circuit, context);
         Ok(circuit)
+    }
+
+    /// The same without its warnings, for a caller that may read it again in another way.
+    pub(crate) fn silent_circuit(&self, context: &Context) -> Result<Circuit, Diagnostic> {
+        Circuit::with_options(self.read(context)?, &self.clocking)
+    }
+
+    /// The same design, read so that these memories stay memories, unless it is to be expanded.
+    #[must_use]
+    pub fn keeping(&self, memories: Memories) -> Self {
+        let mut design = self.clone();
+        let is_possible =
+            self.reading.map_to.is_none() && self.reading.reader != netlist::Reader::FirstRelease;
+        if is_possible && !self.expands_memories {
+            design.reading.memories = memories;
+        }
+        design
     }
 
     /// Whether it is read with libraries or mapped, so that Verilog should keep its cells as instances.
@@ -127,12 +145,26 @@ impl Design {
     }
 }
 
+pub(crate) fn warn_of_circuit(circuit: &Circuit, context: &Context) {
+    context.warn_of_all(circuit.warnings());
+    if let fidelity @ Fidelity::Approximate(_) = circuit.fidelity() {
+        context.doubt(&fidelity);
+    }
+}
+
 impl Default for Design {
     fn default() -> Self {
         let mut clocking = CircuitOptions::default();
         clocking.steps = Steps::WhereNeeded;
         let reading = ReadOptions::default();
-        Self { files: Vec::new(), file_lists: Vec::new(), reading, clocking, in_memory: None }
+        Self {
+            files: Vec::new(),
+            file_lists: Vec::new(),
+            reading,
+            clocking,
+            expands_memories: false,
+            in_memory: None,
+        }
     }
 }
 
@@ -168,6 +200,9 @@ impl Serialize for Design {
         });
         if !self.clocking.more_clocks.is_empty() {
             settings["more_clocks"] = json!(self.clocking.more_clocks);
+        }
+        if self.expands_memories {
+            settings["expand_memories"] = true.into();
         }
         if let Some(family) = self.reading.map_to {
             settings["map"] = json!(format!("{family:?}").to_lowercase());

@@ -1,7 +1,7 @@
 use std::fmt;
 
 use faultsim::Site;
-use netlist::Circuit;
+use netlist::{CellId, Circuit, Netlist};
 use serde::{Deserialize, Serialize};
 
 /// Where a site was written: for a register, its `always` block, process or instance.
@@ -16,7 +16,11 @@ pub struct SourceLine {
 
 impl SourceLine {
     pub(crate) fn of(circuit: &Circuit, site: &Site) -> Option<Self> {
-        let (file, line) = circuit.netlist().cell_source(faultsim::cell_of(circuit, site)?)?;
+        Self::of_cell(circuit.netlist(), faultsim::cell_of(circuit, site)?)
+    }
+
+    pub(crate) fn of_cell(netlist: &Netlist, cell: CellId) -> Option<Self> {
+        let (file, line) = netlist.cell_source(cell)?;
         Some(Self { file: file.to_owned(), line })
     }
 }

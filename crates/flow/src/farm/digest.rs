@@ -185,6 +185,12 @@ impl Hasher {
             Fault::Upset(ref flip_flops) => {
                 flip_flops.iter().for_each(|&index| _ = self.word(index as u128));
             }
+            Fault::InMemory { memory, ref words, bits } => {
+                self.text("in memory");
+                [memory, words.start, words.end, bits]
+                    .iter()
+                    .for_each(|&part| _ = self.word(part as u128));
+            }
             Fault::Invert { place, cycles } => {
                 let (kind, print) = of_place(place);
                 self.text("invert").text(kind).word(print).word(cycles.into());

@@ -9,6 +9,7 @@ use std::path::PathBuf;
 
 use base::{Diagnostic, files};
 use faultsim::{DualPoint, Options, Outcome, Site, Trial};
+use netlist::{Circuit, Memories};
 use probmodel::Probability;
 use serde_json::json;
 
@@ -116,18 +117,39 @@ pub fn inject_on(
 ) -> Result<Injection, Error> {
     let context = &context.for_one_call();
     let job = &request.job;
+    let is_on_luts = request.fault == FaultModel::LutBit;
+    let is_transient =
+        !request.fault.is_permanent() && !is_on_luts && request.fault != FaultModel::Background;
+    let usual = if is_transient { UsualHorizon::EndOfRecording } else { UsualHorizon::Fixed };
+    let mut design = job.design_to_read()?;
+    design.clocking.whole_luts = is_on_luts;
+    let upset_bits = models::upset_bits(request);
+    if upset_bits.is_some() && request.trace.is_none() {
+        design = design.keeping(Memories::Rams);
+    }
+    let (circuit, experiment) = Experiment::with_design(&design, &job.campaign, usual, context)?;
+    let run = |in_memories| {
+        let sites = models::sites(request, &circuit, in_memories, context)?;
+        inject_at(sites, cluster, request, &circuit, experiment.clone(), context)
+    };
+    match upset_bits {
+        Some(bits) => job.with_memory_sites(&circuit, bits, context, run),
+        None => run(Vec::new()),
+    }
+}
+
+fn inject_at(
+    mut sites: Vec<Site>,
+    cluster: Option<&dyn Cluster>,
+    request: &InjectRequest,
+    circuit: &Circuit,
+    mut experiment: Experiment,
+    context: &Context,
+) -> Result<Injection, Error> {
+    let job = &request.job;
     let farm = Farm { shard: job.shard, cluster };
     let is_permanent = request.fault.is_permanent();
     let scrubbing = (request.fault == FaultModel::LutBit).then_some(request.scrubbing);
-    let is_transient =
-        !is_permanent && scrubbing.is_none() && request.fault != FaultModel::Background;
-    let usual = if is_transient { UsualHorizon::EndOfRecording } else { UsualHorizon::Fixed };
-    let mut design = job.design_to_read()?;
-    design.clocking.whole_luts = scrubbing.is_some();
-    let (circuit, mut experiment) =
-        Experiment::with_design(&design, &job.campaign, usual, context)?;
-    let circuit = &circuit;
-    let mut sites = models::sites(request, circuit, context)?;
     if let Some(trace) = &request.trace {
         if farm.is_split() {
             return Err(Error::input("--trace excludes --shard and --slurm"));

@@ -56,10 +56,21 @@ impl FaultModel {
     }
 }
 
-/// The selected sites of the request's model, of which there is at least one.
+/// How many stored bits each fault of the request inverts, if its faults are upsets.
+pub(super) fn upset_bits(request: &InjectRequest) -> Option<usize> {
+    match request.fault {
+        FaultModel::Seu => Some(1),
+        FaultModel::Mbu => Some(request.bits.unwrap_or(DEFAULT_BITS).max(1).into()),
+        _ => None,
+    }
+}
+
+/// The selected sites of the request's model, of which there is at least one. Upsets also have those
+/// `in_memories`.
 pub(super) fn sites(
     request: &InjectRequest,
     circuit: &Circuit,
+    in_memories: Vec<Site>,
     context: &Context,
 ) -> Result<Vec<Site>, Diagnostic> {
     check_parameters(request)?;
@@ -79,9 +90,13 @@ pub(super) fn sites(
     };
     let select = |sites| request.job.selection.apply(circuit, sites, context.seed);
     let sites = match request.fault {
-        FaultModel::Seu => select(Site::flip_flops(circuit))?,
+        FaultModel::Seu => select([Site::flip_flops(circuit), in_memories].concat())?,
         FaultModel::Mbu => {
-            select(adjacent_bits(circuit, request.bits.unwrap_or(DEFAULT_BITS).into(), context))?
+            let width = request.bits.unwrap_or(DEFAULT_BITS).into();
+            match in_memories.is_empty() {
+                true => select(adjacent_bits(circuit, width, context))?,
+                false => select([Site::adjacent_bits(circuit, width), in_memories].concat())?,
+            }
         }
         FaultModel::Set => select(inverted(1))?,
         FaultModel::Toggle => select(inverted(request.duration.unwrap_or(DEFAULT_DURATION)))?,

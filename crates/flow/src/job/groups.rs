@@ -33,9 +33,26 @@ impl GroupBy {
         self,
         sites: impl IntoIterator<Item = &'a SiteInfo>,
     ) -> Vec<(&'a str, Vec<usize>)> {
+        self.gather(sites, |site| site.places.is_some())
+    }
+
+    /// The same as people read it: a memory is one register, and not one for each word.
+    pub(crate) fn rows<'a>(
+        self,
+        sites: impl IntoIterator<Item = &'a SiteInfo>,
+    ) -> Vec<(&'a str, Vec<usize>)> {
+        self.gather(sites, |site| !site.memory.is_empty())
+    }
+
+    fn gather<'a>(
+        self,
+        sites: impl IntoIterator<Item = &'a SiteInfo>,
+        goes_by_memory: fn(&SiteInfo) -> bool,
+    ) -> Vec<(&'a str, Vec<usize>)> {
         let (mut groups, mut positions) = (Vec::<(_, Vec<_>)>::new(), HashMap::new());
         for (index, site) in sites.into_iter().enumerate() {
             let name = match self {
+                Self::Register if goes_by_memory(site) => &site.memory,
                 Self::Register => faultsim::register_of(&site.name),
                 Self::Module if site.module.is_empty() => "(top)",
                 Self::Module => &site.module,

@@ -3,6 +3,7 @@
 mod checkpoint;
 mod coverage;
 mod groups;
+pub(crate) mod memories;
 mod over_time;
 mod selection;
 mod simulation;
@@ -18,6 +19,7 @@ use serde_json::json;
 pub use coverage::CoverageRange;
 pub(crate) use coverage::{Risk, SiteRisk};
 pub use groups::GroupBy;
+pub use memories::MemoryInfo;
 pub use over_time::RiskOverTime;
 pub use selection::Selection;
 pub use simulation::{NumberError, Simulation};
@@ -45,6 +47,11 @@ pub struct Job {
     pub engine: Engine,
     /// Patterns of sites, each with their raw rate in failures per 10⁹ hours. A later one wins.
     pub raw_fit: Vec<(String, f64)>,
+    /// The raw rate of a bit of a memory. It wins over a rule of `raw_fit` for all sites.
+    pub ram_fit: Option<f64>,
+    /// Gives each RAM and ROM a site for each of up to so many ranges of addresses, under a recording. By
+    /// default, each bit of a RAM of up to 2²⁰ bits is a site.
+    pub memory_ranges: Option<usize>,
     /// Also sums the sites in groups.
     pub group_by: Option<GroupBy>,
     /// Keeps progress in this file. After any interruption, the same request goes on from it.
@@ -69,6 +76,19 @@ impl Job {
             design.reading.reader = netlist::Reader::FirstRelease;
         }
         Ok(design)
+    }
+
+    /// Gives `run` the sites for upsets of so many `bits` in the kept memories.
+    pub(crate) fn with_memory_sites<T>(
+        &self,
+        circuit: &Circuit,
+        bits: usize,
+        context: &Context,
+        run: impl Fn(Vec<Site>) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        // A checkpoint is of one list of sites.
+        let may_retry = self.checkpoint.is_none();
+        memories::with_memory_sites(circuit, bits, self.memory_ranges, may_retry, context, run)
     }
 }
 
@@ -106,12 +126,15 @@ impl Prepared<'_> {
         settings.insert("campaign".into(), self.experiment.settings.clone().into());
         settings.insert("selection".into(), self.job.selection.settings());
         settings.insert("raw_fit".into(), json!(self.job.raw_fit));
+        settings.extend(self.job.ram_fit.map(|fit| ("ram_fit".to_owned(), fit.into())));
+        settings
+            .extend(self.job.memory_ranges.map(|count| ("memory_ranges".to_owned(), count.into())));
         settings
     }
 
     /// The raw rate of each site of all shards, if any were given.
     pub fn raw_rates(&self) -> Result<Option<Vec<f64>>, Diagnostic> {
-        selection::raw_rates(&self.job.raw_fit, &self.sites)
+        selection::raw_rates(self.circuit, &self.job.raw_fit, self.job.ram_fit, &self.sites)
     }
 
     /// Simulates this process's share of the work, whose sites `finish` is then given. `method` says

@@ -33,12 +33,13 @@ impl Survey {
             window.start + length.saturating_mul(period as u64).div_ceil(periods as u64)
         };
         let mut registers = Vec::new();
-        for (name, sites) in GroupBy::Register.groups(&self.sites) {
+        for (name, sites) in GroupBy::Register.rows(&self.sites) {
             let failures = |period: usize| -> u64 {
                 sites.iter().map(|&site| self.results.site(site).failures_over_time()[period]).sum()
             };
+            let size: f64 = sites.iter().map(|&site| self.sites[site].size()).sum();
             let rate = |period: usize| {
-                let trials = (start(period + 1) - start(period)) as f64 * sites.len() as f64;
+                let trials = (start(period + 1) - start(period)) as f64 * size;
                 failures(period) as f64 / trials
             };
             let total: u64 = (0..periods).map(failures).sum();

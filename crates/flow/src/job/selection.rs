@@ -9,6 +9,7 @@ use netlist::Circuit;
 use probmodel::Stream;
 use serde_json::{Value, json};
 
+use super::memories::Owners;
 use crate::output::path_text;
 
 /// Keeps the sample apart from the trials, which have the same seed.
@@ -117,14 +118,29 @@ fn union(
     Ok(chosen)
 }
 
-/// The other names of the sites that are flip-flops.
+/// The sites of memories, each with the name of its memory.
+fn in_memories(circuit: &Circuit, sites: &[Site]) -> Vec<(String, usize)> {
+    let owners = Owners::new(circuit);
+    sites
+        .iter()
+        .zip(0..)
+        .filter_map(|(site, place)| Some((owners.of(site)?.to_owned(), place)))
+        .collect()
+}
+
+/// The other names of the sites that are stored bits.
 fn aliases(circuit: &Circuit, sites: &[Site]) -> Vec<(String, usize)> {
     let places: HashMap<&str, usize> =
         sites.iter().map(|site| site.name.as_str()).zip(0..).collect();
     let netlist = circuit.netlist();
     let placed =
         |(alias, index)| Some((alias, *places.get(netlist.flip_flop_name(index).as_str())?));
-    netlist.flip_flop_aliases().into_iter().filter_map(placed).collect()
+    netlist
+        .flip_flop_aliases()
+        .into_iter()
+        .filter_map(placed)
+        .chain(in_memories(circuit, sites))
+        .collect()
 }
 
 /// The names of sites, ready for many patterns.
@@ -212,23 +228,37 @@ fn listed(names: &Names, path: &Path) -> Result<Vec<bool>, Diagnostic> {
     union(names.sites.len(), source.text().lines().map(str::trim).zip(1..).map(of_line))
 }
 
-/// Each site's raw rate, if there are any `rules`. A later rule wins.
+/// The raw rate of each site's bits, if there are any `rules`. A later rule wins.
 pub(super) fn raw_rates(
+    circuit: &Circuit,
     rules: &[(String, f64)],
+    ram_fit: Option<f64>,
     sites: &[Site],
 ) -> Result<Option<Vec<f64>>, Diagnostic> {
-    if let Some((_, fit)) = rules.iter().find(|(_, fit)| !(0.0..=MOST_FIT).contains(fit)) {
+    let mut given = rules.iter().map(|&(_, fit)| fit).chain(ram_fit);
+    if let Some(fit) = given.find(|fit| !(0.0..=MOST_FIT).contains(fit)) {
         return Err(Diagnostic::new(format!(
             "the raw rate {fit:e} is negative, or past any real one"
         )));
     }
-    if rules.is_empty() || sites.is_empty() {
+    if rules.is_empty() && ram_fit.is_none() || sites.is_empty() {
         return Ok(None);
     }
     let mut rates = vec![None; sites.len()];
-    let names = Names::new(sites, &[]);
+    let in_memories = in_memories(circuit, sites);
+    if ram_fit.is_some() && in_memories.is_empty() {
+        return Err(Diagnostic::new("--ram-fit has no effect, since no site is in a memory"));
+    }
+    let names = Names::new(sites, &in_memories);
+    let give_ram_its_own = |rates: &mut [Option<f64>]| {
+        in_memories.iter().for_each(|&(_, site)| rates[site] = ram_fit.or(rates[site]));
+    };
+    give_ram_its_own(&mut rates);
     for (pattern, fit) in rules {
         names.matching(pattern)?.into_iter().for_each(|site| rates[site] = Some(*fit));
+        if pattern == "*" {
+            give_ram_its_own(&mut rates);
+        }
     }
     if let Some(missing) = rates.iter().position(Option::is_none) {
         let problem =

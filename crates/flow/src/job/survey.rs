@@ -10,6 +10,7 @@ use report::format;
 use seqcheck::strategy::Sampling;
 use serde::{Deserialize, Serialize};
 
+use super::memories::{MemoryInfo, Owners, places_in};
 use crate::campaign::Experiment;
 use crate::output::Settings;
 use crate::{SourceLine, farm};
@@ -24,7 +25,13 @@ pub struct SiteInfo {
     pub domain: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<SourceLine>,
-    /// The raw rate, if the user gave one.
+    /// The memory that it is in, if any.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub memory: String,
+    /// If it is a range of that, the number of upsets that it stands for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub places: Option<u64>,
+    /// The raw rate, if the user gave one. That of a range is the sum over its places.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fit: Option<f64>,
 }
@@ -34,22 +41,33 @@ impl SiteInfo {
         let domains = circuit.timing().map(|_| circuit.domains());
         let domain = |site: &Site| match (&domains, &site.fault) {
             (None, _) => String::new(),
-            (Some(domains), Fault::Upset(bits)) => domains.names[domains.of_bit[bits[0]]].clone(),
+            (Some(domains), Fault::Upset(bits)) if bits[0] < circuit.stored_bits() => {
+                domains.names[domains.of_bit[bits[0]]].clone()
+            }
+            (Some(_), Fault::Upset(_) | Fault::InMemory { .. }) => "(memories)".to_owned(),
             (Some(_), _) => "(logic)".to_owned(),
         };
+        let owners = Owners::new(circuit);
         let info = |(index, site): (usize, &Site)| Self {
             name: site.name.clone(),
             module: faultsim::module_of(circuit, site),
             domain: domain(site),
             source: SourceLine::of(circuit, site),
-            fit: rates.map(|rates| rates[index]),
+            memory: owners.of(site).unwrap_or_default().to_owned(),
+            places: places_in(circuit, site),
+            fit: rates.map(|rates| rates[index] * places_in(circuit, site).unwrap_or(1) as f64),
         };
         sites.iter().enumerate().map(info).collect()
     }
 
-    /// What its failure rate counts for in a sum: its raw rate, or else 1.
+    /// What its failure rate counts for in a sum: its raw rate, or else its size.
     pub fn weight(&self) -> f64 {
-        self.fit.unwrap_or(1.0)
+        self.fit.unwrap_or(self.size())
+    }
+
+    /// The number of upsets that it stands for.
+    pub fn size(&self) -> f64 {
+        self.places.unwrap_or(1) as f64
     }
 }
 
@@ -70,6 +88,8 @@ pub struct Survey {
     /// The level of the intervals, if only a cut horizon makes the results approximate.
     #[serde(default)]
     pub open_ended: Option<Confidence>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub memories: Vec<MemoryInfo>,
     pub sites: Vec<SiteInfo>,
     pub results: Results,
 }
@@ -100,6 +120,7 @@ impl Survey {
             is_partial,
             warm_up: sampling.warm_up,
             open_ended: is_only_cut.then_some(options.confidence),
+            memories: MemoryInfo::all(circuit.design()),
             sites,
             results: if sampling.shortfall().is_some() { results.approximate() } else { results },
         }
@@ -119,8 +140,29 @@ impl Survey {
         Some(Self { sites, results, ..parts.into_iter().next()? })
     }
 
-    /// Says how many trials were given up, if any were.
-    pub fn shortfall(&self) -> Option<Diagnostic> {
+    /// Says where the trials fall short of what was asked for.
+    pub fn shortfall(&self) -> impl Iterator<Item = Diagnostic> {
+        self.thinning().into_iter().chain(self.giving_up())
+    }
+
+    fn thinning(&self) -> Option<Diagnostic> {
+        let trials = self
+            .results
+            .sites()
+            .map(|site| site.trials())
+            .min()
+            .filter(|_| self.results.is_thinned())?;
+        let problem = format!(
+            "errors last so long that each flip-flop has only {trials} trials within the limit on \
+             work; its interval is wide, and those of registers and memories are narrower"
+        );
+        Some(
+            Diagnostic::new(problem)
+                .with_help("--group-by register shows those, and --effort allows more"),
+        )
+    }
+
+    fn giving_up(&self) -> Option<Diagnostic> {
         let given_up: u64 = self.results.sites().map(|site| site.given_up()).sum();
         if given_up == 0 || self.results.places().is_some() {
             return None;
@@ -164,10 +206,12 @@ impl Survey {
         self.results.total(measure, sites.iter().map(|&site| (site, self.sites[site].weight())))
     }
 
-    /// The plain mean over some sites.
+    /// The mean over the upsets of some sites.
     pub fn mean(&self, measure: Measure, sites: &[usize]) -> Estimate {
-        let sum = self.results.total(measure, sites.iter().map(|&site| (site, 1.0))).estimate();
-        crate::output::without_rounding(sum.map(|sum| sum / sites.len().max(1) as f64))
+        let sizes = || sites.iter().map(|&site| (site, self.sites[site].size()));
+        let whole: f64 = sizes().map(|(_, size)| size).sum();
+        let sum = self.results.total(measure, sizes()).estimate();
+        crate::output::without_rounding(sum.map(|sum| sum / whole.max(1.0)))
     }
 }
 

@@ -3,14 +3,17 @@
 //! [`find_rates`] runs the engines, for `harden` too. What they find is kept as [`Rates`], which is
 //! also what shards store. A [`Ranking`] is made from that, and its page from the ranking.
 
+mod memories;
 mod page;
 mod rates;
 mod result;
 
 use faultsim::{Fault, Site};
+use netlist::Memories;
 use seqcheck::strategy::choose_engines;
 use serde_json::json;
 
+pub use memories::{AddressRange, MemoryRate};
 pub use rates::StateCount;
 pub(crate) use rates::{ExactRates, Rates, SampledRates};
 pub use result::{
@@ -22,7 +25,7 @@ use crate::campaign::{Experiment, UsualHorizon};
 use crate::farm::{Cluster, Digest, Farm, Finished};
 use crate::job::{Prepared, SiteInfo, SiteRisk, Split};
 use crate::output::settings;
-use crate::{Context, Design, Engine, Error, Event, Horizon, Job, Window};
+use crate::{Context, Design, Engine, Error, Event, Horizon, Job, MemoryInfo, Window};
 
 /// What to [`rank`].
 #[derive(Clone, Debug)]
@@ -73,12 +76,20 @@ pub fn rank_on(
     let context = &context.for_one_call();
     let job = &request.job;
     let usual = UsualHorizon::EndOfRecording;
-    let (circuit, experiment) =
-        &Experiment::with_design(&job.design_to_read()?, &job.campaign, usual, context)?;
-    let sites = job.selection.apply(circuit, Site::flip_flops(circuit), context.seed)?;
-    let farm = Farm { shard: job.shard, cluster };
-    let prepared = Prepared { job, circuit, experiment, sites, farm, keeps_partial: true, context };
-    Ok(Ranking::new(find_rates(request, &prepared)?, context))
+    let mut design = job.design_to_read()?;
+    if job.engine != Engine::Exact {
+        design = design.keeping(Memories::Rams);
+    }
+    let (circuit, experiment) = &Experiment::with_design(&design, &job.campaign, usual, context)?;
+    let rates = job.with_memory_sites(circuit, 1, context, |in_memories| {
+        let sites = Site::flip_flops(circuit).into_iter().chain(in_memories).collect();
+        let sites = job.selection.apply(circuit, sites, context.seed)?;
+        let farm = Farm { shard: job.shard, cluster };
+        let prepared =
+            Prepared { job, circuit, experiment, sites, farm, keeps_partial: true, context };
+        find_rates(request, &prepared)
+    })?;
+    Ok(Ranking::new(rates, context))
 }
 
 /// The rates of a job's flip-flops: exact where [`choose_engines`] says so, and sampled elsewhere.
@@ -139,6 +150,7 @@ fn solve(request: &RankRequest, prepared: &Prepared) -> Result<Solved, Error> {
     }
     if engine == Engine::Simulate
         || needs_trials
+        || !prepared.circuit.memories().is_empty()
         || (engine == Engine::Auto && prepared.sites.is_empty())
     {
         return Ok(Solved::default());
@@ -206,6 +218,7 @@ fn all_exact(
             assumed_initial_values: circuit.assumed_initial_values(),
             group_by: job.group_by,
             reachable_states,
+            memories: MemoryInfo::all(circuit.design()),
             rows: sites.into_iter().zip(rates.into_iter().flatten()).collect(),
         })
     })?;

@@ -5,8 +5,8 @@ use probmodel::Kind;
 use report::{Axis, Cell, Chart, Histogram, Page, Table, format};
 use serde_json::Value;
 
-use super::{Group, Ranking, Rates, SampledTotals, StateCount};
-use crate::job::Survey;
+use super::{Group, MemoryRate, Ranking, Rates, SampledTotals, StateCount};
+use crate::job::{SiteInfo, Survey};
 use crate::output::{percent_cell, risk_map};
 use crate::{Form, GroupBy, NumberError};
 
@@ -22,12 +22,19 @@ impl Ranking {
             Rates::Exact(exact) => (&exact.design, self.exact_verdict()),
             Rates::Sampled(sampled) => (&sampled.survey.design, self.sampled_verdict()),
         };
+        let verdict = verdict + &MemoryRate::verdict(&self.memories).unwrap_or_default();
         let mut page = Page::new(format!("Flip-flops of {design}"), verdict);
         crate::output::lead_with_doubts(&mut page, &self.doubts);
         page.table(match self.group_by.zip(self.groups.as_ref()) {
-            Some((by, groups)) => self.group_table(by, groups),
+            Some((by, groups)) if form == Form::Csv => self.group_table(by, groups),
+            Some((by, _)) => {
+                self.group_table(by, &Group::all(&self.rates, &by.rows(self.rates.sites())))
+            }
             None => self.flip_flop_table(form),
         });
+        if form != Form::Csv {
+            MemoryRate::add_to(&self.memories, &mut page, form);
+        }
         if form != Form::Csv && !self.flip_flops.is_empty() {
             page.fact("mean FFR", self.mean_ffr);
             match self.sampled.as_ref().zip(self.rates.survey()) {
@@ -47,16 +54,20 @@ impl Ranking {
     }
 
     fn sampled_verdict(&self) -> String {
-        if self.flip_flops.is_empty() {
+        if self.flip_flops.is_empty() && self.rates.len() > 0 {
+            return "Only memories were upset.".to_owned();
+        } else if self.flip_flops.is_empty() {
             return "There is no flip-flop to rank; `upset inject` puts faults on gates."
                 .to_owned();
         }
         let mean = format::percent(self.mean_ffr.value());
         let open = self.rates.open_range(self.mean_ffr);
+        let has_ranges = self.flip_flops.len() < self.rates.len();
+        let upsets = if has_ranges { "upsets in flip-flops" } else { "upsets" };
         let fewest = self.coverage.iter().find(|row| row.flip_flops > 0);
         match fewest.and_then(|row| Some((row.flip_flops, row.coverage?, row.coverage_range?))) {
             Some((worst, share, range)) => format!(
-                "{mean} of upsets make an output wrong{open}, and the worst {worst} of {} flip-flops \
+                "{mean} of {upsets} make an output wrong{open}, and the worst {worst} of {} flip-flops \
                  cause {} of those failures{}.",
                 format::integer(self.flip_flops.len()),
                 format::percent(share.value()),
@@ -93,7 +104,8 @@ impl Ranking {
         if let Some(fit) = self.fit {
             page.fact("FIT", fit);
         }
-        let quiet = survey.results.sites().filter(|site| site.count(Measure::Failure) == 0);
+        let sites = self.flip_flops.iter().map(|row| survey.results.site(row.site));
+        let quiet = sites.filter(|site| site.count(Measure::Failure) == 0);
         let still_wrong = quiet.filter(|site| site.count(Measure::Latent) > 0).count();
         let [never_failed, all, still_wrong] =
             [totals.never_failed, self.flip_flops.len(), still_wrong].map(format::integer);
@@ -149,7 +161,7 @@ impl Ranking {
                 .chain(survey.number_columns())
                 .chain(with_sources.then(|| "source".to_owned())),
         );
-        for row in &self.flip_flops {
+        for row in self.listed(form) {
             let Some(sampled) = &row.sampled else { continue };
             let mut cells = vec![Cell::from(&row.name), row.ffr.into()];
             cells.extend(has_fit.then(|| row.fit.into()));
@@ -163,6 +175,12 @@ impl Ranking {
             table.row(cells);
         }
         table
+    }
+
+    /// People get one row for a memory, in a table of its own.
+    fn listed(&self, form: Form) -> impl Iterator<Item = &crate::RankedFlipFlop> {
+        let is_listed = move |site| form == Form::Csv || self.rates.site(site).memory.is_empty();
+        self.flip_flops.iter().filter(move |row| is_listed(row.site))
     }
 
     /// Released CSV has no such column.
@@ -179,7 +197,7 @@ impl Ranking {
                 .chain(has_fit.then_some("fit"))
                 .chain(with_sources.then_some("source")),
         );
-        for row in &self.flip_flops {
+        for row in self.listed(form) {
             let vss_size = count_cell(row.solved.as_ref().and_then(|solved| solved.vss_size));
             let cells = [Cell::from(&row.name), row.ffr.into(), vss_size];
             let cells = cells.into_iter().chain(has_fit.then(|| row.fit.into()));
@@ -230,11 +248,11 @@ impl Ranking {
     /// The groups that the main table does not show, where they say something, and the flip-flops.
     fn add_other_tables(&self, page: &mut Page) {
         for by in [GroupBy::Register, GroupBy::Module, GroupBy::Domain] {
-            let is_telling =
-                (2..self.flip_flops.len()).contains(&by.groups(self.rates.sites()).len());
+            let members = by.rows(self.rates.sites());
+            let is_telling = (2..self.flip_flops.len()).contains(&members.len());
             if is_telling && Some(by) != self.group_by {
                 page.heading(format!("By {}", by.name()));
-                page.table(self.group_table(by, &Group::all(&self.rates, by)));
+                page.table(self.group_table(by, &Group::all(&self.rates, &members)));
             }
         }
         if self.group_by.is_some() {
@@ -252,8 +270,14 @@ impl Ranking {
             page.plot(risk.plot());
         }
         let rows = || self.flip_flops.iter();
-        let sites =
-            rows().map(|row| (&*self.rates.site(row.site).module, &*row.name, row.ffr.value()));
+        let sites = rows().map(|row| {
+            let SiteInfo { module, memory, name, .. } = self.rates.site(row.site);
+            (
+                module.as_str(),
+                if memory.is_empty() { name } else { memory }.as_str(),
+                row.ffr.value(),
+            )
+        });
         page.plot(risk_map("Where failures come from", "FFR", sites));
         page.plot(Histogram::new(
             "Failure rates",

@@ -6,7 +6,7 @@ use seqcheck::strategy::ExactPart;
 use serde::{Deserialize, Serialize};
 
 use crate::farm::{self, Farm, Part};
-use crate::job::{CoverageRange, GroupBy, Risk, SiteInfo, SiteRisk, Survey};
+use crate::job::{CoverageRange, GroupBy, MemoryInfo, Risk, SiteInfo, SiteRisk, Survey};
 use crate::output::{Settings, without_rounding};
 
 /// A number of states. Its serde form is a plain number.
@@ -82,6 +82,8 @@ pub struct ExactRates {
     pub assumed_initial_values: usize,
     pub group_by: Option<GroupBy>,
     pub reachable_states: Option<StateCount>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub memories: Vec<MemoryInfo>,
     /// In the design's order.
     pub rows: Vec<(SiteInfo, ExactRate)>,
 }
@@ -168,6 +170,13 @@ impl Rates {
 
     pub fn sites(&self) -> impl Iterator<Item = &SiteInfo> {
         (0..self.len()).map(|site| self.site(site))
+    }
+
+    pub fn memories(&self) -> &[MemoryInfo] {
+        match self {
+            Self::Exact(rates) => &rates.memories,
+            Self::Sampled(rates) => &rates.survey.memories,
+        }
     }
 
     /// Whether the sites have raw rates. Either all do, or none.

@@ -4,6 +4,7 @@ use faultsim::{Measure, Results};
 use probmodel::{Estimate, Kind};
 use serde::Serialize;
 
+use super::MemoryRate;
 use super::rates::{Rates, StateCount};
 use crate::farm::{Finished, ShardKeys};
 use crate::job::Survey;
@@ -36,7 +37,7 @@ pub struct Ranking {
     reachable_states: Option<Option<StateCount>>,
     /// The mean failure rate of the flip-flops.
     pub mean_ffr: Estimate,
-    /// Their summed failure rate in FIT, if they have raw rates.
+    /// Their summed failure rate in FIT with that of all memories, if they have raw rates.
     pub fit: Option<Estimate>,
     /// What protecting the worst 20%, 40%, 60% and 80% would win.
     pub coverage: Vec<Coverage>,
@@ -49,7 +50,9 @@ pub struct Ranking {
     /// When each register matters, if every cycle of a recording was asked for.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub risk_over_time: Option<RiskOverTime>,
-    /// Worst first.
+    /// The design's memories, the one with the most failures first.
+    pub memories: Vec<MemoryRate>,
+    /// Worst first. The bits of a RAM are among them, unless its sites are ranges of addresses.
     pub flip_flops: Vec<RankedFlipFlop>,
     #[serde(flatten)]
     pub(super) shard: Option<ShardKeys>,
@@ -148,7 +151,7 @@ pub struct Coverage {
 pub struct Group {
     /// Its name.
     pub name: String,
-    /// The number of its flip-flops.
+    /// The number of its flip-flops and bits of memory.
     pub flip_flops: usize,
     /// Their mean failure rate.
     pub mean_ffr: Estimate,
@@ -178,8 +181,10 @@ impl Ranking {
                 sampled.exact.reachable_states.map(Some),
             ),
         };
-        context.warn_of_all(rates.survey().and_then(Survey::shortfall));
-        let order = rates.worst_first();
+        context.warn_of_all(rates.survey().into_iter().flat_map(Survey::shortfall));
+        let mut order = rates.worst_first();
+        let fit = rates.fit(&order);
+        order.retain(|&site| rates.site(site).places.is_none());
         let coverage = |percent: usize| {
             let flip_flops = order.len() * percent / 100;
             let coverage = rates.share_of_first(flip_flops, &order);
@@ -196,10 +201,11 @@ impl Ranking {
             assumed_initial_values,
             reachable_states,
             mean_ffr: rates.mean_ffr(&order),
-            fit: rates.fit(&order),
+            fit,
             coverage: PROTECTED_PERCENTS.map(coverage).into(),
             group_by,
-            groups: group_by.map(|by| Group::all(&rates, by)),
+            groups: group_by.map(|by| Group::all(&rates, &by.groups(rates.sites()))),
+            memories: MemoryRate::all(&rates),
             risk_over_time: rates.survey().and_then(Survey::risk_over_time),
             flip_flops: order.iter().map(|&site| RankedFlipFlop::new(&rates, site)).collect(),
             shard,
@@ -224,22 +230,24 @@ impl SampledTotals {
         Self {
             simulation: survey.simulation(),
             latent: survey.mean(Measure::Latent, sites),
-            latency: mean_latency(&survey.results),
-            never_failed: survey
-                .results
-                .sites()
-                .filter(|site| site.count(Measure::Failure) == 0)
+            latency: mean_latency(&survey.results, sites),
+            never_failed: sites
+                .iter()
+                .filter(|&&site| survey.results.site(site).count(Measure::Failure) == 0)
                 .count(),
         }
     }
 }
 
 /// The mean of the sites' latencies, each weighted by its probability of a wrong output.
-fn mean_latency(results: &Results) -> Option<Estimate> {
+fn mean_latency(results: &Results, sites: &[usize]) -> Option<Estimate> {
     let mut cycles = 0.0;
     let mut weights = 0.0;
     let mut is_exact = true;
-    for site in results.sites() {
+    // In the design's order, since a sum's last digit depends on that.
+    let mut sites = sites.to_vec();
+    sites.sort_unstable();
+    for site in sites.into_iter().map(|site| results.site(site)) {
         let Some(latency) = site.latency() else { continue };
         let weight = site.count(Measure::WrongOutput) as f64 / site.trials() as f64;
         cycles += weight * latency.value();
@@ -284,12 +292,11 @@ impl RankedFlipFlop {
 
 impl Group {
     /// Worst first.
-    pub(super) fn all(rates: &Rates, by: GroupBy) -> Vec<Self> {
-        let members = by.groups(rates.sites());
+    pub(super) fn all(rates: &Rates, members: &[(&str, Vec<usize>)]) -> Vec<Self> {
         let shares = rates.shares(members.iter().map(|(_, sites)| &sites[..]));
         let group = |((name, sites), share): (&(&str, Vec<usize>), _)| Self {
             name: (*name).to_owned(),
-            flip_flops: sites.len(),
+            flip_flops: sites.iter().map(|&site| rates.site(site).size() as usize).sum(),
             mean_ffr: rates.mean_ffr(sites),
             share,
             latent: rates.survey().map(|survey| survey.mean(Measure::Latent, sites)),

@@ -18,6 +18,9 @@ pub enum Approximation {
     GlitchingGate,
     /// The level of a clock is stored, or is mixed with data in a way that depends on timing.
     ClockAsData,
+    /// A [kept memory](crate::Memories) is read and written once in a cycle, though a derived clock or
+    /// an asynchronous control could make its ports change within one.
+    MemoryTiming,
 }
 
 impl fmt::Display for Approximation {
@@ -29,6 +32,9 @@ impl fmt::Display for Approximation {
             Self::Latches => "latches count as flip-flops",
             Self::GlitchingGate => "a clock gate's glitches are left out",
             Self::ClockAsData => "a clock that is also data has a fixed level",
+            Self::MemoryTiming => {
+                "a memory does not see what derived clocks and resets do within a cycle"
+            }
         })
     }
 }

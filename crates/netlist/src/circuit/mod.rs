@@ -4,12 +4,14 @@ mod approximation;
 mod clock_tree;
 mod clocking;
 mod domains;
+mod memories;
 mod pads;
 mod phases;
 mod resets;
 mod steps;
 pub(crate) mod tables;
 
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use base::{Diagnostic, words};
@@ -17,6 +19,7 @@ use base::{Diagnostic, words};
 pub use self::approximation::{Approximation, Fidelity};
 use self::clocking::{Clocking, Found};
 pub use self::domains::{Crossing, Domains};
+pub use self::memories::{CutMemory, CutRead, CutWrite};
 use self::phases::{Phases, Sources};
 pub use self::steps::{Edges, StepClock, Timing};
 use crate::ir::names::bit_name;
@@ -74,7 +77,8 @@ pub struct Signal {
     /// has reached its active level.
     pub at_edge: bool,
     /// Whether the design has no wire of this name. `PAD$enable` says that a pad is driven, and
-    /// `NET$conflict` that two tri-state drivers of a net are on.
+    /// `NET$conflict` that two tri-state drivers of a net are on. The ports of
+    /// [memories](Circuit::memories) are implied too.
     pub is_implied: bool,
 }
 
@@ -116,6 +120,7 @@ pub struct Circuit {
     design: Option<Arc<Netlist>>,
     /// In steps: the clocks, and each flip-flop as the design declares it.
     steps: Option<(Timing, Vec<FlipFlop>)>,
+    memories: Vec<CutMemory>,
 }
 
 impl Circuit {
@@ -162,33 +167,55 @@ impl Circuit {
         outputs.splice(..0, own_outputs);
         let black_boxes = black_box_warning(&netlist);
 
+        let mut stand_ins = 0..0;
+        if netlist.kept_memories().next().is_some() {
+            let clocked;
+            (clocked, stand_ins) = memories::with_stand_ins(&netlist)?;
+            design.get_or_insert(Arc::new(std::mem::replace(&mut netlist, clocked)));
+        }
+
         let latches = netlist.latches.len();
         let mut circuit = match clocking::resolve(&mut netlist, &inputs, &outputs, options)? {
             Found::OneClock(clocking) => {
                 let converted_latches = latches - netlist.latches.len();
                 Self {
                     converted_latches,
-                    ..Self::on_one_clock(netlist, inputs, outputs, clocking)?
+                    ..Self::on_one_clock(netlist, inputs, outputs, clocking, stand_ins)?
                 }
             }
             Found::NeedsSteps(guesses) => {
-                Self::in_steps(netlist, inputs, outputs, &guesses, options)?
+                Self::in_steps(netlist, inputs, outputs, &guesses, stand_ins, options)?
             }
         };
         circuit.design = design.or(circuit.design);
+        let has_waves = circuit.timing().is_some_and(|t| t.has_derived_clocks || t.has_late_edges);
+        if !circuit.memories.is_empty()
+            && (has_waves || memories::force_flip_flops(circuit.design()))
+        {
+            circuit.approximations.push(Approximation::MemoryTiming);
+        }
         circuit.warnings.extend(black_boxes);
         Ok(circuit)
     }
 
+    /// `stand_ins` are the flip-flops that stand for the write ports of memories.
     fn on_one_clock(
-        netlist: Netlist,
+        mut netlist: Netlist,
         mut inputs: Vec<Signal>,
         mut outputs: Vec<Signal>,
-        clocking: Clocking,
+        mut clocking: Clocking,
+        stand_ins: Range<usize>,
     ) -> Result<Self, Diagnostic> {
         let edge_of = |net| clocking.roots.iter().find(|root| root.net == net).map(|r| r.edge);
         let clocks = inputs.iter().filter_map(|s| Some((s.clone(), edge_of(s.net)?))).collect();
         inputs.retain(|input| edge_of(input.net).is_none());
+        let mut memories = Vec::new();
+        if netlist.kept_memories().next().is_some() {
+            let ticks =
+                clocking.gates.drain(stand_ins.clone()).map(|gates| gates.to_vec()).collect();
+            let cut = memories::cut(netlist, stand_ins, ticks, &mut inputs, &mut outputs)?;
+            (netlist, memories) = (cut.netlist, cut.memories);
+        }
 
         let mut warnings = netlist.warnings.clone();
         warnings.extend(clocking.warnings);
@@ -218,6 +245,7 @@ impl Circuit {
             approximations,
             design: None,
             steps: None,
+            memories,
         })
     }
 
@@ -226,15 +254,27 @@ impl Circuit {
         inputs: Vec<Signal>,
         mut outputs: Vec<Signal>,
         guessed_clocks: &[Net],
+        stand_ins: Range<usize>,
         options: &CircuitOptions,
     ) -> Result<Self, Diagnostic> {
         let roots = steps::find_roots(&design, &inputs, &outputs, guessed_clocks, options)?;
-        let stepped =
+        let mut stepped =
             steps::build(&design, &roots, options.steps == Steps::Deferred, &mut outputs)?;
         let (approximations, warnings) = stepped.approximation.into_iter().unzip();
-        let gates = vec![Arc::default(); stepped.declared.len()];
+        let mut gates = vec![Arc::default(); stepped.declared.len()];
+        for (index, stores) in stand_ins.clone().zip(stepped.timing.stores.drain(stand_ins.clone()))
+        {
+            gates[index] = [Control::high(stores)].into();
+        }
+        stepped.declared.drain(stand_ins.clone());
+        for clock in &mut stepped.timing.clocks {
+            if let Edges::Both(level) = &mut clock.edges {
+                *level -= stand_ins.len();
+            }
+        }
         let clocking = Clocking { roots: Vec::new(), gates, warnings, approximations };
-        let mut circuit = Self::on_one_clock(stepped.netlist, inputs, outputs, clocking)?;
+        let mut circuit =
+            Self::on_one_clock(stepped.netlist, inputs, outputs, clocking, stand_ins)?;
         circuit.phases.origins = stepped.origins;
         circuit.design = Some(Arc::new(design));
         circuit.steps = Some((stepped.timing, stepped.declared));
@@ -251,6 +291,13 @@ impl Circuit {
     /// cells and flip-flops have the same ids in both.
     pub fn design(&self) -> &Netlist {
         self.design.as_deref().unwrap_or(&self.netlist)
+    }
+
+    /// The memories that the reader has [kept](crate::Memories). The circuit is cut at their ports,
+    /// which are its last inputs and outputs. To an analysis that does not close that gap, as the
+    /// [`Simulator`](crate::Simulator) does not, they are black boxes.
+    pub fn memories(&self) -> &[CutMemory] {
+        &self.memories
     }
 
     /// The clocks, if a cycle of this circuit is a [step](Steps).
@@ -435,8 +482,9 @@ fn boundary(netlist: &Netlist, ports: usize) -> (Vec<Signal>, Vec<Signal>) {
             add(signal, port.direction, netlist.driver(net) == Driver::Port(index as u32));
         }
     }
-    let boxes =
-        netlist.opaque_cells().filter(|(_, cell)| cell.cell_type.class != CellClass::TriState);
+    let boxes = netlist.opaque_cells().filter(|(_, cell)| {
+        !matches!(cell.cell_type.class, CellClass::TriState | CellClass::Memory)
+    });
     for (id, cell) in boxes {
         let instance = netlist.cell_name(id);
         let instance =
@@ -459,7 +507,9 @@ fn boundary(netlist: &Netlist, ports: usize) -> (Vec<Signal>, Vec<Signal>) {
 }
 
 fn black_box_warning(netlist: &Netlist) -> Option<Diagnostic> {
-    let mut names: Vec<_> = netlist.opaque_cells().map(|(_, cell)| &cell.cell_type.name).collect();
+    let boxes =
+        netlist.opaque_cells().filter(|(_, cell)| cell.cell_type.class != CellClass::Memory);
+    let mut names: Vec<_> = boxes.map(|(_, cell)| &cell.cell_type.name).collect();
     names.sort();
     names.dedup();
     (!names.is_empty()).then(|| {

@@ -28,7 +28,8 @@ impl CellModel {
     /// A library cell with this logic. It is opaque if anything inside is.
     pub(crate) fn new(logic: Netlist) -> Self {
         let (name, pins) = (logic.name(), pins_of(&logic));
-        if let Some((_, cell)) = logic.opaque_cells().next() {
+        let is_memory = |cell: &crate::Cell| cell.cell_type.class == CellClass::Memory;
+        if let Some((_, cell)) = logic.opaque_cells().find(|(_, cell)| !is_memory(cell)) {
             let reason = match &cell.cell_type.class {
                 CellClass::Unsupported(reason) => format!("in the model of `{name}`, {reason}"),
                 _ => format!("the model of `{name}` holds a black box"),
@@ -108,7 +109,9 @@ fn copy_logic(
     let needed = has_open_output.then(|| {
         let connected = bits().filter_map(|(inside, outside, _)| outside.and(Some(inside)));
         let stored = logic.flip_flops.iter().map(|f| f.q).chain(logic.latches.iter().map(|l| l.q));
-        logic.fan_in(connected.chain(stored), |_, _| true)
+        let memories =
+            logic.kept_memories().flat_map(|(id, _)| logic.cell(id).nets(Direction::Input));
+        logic.fan_in(connected.chain(stored).chain(memories), |_, _| true)
     });
     let mut outer = |to: &mut Builder, net: Net| {
         let is_new = map[net.index()].is_none();
@@ -132,5 +135,12 @@ fn copy_logic(
         latch.nets_mut().for_each(|net| *net = outer(to, *net).0);
         latch.name = None;
         to.latch(latch);
+    }
+    for (id, memory) in logic.kept_memories() {
+        let mut ports = logic.cell(id).memory_ports();
+        ports.nets_mut().for_each(|net| *net = outer(to, *net).0);
+        let mut memory = memory.clone();
+        memory.is_in_macro = true;
+        to.memory(&format!("{name}.{}", logic.cell_name(id).unwrap_or_default()), memory, &ports);
     }
 }

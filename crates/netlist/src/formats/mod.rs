@@ -22,7 +22,7 @@ use std::path::Path;
 
 use base::{Diagnostic, Source, files, words};
 
-pub use options::{Family, ReadOptions, Reader, WriteOptions};
+pub use options::{Family, Memories, ReadOptions, Reader, WriteOptions};
 
 use crate::Netlist;
 use plain::Plain;
@@ -205,6 +205,10 @@ pub fn write_with(
         #[cfg(not(feature = "formats"))]
         _ => return Err(needs_feature(path)),
     };
+    if let Some((cell, _)) = netlist.kept_memories().next() {
+        let problem = netlist.problem_at(cell, "only Verilog can hold a memory");
+        return Err(problem.with_help("write .v, or have the reader expand it"));
+    }
     // These formats have one clock and two levels.
     let one_clock = crate::CircuitOptions { steps: crate::Steps::Never, ..options.circuit.clone() };
     let circuit = crate::Circuit::with_options(netlist.clone(), &one_clock)?;

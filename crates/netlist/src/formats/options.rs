@@ -42,12 +42,29 @@ pub struct ReadOptions {
     pub vhdl_libraries: Vec<(String, PathBuf)>,
     /// Has Yosys map the design to the look-up tables of this family, once it is read.
     pub map_to: Option<Family>,
+    /// Which memories stay memories. By default, all become flip-flops.
+    pub memories: Memories,
     /// How long one run of Yosys or GHDL may take, if not 300 s.
     pub time_limit: Option<Duration>,
     /// How many bytes of memory it may use, if not 4 GiB. This holds on Linux only.
     pub memory_limit: Option<u64>,
     /// Is sent a line now and then, while such a run lasts.
     pub remarks: Option<Sender<String>>,
+}
+
+/// Which memories a reader keeps as [cells with ports](crate::Memory). It expands the others into
+/// flip-flops, and such a ROM into logic.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Memories {
+    /// None. One of over [`Memory::MOST_EXPANDED_BITS`](crate::Memory::MOST_EXPANDED_BITS) is refused.
+    #[default]
+    Expanded,
+    /// All but *register files*. Those have up to 64 words and 4,096 bits, one clock to write, and no
+    /// attribute that asks for block RAM.
+    Rams,
+    /// All but these, each given by its module and its name there.
+    AllBut(Vec<(String, String)>),
 }
 
 /// A family of FPGAs.

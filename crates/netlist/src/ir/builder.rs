@@ -84,7 +84,7 @@ impl Builder {
         self.netlist.problem(self.location, message)
     }
 
-    fn mistake(&mut self, message: String) {
+    pub(crate) fn mistake(&mut self, message: String) {
         if self.first_mistake.is_none() {
             self.first_mistake = Some(self.problem(message));
         }

@@ -1,6 +1,8 @@
+use std::sync::Arc;
+
 use super::ids::{Location, Span};
 use super::names::Symbol;
-use crate::{BitRange, CellTypeId, Direction, Net, Parameter, ScopeId};
+use crate::{BitRange, CellTypeId, Direction, Memory, Net, Parameter, ScopeId};
 
 /// What kind of thing the user wrote.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,6 +24,11 @@ pub enum CellClass {
     TriState,
     /// Something that can be described but not analysed, and why.
     Unsupported(String),
+    /// A [`Memory`] with its [ports](Cell::memory_ports). Readers make one only if
+    /// [asked to](crate::Memories).
+    Memory,
+    /// A mark without pins, for a [`Memory`] whose bits have become flip-flops of its name.
+    ExpandedMemory,
 }
 
 /// A pin of a [`CellType`].
@@ -65,6 +72,7 @@ pub struct CellType {
     pub(crate) parameters: Vec<Parameter>,
     /// Whether the design's own files declare it as a black box, so that a copy of them must too.
     pub(crate) is_stub: bool,
+    pub(crate) memory: Option<Arc<Memory>>,
 }
 
 impl CellType {
@@ -78,6 +86,7 @@ impl CellType {
             leakage: None,
             parameters: Vec::new(),
             is_stub: false,
+            memory: None,
         }
     }
 
@@ -95,7 +104,13 @@ impl CellType {
 
     /// Whether the netlist lacks the logic inside.
     pub fn is_opaque(&self) -> bool {
-        matches!(self.class, CellClass::BlackBox | CellClass::TriState | CellClass::Unsupported(_))
+        matches!(
+            self.class,
+            CellClass::BlackBox
+                | CellClass::TriState
+                | CellClass::Unsupported(_)
+                | CellClass::Memory
+        )
     }
 }
 

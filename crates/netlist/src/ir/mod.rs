@@ -10,6 +10,7 @@ pub(crate) mod gate;
 pub(crate) mod ids;
 mod influence;
 pub(crate) mod luts;
+pub(crate) mod memory;
 pub(crate) mod names;
 pub(crate) mod netlist;
 pub(crate) mod parameter;

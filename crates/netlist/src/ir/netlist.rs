@@ -198,8 +198,9 @@ impl Netlist {
             *class(&self.cells[gate.cell.index()]) != CellClass::Library
                 || !std::mem::replace(&mut counted[gate.cell.index()], true)
         };
-        let unsupported =
-            self.opaque_cells().filter(|c| c.1.cell_type.class != CellClass::BlackBox);
+        let unsupported = self.opaque_cells().filter(|(_, cell)| {
+            !matches!(cell.cell_type.class, CellClass::BlackBox | CellClass::Memory)
+        });
         self.gates.iter().filter(counts).count() + unsupported.count()
     }
 

@@ -219,8 +219,14 @@ pub(crate) struct Switch {
 pub(crate) struct Memory {
     pub(crate) name: String,
     pub(crate) width: usize,
+    pub(crate) size: usize,
     /// The address of the first word.
     pub(crate) offset: i32,
+    /// Whether it stays a memory. It then has no `contents`.
+    pub(crate) is_kept: bool,
+    /// Whether all its words are 0 before the `fills`.
+    pub(crate) is_cleared: bool,
+    pub(crate) attributes: Attributes,
     /// The stored bits, word after word. Wires give them their names.
     pub(crate) contents: Vec<Bit>,
     pub(crate) reads: Vec<MemoryRead>,
@@ -258,7 +264,8 @@ pub(crate) struct MemoryWrite {
 /// When a port writes.
 #[derive(Clone, Copy)]
 pub(crate) enum Trigger {
-    PowerUp,
+    /// By a statement on this line, if that is known.
+    PowerUp(Option<u32>),
     Edge(Bit, Edge),
     /// On the clock of this process.
     Process(usize),

@@ -1,6 +1,6 @@
 //! Yosys's memory cells, as the ports of a [`Memory`].
 
-use super::{Bit, Cell, MOST_MEMORY_BITS, Memory, MemoryRead, MemoryWrite, Module, Trigger, Wire};
+use super::{Bit, Cell, Memory, MemoryRead, MemoryWrite, Module, Trigger, Wire};
 use crate::design::Constant;
 use crate::ir::ids::Location;
 
@@ -10,17 +10,20 @@ type Refusal = (Location, String);
 impl Module {
     /// Adds a memory without ports or names, and returns its index.
     pub(crate) fn add_memory(&mut self, memory: Memory, words: usize) -> Result<usize, Refusal> {
-        // The width is rounded down, since the first release took memories up to that size.
-        if words.max(1).saturating_mul(1 << memory.width.max(1).ilog2()) > MOST_MEMORY_BITS {
+        const WORDS: usize = crate::Memory::MOST_WORDS;
+        const BITS: usize = crate::Memory::MOST_BITS;
+
+        if words > WORDS || words.max(1).saturating_mul(memory.width) > BITS {
             let message = format!(
-                "the memory `{}` is past the limit of {MOST_MEMORY_BITS} bits: name its module \
+                "the memory `{}` is past the limit of {WORDS} words or {BITS} bits: name its module \
                  with --blackbox, or make it smaller with -P",
                 memory.name
             );
             return Err((memory.at, message));
         }
-        let contents = self.word(words * memory.width);
-        self.memories.push(Memory { contents, ..memory });
+        let fits = crate::Memory::new(words.max(1), memory.width).can_be_expanded();
+        let contents = self.word(if fits { words * memory.width } else { 0 });
+        self.memories.push(Memory { contents, size: words, ..memory });
         Ok(self.memories.len() - 1)
     }
 
@@ -28,9 +31,10 @@ impl Module {
     pub(crate) fn gather_memories(&mut self) -> Result<(), Refusal> {
         let is_port = |cell: &mut Cell| cell.kind.starts_with("$mem");
         let mut cells: Vec<Cell> = self.cells.extract_if(.., is_port).collect();
-        // Reads come last, since they refer to writes.
+        // Reads come last, since they refer to writes, and in the order in which they were written.
         cells.sort_by_key(|cell| {
-            (cell.kind.starts_with("$memrd"), cell.number("PORTID"), cell.number("PRIORITY"))
+            let line_of_read = cell.kind.starts_with("$memrd").then_some(cell.at.line);
+            (line_of_read, cell.number("PORTID"), cell.number("PRIORITY"))
         });
         for cell in &cells {
             match cell.kind.as_str() {
@@ -60,7 +64,9 @@ impl Module {
         let mut enable = cell.pin("EN").to_vec();
         if cell.kind.starts_with("$meminit") {
             enable.resize(*width, Bit::ONE);
-            let fill = MemoryWrite { trigger: Trigger::PowerUp, address, data, enable };
+            let has_line = cell.at.line > 0 && cell.at != self.at;
+            let trigger = Trigger::PowerUp(has_line.then_some(cell.at.line));
+            let fill = MemoryWrite { trigger, address, data, enable };
             self.memories[memory].fills.push(fill);
         } else if data.len() != *width {
             return refusal("is wider than a word: write the JSON before `memory_share`");
@@ -116,13 +122,15 @@ impl Module {
         }
         let offset = cell.number("OFFSET").cast_signed();
         let fill = MemoryWrite {
-            trigger: Trigger::PowerUp,
+            trigger: Trigger::PowerUp(None),
             address: (0..32).map(|bit| Bit::constant(offset >> bit & 1 == 1)).collect(),
             data: cell.pin("INIT").to_vec(),
-            enable: vec![Bit::ONE; width.min(MOST_MEMORY_BITS)],
+            enable: vec![Bit::ONE; width.min(cell.pin("INIT").len())],
         };
         let fills = vec![fill];
-        let memory = Memory { name, width, offset, fills, at: cell.at, ..Memory::default() };
+        let attributes = cell.attributes.clone();
+        let memory =
+            Memory { name, width, offset, fills, attributes, at: cell.at, ..Memory::default() };
         let memory = self.add_memory(memory, cell.number("SIZE") as usize)?;
         for (side, kind) in [("WR_", "$memwr_v2"), ("RD_", "$memrd_v2")] {
             let count = cell.pin(&format!("{side}CLK")).len();
@@ -142,6 +150,25 @@ impl Module {
             }
         }
         Ok(())
+    }
+}
+
+impl Memory {
+    /// Yosys lets every assignment win over a `$readmemh`, wherever that stands. This puts the words of
+    /// the one on this `line` after the assignments up to there.
+    pub(crate) fn read_file_after(&mut self, line: u32, shares_its_line: bool) {
+        let line_of = |fill: &MemoryWrite| match fill.trigger {
+            Trigger::PowerUp(line) => line,
+            _ => None,
+        };
+        let is_from_file = |fill: &&MemoryWrite| {
+            fill.data.len() > self.width
+                || line_of(fill).is_none_or(|own| own == line && !shares_its_line)
+        };
+        let from_file = self.fills.iter().take_while(is_from_file).count();
+        let earlier = self.fills[from_file..].iter().take_while(|fill| line_of(fill) <= Some(line));
+        let end = from_file + earlier.count();
+        self.fills[..end].rotate_left(from_file);
     }
 }
 

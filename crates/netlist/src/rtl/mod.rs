@@ -5,6 +5,7 @@
 //! `lower` gives them all one reading.
 
 mod ir;
+mod keeping;
 mod lower;
 mod memory_cells;
 
@@ -15,7 +16,7 @@ pub(crate) use ir::{
     Attributes, Bit, Case, Cell, Memory, MemoryRead, MemoryWrite, Module, Process, Switch, Trigger,
     Wire,
 };
-pub(crate) use lower::{MOST_MEMORY_BITS, is_annotation, is_word_level};
+pub(crate) use lower::{is_annotation, is_word_level};
 
 use crate::Netlist;
 use crate::design::{self, Catalog, Definitions, Request};
@@ -41,11 +42,14 @@ pub(crate) struct Design<'a> {
 
 impl Design<'_> {
     /// The flat netlist of the module that has this key.
-    pub(crate) fn lower(&self, top: &str, mut catalog: Catalog) -> Result<Netlist, Diagnostic> {
+    pub(crate) fn lower(mut self, top: &str, mut catalog: Catalog) -> Result<Netlist, Diagnostic> {
+        self.modules
+            .values_mut()
+            .for_each(|module| module.keep_memories(&catalog.options.memories));
         let top = self.modules.get(top).ok_or_else(|| {
             Catalog::no_such_top(top, self.modules.values().map(|module| module.name.as_str()))
         })?;
-        let module = lower::module(top, self, &mut catalog)?;
+        let module = lower::module(top, &self, &mut catalog)?;
         let mut netlist = catalog.finish(module)?;
         netlist.origin.is_from_outside_parser = true;
         Ok(netlist)

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use netlist::WriteOptions;
+use netlist::{Memories, WriteOptions};
 use report::Page;
 use serde_json::json;
 
@@ -27,7 +27,9 @@ pub struct Args {
 pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     base::files::will_write(&args.output)?;
     let design = args.design.design();
-    let netlist = design.netlist(context)?;
+    let is_verilog = matches!(base::files::extension(&args.output).as_deref(), Some("v" | "sv"));
+    let arrays = if is_verilog { Memories::AllBut(Vec::new()) } else { Memories::Expanded };
+    let netlist = design.keeping(arrays).netlist(context)?;
     let mut options = WriteOptions::default();
     options.library_instances = args.keep_cells;
     options.circuit = design.clocking.clone();

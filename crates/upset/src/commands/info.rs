@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use netlist::{CellClass, Circuit, Direction, Domains, Edge, Edges, Netlist};
+use netlist::{CellClass, Circuit, Direction, Domains, Edge, Edges, Memories, Netlist};
 use report::{Page, Table};
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -31,7 +31,11 @@ struct Kind<'a> {
 
 pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     let design = args.design.design();
-    let netlist = design.netlist(context)?;
+    let netlist = design.keeping(Memories::Rams).netlist(context)?;
+    // As far as `rank` lists them among the flip-flops.
+    let rams = netlist.kept_memories().filter(|(_, own)| !own.is_rom() && own.can_be_expanded());
+    let ram_bits: usize = rams.map(|(_, memory)| memory.bits()).sum();
+    let memories = flow::MemoryInfo::all(&netlist);
     let mut page = Page::new(netlist.name(), "The design can be analysed.");
     let mut json = json!({ "design": design, "name": netlist.name() });
     let black_boxes = netlist.cells().filter(|(_, c)| c.cell_type.class == CellClass::BlackBox);
@@ -39,7 +43,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
         ("inputs", "inputs", netlist.port_bits(Direction::Input), true),
         ("outputs", "outputs", netlist.port_bits(Direction::Output), true),
         ("inouts", "inouts", netlist.port_bits(Direction::Inout), false),
-        ("flip_flops", "flip-flops", netlist.flip_flops().len(), true),
+        ("flip_flops", "flip-flops", netlist.flip_flops().len() + ram_bits, true),
         ("latches", "latches", netlist.latches().len(), false),
         ("gates", "gates", netlist.gate_count(), true),
         ("black_boxes", "black boxes", black_boxes.count(), false),
@@ -49,6 +53,14 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
             page.fact(label, count);
         }
     }
+    for memory in &memories {
+        let kind = if memory.rom { "ROM" } else { "memory" };
+        page.fact(
+            kind,
+            format!("{}, {} words of {} bits", memory.name, memory.words, memory.width),
+        );
+    }
+    json["memories"] = json!(memories);
     let kinds = kinds(&netlist);
     // A sum over only some of the cells would mislead.
     let total = |part: fn(&Kind) -> Option<f64>| {

@@ -65,9 +65,6 @@ struct FpgaArgs {
     /// Also upset the flip-flops, with this raw rate; --fit is that of a configuration bit
     #[arg(long, value_name = "RATE")]
     flip_flop_fit: Option<f64>,
-    /// Also upset the bits of memories, with this raw rate
-    #[arg(long, value_name = "RATE")]
-    ram_fit: Option<f64>,
     /// For the availability: how long a failure lasts that the scrub repairs [default: 0.01]
     #[arg(long, value_name = "SECONDS")]
     scrub_time: Option<f64>,
@@ -102,7 +99,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     request.rate = args.rate;
     request.scrubbing.cycles = args.fpga.scrub;
     request.scrubbing.flip_flop_fit = args.fpga.flip_flop_fit;
-    request.scrubbing.ram_fit = args.fpga.ram_fit;
+    request.scrubbing.ram_fit = request.job.ram_fit.take_if(|_| args.fault == FaultModel::LutBit);
     request.scrubbing.scrub_time = args.fpga.scrub_time;
     request.scrubbing.restart_time = args.fpga.restart_time;
     request.pins = args.pins;

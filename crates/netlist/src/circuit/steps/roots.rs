@@ -80,7 +80,14 @@ pub fn find_roots(
     if found.len() <= MOST_ROOTS {
         let reached = reached_by(design, found.iter().map(|&input| inputs[input].net));
         let loads = |place: usize| {
-            pins().chain(enables()).filter(|pin| reached[pin.index()] >> place & 1 == 1).count()
+            let is_reached = |pin: &Net| reached[pin.index()] >> place & 1 == 1;
+            // A memory counts as it would if it were expanded, and not by the stand-ins of its ports.
+            let memories = design.kept_memories().map(|(cell, memory)| {
+                let writes = design.cell(cell).memory_ports().writes;
+                let ports = writes.iter().filter(|port| is_reached(&port.clock.net)).count();
+                if ports == 0 { 0 } else { memory.bits().saturating_sub(ports) }
+            });
+            pins().chain(enables()).filter(is_reached).count() + memories.sum::<usize>()
         };
         let mut ranked: Vec<_> = found.iter().enumerate().map(|(at, &i)| (loads(at), i)).collect();
         ranked.sort_by_key(|&(loads, _)| std::cmp::Reverse(loads));

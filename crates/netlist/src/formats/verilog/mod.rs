@@ -6,6 +6,7 @@
 mod ast;
 mod attributes;
 mod elaborate;
+mod fills;
 mod lexer;
 mod literal;
 mod macros;
@@ -17,6 +18,7 @@ mod search;
 
 use base::Diagnostic;
 
+pub(super) use fills::LONGEST_CLEARING;
 pub(crate) use read::Modules;
 pub(super) use read::read;
 pub(super) use rewrite::Rewritten;

@@ -8,6 +8,7 @@ use std::path::Path;
 use base::Diagnostic;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::fills::{self, LONGEST_CLEARING, LateFile};
 use super::lexer::{Kind, Token};
 use super::preprocessor::Preprocessor;
 use super::{MIXED_ASSIGNMENTS, Modules, Stop};
@@ -34,6 +35,10 @@ pub(in crate::formats) struct Rewritten {
     pub(in crate::formats) unknown_lines: Vec<Location>,
     /// As [`Design::floating_lines`](crate::rtl::Design::floating_lines).
     pub(in crate::formats) floating_lines: Vec<Location>,
+    /// The memories whose clearing was cut short, each after its module.
+    pub(in crate::formats) cleared_memories: Vec<(String, String)>,
+    /// Each after its module.
+    pub(in crate::formats) late_files: Vec<(String, LateFile)>,
     pub(in crate::formats) warnings: Vec<Diagnostic>,
 }
 
@@ -112,7 +117,7 @@ impl Modules<'_> {
                     Some(name) if job.replaced.contains(&name) => continue,
                     Some(_) => 0,
                 };
-                rewriter.unit(unit, &mut parts[side])?;
+                rewriter.unit(name.unwrap_or_default(), unit, &mut parts[side])?;
             }
             let parts = parts.into_iter().filter(|part| !part.text.is_empty());
             rewriter.result.parts.extend(parts.map(|part| Part { text: part.text + "\n", ..part }));
@@ -201,7 +206,12 @@ fn after_assertion(tokens: &[Token], start: usize) -> usize {
 }
 
 impl<'a> Rewriter<'a, '_> {
-    fn unit(&mut self, tokens: &[Token<'a>], part: &mut Part) -> Result<(), Diagnostic> {
+    fn unit(
+        &mut self,
+        module: &str,
+        tokens: &[Token<'a>],
+        part: &mut Part,
+    ) -> Result<(), Diagnostic> {
         let mut at = 0;
         while let Some(&token) = tokens.get(at) {
             let opens_statement = at == 0
@@ -212,6 +222,16 @@ impl<'a> Rewriter<'a, '_> {
                     .iter()
                     .any(|text| tokens[at - 1].is(text));
             self.observe(&tokens[at..], opens_statement);
+            if token.is(";")
+                && let Some(found) = fills::clearing_at(tokens, at)
+            {
+                self.result.cleared_memories.push((module.to_owned(), found.memory.to_owned()));
+                let text = format!(" && {} < {LONGEST_CLEARING}", found.counter.spelling());
+                self.write(part, Token { kind: Kind::Word, text: &text, ..token })?;
+            }
+            self.result
+                .late_files
+                .extend(fills::late_file_at(tokens, at).map(|own| (module.to_owned(), own)));
             let floating = self.floating(tokens, at);
             match floating.map(|own| Ok(Some(own))).unwrap_or_else(|| {
                 self.replacement(&tokens[at..], opens_statement, part.is_system_verilog)

@@ -48,7 +48,7 @@ impl<'a> Converter<'a> {
         if let Some((_, initial)) = gate.inputs.get(1) {
             let (data, enable) = (self.word(initial), vec![Bit::ONE; width]);
             memory.fills.push(MemoryWrite {
-                trigger: Trigger::PowerUp,
+                trigger: Trigger::PowerUp(None),
                 address: number(0, 1),
                 data,
                 enable,

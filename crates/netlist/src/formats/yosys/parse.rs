@@ -11,7 +11,7 @@ use super::run::{self, Job, identifier};
 use super::twines;
 use crate::design::{Catalog, Constant, Files};
 use crate::formats::stage::Stage;
-use crate::formats::verilog::{Modules, Rewritten};
+use crate::formats::verilog::{LONGEST_CLEARING, Modules, Rewritten};
 use crate::rtl::Design;
 use crate::{Library, Netlist, Pin, Reader};
 
@@ -135,7 +135,7 @@ fn slang_script(job: &Job, mended: &Mended, stage: &mut Stage) -> Result<String,
             .to_owned(),
         "--ignore-assertions --ignore-timing --allow-use-before-declare".to_owned(),
         "--relax-enum-conversions --allow-dup-initial-drivers --timescale 1ns/1ns".to_owned(),
-        format!("--unroll-limit {} --Mall {}/{INCLUDES_FILE}", crate::rtl::MOST_MEMORY_BITS, stage.path),
+        format!("--unroll-limit {} --Mall {}/{INCLUDES_FILE}", crate::Memory::MOST_EXPANDED_BITS, stage.path),
     ];
     if let Some(top) = job.top.or(job.options.top.as_deref()) {
         words.push(format!("--top {}", identifier(top)?));
@@ -214,7 +214,10 @@ fn lower(
         Some(crate::ir::ids::Location { file, line })
     };
     let modules = rtlil::parse(&twines::spelt_out(text.text()), parser, &mut locate);
-    let modules = modules.map_err(|(at, message)| files.problem(at, message))?;
+    let mut modules = modules.map_err(|(at, message)| files.problem(at, message))?;
+    if parser == Parser::Verilog {
+        modules.all.values_mut().for_each(|module| mend_fills(module, &rewritten));
+    }
     let [top] = &modules.tops[..] else {
         let problem =
             format!("the top module could be any of {}", words::some_names(&modules.tops));
@@ -238,4 +241,19 @@ fn lower(
     netlist.warnings.extend(rewritten.warnings);
     netlist.port_types.structures = rewritten.structures;
     Ok(netlist)
+}
+
+/// Gives memories the values at power-up that a simulator would.
+fn mend_fills(module: &mut crate::rtl::Module, rewritten: &Rewritten) {
+    for memory in &mut module.memories {
+        // One within a generate block has the name of that before its own.
+        let names = [&memory.name, memory.name.rsplit('.').next().unwrap_or_default()];
+        let is_it = |owner: &str, name: &str| owner == module.name && names.contains(&name);
+        let is_cleared = rewritten.cleared_memories.iter().any(|(owner, name)| is_it(owner, name));
+        let file = rewritten.late_files.iter().rfind(|(owner, file)| is_it(owner, &file.memory));
+        memory.is_cleared = is_cleared && memory.size > LONGEST_CLEARING;
+        if let Some((_, file)) = file {
+            memory.read_file_after(file.line, file.shares_its_line);
+        }
+    }
 }

@@ -321,11 +321,18 @@ impl<'a> Reader<'a> {
 
     fn memory(&mut self) -> Result<(), Refusal> {
         let at = self.place(self.module.at);
+        let attributes = self.users_attributes();
         let (options, name) = self.options();
         let option = |name, default| options.get(name).copied().unwrap_or(default);
         let (width, offset) = (option("width", 1) as usize, option("offset", 0) as i32);
-        let memory =
-            Memory { name: public(name).to_owned(), width, offset, at, ..Memory::default() };
+        let memory = Memory {
+            name: public(name).to_owned(),
+            width,
+            offset,
+            attributes,
+            at,
+            ..Memory::default()
+        };
         self.module.add_memory(memory, option("size", 0) as usize).map(drop)
     }
 

@@ -1,4 +1,4 @@
-//! Expands memories into flip-flops, decoders and multiplexers. Nothing else knows of their ports.
+//! Expands memories into flip-flops, decoders and multiplexers.
 //!
 //! An address beyond a memory reads 0, and writes nothing.
 
@@ -8,12 +8,39 @@ use crate::design::Word;
 use crate::rtl::{Bit, Memory, MemoryWrite, Trigger};
 use crate::{Clock, FlipFlop, Function, Net};
 
-/// As flip-flops, a memory of this size takes seconds and gigabytes.
-pub(crate) const MOST_MEMORY_BITS: usize = 1 << 20;
-
 impl Lowering<'_> {
     /// Gives the contents their initial values.
     pub(super) fn fill_memory(&mut self, index: usize) -> Outcome<()> {
+        let memory = &self.rtl.memories[index];
+        if memory.contents.len() < memory.size * memory.width {
+            let message = format!(
+                "this needs the memory `{}` as flip-flops, and it is past the limit of {} bits for that",
+                memory.name,
+                crate::Memory::MOST_EXPANDED_BITS
+            );
+            return Err(self.problem(memory.at, message).with_help(
+                "upsets under a waveform, from --vcd, keep it a memory; otherwise make it smaller \
+                 with -P, or name its module with --blackbox",
+            ));
+        }
+        if memory.is_cleared {
+            self.initial_values.extend(memory.contents.iter().map(|&bit| (bit, false)));
+        }
+        self.for_each_fill(index, |lowering, place, level| {
+            match level {
+                Some(level) => lowering.initial_values.insert(memory.contents[place], level),
+                None => lowering.initial_values.remove(&memory.contents[place]),
+            };
+        })
+    }
+
+    /// Shows `fill` each bit that is given a value at power-up: its place among the memory's bits,
+    /// and the value unless that is x.
+    pub(super) fn for_each_fill(
+        &mut self,
+        index: usize,
+        mut fill: impl FnMut(&mut Self, usize, Option<bool>),
+    ) -> Outcome<()> {
         let memory = &self.rtl.memories[index];
         for MemoryWrite { address, data, enable, .. } in &memory.fills {
             let mut first = 0_u32;
@@ -23,14 +50,12 @@ impl Lowering<'_> {
             let first = i64::from(first.cast_signed()) - i64::from(memory.offset);
             let places = (first * memory.width as i64..).map(|place| usize::try_from(place).ok());
             for ((place, &value), &enable) in places.zip(data).zip(enable.iter().cycle()) {
-                let Some(&bit) = place.and_then(|place| memory.contents.get(place)) else {
+                let Some(place) = place.filter(|&place| place < memory.size * memory.width) else {
                     continue;
                 };
                 if self.constant(enable, memory.at)? == Some(true) {
-                    match self.constant(value, memory.at)? {
-                        Some(level) => self.initial_values.insert(bit, level),
-                        None => self.initial_values.remove(&bit),
-                    };
+                    let level = self.constant(value, memory.at)?;
+                    fill(self, place, level);
                 }
             }
         }
@@ -38,7 +63,7 @@ impl Lowering<'_> {
     }
 
     /// An address as a number of words from the first.
-    fn position(&mut self, index: usize, address: &[Bit]) -> Outcome<Word> {
+    pub(super) fn position(&mut self, index: usize, address: &[Bit]) -> Outcome<Word> {
         let memory = &self.rtl.memories[index];
         let mut nets = self.word(address, memory.at)?;
         self.enter(Origin::Memory(index));
@@ -58,16 +83,10 @@ impl Lowering<'_> {
         let (memory, origin) = (&self.rtl.memories[index], Origin::Memory(index));
         let read = &memory.reads[port];
         let position = self.position(index, &read.address)?;
-        let is_rom = memory.writes.is_empty();
-        let contents = |lowering: &mut Self, bit: Bit| match is_rom {
-            true => Ok(Net::constant(lowering.initial_values.get(&bit) == Some(&true))),
-            false => lowering.net(bit, memory.at),
+        let mut word = match memory.is_kept {
+            true => self.kept_read(index, port, &position),
+            false => self.expanded_read(index, &position)?,
         };
-        let contents = memory.contents.iter().map(|&bit| contents(self, bit));
-        let contents: Vec<Net> = contents.collect::<Outcome<_>>()?;
-        self.gates.module.check_size(contents.len())?;
-        self.enter(origin);
-        let mut word = self.gates.select(&contents, memory.width, &position);
         for write in read.transparent_to.iter().map(|&port| &memory.writes[port]) {
             let written = self.position(index, &write.address)?;
             let is_same = self.gates.equal(&position, &written);
@@ -81,20 +100,41 @@ impl Lowering<'_> {
         Ok(word)
     }
 
+    fn expanded_read(&mut self, index: usize, position: &[Net]) -> Outcome<Word> {
+        let memory = &self.rtl.memories[index];
+        let is_rom = memory.writes.is_empty();
+        let contents = |lowering: &mut Self, bit: Bit| match is_rom {
+            true => Ok(Net::constant(lowering.initial_values.get(&bit) == Some(&true))),
+            false => lowering.net(bit, memory.at),
+        };
+        let contents = memory.contents.iter().map(|&bit| contents(self, bit));
+        let contents: Vec<Net> = contents.collect::<Outcome<_>>()?;
+        self.gates.module.check_size(contents.len())?;
+        self.enter(Origin::Memory(index));
+        Ok(self.gates.select(&contents, memory.width, position))
+    }
+
+    pub(super) fn clock_of(&mut self, index: usize, write: &MemoryWrite) -> Outcome<Option<Clock>> {
+        Ok(match write.trigger {
+            Trigger::Edge(bit, edge) => Some(self.clock(Origin::Memory(index), bit, edge)?),
+            Trigger::Process(process) => Some(self.events(process)?.0),
+            Trigger::PowerUp(_) => None,
+        })
+    }
+
     fn write_clock(&mut self, index: usize) -> Outcome<Option<Clock>> {
         let memory = &self.rtl.memories[index];
         let mut common = None;
         for write in &memory.writes {
-            let clock = match write.trigger {
-                Trigger::Edge(bit, edge) => self.clock(Origin::Memory(index), bit, edge)?,
-                Trigger::Process(process) => self.events(process)?.0,
-                Trigger::PowerUp => continue,
-            };
+            let Some(clock) = self.clock_of(index, write)? else { continue };
             if *common.get_or_insert(clock) != clock {
-                let message = format!("the memory `{}` is written on several clocks", memory.name);
+                let message = format!(
+                    "the memory `{}` is written on several clocks, and so cannot be flip-flops",
+                    memory.name
+                );
                 return Err(self
                     .problem(memory.at, message)
-                    .with_help("name its module with --blackbox"));
+                    .with_help("give a waveform with --vcd, or name its module with --blackbox"));
             }
         }
         Ok(common)

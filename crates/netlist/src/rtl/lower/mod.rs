@@ -7,10 +7,13 @@ mod choices;
 mod coverage;
 mod drivers;
 mod instances;
+mod kept_memory;
 mod memory;
 mod operators;
 mod storage;
 mod sweep;
+
+use std::collections::BTreeMap;
 
 use base::Diagnostic;
 use rustc_hash::FxHashMap;
@@ -22,10 +25,9 @@ use super::{Bit, Design, Module};
 use crate::design::{self, Catalog, Gates, Word};
 use crate::formats::verilog::TRI_STATE;
 use crate::ir::ids::{Location, narrow};
-use crate::{CellId, Clock, Control, Function, Net, Owner, WireBit, WireId};
+use crate::{CellId, Clock, Control, Function, Net, Owner, ReadPort, WireBit, WireId};
 
 pub(crate) use instances::is_annotation;
-pub(crate) use memory::MOST_MEMORY_BITS;
 
 /// A bit that is needed below this many others waits until the stack is empty again.
 const DEEPEST: usize = 2000;
@@ -67,6 +69,8 @@ struct Lowering<'a> {
     tri_states: Vec<(Net, Location)>,
     /// The value, enable and output of each plain tri-state driver.
     drivers_of_pads: Vec<([Net; 3], Location)>,
+    /// The read ports of kept memories that something uses, by memory and port.
+    reads: BTreeMap<(usize, usize), ReadPort>,
 }
 
 /// What a gate was made for: an index into one of the module's lists.
@@ -101,6 +105,7 @@ pub(super) fn module(
         stored: Vec::new(),
         tri_states: Vec::new(),
         drivers_of_pads: Vec::new(),
+        reads: BTreeMap::new(),
     };
     lowering.gates.module.check_size(rtl.bit_count() / 8)?;
     if rtl.is_stub || design.is_black_box(rtl, catalog) {
@@ -112,9 +117,11 @@ pub(super) fn module(
     lowering.lower_named_bits()?;
     let instances = lowering.instance_pins()?;
     lowering.finish_waiting()?;
+    let memories = lowering.memory_cells()?;
 
     let wires = lowering.declare_wires();
     let pins = instances.iter().flat_map(|(_, pins)| pins).flat_map(|pin| pin.nets.iter().copied());
+    let pins = pins.chain(memories.iter().flat_map(|memory| memory.input_nets()));
     let floating =
         lowering.sweep(pins.chain(lowering.drivers_of_pads.iter().flat_map(|own| own.0)).collect());
     lowering.add_storage(&wires);
@@ -131,6 +138,7 @@ pub(super) fn module(
         let outputs = if net == Net::ZERO { &[][..] } else { &[net] };
         module.unsupported("tri-state", TRI_STATE, &[], outputs);
     }
+    memories.into_iter().for_each(|memory| memory.add_to(&mut module.body));
     for (cell, pins) in instances {
         instances::add(cell, pins, &mut module, design, catalog)?;
     }
@@ -339,7 +347,8 @@ impl Lowering<'_> {
                 self.initial_values.insert(self.drivers.root(bit), level);
             }
         }
-        (0..rtl.memories.len()).try_for_each(|memory| self.fill_memory(memory))
+        let mut expanded = (0..rtl.memories.len()).filter(|&memory| !rtl.memories[memory].is_kept);
+        expanded.try_for_each(|memory| self.fill_memory(memory))
     }
 
     /// The level of a bit of an initial value, unless it is x.

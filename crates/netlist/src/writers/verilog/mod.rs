@@ -2,6 +2,7 @@
 
 mod attributes;
 pub(crate) mod keywords;
+mod memories;
 mod modules;
 mod names;
 mod storage;
@@ -59,6 +60,10 @@ fn write_through(
             CellClass::Unsupported(reason) => return Err(netlist.problem_at(id, reason)),
             CellClass::Library => {
                 options.library_instances && !cell.cell_type.name.starts_with('$')
+            }
+            // The instance of a macro stands for the memory in its model.
+            CellClass::Memory => {
+                !(options.library_instances && cell.memory().is_some_and(|own| own.is_in_macro))
             }
             class => matches!(class, CellClass::BlackBox | CellClass::TriState),
         });
@@ -218,6 +223,9 @@ impl Writer<'_, '_> {
     }
 
     fn instance(&mut self, id: CellId, cell: Cell) -> io::Result<()> {
+        if let Some(memory) = cell.memory() {
+            return self.memory(id, memory);
+        }
         if let (CellClass::TriState, &[Some(value), Some(enable), Some(output)]) =
             (&cell.cell_type.class, cell.nets)
         {
