@@ -34,7 +34,8 @@ pub use ir::names::{BitRange, Direction, Port, Scope, Wire, WireBit};
 pub use ir::netlist::{Driver, Netlist};
 pub use ir::parameter::Parameter;
 pub use ir::port_types::PortTypes;
+pub use ir::same_ports::triplicated_names;
 pub use ir::storage::{Clock, Control, Edge, FlipFlop, Latch, SetReset};
 #[cfg(feature = "formats")]
-pub use library::Library;
+pub use library::{Characteristics, Library, Paths};
 pub use simulator::{Place, Simulator};

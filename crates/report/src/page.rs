@@ -68,6 +68,13 @@ impl Page {
         self.push(Block::Warning(text.into()))
     }
 
+    /// Puts reasons to doubt the result straight after the verdict, before all blocks so far.
+    pub fn warn_first<S: Into<String>>(&mut self, texts: impl IntoIterator<Item = S>) -> &mut Self {
+        let placed = |text: S| Placed { block: Block::Warning(text.into()), html_only: false };
+        self.blocks.splice(..0, texts.into_iter().map(placed));
+        self
+    }
+
     /// Adds a named value. Successive facts are aligned as one list, and `_` in a key shows as a
     /// space except in CSV.
     pub fn fact(&mut self, key: impl Into<String>, value: impl Into<Cell>) -> &mut Self {

@@ -29,8 +29,22 @@ fn split<'a>(name: &'a str, tag: &str) -> Option<(&'a str, &'a str)> {
 }
 
 /// The name in the original design, if this is the name of a replica or a copy.
-pub(crate) fn original_of(name: &str) -> Option<&str> {
-    split(name, REPLICA).or(split(name, COPY)).map(|(stem, _)| stem)
+pub(crate) fn original_of(name: &str) -> Option<String> {
+    let of_replica = replica(name).map(|(stem, _, selects)| [stem, selects].concat());
+    of_replica.or_else(|| split(name, COPY).map(|(stem, _)| stem.to_owned()))
+}
+
+/// Which replica this names, if any.
+pub(crate) fn number_of(name: &str) -> Option<usize> {
+    replica(name)?.1.parse().ok()
+}
+
+/// A replica's name in three parts. In edited RTL, selects follow the number: `pc__tmr0[3]`.
+fn replica(name: &str) -> Option<(&str, &str, &str)> {
+    let after = name.rfind(REPLICA)?;
+    let end = name[after..].find(['[', '.']).map_or(name.len(), |length| after + length);
+    let (stem, number) = split(&name[..end], REPLICA)?;
+    Some((stem, number, &name[end..]))
 }
 
 /// What the names in one copy of one region have in common.

@@ -8,6 +8,8 @@ use flow::Design;
 use flow::internal::{definition, period};
 use netlist::{Family, Reader, Steps};
 
+use crate::values::{Names, names};
+
 /// A design: its files, and how to read them.
 #[derive(Clone, Debug, Args)]
 pub struct DesignArgs {
@@ -54,6 +56,10 @@ pub struct ReadArgs {
     /// Give a value to a net that nothing drives
     #[arg(long = "tie", value_name = "NET=0|1", value_parser = tie)]
     pub ties: Vec<(String, bool)>,
+    /// Ports that are one signal, as in a triplicated design; repeatable, or `none` [default: found
+    /// by name where that is plain]
+    #[arg(long, value_name = "PORT,PORT,…", value_parser = same)]
+    same: Vec<Names>,
     /// Which parser reads Verilog and SystemVerilog [default: the first that can]
     #[arg(long, value_enum, value_name = "PARSER")]
     pub reader: Option<ReaderName>,
@@ -122,6 +128,8 @@ impl ReadArgs {
         design.reading.yosys = flags.yosys;
         design.reading.module_folders = flags.module_folders;
         design.reading.ties = flags.ties;
+        let groups = flags.same.iter().map(|names| names.0.clone()).filter(|names| names.len() > 1);
+        design.same = (!flags.same.is_empty()).then(|| groups.collect());
         design.reading.reader = match flags.reader {
             None | Some(ReaderName::Auto) => Reader::Auto,
             Some(ReaderName::Native) => Reader::Native,
@@ -165,6 +173,11 @@ fn clock(text: &str) -> Result<(String, Option<f64>), String> {
         Some((port, text)) => Ok((port.to_owned(), Some(period(text)?))),
         None => Ok((text.to_owned(), None)),
     }
+}
+
+fn same(text: &str) -> Result<Names, &'static str> {
+    let names = names(text).ok().filter(|names| names.0.len() > 1 || text == "none");
+    names.ok_or("give two or more ports with commas between, or `none`")
 }
 
 fn parameter(text: &str) -> Result<(String, String), &'static str> {

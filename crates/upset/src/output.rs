@@ -46,9 +46,7 @@ impl OutputArgs {
         let printed = to_stdout(|out| self.print(&**answer, context, out));
         if let Some(path) = &self.report {
             let mut page = answer.page_for(Form::Html);
-            for warning in context.warnings() {
-                page.warning(warning);
-            }
+            page.warn_first(context.warnings());
             page.heading("Command").preformatted(command_line());
             files::write(path, |out| out.write_all(page.to_html().as_bytes()))?;
         }

@@ -41,3 +41,16 @@ pub fn bytes(text: &str) -> Result<u64, String> {
         amount(number).ok().zip(power).map(|(number, power)| number * step.powi(power as i32));
     bytes.map(|bytes| bytes as u64).ok_or_else(|| "give a size such as 4G or 500M".to_owned())
 }
+
+/// Names that were given as one word.
+#[derive(Clone, Debug)]
+pub struct Names(pub Vec<String>);
+
+pub fn names(text: &str) -> Result<Names, &'static str> {
+    let names: Vec<String> = text.split(',').map(|name| name.trim().to_owned()).collect();
+    if names.iter().any(String::is_empty) {
+        Err("give names, with commas between")
+    } else {
+        Ok(Names(names))
+    }
+}

@@ -6,7 +6,9 @@ use anyhow::Result;
 use probmodel::{Draws, Stream};
 
 use super::Bench;
-use crate::{places, programs};
+use crate::crosscheck::output::QUICK;
+use crate::crosscheck::rtl::cores::ibex_list;
+use crate::{cores, places, programs};
 
 const FLIP_FLOPS: usize = 100_000;
 
@@ -27,6 +29,31 @@ pub fn flow(bench: &Bench) -> Result<()> {
         rows.push([&[circuit.to_owned()][..], &figures].concat());
     }
     bench.table(&["circuit", "harden, CPU s", "rank alone, CPU s", "MB"], rows);
+    Ok(())
+}
+
+/// What editing, reading back and proving add to a ranking, with all that can be edited chosen.
+pub fn sources(bench: &Bench) -> Result<()> {
+    std::fs::copy(cores::picorv32()?.join("picorv32.v"), bench.folder.join("picorv32.v"))?;
+    std::fs::write(bench.folder.join("ibex.f"), ibex_list()?)?;
+    let ibex = format!("-f ibex.f --top ibex_top --yosys {}", cores::yosys_with_slang()?.display());
+    let mut rows = Vec::new();
+    for (name, design) in
+        [("picorv32", "picorv32.v --top picorv32 --hold resetn=1"), ("Ibex", &ibex)]
+    {
+        let command = |line: &str| {
+            let mut command = programs::upset()?;
+            command.current_dir(&bench.folder).args(format!("{line} {design} {QUICK}").split(' '));
+            anyhow::Ok(command)
+        };
+        let mut harden = command(&format!("harden --protect 100% --style rtl -o {name}"))?;
+        let [whole, ranking] = bench.measure([&mut harden, &mut command("rank")?])?;
+        let figures =
+            [whole.cpu, ranking.cpu, whole.cpu - ranking.cpu].map(|cpu| format!("{cpu:.2}"));
+        rows.push([&[name.to_owned()][..], &figures].concat());
+    }
+    bench
+        .table(&["design", "harden --style rtl, CPU s", "rank alone, CPU s", "added, CPU s"], rows);
     Ok(())
 }
 

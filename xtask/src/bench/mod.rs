@@ -41,6 +41,7 @@ const BENCHMARKS: &[(&str, Run)] = &[
     ("approx", approx::run),
     ("kernels", kernels),
     ("harden", harden::flow),
+    ("sources", harden::sources),
     ("alloc", harden::alloc),
     // One line for each benchmark.
 ];

@@ -50,6 +50,33 @@ pub fn reports(check: &Check) -> Result<String> {
     Ok(format!("tables of up to 100,000 rows work; the slowest step took {slowest:.0} ms"))
 }
 
+/// The page of a real design has its doubts before its figures and its registers before its bits, and
+/// each label of its maps lies within its tile.
+pub fn picorv32(check: &Check) -> Result<String> {
+    let flags = "--top picorv32 --hold resetn=1 --protect 20% --trials 256 --horizon 64 -o hard.v --report page.html";
+    let design = crate::cores::picorv32()?.join("picorv32.v");
+    stdout(upset()?.current_dir(&check.folder).arg("harden").arg(design).args(flags.split(' ')))?;
+    let seen = use_page(check)?;
+    ensure!(
+        seen["after verdict"] == "note warning",
+        "after the verdict comes {}",
+        seen["after verdict"]
+    );
+    ensure!(
+        seen["first columns"] == json!(["register", "name"]),
+        "the tables are {}",
+        seen["first columns"]
+    );
+    ensure!(seen["labels"].as_u64() > Some(8), "the maps have {} labels", seen["labels"]);
+    ensure!(seen["unreadable"] == json!([]), "these labels do not fit: {}", seen["unreadable"]);
+    let page = fs::read_to_string(check.folder.join("page.html"))?;
+    ensure!(
+        page.contains("gate equivalents") && page.contains("picorv32.v:"),
+        "no area, or no source lines"
+    );
+    Ok(format!("{} labels fit their tiles", seen["labels"]))
+}
+
 fn shift_register(flip_flops: usize) -> Result<String> {
     let last = flip_flops - 1;
     let mut text =

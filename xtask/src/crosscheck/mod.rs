@@ -14,6 +14,7 @@ mod fsm;
 mod harden;
 mod icarus;
 mod memories;
+pub mod output;
 mod prove;
 mod rank;
 mod release;
@@ -92,6 +93,12 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("harden", "icarus", harden::icarus),
     ("harden", "coverage", harden::coverage),
     ("harden", "picorv32", harden::picorv32),
+    ("output", "random", output::random::check),
+    ("output", "cases", output::cases),
+    ("output", "picorv32", output::cores::picorv32),
+    ("output", "ibex", output::cores::ibex),
+    ("output", "opensta", output::timing::opensta),
+    ("report", "picorv32", browser::picorv32),
     ("report", "chromium", browser::reports),
     ("approx", "library", approx::library),
     ("golden", "approx-small", approx::small_circuits),

@@ -9,6 +9,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{Campaign, Trials};
+use crate::design::{Same, warn_of_circuit};
 use crate::farm::Digest;
 use crate::output::Settings;
 use crate::{Context, Design, Engine, Error, Horizon, Window};
@@ -74,6 +75,8 @@ impl Experiment {
         usual: UsualHorizon,
         context: &Context,
     ) -> Result<(Circuit, Self), Error> {
+        let design =
+            &design.finding_same(if campaign.vcd.is_some() { Same::Given } else { Same::ByName });
         let mut circuit = design.silent_circuit(context)?;
         if !circuit.memories().is_empty() && !can_keep_memories(&circuit, campaign)? {
             circuit = design.keeping(Memories::Expanded).silent_circuit(context)?;
@@ -82,7 +85,7 @@ impl Experiment {
         // A pipe cannot be read again.
         let may_retry = may_step && campaign.vcd.as_ref().is_none_or(|path| path.is_file());
         loop {
-            crate::design::warn_of_circuit(&circuit, context);
+            warn_of_circuit(&circuit, context);
             if let Some(experiment) =
                 Self::unless_missed(campaign, usual, &circuit, may_retry, context)?
             {

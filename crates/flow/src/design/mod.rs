@@ -2,9 +2,10 @@
 
 mod file_list;
 mod list_words;
+mod same;
 mod source_line;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, mpsc};
 
 use base::Diagnostic;
@@ -14,6 +15,7 @@ use netlist::{
 use serde::{Serialize, Serializer};
 use serde_json::json;
 
+pub(crate) use self::same::Same;
 pub use self::source_line::SourceLine;
 use crate::output::path_text;
 use crate::{Context, Error};
@@ -33,6 +35,11 @@ pub struct Design {
     pub clocking: CircuitOptions,
     /// Makes flip-flops of all memories, also where an analysis could keep them as memories.
     pub expands_memories: bool,
+    /// Groups of ports that are one signal, as in a triplicated design. Without a list, they are
+    /// found by name where that is plain.
+    pub same: Option<Vec<Vec<String>>>,
+    /// Which groups are taken.
+    same_rule: Same,
     /// Stands in for the files.
     in_memory: Option<Arc<Netlist>>,
 }
@@ -65,7 +72,22 @@ impl Design {
 
     /// The same without its warnings, for a caller that may read it again in another way.
     pub(crate) fn silent_circuit(&self, context: &Context) -> Result<Circuit, Diagnostic> {
-        Circuit::with_options(self.read(context)?, &self.clocking)
+        let mut netlist = self.read(context)?;
+        let groups = same::of_design(self, &netlist, context);
+        if !groups.is_empty() {
+            netlist = netlist.with_same_ports(&groups)?;
+        }
+        Circuit::with_options(netlist, &self.clocking)
+    }
+
+    /// The same design, in which this rule says which ports are one signal.
+    pub(crate) fn finding_same(&self, same_rule: Same) -> Self {
+        Self { same_rule, ..self.clone() }
+    }
+
+    /// The design with all its ports apart, as they must stay in what is written of it.
+    pub(crate) fn with_ports_apart(&self) -> Self {
+        Self { same: Some(self.same.clone().unwrap_or_default()), ..self.clone() }
     }
 
     /// The same design, read so that these memories stay memories, unless it is to be expanded.
@@ -85,24 +107,46 @@ impl Design {
         !self.reading.libraries.is_empty() || self.reading.map_to.is_some()
     }
 
-    /// Reads a second design, which is one file, with the options and the black boxes of this one.
-    /// It may lack the parameters, since their values are built into a netlist.
+    /// Reads a second design with the options and the black boxes of this one. It may lack the
+    /// parameters, since their values are built into a netlist. A file that ends in `.f` is a list.
     pub(crate) fn second_circuit(
         &self,
         original: &Circuit,
-        file: &Path,
+        files: &[PathBuf],
+    ) -> Result<Circuit, Diagnostic> {
+        let mut second = self.with_lists_read()?;
+        second.files.clear();
+        for file in files {
+            match base::files::extension(file).as_deref() {
+                Some("f") => file_list::add(file, &mut second)?,
+                _ => second.files.push(file.clone()),
+            }
+        }
+        second.reading.skips_unknown_parameters = true;
+        second.reading.reader = netlist::Reader::Auto;
+        second.reading.map_to = None;
+        second.edited_circuit(original, &second.files)
+    }
+
+    /// Reads other files just as those of this design, whose lists have been read.
+    pub(crate) fn edited_circuit(
+        &self,
+        original: &Circuit,
+        files: &[PathBuf],
     ) -> Result<Circuit, Diagnostic> {
         let mut reading = self.reading.clone();
-        reading.skips_unknown_parameters = true;
-        reading.reader = netlist::Reader::Auto;
-        reading.map_to = None;
         let cells = original.design().cells().map(|(_, cell)| cell.cell_type);
         for black_box in cells.filter(|of| of.class == CellClass::BlackBox) {
             if !reading.black_boxes.contains(&black_box.name) {
                 reading.black_boxes.push(black_box.name.clone());
             }
         }
-        Circuit::with_options(netlist::read(&[file], &reading)?, &self.clocking_like(original))
+        let mut netlist = netlist::read(files, &reading)?;
+        let groups = same::beside(original.design(), &netlist, self.same.as_deref())?;
+        if !groups.is_empty() {
+            netlist = netlist.with_same_ports(&groups)?;
+        }
+        Circuit::with_options(netlist, &self.clocking_like(original))
     }
 
     /// The options that give a design the kind of circuit that this one has.
@@ -117,14 +161,9 @@ impl Design {
         clocking
     }
 
-    fn read(&self, context: &Context) -> Result<Netlist, Diagnostic> {
-        if let Some(netlist) = &self.in_memory {
-            if !self.files.is_empty() || !self.file_lists.is_empty() {
-                return Err(Diagnostic::new("give a design as files or as a netlist, not both"));
-            }
-            return Ok(Netlist::clone(netlist));
-        }
-        let mut whole = Self { files: Vec::new(), ..self.clone() };
+    /// The same design, with what its lists of files say among its own files and options.
+    pub(crate) fn with_lists_read(&self) -> Result<Self, Diagnostic> {
+        let mut whole = Self { files: Vec::new(), file_lists: Vec::new(), ..self.clone() };
         for list in &self.file_lists {
             file_list::add(list, &mut whole)?;
         }
@@ -134,6 +173,17 @@ impl Design {
         if let (Some(list), []) = (self.file_lists.first(), &whole.files[..]) {
             return Err(Diagnostic::new("the list names no file").in_file(list.display()));
         }
+        Ok(whole)
+    }
+
+    fn read(&self, context: &Context) -> Result<Netlist, Diagnostic> {
+        if let Some(netlist) = &self.in_memory {
+            if !self.files.is_empty() || !self.file_lists.is_empty() {
+                return Err(Diagnostic::new("give a design as files or as a netlist, not both"));
+            }
+            return Ok(Netlist::clone(netlist));
+        }
+        let mut whole = self.with_lists_read()?;
         let (remarks, received) = mpsc::channel();
         whole.reading.remarks = Some(remarks);
         std::thread::scope(|scope| {
@@ -163,6 +213,8 @@ impl Default for Design {
             reading,
             clocking,
             expands_memories: false,
+            same: None,
+            same_rule: Same::Given,
             in_memory: None,
         }
     }
@@ -203,6 +255,9 @@ impl Serialize for Design {
         }
         if self.expands_memories {
             settings["expand_memories"] = true.into();
+        }
+        if let Some(same) = &self.same {
+            settings["same"] = json!(same);
         }
         if let Some(family) = self.reading.map_to {
             settings["map"] = json!(format!("{family:?}").to_lowercase());

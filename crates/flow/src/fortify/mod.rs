@@ -6,7 +6,7 @@ mod result;
 use std::path::PathBuf;
 
 use base::Diagnostic;
-use netlist::{Circuit, Library, WriteOptions};
+use netlist::{Circuit, Library};
 use serde_json::json;
 use sfc_alloc::continuous::Method;
 use sfc_alloc::fortify::{self, Fortified, Strategy, Study, Upsets};
@@ -16,7 +16,7 @@ pub use self::result::{Fortification, MeasuredDesign};
 use self::result::{PageFacts, Prediction};
 use crate::campaign::{Experiment, UsualHorizon};
 use crate::destinations::{check_design_file, is_verilog, will_write_apart};
-use crate::harden::keeps_port_names;
+use crate::harden::{keeps_port_names, write_and_read_back};
 use crate::output::{Header, path_text, settings};
 use crate::{Campaign, Check, Context, Design, Error, Horizon, Trials, verify};
 
@@ -92,8 +92,12 @@ pub fn fortify(request: &FortifyRequest, context: &Context) -> Result<Fortificat
         design.files.iter().chain(&design.reading.libraries).chain(request.campaign.files());
     check_design_file(output)?;
     will_write_apart(inputs, [output])?;
-    let (original, experiment) =
-        Experiment::with_design(design, &request.campaign, UsualHorizon::Fixed, context)?;
+    let (original, experiment) = Experiment::with_design(
+        &design.with_ports_apart(),
+        &request.campaign,
+        UsualHorizon::Fixed,
+        context,
+    )?;
     let options = study_options(request, &original, &experiment)?;
     context.warn_of_all(experiment.sampling.shortfall());
     let luts = original.design().luts();
@@ -124,7 +128,13 @@ pub fn fortify(request: &FortifyRequest, context: &Context) -> Result<Fortificat
             Diagnostic::new("within this budget, no copies remove more than their voters add");
         context.warn(&problem.with_help("raise the budget, and check that the workload does work"));
     }
-    let written = write_and_read_back(request, &original, &fortified, context)?;
+    let written = write_and_read_back(
+        &request.design,
+        &original,
+        &fortified.hardened,
+        (&request.output, true),
+        context,
+    )?;
     let check = prove(&original, &written, &fortified, context)?;
     let designs =
         measure(request, &study, &original, &written, (budget, strategy, &fortified), context)?;
@@ -204,30 +214,6 @@ fn predictions(study: &Study, budget: f64) -> Result<Vec<Prediction>, Error> {
         Ok(Prediction { method, strategy, failing: at(budget)?, curve })
     };
     STRATEGIES.iter().map(predict).collect()
-}
-
-/// Proof and measurement run on the file, so that they cover the writer too.
-fn write_and_read_back(
-    request: &FortifyRequest,
-    original: &Circuit,
-    fortified: &Fortified,
-    context: &Context,
-) -> Result<Circuit, Error> {
-    let options = write_options(request, fortified);
-    context.warn_of_all(netlist::write_with(
-        &fortified.hardened.netlist,
-        &request.output,
-        &options,
-    )?);
-    Ok(request.design.second_circuit(original, &request.output)?)
-}
-
-fn write_options(request: &FortifyRequest, fortified: &Fortified) -> WriteOptions {
-    let mut options = WriteOptions::default();
-    options.keep = fortified.hardened.keep.clone();
-    options.library_instances = true;
-    options.circuit = request.design.clocking.clone();
-    options
 }
 
 /// Every flip-flop that was copied must be protected.

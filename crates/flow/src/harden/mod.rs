@@ -1,35 +1,43 @@
 //! Hardening: rank, choose, insert, prove, and measure again.
 
 mod basis;
+mod choice;
 mod measurement;
 mod page;
+mod registers;
 mod request;
 mod result;
 mod saved;
+mod slack_file;
+mod sources;
+mod written;
 
 use std::collections::HashSet;
 use std::path::Path;
 
 use base::Diagnostic;
-use netlist::{Circuit, WriteOptions};
+use netlist::{Characteristics, Circuit};
 use probmodel::Estimate;
-use report::format;
 use serde_json::json;
-use sfc_alloc::hardening::{self, Hardened};
-use sfc_alloc::verification;
+use sfc_alloc::hardening;
+use sfc_alloc::verification::{self, Transients};
 
-pub use request::HardenRequest;
-pub use result::{HardenedFlipFlop, Hardening};
+pub use request::{HardenRequest, Style};
+pub use result::{Change, Declined, HardenedFlipFlop, Hardening};
+pub(crate) use written::write_and_read_back;
 
 use self::basis::Basis;
+use self::choice::{Choice, Chooser};
 use self::measurement::{Measurement, Subject};
 use self::result::PageFacts;
+use self::sources::Sources;
+use self::written::Written;
 use crate::campaign::{Experiment, UsualHorizon};
 use crate::output::{Header, path_text, settings};
-use crate::{Check, Context, Error, Goal, Treatment, plan_file, verify};
+use crate::{Check, Context, Error, Treatment, plan_file};
 
-/// Sums of areas may pass a budget by this much through rounding alone.
-const AREA_ROUNDING: f64 = 1e-9;
+/// The plan that the folder gets, for sources that are not edited.
+const PLAN_OF_VHDL: &str = "plan.txt";
 
 /// Protects the flip-flops that matter, writes the design, proves that file, and measures it with
 /// trials that the choice has not seen.
@@ -51,9 +59,15 @@ const AREA_ROUNDING: f64 = 1e-9;
 /// [`Hardening::check`].
 pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, Error> {
     let context = &context.for_one_call();
-    request.check_destinations()?;
-    let (original, experiment) =
-        Experiment::with_design(&request.design, &request.campaign, UsualHorizon::Auto, context)?;
+    let edits_sources = request.edits_sources()?;
+    request.check_wishes(edits_sources)?;
+    request.check_destinations(edits_sources)?;
+    let (original, experiment) = Experiment::with_design(
+        &request.design.with_ports_apart(),
+        &request.campaign,
+        UsualHorizon::Auto,
+        context,
+    )?;
     if original.stored_bits() == 0 {
         return Err(Error::input("the design has no flip-flop to harden"));
     }
@@ -65,47 +79,66 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
         );
         context.doubt(&problem.with_help("`upset fortify` protects the tables too"));
     }
-    let options = request.options(context)?;
+    let mut options = request.options(context)?;
+    let is_only_planned = request.style == Style::Rtl && !edits_sources;
+    if is_only_planned {
+        options.whole_registers = true;
+        context.doubt(&format!(
+            "VHDL sources are not edited: {PLAN_OF_VHDL} lists the registers to triplicate, by your \
+             names, and the proof is of the netlist beside it"
+        ));
+    }
+    let sources = edits_sources.then(|| Sources::new(request, &original, &mut options, context));
+    let mut sources = sources.transpose()?;
+    let library = Characteristics::read(&request.design.reading.libraries)?;
+    let mut chooser = Chooser::new(request, &original, options, &library, &experiment, context)?;
     // Even where the ranking is exact, the measurement is simulated.
     context.warn_of_all(experiment.sampling.shortfall());
 
     let basis = Basis::new(request, &original, &experiment, context)?;
-    let selection =
-        hardening::choose(&original, &basis.risks(request.goal), request.goal, &options)?;
-    let hardened = hardening::insert(&original, &selection.plan, &options)?;
-    context.warn_of_all(selection.warnings.iter().chain(&hardened.warnings));
-    if matches!(request.goal, Goal::Budget(budget) if hardened.overhead > budget + AREA_ROUNDING) {
-        context
-            .warn(&format!("the result is over budget, at {}", format::percent(hardened.overhead)));
+    let risks = basis.risks(request.goal);
+    let written =
+        Written::new(request, &original, (&mut chooser, &risks), sources.as_mut(), context)?;
+    if let Some(path) = &request.name_map {
+        written.write_name_map(path, &original)?;
     }
-    let written = write_and_read_back(request, &original, &hardened, context)?;
-
-    let mut checks = verification::Options::default();
-    checks.hardened_cells.extend(request.hardened_cell.iter().map(|cell| cell.name.clone()));
-    checks.copied_nets.clone_from(&hardened.copied_nets);
-    let proof = verify::prove(&original, &written, checks, context)?;
+    let Written { choice, files, circuit: written, proof } = written;
+    let Choice { selection, hardened, longest_path, power } = choice;
     let mut flip_flops = HardenedFlipFlop::all(&original, &basis.entries, &selection, &proof);
     let chosen: Vec<bool> = flip_flops.iter().map(HardenedFlipFlop::is_chosen).collect();
-    let check = Check::of(&proof, &chosen);
-    if let Some(path) = &request.plan {
+    let mut check = Check::of(&proof, &chosen);
+    let transients = prove_transients(request, &written, context)?;
+    if check == Check::Passed && transients.as_ref().is_some_and(|gates| gates.unmasked > 0) {
+        check = Check::Undecided;
+    }
+    let beside_netlist = is_only_planned.then(|| request.output.join(PLAN_OF_VHDL));
+    for path in request.plan.iter().chain(&beside_netlist) {
         write_plan(path, &flip_flops, &hardened.copied_nets)?;
     }
 
-    // A workload names ports, so a file that had to rename some is measured as it was built.
-    let measured = match keeps_port_names(&original, &written) {
-        true => written,
-        false => Circuit::with_options(hardened.netlist, &request.design.clocking_like(&original))?,
+    // A workload names ports, so a file that had to rename some is measured as it was built. So is
+    // one with an error output, since that is no failure.
+    let measured = if keeps_port_names(&original, &written) && request.error_output.is_none() {
+        written
+    } else {
+        chooser.options.error_output = None;
+        let built = hardening::insert(&original, &selection.plan, &chooser.options)?;
+        Circuit::with_options(built.netlist, &request.design.clocking_like(&original))?
     };
     let subject = Subject {
         original: &original,
         written: &measured,
         residuals: &selection.residuals,
-        is_proved_in_place: check == Check::Passed
-            && hardened.copied_nets.is_empty()
-            && request.copies.is_empty(),
+        is_proved_in_place: check == Check::Passed && request.copies.is_empty(),
     };
     let measurement = Measurement::new(request, &experiment, &subject, basis.counts(), context)?;
 
+    let has_areas = original.design().cells().any(|(_, cell)| cell.cell_type.area.is_some());
+    let has_library = chooser.options.library.as_ref().is_some_and(|own| own.cells().len() > 0);
+    let area_unit = if has_areas || has_library { "library units" } else { "gate equivalents" };
+    let areas = [1.0, 1.0 + hardened.overhead].map(|share| share * hardened.original_area);
+    let netlist = original.design();
+    let on_critical_paths = chooser.critical.iter().map(|&index| netlist.flip_flop_name(index));
     flip_flops.sort_by(|a, b| b.ffr.value().total_cmp(&a.ffr.value()));
     let names = |wanted: fn(&HardenedFlipFlop) -> bool| {
         flip_flops.iter().filter(|row| wanted(row)).map(|row| row.name.clone()).collect()
@@ -117,6 +150,17 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
         warnings: context.warnings(),
         doubts: context.doubts(),
         output: path_text(&request.output),
+        files: files.iter().map(path_text).collect(),
+        declined: sources.as_ref().map(Sources::declined).unwrap_or_default(),
+        on_critical_paths: on_critical_paths.collect(),
+        area: Change::new(
+            areas,
+            if has_areas { Estimate::exact } else { Estimate::approximate },
+            area_unit,
+        ),
+        longest_path,
+        power,
+        transients,
         protected: names(HardenedFlipFlop::is_chosen),
         assumed: names(|row| row.treatment == Treatment::Cell),
         coverage: measurement.coverage.unwrap_or(nothing),
@@ -140,6 +184,7 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
         counts: measurement.original,
         facts: PageFacts {
             design: original.netlist().name().to_owned(),
+            error_output: request.error_output.clone(),
             workload: experiment.description,
             front: selection.front,
             equivalence: proof.equivalence,
@@ -149,19 +194,25 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
     })
 }
 
-/// Proof and measurement run on the file, so that they cover the writer too.
-fn write_and_read_back(
+/// What a transient does in the written design, if its voters and logic are triplicated.
+fn prove_transients(
     request: &HardenRequest,
-    original: &Circuit,
-    hardened: &Hardened,
+    written: &Circuit,
     context: &Context,
-) -> Result<Circuit, Error> {
-    let mut options = WriteOptions::default();
-    options.keep = hardened.keep.clone();
-    options.library_instances = request.design.has_library_cells();
-    options.circuit = request.design.clocking.clone();
-    context.warn_of_all(netlist::write_with(&hardened.netlist, &request.output, &options)?);
-    Ok(request.design.second_circuit(original, &request.output)?)
+) -> Result<Option<Transients>, Error> {
+    if !request.triple_voters {
+        return Ok(None);
+    }
+    let mut options = verification::Options::default();
+    options.seed = context.seed;
+    options.progress = context.progress.clone();
+    let alarms = request.error_output.as_slice();
+    let gates = context.stage("proving", || verification::transients(written, alarms, &options))?;
+    if gates.unmasked > 0 {
+        let count = base::words::count(gates.unmasked, "gate that feeds", "gates that feed");
+        context.doubt(&format!("a transient in {count} replicas is not proved to be masked"));
+    }
+    Ok(Some(gates))
 }
 
 pub(crate) fn keeps_port_names(original: &Circuit, written: &Circuit) -> bool {

@@ -1,9 +1,10 @@
 //! A hardening as people read it.
 
+use probmodel::Kind;
 use report::{Axis, Cell, Chart, Page, Table, Treemap, format};
 use sfc_alloc::verification::Equivalence;
 
-use super::{HardenedFlipFlop, Hardening};
+use super::{Change, HardenedFlipFlop, Hardening, registers};
 use crate::output::risk_map;
 use crate::verify::protection_cell;
 use crate::{Form, Treatment};
@@ -20,15 +21,41 @@ impl Hardening {
         page.fact(measured, Cell::PercentEstimate(self.coverage))
             .fact("coverage, as predicted", Cell::PercentEstimate(self.predicted_coverage))
             .fact("upsets", &self.facts.watched)
-            .fact("written to", &self.output);
+            .fact("area", in_words(&self.area))
+            .fact("longest path", in_words(&self.longest_path));
+        if let Some(power) = &self.power {
+            page.fact("power", in_words(power));
+        }
+        if let Some(gates) = &self.transients {
+            let [masked, others] =
+                [gates.masked, gates.unmasked + gates.outside].map(format::integer);
+            page.fact(
+                "transients",
+                format!("proved masked in {masked} gates, and not in the other {others}"),
+            );
+        }
+        if let Some(name) = self.facts.error_output.as_ref().filter(|_| self.proved) {
+            page.fact(
+                "error output",
+                format!("`{name}`, proved quiet without faults, and raised by an upset replica"),
+            );
+        }
+        page.fact("written to", &self.output);
         if !self.optimal {
             page.fact("coverage that a better plan could add", Cell::Percent(self.gap));
         }
         if form == Form::Html {
             self.add_plots(&mut page);
         }
-        page.table(self.table());
+        match (registers::table(&self.flip_flops), form) {
+            (Some(registers), Form::Html) => {
+                page.heading("Registers").table(registers).heading("Flip-flops").table(self.table())
+            }
+            (Some(registers), Form::Terminal) => page.table(registers),
+            _ => page.table(self.table()),
+        };
         if form == Form::Html {
+            self.add_declined(&mut page);
             self.add_assumptions(&mut page);
         }
         page
@@ -58,7 +85,7 @@ impl Hardening {
     }
 
     fn table(&self) -> Table {
-        let mut table = Table::new(["name", "treatment", "ffr", "protection", "latent"]);
+        let mut table = Table::new(["name", "treatment", "ffr", "protection", "latent", "source"]);
         for row in &self.flip_flops {
             let treatment = match row.treatment {
                 Treatment::Tmr => "triplicated",
@@ -72,17 +99,30 @@ impl Hardening {
                 row.ffr.into(),
                 protection_cell(row.protection),
                 row.latent.into(),
+                row.source.as_ref().map(ToString::to_string).into(),
             ]);
         }
         table
     }
 
+    fn add_declined(&self, page: &mut Page) {
+        let mut table = Table::new(["register", "bits", "reason"]);
+        for row in &self.declined {
+            table.row([Cell::from(&row.name), row.bits.into(), Cell::from(&row.reason)]);
+        }
+        if !table.is_empty() {
+            page.heading("Registers that could not be edited").table(table);
+        }
+    }
+
     fn add_plots(&self, page: &mut Page) {
+        let cost = if self.power.is_some() { "extra power" } else { "extra area" };
+        let spent = self.power.as_ref().map_or(self.overhead, Change::growth);
         let [area, coverage] =
-            ["extra area", "coverage"].map(|label| Axis::linear(label).percent().including(0.0));
+            [cost, "coverage"].map(|label| Axis::linear(label).percent().including(0.0));
         let front = Chart::new("What each budget buys", area, coverage)
             .line("predicted", self.facts.front.iter().copied())
-            .mark("chosen, as measured", self.overhead, self.coverage.value());
+            .mark("chosen, as measured", spent, self.coverage.value());
         page.plot(front).plot(self.risk_map("Risk by module, before hardening", |_| 1.0));
         if self.predicted_coverage.value() < 1.0 {
             page.plot(self.risk_map("Risk that remains", |row| row.residual));
@@ -110,4 +150,19 @@ impl Hardening {
             .fact("trials for each flip-flop", self.counts.sites().map(|site| site.trials()).min())
             .fact("start values assumed to be 0", self.assumed_initial_values);
     }
+}
+
+/// Such as `from 1.2 to 1.5 ns (+25%)`.
+fn in_words(change: &Change) -> String {
+    let about = if change.before.kind() == Kind::Approximate { ", approximate" } else { "" };
+    let [before, after] = [change.before, change.after].map(|own| match own.value() {
+        whole if whole.fract() == 0.0 => format::integer(whole as i64),
+        value => format::number(value),
+    });
+    let sign = if change.growth() >= 0.0 { "+" } else { "" };
+    format!(
+        "from {before} to {after} {} ({sign}{}{about})",
+        change.unit,
+        format::percent(change.growth())
+    )
 }

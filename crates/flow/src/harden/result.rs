@@ -5,7 +5,7 @@ use netlist::Circuit;
 use probmodel::Estimate;
 use serde::Serialize;
 use sfc_alloc::hardening::Selection;
-use sfc_alloc::verification::{Equivalence, Verification};
+use sfc_alloc::verification::{Equivalence, Transients, Verification};
 
 use super::saved::Entry;
 use crate::output::{Header, Settings};
@@ -23,6 +23,20 @@ pub struct Hardening {
     /// Those of them that could overturn it, such as a reset that was left random.
     pub doubts: Vec<String>,
     pub(super) output: String,
+    /// The files of the hardened design.
+    pub files: Vec<String>,
+    /// The registers that could not be edited safely, and so were no choice.
+    pub declined: Vec<Declined>,
+    /// The flip-flops that were no choice for the sake of timing.
+    pub on_critical_paths: Vec<String>,
+    /// The area.
+    pub area: Change,
+    /// The length of the longest path, with ideal clocks and no placement.
+    pub longest_path: Change,
+    /// The power under the workload, if the budget was in that.
+    pub power: Option<Change>,
+    /// With three voters: the gates in which a transient is proved to be masked, and the others.
+    pub transients: Option<Transients>,
     /// The flip-flops that were chosen, worst first.
     pub protected: Vec<String>,
     /// Those of them that are in hardened cells, which no proof looks into.
@@ -63,10 +77,47 @@ pub struct Hardening {
     pub(super) facts: PageFacts,
 }
 
+/// A quantity before and after hardening.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Change {
+    /// That of the original.
+    pub before: Estimate,
+    /// That of the hardened design.
+    pub after: Estimate,
+    /// The unit of both, such as `ns`.
+    pub unit: &'static str,
+}
+
+impl Change {
+    pub(super) fn new(values: [f64; 2], kind: fn(f64) -> Estimate, unit: &'static str) -> Self {
+        Self { before: kind(values[0]), after: kind(values[1]), unit }
+    }
+
+    /// By how much it grew, as a fraction. From nothing, that is 0.
+    pub fn growth(&self) -> f64 {
+        let before = self.before.value();
+        if before > 0.0 { self.after.value() / before - 1.0 } else { 0.0 }
+    }
+}
+
+/// A register that is not edited.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Declined {
+    /// Its name, without indices.
+    pub name: String,
+    /// The number of its flip-flops.
+    pub bits: usize,
+    /// Why.
+    pub reason: String,
+}
+
 /// What only the page shows.
 #[derive(Clone, Debug)]
 pub(super) struct PageFacts {
     pub design: String,
+    pub error_output: Option<String>,
     pub workload: String,
     /// The overhead and the coverage of the best plans.
     pub front: Vec<(f64, f64)>,

@@ -38,6 +38,9 @@ pub struct InjectRequest {
     pub fault: FaultModel,
     /// For [`FaultModel::Mbu`]: how many bits. The default is 2.
     pub bits: Option<u16>,
+    /// For [`FaultModel::Seu`] and [`FaultModel::Mbu`]: sets of flip-flops, by names or patterns. Each
+    /// set is one site, upset at once, and they take the place of the model's own sites.
+    pub together: Vec<Vec<String>>,
     /// For [`FaultModel::Toggle`]: for how many cycles. The default is 2.
     pub duration: Option<u64>,
     /// For [`FaultModel::Background`]: errors for each gate and cycle.
@@ -60,6 +63,7 @@ impl InjectRequest {
             job: Job { design, ..Job::default() },
             fault,
             bits: None,
+            together: Vec::new(),
             duration: None,
             rate: None,
             scrubbing: Scrubbing::default(),
@@ -184,6 +188,9 @@ fn inject_at(
     }));
     if job.engine == Engine::Exact {
         method.insert("engine".into(), "exact".into());
+    }
+    if !request.together.is_empty() {
+        method.insert("together".into(), json!(request.together));
     }
     method.extend(scrubbing.map(|scrubbing| ("scrubbing".to_owned(), json!(scrubbing))));
 

@@ -1,6 +1,6 @@
 //! From a fault model to its sites.
 
-use base::Diagnostic;
+use base::{Diagnostic, NameIndex, Pattern};
 use faultsim::{Effect, Fault, Site};
 use netlist::{Circuit, Place};
 use probmodel::Probability;
@@ -90,6 +90,7 @@ pub(super) fn sites(
     };
     let select = |sites| request.job.selection.apply(circuit, sites, context.seed);
     let sites = match request.fault {
+        _ if !request.together.is_empty() => select(chosen_sets(circuit, &request.together)?)?,
         FaultModel::Seu => select([Site::flip_flops(circuit), in_memories].concat())?,
         FaultModel::Mbu => {
             let width = request.bits.unwrap_or(DEFAULT_BITS).into();
@@ -125,6 +126,10 @@ fn check_parameters(request: &InjectRequest) -> Result<(), Diagnostic> {
         || matches!(model, FaultModel::Set | FaultModel::Toggle | FaultModel::LutBit);
     let misplaced = [
         ("--bits", request.bits.is_some() && model != FaultModel::Mbu),
+        (
+            "--together",
+            !request.together.is_empty() && !matches!(model, FaultModel::Seu | FaultModel::Mbu),
+        ),
         ("--duration", request.duration.is_some() && model != FaultModel::Toggle),
         ("--rate", request.rate.is_some() && model != FaultModel::Background),
         ("scrubbing", request.scrubbing != Scrubbing::default() && model != FaultModel::LutBit),
@@ -136,10 +141,40 @@ fn check_parameters(request: &InjectRequest) -> Result<(), Diagnostic> {
             model.name()
         )));
     }
+    if request.bits.is_some() && !request.together.is_empty() {
+        return Err(Diagnostic::new("give --bits or --together, not both"));
+    }
     if request.bits == Some(0) || request.duration == Some(0) {
         return Err(Diagnostic::new("a fault has at least one bit, and lasts at least one cycle"));
     }
     request.scrubbing.check(!request.job.raw_fit.is_empty())
+}
+
+/// A site for each set of flip-flops.
+fn chosen_sets(circuit: &Circuit, sets: &[Vec<String>]) -> Result<Vec<Site>, Diagnostic> {
+    let mut names: Vec<(String, usize)> = circuit.stored_names().into_iter().zip(0..).collect();
+    names.extend(
+        circuit
+            .netlist()
+            .flip_flop_aliases()
+            .into_iter()
+            .filter(|own| own.1 < circuit.stored_bits()),
+    );
+    let index = NameIndex::new(names.iter().map(|(name, _)| name));
+    let site = |set: &Vec<String>| {
+        let mut members = std::collections::BTreeSet::new();
+        for name in set {
+            let matched = index.matching(&Pattern::new(name));
+            if matched.is_empty() {
+                return Err(Diagnostic::new(format!(
+                    "no flip-flop matches `{name}`, to be upset together"
+                )));
+            }
+            members.extend(matched.into_iter().map(|place| names[place].1));
+        }
+        Ok(Site::new(set.join("+"), Fault::Upset(members.into_iter().collect())))
+    };
+    sets.iter().filter(|set| !set.is_empty()).map(site).collect()
 }
 
 fn both_levels(site: Site) -> Vec<Site> {

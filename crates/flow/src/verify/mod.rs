@@ -11,6 +11,7 @@ use sfc_alloc::verification::{self, Equivalence, Protection, Verification as Pro
 
 pub(crate) use page::protection_cell;
 
+use crate::design::Same;
 use crate::output::{Header, path_text};
 use crate::{Context, Design, Error, plan_file};
 
@@ -22,6 +23,8 @@ pub struct VerifyRequest {
     pub original: Design,
     /// The hardened design, which is read with the original's libraries and options.
     pub hardened: PathBuf,
+    /// Its other files, if it has several. One that ends in `.f` is a list of files.
+    pub more_hardened: Vec<PathBuf>,
     /// The flip-flops that must be protected for the check to pass.
     pub required: Required,
     /// Library cells that are taken to resist upsets by themselves.
@@ -36,6 +39,7 @@ impl VerifyRequest {
         Self {
             original,
             hardened: hardened.into(),
+            more_hardened: Vec::new(),
             required: Required::None,
             hardened_cells: Vec::new(),
             conflicts: verification::Options::default().conflicts,
@@ -80,6 +84,7 @@ impl Check {
         let worst = verdicts.map(|(&verdict, _)| verdict).chain(added).max();
         match &proof.equivalence {
             Equivalence::Proved if !proof.lost_redundancy.is_empty() => Self::Failed,
+            Equivalence::Proved if !proof.unflagged.is_empty() => Self::Failed,
             Equivalence::Proved if worst.is_none_or(Protection::holds) => Self::Passed,
             Equivalence::Proved if worst == Some(Protection::Unknown) => Self::Undecided,
             Equivalence::Unknown => Self::Undecided,
@@ -101,6 +106,7 @@ pub struct Verification {
     pub doubts: Vec<String>,
     original: Vec<String>,
     hardened: String,
+    hardened_files: Vec<String>,
     conflicts: u64,
     /// Whether the outputs are the same in every cycle without faults, if that was decided.
     pub equivalent: Option<bool>,
@@ -120,6 +126,8 @@ pub struct Verification {
     pub added: Vec<VerifiedFlipFlop>,
     /// Flip-flops whose upsets only the original masks, and nets whose copies were merged.
     pub lost_redundancy: Vec<String>,
+    /// The outputs that only the second design has. They are taken as alarms, and not compared.
+    pub alarms: Vec<String>,
     /// The flip-flops that start at 0 only by assumption.
     pub assumed_initial_values: usize,
     /// Each flip-flop, in the design's order.
@@ -167,9 +175,10 @@ pub struct VerifiedFlipFlop {
 pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification, Error> {
     let context = &context.for_one_call();
     // A verdict holds of the designs even where their circuits are approximate, so that is no doubt.
-    let original = request.original.circuit(&context.muted())?;
+    let original = request.original.finding_same(Same::WherePresent).circuit(&context.muted())?;
     context.warn_of_all(original.warnings());
-    let hardened = request.original.second_circuit(&original, &request.hardened)?;
+    let files = [std::slice::from_ref(&request.hardened), &request.more_hardened].concat();
+    let hardened = request.original.second_circuit(&original, &files)?;
     let is_new = |warning: &&Diagnostic| {
         original.warnings().iter().all(|known| known.message() != warning.message())
     };
@@ -211,6 +220,7 @@ pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification
         doubts: context.doubts(),
         original: request.original.files.iter().map(path_text).collect(),
         hardened: path_text(&request.hardened),
+        hardened_files: files.iter().map(path_text).collect(),
         conflicts: request.conflicts,
         equivalent,
         witness,
@@ -220,6 +230,7 @@ pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification
         missing: named(&|index, verdict| required[index] && !verdict.holds()),
         added: proof.added.iter().map(|(name, protection)| row((name, protection))).collect(),
         lost_redundancy: proof.lost_redundancy.clone(),
+        alarms: proof.alarms.clone(),
         obstacle: proof.obstacle.clone(),
         assumed_initial_values: proof.assumed_initial_values,
         flip_flops: names.iter().zip(&proof.protection).map(row).collect(),
@@ -234,12 +245,26 @@ pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification
 pub(crate) fn prove(
     original: &Circuit,
     hardened: &Circuit,
+    options: verification::Options,
+    context: &Context,
+) -> Result<Proof, Error> {
+    let proof = prove_quietly(original, hardened, options, context)?;
+    warn_of_proof(original, &proof, context);
+    Ok(proof)
+}
+
+pub(crate) fn prove_quietly(
+    original: &Circuit,
+    hardened: &Circuit,
     mut options: verification::Options,
     context: &Context,
 ) -> Result<Proof, Error> {
     options.seed = context.seed;
     options.progress = context.progress.clone();
-    let proof = context.stage("proving", || verification::verify(original, hardened, &options))?;
+    Ok(context.stage("proving", || verification::verify(original, hardened, &options))?)
+}
+
+pub(crate) fn warn_of_proof(original: &Circuit, proof: &Proof, context: &Context) {
     context.warn_of_all(&proof.warnings);
     let broken: Vec<String> = (proof.protection.iter().enumerate())
         .filter(|(_, verdict)| matches!(verdict, Protection::Exposed | Protection::Lingers))
@@ -261,5 +286,8 @@ pub(crate) fn prove(
     if let Some(obstacle) = &proof.obstacle {
         context.warn(&format!("equivalence is unknown: {obstacle}"));
     }
-    Ok(proof)
+    if !proof.unflagged.is_empty() {
+        let names = words::some_names(&proof.unflagged);
+        context.doubt(&format!("an upset of {names} is not proved to raise the error output"));
+    }
 }

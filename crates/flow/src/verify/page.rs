@@ -29,8 +29,14 @@ impl Verification {
                 page.note("--format json and --report give the inputs.");
             }
         }
+        if !self.alarms.is_empty() {
+            page.fact("added outputs, taken as alarms", words::some_names(&self.alarms));
+        }
         page.fact("start values assumed to be 0", self.assumed_initial_values);
-        if self.equivalent == Some(true) {
+        if self.equivalent != Some(true) && !self.protected.is_empty() {
+            page.fact("protected in the second design alone", self.protected.len());
+        }
+        if self.equivalent == Some(true) || !self.protected.is_empty() {
             page.table(self.table());
         }
         page

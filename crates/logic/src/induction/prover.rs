@@ -112,11 +112,28 @@ impl Prover {
     /// Copies the ANDs of `source`, whose leaves `map` holds already. Those from `sweep_from` on
     /// are swept.
     pub fn copy(&mut self, source: &Aig, map: &mut [Lit], sweep_from: usize) {
-        for (index, node) in source.nodes().iter().enumerate() {
-            if let Node::And(a, b) = *node {
-                map[index] = self.and(mapped(map, a), mapped(map, b), index >= sweep_from);
-            }
+        let xors: Vec<_> = (0..source.nodes().len()).map(|index| as_xor(source, index)).collect();
+        let mut is_swept: Vec<bool> = (0..xors.len()).map(|index| index >= sweep_from).collect();
+        for (halves, _) in xors.iter().flatten() {
+            halves.iter().for_each(|&half| is_swept[half] = false);
         }
+        for (index, node) in source.nodes().iter().enumerate() {
+            let Node::And(a, b) = *node else { continue };
+            map[index] = match xors[index].filter(|_| index >= sweep_from) {
+                Some((_, [a, b])) => self.xor(mapped(map, a), mapped(map, b)),
+                None => self.and(mapped(map, a), mapped(map, b), is_swept[index]),
+            };
+        }
+    }
+
+    /// In the form of [`Aig::xor`], which depends on whether the operands are inverted. Behind a voter
+    /// they may be the other way than in the original, and a copy gate by gate would then share no
+    /// adder or multiplier with it.
+    fn xor(&mut self, a: Lit, b: Lit) -> Lit {
+        let invert = a.is_inverted() != b.is_inverted();
+        let (a, b) = (Lit::of(a.node()), Lit::of(b.node()));
+        let (low, high) = (self.and(!a, b, false), self.and(a, !b, false));
+        !self.and(!low, !high, true) ^ invert
     }
 
     /// From now on, the two literals never hold together.
@@ -153,6 +170,17 @@ impl Prover {
     pub fn value(&self, lit: Lit) -> Option<bool> {
         self.solver.value(lit)
     }
+}
+
+/// If a node is the XOR of two literals: the two nodes that it is made of, and those literals.
+fn as_xor(aig: &Aig, index: usize) -> Option<([usize; 2], [Lit; 2])> {
+    let Node::And(left, right) = aig.nodes()[index] else { return None };
+    let (Node::And(a, b), Node::And(c, d)) = (aig.nodes()[left.node()], aig.nodes()[right.node()])
+    else {
+        return None;
+    };
+    let is_xor = left.is_inverted() && right.is_inverted() && (c, d) == (!a, !b);
+    is_xor.then_some(([left.node(), right.node()], [a, b]))
 }
 
 /// A literal of one graph in another, given the literal of each node.

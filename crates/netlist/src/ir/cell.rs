@@ -69,6 +69,8 @@ pub struct CellType {
     pub area: Option<f64>,
     /// The leakage power, in the library's unit.
     pub leakage: Option<f64>,
+    /// Whether the library forbids adding instances of it.
+    pub dont_use: bool,
     pub(crate) parameters: Vec<Parameter>,
     /// Whether the design's own files declare it as a black box, so that a copy of them must too.
     pub(crate) is_stub: bool,
@@ -84,6 +86,7 @@ impl CellType {
             pins,
             area: None,
             leakage: None,
+            dont_use: false,
             parameters: Vec::new(),
             is_stub: false,
             memory: None,

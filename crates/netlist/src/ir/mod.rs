@@ -15,4 +15,5 @@ pub(crate) mod names;
 pub(crate) mod netlist;
 pub(crate) mod parameter;
 pub(crate) mod port_types;
+pub(crate) mod same_ports;
 pub(crate) mod storage;

@@ -32,6 +32,8 @@ pub(super) fn model(cell: &Group, source: &Source) -> Result<CellModel, Diagnost
     });
     model.cell_type.area = number("area")?;
     model.cell_type.leakage = number("cell_leakage_power").ok().flatten();
+    model.cell_type.dont_use =
+        cell.get("dont_use").is_some_and(|is| is.eq_ignore_ascii_case("true"));
     model.power_pins = cell.groups("pg_pin").map(|pin| pin.name().to_owned()).collect();
     Ok(model)
 }

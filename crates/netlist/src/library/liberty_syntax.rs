@@ -1,4 +1,4 @@
-//! Liberty's groups and attributes. Timing and power tables are checked, but not kept.
+//! Liberty's groups and attributes. Timing and power tables are kept only on request.
 
 use base::{Diagnostic, Source, limits};
 
@@ -14,6 +14,8 @@ pub(super) struct Group<'a> {
     /// Where it starts in the file.
     pub(super) offset: usize,
     attributes: Vec<(&'a str, &'a str)>,
+    /// Attributes with a list of values, such as `index_1`.
+    lists: Vec<(&'a str, Vec<&'a str>)>,
     pub(super) children: Vec<Group<'a>>,
 }
 
@@ -26,6 +28,10 @@ impl<'a> Group<'a> {
         self.attributes.iter().find(|(key, _)| *key == name).map(|&(_, value)| value)
     }
 
+    pub(super) fn lists(&self, name: &str) -> impl Iterator<Item = &[&'a str]> {
+        self.lists.iter().filter(move |(key, _)| *key == name).map(|(_, values)| &values[..])
+    }
+
     pub(super) fn name(&self) -> &'a str {
         self.arguments.first().copied().unwrap_or_default()
     }
@@ -33,6 +39,15 @@ impl<'a> Group<'a> {
 
 /// The `library` groups of a file. Each cell also gets the bus types of its library.
 pub(super) fn parse(source: &Source) -> Result<Vec<Group<'_>>, Diagnostic> {
+    parse_groups(source, false)
+}
+
+/// The same, with all their groups and lists.
+pub(super) fn parse_with_tables(source: &Source) -> Result<Vec<Group<'_>>, Diagnostic> {
+    parse_groups(source, true)
+}
+
+fn parse_groups(source: &Source, keeps_all: bool) -> Result<Vec<Group<'_>>, Diagnostic> {
     let mut cursor = Cursor { source, rest: source.text() };
     let mut current = Group::default();
     let mut outer: Vec<Group> = Vec::new();
@@ -52,7 +67,7 @@ pub(super) fn parse(source: &Source) -> Result<Vec<Group<'_>>, Diagnostic> {
                     ..Group::default()
                 }));
             }
-            if KEPT_GROUPS.split(' ').any(|kind| kind == closed.kind) {
+            if keeps_all || KEPT_GROUPS.split(' ').any(|kind| kind == closed.kind) {
                 current.children.push(closed);
             }
             continue;
@@ -69,6 +84,8 @@ pub(super) fn parse(source: &Source) -> Result<Vec<Group<'_>>, Diagnostic> {
                 outer.push(std::mem::replace(&mut current, group));
             } else if name == "members" {
                 current.members = arguments;
+            } else if keeps_all {
+                current.lists.push((name, arguments));
             }
         } else {
             return Err(cursor.problem("this is not Liberty: `:` or `(` should follow the name"));

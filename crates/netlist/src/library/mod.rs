@@ -1,9 +1,11 @@
 //! Cell libraries: Liberty files, and the cells that are built in.
 
 mod boolean;
+mod characteristics;
 mod genlib;
 mod liberty_cell;
 mod liberty_syntax;
+mod paths;
 pub(crate) mod primitives;
 pub(crate) mod udp;
 pub(crate) mod yosys_cells;
@@ -13,6 +15,8 @@ use std::path::Path;
 
 use base::{Diagnostic, Source, files, words};
 
+pub use self::characteristics::Characteristics;
+pub use self::paths::Paths;
 use crate::design::CellModel;
 use crate::{Builder, CellId, CellType, CellTypeId, Direction, Net};
 
@@ -68,7 +72,7 @@ impl Library {
         self.cells.get(name)
     }
 
-    /// The smallest cell that has this many inputs, stores nothing, and has one output with this
+    /// The smallest usable cell that has this many inputs, stores nothing, and has one output with this
     /// function. `function` gets the levels of the input pins, in the cell's order.
     #[doc(hidden)]
     pub fn smallest(&self, inputs: usize, function: impl Fn(&[bool]) -> bool) -> Option<&CellType> {
@@ -94,7 +98,7 @@ impl Library {
         };
         let area = |cell: &CellType| cell.area.unwrap_or(f64::INFINITY);
         let matching = self.cells.values().filter(computes).map(|cell| &cell.cell_type);
-        matching.min_by(|a, b| area(a).total_cmp(&area(b)))
+        matching.filter(|cell| !cell.dont_use).min_by(|a, b| area(a).total_cmp(&area(b)))
     }
 
     /// Adds an instance of a cell, with its logic. `pins` has an entry for each bit of each of the

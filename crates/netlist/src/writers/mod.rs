@@ -3,3 +3,6 @@
 pub mod aiger;
 pub mod vcd;
 pub mod verilog;
+
+#[cfg(feature = "formats")]
+pub use crate::formats::verilog::edit;

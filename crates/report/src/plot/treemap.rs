@@ -7,6 +7,7 @@ use crate::format;
 /// Deeper levels are drawn as one tile.
 const DEEPEST: usize = 8;
 const HEADER: f64 = 17.0;
+const LINE: f64 = 14.0;
 /// Tiles with less area than this are merged, which bounds the size of the drawing.
 const SMALLEST_TILE: f64 = 150.0;
 
@@ -80,19 +81,10 @@ impl From<Treemap> for Plot {
                 svg::heat(scale.share(mean))
             };
             canvas.rectangle(area, &fill, &tooltip);
-            if area.width > 34.0 && area.height > HEADER {
-                let long = format!("{name} {share}");
-                let label = if svg::text_width(&long) < area.width - 8.0 {
-                    long
-                } else {
-                    svg::fitted(&name, area.width - 8.0)
-                };
-                canvas.text(
-                    (area.x + 4.0, area.y + 9.0),
-                    "start",
-                    &format!(r#"fill="{ink}""#),
-                    &label,
-                );
+            let rows = if opens { 1 } else { ((area.height - 3.0) / LINE) as usize };
+            for (row, line) in label(&name, &share, area.width - 7.0, rows).iter().enumerate() {
+                let place = (area.x + 4.0, area.y + 9.0 + LINE * row as f64);
+                canvas.text(place, "start", &format!(r#"class="tile" fill="{ink}""#), line);
             }
             if opens {
                 let inside = Area {
@@ -107,6 +99,42 @@ impl From<Treemap> for Plot {
         scale.draw_heat(&mut canvas, area.bottom());
         canvas.finish(&map.title, area.bottom() + 30.0)
     }
+}
+
+/// The width of a label in a wide sans-serif font, in which `mem` takes twice the room of `ill`.
+fn width(text: &str) -> f64 {
+    let of = |character: char| match character {
+        'i' | 'j' | 'l' | '.' | ' ' => 3.9,
+        'f' | 'r' | 't' | '[' | ']' | '(' | ')' => 5.0,
+        'm' | 'w' | 'M' | 'W' | '%' => 11.9,
+        'A'..='Z' => 9.5,
+        _ if character.is_ascii() => 7.7,
+        _ => 12.0,
+    };
+    text.chars().map(of).sum()
+}
+
+/// The lines of a tile's label. A name is broken between its words, and never cut short, since `p…d`
+/// tells nothing. One that does not fit is left to the tooltip.
+fn label(name: &str, share: &str, room: f64, rows: usize) -> Vec<String> {
+    let share = format!(" {share}");
+    let mut lines: Vec<String> = Vec::new();
+    for word in name.split_inclusive(['_', '.', ' ']) {
+        match lines.last_mut() {
+            Some(line) if width(line) + width(word) <= room => *line += word,
+            _ => lines.push(word.to_owned()),
+        }
+    }
+    if lines.len() > rows || lines.iter().any(|line| width(line) > room) {
+        return Vec::new();
+    }
+    let has_spare_row = lines.len() < rows;
+    match lines.last_mut() {
+        Some(line) if width(line) + width(&share) <= room => *line += &share,
+        _ if has_spare_row && width(share.trim()) <= room => lines.push(share.trim().to_owned()),
+        _ => {}
+    }
+    lines
 }
 
 struct Tile {

@@ -37,6 +37,16 @@
   record("filtered", type("R[4242]"));
   record("markup", type("<"));
   record("nothing", type("no such row"));
+  seen["after verdict"] = document.querySelector(".verdict + *")?.className;
+  seen["first columns"] = Array.from(document.querySelectorAll("th:first-child"), (head) => head.textContent);
+  const labels = Array.from(document.querySelectorAll("text.tile"));
+  const overflows = (/** @type {Element} */ label) => {
+    let tile = label.previousElementSibling;
+    while (tile && tile.tagName !== "rect") tile = tile.previousElementSibling;
+    return label.getBoundingClientRect().right > (tile?.getBoundingClientRect().right ?? 0);
+  };
+  seen.labels = labels.length;
+  seen.unreadable = labels.filter(overflows).map((label) => label.textContent);
   seen.images = document.querySelectorAll("img").length;
   seen.plots = document.querySelectorAll("figure svg").length;
   seen.requests = performance.getEntriesByType("resource").length;

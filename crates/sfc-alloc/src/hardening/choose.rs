@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::rebuild::Rebuild;
 use super::regions::Regions;
 use super::shared::{self, Pieces};
-use super::{Options, Plan, Treatment, insert};
+use super::{Options, Plan, Treatment, insert, notes, triple_voters};
 use crate::error::check_amount;
 use crate::{Choice, Component, Diagnostic, Error, Problem, Redundancy, Voter};
 
@@ -70,6 +70,7 @@ pub fn choose(
         return Err(Error::input("give one risk for each flip-flop"));
     }
     risks.iter().try_for_each(|&risk| check_amount(risk, || "a risk".into()))?;
+    check(options, risks.len())?;
     let mut plan = Plan::uniform(circuit, Treatment::None);
     plan.modules = modules(circuit, options)?;
     let fixed =
@@ -82,6 +83,7 @@ pub fn choose(
     let candidates = candidates(&mut scratch, &copied, &mut warnings)?;
 
     let area = scratch.areas.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+    let area = if options.prices.is_some() { 1.0 } else { area };
     let total = risks.iter().sum::<f64>().max(f64::MIN_POSITIVE);
     let by_area = shared::spread(&candidates, risks);
     let front: Vec<(f64, f64)> = (crate::front(&by_area)?.into_iter())
@@ -93,6 +95,15 @@ pub fn choose(
             let cause =
                 format!("the copies of modules alone need {:.1}%", (fixed * 1e3).ceil() / 10.0);
             return Err(Error::input(format!("the budget is too small: {cause}")));
+        }
+        Goal::Budget(budget) if options.triple_voters => {
+            let fits = |allocation: &crate::Allocation| {
+                let mut plan = plan.clone();
+                apply(&candidates, allocation, &mut plan);
+                Ok(insert(circuit, &plan, options)?.overhead <= budget)
+            };
+            let within = |cost| crate::allocate(&by_area, cost, &solver);
+            triple_voters::search(budget * area, within, fits)?
         }
         Goal::Budget(budget) => {
             shared::allocate(&candidates, risks, (budget - fixed) * area, &solver)?
@@ -116,12 +127,41 @@ pub fn choose(
     let mut residuals: Vec<f64> = copied.iter().map(|&is| f64::from(!is)).collect();
     for (candidate, &choice) in candidates.iter().zip(&allocation.choices) {
         for &member in &candidate.members {
-            plan.flip_flops[member] = candidate.offers[choice].treatment;
             residuals[member] = candidate.offers[choice].residual;
         }
     }
-    let (optimal, gap) = (allocation.optimal, allocation.gap / total);
-    Ok(Selection { plan, residuals, front, optimal, gap, warnings })
+    apply(&candidates, &allocation, &mut plan);
+    // With three voters the prices are only estimates, and so is the least area for a coverage.
+    let optimal =
+        allocation.optimal && !(options.triple_voters && matches!(goal, Goal::Coverage(_)));
+    Ok(Selection { plan, residuals, front, optimal, gap: allocation.gap / total, warnings })
+}
+
+fn check(options: &Options, flip_flops: usize) -> Result<(), Error> {
+    let mut indices = options.groups.iter().flatten().chain(&options.left_alone);
+    let prices = options.prices.as_ref();
+    if indices.any(|&index| index >= flip_flops)
+        || prices.is_some_and(|all| all.len() != flip_flops)
+    {
+        return Err(Error::input("the options are for another design's flip-flops"));
+    }
+    prices.into_iter().flatten().try_for_each(|&price| check_amount(price, || "a price".into()))?;
+    let has_others = options.hardened_cell.is_some() || !options.modules.is_empty();
+    if prices.is_some() && (has_others || options.triple_voters) {
+        return Err(Error::input("a budget in power is only for triplication with one voter"));
+    }
+    if options.triple_voters && has_others {
+        return Err(Error::input("three voters exclude hardened cells and copies of modules"));
+    }
+    Ok(())
+}
+
+fn apply(candidates: &[Candidate], allocation: &crate::Allocation, plan: &mut Plan) {
+    for (candidate, &choice) in candidates.iter().zip(&allocation.choices) {
+        for &member in &candidate.members {
+            plan.flip_flops[member] = candidate.offers[choice].treatment;
+        }
+    }
 }
 
 pub(super) fn problem(
@@ -188,15 +228,15 @@ fn modules(
     Ok(modules)
 }
 
-/// Prices each treatment by building it, so that the budget holds for what is really inserted.
-fn candidates(
-    scratch: &mut Rebuild,
+/// Whether each flip-flop is to be left alone.
+fn excluded(
+    circuit: &Circuit,
+    options: &Options,
+    names: &[String],
     copied: &[bool],
     warnings: &mut Vec<Diagnostic>,
-) -> Result<Vec<Candidate>, Error> {
-    let (circuit, options) = (scratch.circuit, scratch.options);
-    let names = circuit.stored_names();
-    let index_of_names = base::NameIndex::new(&names);
+) -> Result<Vec<bool>, Error> {
+    let index_of_names = base::NameIndex::new(names);
     let mut excluded = vec![false; names.len()];
     for pattern in &options.exclude {
         let mut matched = index_of_names.matching(pattern);
@@ -216,6 +256,7 @@ fn candidates(
     }
     if !options.synchronisers {
         let mut stages = circuit.domains().synchronisers.concat();
+        stages.extend(notes::marked_synchronisers(circuit.design()));
         stages.retain(|&stage| !std::mem::replace(&mut excluded[stage], true));
         if !stages.is_empty() {
             let stages = words::some_names(stages.iter().map(|&stage| &names[stage]));
@@ -225,10 +266,38 @@ fn candidates(
             warnings.push(Diagnostic::new(note).with_help("--synchronisers hardens them too"));
         }
     }
+    options.left_alone.iter().for_each(|&index| excluded[index] = true);
+    Ok(excluded)
+}
+
+/// What flip-flops that are decided together have in common.
+#[derive(PartialEq, Eq, Hash)]
+enum Together<'a> {
+    Group(usize),
+    Register(&'a str),
+}
+
+/// Prices each treatment by building it, so that the budget holds for what is really inserted.
+fn candidates(
+    scratch: &mut Rebuild,
+    copied: &[bool],
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Vec<Candidate>, Error> {
+    let (circuit, options) = (scratch.circuit, scratch.options);
+    let names = circuit.stored_names();
+    let excluded = excluded(circuit, options, &names, copied, warnings)?;
+    let mut groups = vec![None; names.len()];
+    for (number, group) in options.groups.iter().enumerate().filter(|(_, group)| group.len() > 1) {
+        group.iter().for_each(|&index| groups[index] = Some(number));
+    }
+    let logic = match options.triple_voters {
+        true => triple_voters::Cones::new(scratch)?.shares(scratch),
+        false => Vec::new(),
+    };
     let cell = options.hardened_cell.iter().map(|cell| (Treatment::Cell, cell.residual.get()));
     let treatments: Vec<(Treatment, f64)> = cell.chain([(Treatment::Tmr, 0.0)]).collect();
     let mut candidates: Vec<Candidate> = Vec::new();
-    let mut registers: FxHashMap<&str, usize> = FxHashMap::default();
+    let mut registers: FxHashMap<Together, usize> = FxHashMap::default();
     let mut refusals = vec![(0, None); treatments.len()];
     for (index, name) in names.iter().enumerate().filter(|&(index, _)| !copied[index]) {
         options.progress.check()?;
@@ -239,12 +308,25 @@ fn candidates(
         let open = treatments.iter().zip(&mut refusals).filter(|_| !is_excluded);
         for (&(treatment, residual), (count, cause)) in open {
             match price(scratch, index, treatment) {
-                Ok((area, shared)) => offers.push(Offer { treatment, area, shared, residual }),
+                Ok(_) if let Some(prices) = &options.prices => {
+                    offers.push(Offer {
+                        treatment,
+                        area: prices[index],
+                        shared: Pieces::new(),
+                        residual,
+                    });
+                }
+                Ok((own, shared)) => {
+                    let area = own + logic.get(index).unwrap_or(&0.0);
+                    offers.push(Offer { treatment, area, shared, residual });
+                }
                 Err(error) => (*count, *cause) = (*count + 1, cause.take().or(Some(error))),
             }
         }
         let register = words::split_index(name).filter(|_| options.whole_registers && !is_excluded);
-        let at = register.map(|(stem, _)| *registers.entry(stem).or_insert(candidates.len()));
+        let register = register.map(|(stem, _)| Together::Register(stem));
+        let together = groups[index].map(Together::Group).or(register);
+        let at = together.map(|key| *registers.entry(key).or_insert(candidates.len()));
         match at.and_then(|at| candidates.get_mut(at)) {
             None => candidates.push(Candidate { members: vec![index], offers }),
             Some(candidate) => {
@@ -279,8 +361,12 @@ fn price(
         return Err(scratch.source.problem_at(cell, "a latch cannot be hardened").into());
     }
     scratch.area = 0.0;
-    let built = scratch
-        .harden_cell(cell, &|other| if other == index { treatment } else { Treatment::None });
+    let built = match scratch.options.triple_voters {
+        true => triple_voters::build_alone(scratch, cell),
+        false => scratch
+            .harden_cell(cell, &|other| if other == index { treatment } else { Treatment::None }),
+    };
+    scratch.price_comparisons();
     let shared = scratch.clock_gates.take_pieces();
     built?;
     let own = scratch.area - shared.values().sum::<f64>() - scratch.areas[cell.index()];

@@ -84,6 +84,7 @@ impl<'a> Rebuild<'a> {
             match treatment(index) {
                 Treatment::None => {
                     self.generic_flip_flop(self.clocked(index), false);
+                    self.stored.push(index);
                     self.inherit(id);
                 }
                 Treatment::Tmr => self.triplicate(index)?,
@@ -122,7 +123,8 @@ impl<'a> Rebuild<'a> {
         let outputs: Vec<Net> = cell.nets(Direction::Output).collect();
         cell.cell_type.class == CellClass::Library
             && flip_flop.enable.is_none()
-            && self.circuit.clock_gates(index).is_empty()
+            && !cell.cell_type.dont_use
+            && (self.circuit.clock_gates(index).is_empty() || self.options.keeps_clock_gates)
             && !outputs.is_empty()
             // An output that is wired straight back cannot be told from the inside by its net.
             && !cell.nets(Direction::Input).any(|net| outputs.contains(&net))
@@ -143,6 +145,10 @@ impl<'a> Rebuild<'a> {
         let q = source.flip_flops()[index].q;
         let outputs = source.cell(id).nets(Direction::Output);
         let read: Vec<Net> = outputs.filter(|net| self.is_read[net.index()]).collect();
+        if let Some(net) = read.first().copied().or(source.cell(id).nets(Direction::Output).next())
+        {
+            self.compare(&copies.iter().map(|copy| copy[&net]).collect::<Vec<_>>());
+        }
         for &net in &read {
             let inverts_q = matches!(source.driver(net), Driver::Gate(gate)
                 if source.gate(gate).function == Function::Not && source.gate(gate).inputs == [q]);
@@ -166,6 +172,7 @@ impl<'a> Rebuild<'a> {
             self.store_replica(index, copy, cell.as_ref(), &replica_names::replica_suffix(replica));
         }
         self.vote(&outputs, plain.q);
+        self.compare(&outputs);
         Ok(())
     }
 
@@ -191,8 +198,12 @@ impl<'a> Rebuild<'a> {
     ) {
         let source = replica.cell();
         replica.name = Some(self.name_replica(index, suffix, replica.q));
+        self.stored.push(index);
+        let instance = self.source.cell(source).name;
+        let instance =
+            if instance.is_empty() { String::new() } else { [instance, suffix].concat() };
         match cell {
-            Some(cell) => self.place(cell.cell_type, &cell.pins(&replica), true),
+            Some(cell) => self.place(cell.cell_type, &instance, &cell.pins(&replica), true),
             None => self.generic_flip_flop(replica, true),
         }
         self.inherit(source);
@@ -209,7 +220,8 @@ impl<'a> Rebuild<'a> {
             self.hold_unless(&mut plain, &[], Some(enable));
         }
         self.move_resets_to_data(&mut plain);
-        self.place(cell.cell_type, &cell.pins(&plain), true);
+        self.place(cell.cell_type, self.source.cell(plain.cell()).name, &cell.pins(&plain), true);
+        self.stored.push(index);
         self.inherit(plain.cell());
         if let Some(cost) = self.options.hardened_cell.as_ref().and_then(|cell| cell.cost) {
             let replaced = self.areas[plain.cell().index()];
@@ -224,6 +236,7 @@ impl<'a> Rebuild<'a> {
         let circuit = self.circuit;
         let mut plain = self.clocked(index);
         let mut gates = circuit.clock_gates(index).to_vec();
+        gates.retain(|_| !self.options.keeps_clock_gates);
         if !gates.is_empty() {
             if circuit.is_approximate() {
                 let name = self.source.flip_flop_name(index);

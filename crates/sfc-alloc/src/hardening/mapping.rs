@@ -1,6 +1,6 @@
 //! Technology mapping: finds the user's own cells for what hardening adds.
 
-use netlist::{Builder, CellType, Control, Direction, Edge, FlipFlop, Library, Net};
+use netlist::{Builder, CellType, Control, Direction, Edge, FlipFlop, Function, Library, Net};
 use rustc_hash::FxHashMap;
 
 /// A function of up to [`MOST_INPUTS`] inputs: their number, and a bit for each row.
@@ -28,6 +28,22 @@ pub(super) const MUX: &[Recipe] = &[
     &[(0x1b, &[0, 1, 2]), (NOT, &[3])],
     &[(NOT, &[0]), (NAND2, &[3, 1]), (NAND2, &[0, 2]), (NAND2, &[4, 5])],
 ];
+
+const NOR2: u16 = 0b0001;
+
+/// Other ways to a gate of two inputs, for a library that has no such cell.
+pub(super) fn detours(function: Function, inputs: usize) -> &'static [Recipe] {
+    match (function, inputs) {
+        (Function::And, 2) => &[&[(NAND2, &[0, 1]), (NOT, &[3])]],
+        (Function::Or, 2) => {
+            &[&[(NOR2, &[0, 1]), (NOT, &[3])], &[(NOT, &[0]), (NOT, &[1]), (NAND2, &[3, 4])]]
+        }
+        (Function::Xor, 2) => {
+            &[&[(NAND2, &[0, 1]), (NAND2, &[0, 3]), (NAND2, &[1, 3]), (NAND2, &[4, 5])]]
+        }
+        _ => &[],
+    }
+}
 
 /// A cell, and the operand that goes on each of its input pins.
 #[derive(Clone)]
@@ -181,7 +197,11 @@ impl<'a> Mapper<'a> {
     pub(super) fn storage(&mut self, flip_flop: &FlipFlop) -> Option<StorageCell<'a>> {
         let library = self.library?;
         let cells = self.storage.get_or_insert_with(|| {
-            library.cells().filter_map(|cell| StorageCell::probe(library, cell)).collect()
+            library
+                .cells()
+                .filter(|cell| !cell.dont_use)
+                .filter_map(|cell| StorageCell::probe(library, cell))
+                .collect()
         });
         let suitable = cells.iter().filter(|cell| cell.suits(flip_flop));
         suitable.min_by(|a, b| size(a.cell_type).total_cmp(&size(b.cell_type))).cloned()

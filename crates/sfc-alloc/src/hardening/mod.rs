@@ -2,18 +2,23 @@
 
 mod area;
 mod choose;
+mod disagreement;
 mod flip_flops;
 mod mapping;
+mod notes;
+mod power;
 mod rebuild;
 mod regions;
 mod resynchronised;
 mod shared;
+mod triple_voters;
 
-use netlist::{CellId, Circuit, Library, Netlist, ScopeId};
+use netlist::{CellId, Circuit, Library, Net, Netlist, ScopeId};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::area::cell_areas;
 pub use self::choose::{Goal, Selection, choose};
+pub use self::power::Power;
 use self::rebuild::Rebuild;
 pub(crate) use self::regions::subtree;
 pub(crate) use self::resynchronised::{Part, Parts};
@@ -89,8 +94,30 @@ pub struct Options {
     pub whole_registers: bool,
     /// Instances that [`choose`] copies in any case, each with the number of copies.
     pub modules: Vec<(Pattern, u32)>,
+    /// More flip-flops that [`choose`] leaves alone, by index.
+    pub left_alone: Vec<usize>,
+    /// Sets of flip-flops, by index, that [`choose`] treats alike.
+    pub groups: Vec<Vec<usize>>,
+    /// What triplicating each flip-flop costs, if [`Goal`]s are not to count in area. See [`Power`].
+    pub prices: Option<Vec<f64>>,
+    /// Leaves replicas on their gated clock. They then take the vote only while that runs.
+    pub keeps_clock_gates: bool,
+    /// Gives each replica a voter of its own, and a copy of all logic that feeds it.
+    pub triple_voters: bool,
+    /// An output to add, which is 1 while some replicas or copies disagree.
+    pub error_output: Option<String>,
     /// Cancels.
     pub progress: Progress,
+}
+
+impl Options {
+    /// The OR of two inputs in the library's cells, of which the error output is built.
+    ///
+    /// # Errors
+    /// The hardened cell is unsound.
+    pub fn or_gate(&self) -> Result<Netlist, Error> {
+        disagreement::or_gate(self)
+    }
 }
 
 /// A hardened design.
@@ -105,6 +132,14 @@ pub struct Hardened {
     pub copied_nets: Vec<String>,
     /// The extra area, as a fraction of the original.
     pub overhead: f64,
+    /// The area of the original: in the library's unit if there is one, else in gate equivalents.
+    pub original_area: f64,
+    /// For each cell, the original's that it was built for, unless it is part of a copied region.
+    pub origins: Vec<Option<CellId>>,
+    /// For each flip-flop, the original's whose value it stores.
+    pub stored: Vec<usize>,
+    /// The nets that make up the error output, each with the original's cell whose replicas it compares.
+    pub disagreements: Vec<(CellId, Net)>,
     /// What the user should know.
     pub warnings: Vec<Diagnostic>,
 }
@@ -135,10 +170,17 @@ pub fn insert(circuit: &Circuit, plan: &Plan, options: &Options) -> Result<Harde
         return Err(Error::input("a latch cannot be hardened"));
     }
     let mut rebuild = Rebuild::new(circuit, options, plan.flip_flops.contains(&Treatment::Cell))?;
+    let notes = notes::of_plan(circuit, plan, options);
+    let plan = &if options.triple_voters {
+        triple_voters::as_cells(&rebuild, plan)?
+    } else {
+        plan.clone()
+    };
     let regions = regions::Regions::new(&rebuild, plan)?;
     rebuild.has_one_gate_voters = !plan.cells.is_empty();
     for (id, _) in netlist.cells() {
         options.progress.check()?;
+        rebuild.origin = Some(id);
         let stored = &rebuild.contents[id.index()].flip_flops;
         let treated = stored.iter().find(|&&index| plan.flip_flops[index] != Treatment::None);
         match (treated, regions.contains(id)) {
@@ -153,6 +195,9 @@ pub fn insert(circuit: &Circuit, plan: &Plan, options: &Options) -> Result<Harde
             }
         }
     }
+    rebuild.origin = None;
     let copied_nets = regions.build(&mut rebuild);
-    rebuild.finish(copied_nets)
+    let mut hardened = rebuild.finish(copied_nets)?;
+    hardened.warnings.extend(notes);
+    Ok(hardened)
 }

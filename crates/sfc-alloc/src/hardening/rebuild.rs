@@ -41,6 +41,14 @@ pub(super) struct Rebuild<'a> {
     pub(super) added_clock: Option<Clock>,
     /// Whether a voter that the library has no cells for is one gate, so that it is one fault site.
     pub(super) has_one_gate_voters: bool,
+    /// The cell of the source that is being built again, if it is one.
+    pub(super) origin: Option<CellId>,
+    /// That, for each cell that was built.
+    origins: Vec<Option<CellId>>,
+    /// For each flip-flop that was built, the source's that it stands for.
+    pub(super) stored: Vec<usize>,
+    /// The nets that say that some copies disagree, each with its origin.
+    pub(super) disagreements: Vec<(Option<CellId>, Net)>,
     /// For each cell that was built, whether synthesis must keep it.
     keeps: Vec<bool>,
     /// For each of those that stands for a cell of the source: its place in `keeps`, and that cell.
@@ -97,6 +105,10 @@ impl<'a> Rebuild<'a> {
             replica_names: replicas.map(|(_, w)| source.scope(w.scope).qualify(w.name)).collect(),
             area: 0.0,
             has_one_gate_voters: false,
+            origin: None,
+            origins: Vec::new(),
+            stored: Vec::new(),
+            disagreements: Vec::new(),
             keeps: Vec::new(),
             heirs: Vec::new(),
             attributes,
@@ -156,6 +168,7 @@ impl<'a> Rebuild<'a> {
                 flip_flop.name = Some(self.name_replica(index, suffix, net));
             }
             flip_flops.push(rewired(flip_flop, map));
+            self.stored.push(index);
         }
         let type_id =
             *self.types.entry(cell.type_id).or_insert_with(|| match cell.type_id.index() {
@@ -238,12 +251,19 @@ impl<'a> Rebuild<'a> {
     pub(super) fn built(&mut self, area: f64, keep: bool) {
         self.area += area;
         self.keeps.push(keep);
+        self.origins.push(self.origin);
     }
 
     /// Adds an instance of a cell that the mapper found.
-    pub(super) fn place(&mut self, cell_type: &CellType, pins: &[Option<Net>], keep: bool) {
+    pub(super) fn place(
+        &mut self,
+        cell_type: &CellType,
+        name: &str,
+        pins: &[Option<Net>],
+        keep: bool,
+    ) {
         let library = self.mapper.library.expect("the mapper's cells are from its library");
-        (library.place(&mut self.builder, &cell_type.name, "", pins))
+        (library.place(&mut self.builder, &cell_type.name, name, pins))
             .expect("the mapper gives one net for each pin");
         self.built(cell_type.area.unwrap_or(0.0), keep);
     }
@@ -274,6 +294,9 @@ impl<'a> Rebuild<'a> {
                 return output;
             }
         }
+        if let Some(recipe) = self.mapper.recipe(mapping::detours(function, inputs.len())) {
+            return self.follow(recipe, &[inputs[0], inputs[1], Net::ZERO]);
+        }
         let output = self.builder.net();
         self.builder.gate(function, inputs, output);
         self.built(area::of_gate(function, inputs.len()) * self.mapper.nand, false);
@@ -284,7 +307,7 @@ impl<'a> Rebuild<'a> {
     fn library_gate(&mut self, table: TruthTable, inputs: &[Net]) -> Option<Net> {
         let cell = self.mapper.gate(table)?;
         let output = self.builder.net();
-        self.place(cell.cell_type, &cell.pins(inputs, output), false);
+        self.place(cell.cell_type, "", &cell.pins(inputs, output), false);
         Some(output)
     }
 
@@ -336,6 +359,7 @@ impl<'a> Rebuild<'a> {
     }
 
     pub(super) fn finish(mut self, copied_nets: Vec<String>) -> Result<Hardened, Error> {
+        self.add_error_output()?;
         let cells: Vec<CellId> = self.builder.cell_ids().collect();
         for &(heir, source) in &self.heirs {
             for attribute in &self.attributes[&Owner::Cell(source)] {
@@ -355,6 +379,14 @@ impl<'a> Rebuild<'a> {
             keep,
             copied_nets,
             overhead,
+            original_area: original,
+            origins: self.origins,
+            stored: self.stored,
+            disagreements: self
+                .disagreements
+                .iter()
+                .filter_map(|&(cell, net)| Some((cell?, net)))
+                .collect(),
             warnings: warning.into_iter().collect(),
         })
     }

@@ -168,6 +168,9 @@ impl Regions {
                         region.scope
                     });
                     rebuild.vote(&own, net);
+                    if !region.resynchronises {
+                        rebuild.compare(&own);
+                    }
                 }
             }
         }

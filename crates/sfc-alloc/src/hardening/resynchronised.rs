@@ -80,10 +80,11 @@ impl Parts {
 
 impl Rebuild<'_> {
     /// A memory is no part to copy, and a gated clock would keep a replica from taking the vote.
+    /// That is accepted for the flip-flops that get three voters.
     pub(super) fn can_be_resynchronised(&self, id: CellId) -> bool {
         match self.contents[id.index()].flip_flops[..] {
             [] => true,
-            [only] => self.circuit.clock_gates(only).is_empty(),
+            [only] => self.circuit.clock_gates(only).is_empty() || self.options.triple_voters,
             _ => false,
         }
     }
@@ -125,5 +126,6 @@ impl Rebuild<'_> {
             replica.q = own;
             self.store_replica(index, replica, cell.as_ref(), &replica_names::replica_suffix(copy));
         }
+        self.compare(&stored);
     }
 }

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use super::product::Product;
 use super::tracer::Tracer;
 use super::{Options, Protection};
-use crate::Error;
+use crate::{Error, replica_names};
 
 pub(super) const FEWEST_REPLICAS: usize = 3;
 
@@ -20,6 +20,12 @@ pub(super) struct Masking {
     pub(super) lost: Vec<usize>,
     /// Other flip-flops of the original that have become one with an equal flip-flop.
     pub(super) merged: Vec<usize>,
+    /// For each flip-flop of the original, those of the hardened design that store it.
+    pub(super) stores: Vec<Vec<usize>>,
+    /// For each added output, whether it keeps one level without faults.
+    pub(super) is_quiet: Vec<bool>,
+    /// Flip-flops of the original with a replica whose upset may not raise the alarm that is asked for.
+    pub(super) unflagged: Vec<usize>,
 }
 
 /// The flip-flops that always agree.
@@ -71,6 +77,9 @@ pub(super) fn check(product: &Product, proof: Proof, options: &Options) -> Resul
             added: Vec::new(),
             lost: Vec::new(),
             merged: Vec::new(),
+            stores: vec![Vec::new(); product.original.stored_bits()],
+            is_quiet: Vec::new(),
+            unflagged: Vec::new(),
         },
         product,
         options,
@@ -88,6 +97,7 @@ pub(super) fn check(product: &Product, proof: Proof, options: &Options) -> Resul
         options.progress.check()?;
         judge.leftover(own);
     }
+    judge.alarms();
     judge.masking.lost.sort_unstable();
     judge.masking.merged.sort_unstable();
     Ok(judge.masking)
@@ -142,6 +152,7 @@ impl Judge<'_> {
             } else if wired.len() > class.hardened.len().max(1) && self.is_wired[source] {
                 self.masking.merged.push(source);
             }
+            self.masking.stores[source] = stores;
         }
         Ok(())
     }
@@ -162,6 +173,23 @@ impl Judge<'_> {
         match verdicts.fold(Protection::Corrected, Ord::max) {
             Protection::Exposed if !has_replicas => Protection::Single,
             worst => worst,
+        }
+    }
+
+    fn alarms(&mut self) {
+        let alarms = &self.product.alarms;
+        self.masking.is_quiet =
+            alarms.iter().map(|&(_, alarm)| self.tracer.is_quiet(alarm)).collect();
+        let Some(wanted) = &self.options.error_output else { return };
+        let found = alarms.iter().zip(&self.masking.is_quiet).find(|(alarm, _)| alarm.0 == wanted);
+        let alarm = found.filter(|&(_, &is_quiet)| is_quiet).map(|(alarm, _)| alarm.1);
+        for (source, named) in self.named.iter().enumerate() {
+            let is_replica =
+                |&own: &usize| replica_names::number_of(&self.product.name(own)).is_some();
+            let mut replicas = named.iter().copied().filter(is_replica);
+            if !replicas.all(|own| alarm.is_some_and(|alarm| self.tracer.raises(own, alarm))) {
+                self.masking.unflagged.push(source);
+            }
         }
     }
 

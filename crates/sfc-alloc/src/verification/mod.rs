@@ -1,13 +1,16 @@
 //! Proves that a hardened design does what its original does, and that its upsets are masked.
 
+mod alone;
 mod boxes;
 mod clocks;
 mod induction;
 mod logic_copies;
 mod masking;
+mod ports;
 mod product;
 mod start;
 mod tracer;
+mod transients;
 mod witness;
 
 use base::words;
@@ -17,6 +20,7 @@ use serde::Serialize;
 
 use self::masking::Masking;
 use self::product::Product;
+pub use self::transients::{Transients, transients};
 pub use self::witness::Witness;
 use crate::{Diagnostic, Error, Progress};
 
@@ -29,6 +33,8 @@ pub struct Options {
     /// Nets of the original whose logic the hardened design must have copies of, as
     /// [`Hardened::copied_nets`](crate::hardening::Hardened::copied_nets) names them.
     pub copied_nets: Vec<String>,
+    /// An added output that an upset of any replica must raise.
+    pub error_output: Option<String>,
     /// The conflicts that one SAT question may take.
     pub conflicts: u64,
     /// The cycles from the start that SAT searches for a difference, if the proof fails.
@@ -44,6 +50,7 @@ impl Default for Options {
         Self {
             hardened_cells: Vec::new(),
             copied_nets: Vec::new(),
+            error_output: None,
             conflicts: 100_000,
             depth: 32,
             seed: probmodel::DEFAULT_SEED,
@@ -71,13 +78,13 @@ pub enum Equivalence {
 pub enum Protection {
     /// It reaches no output, and is gone after the next clock.
     Corrected,
-    /// It stays inside one copy of a module, and never reaches an output.
+    /// It never reaches an output, but may stay: in one copy of a module, or behind a closed clock gate.
     Masked,
     /// The hardened design does not store the bit: it is constant or unused.
     Removed,
     /// It is in a hardened cell, which no proof looks into.
     Assumed,
-    /// The proof ran out of work, or there is no equivalence to build on.
+    /// The proof ran out of work, or there is neither equivalence nor a replica's name to build on.
     Unknown,
     /// It reaches no output at once, but can outlive the next clock.
     Lingers,
@@ -110,6 +117,12 @@ pub struct Verification {
     /// Redundancy that is gone: flip-flops whose upsets only the original masks, and nets whose
     /// copies were merged.
     pub lost_redundancy: Vec<String>,
+    /// For each flip-flop of the original, the indices of those of the second design that store it.
+    pub stores: Vec<Vec<usize>>,
+    /// The outputs that only the second design has. They are taken as alarms, and not compared.
+    pub alarms: Vec<String>,
+    /// Flip-flops with a replica whose upset is not proved to raise [`Options::error_output`].
+    pub unflagged: Vec<String>,
     /// The flip-flops of the original that start at 0 only by assumption.
     pub assumed_initial_values: usize,
     /// What the user should know about how the designs were lined up.
@@ -181,6 +194,9 @@ fn compare_designs(
         protection: vec![Protection::Unknown; original.stored_bits()],
         added: Vec::new(),
         lost_redundancy: Vec::new(),
+        stores: vec![Vec::new(); original.stored_bits()],
+        alarms: product.alarms.iter().map(|&(name, _)| name.to_owned()).collect(),
+        unflagged: Vec::new(),
         assumed_initial_values: original.assumed_initial_values(),
         warnings: std::mem::take(&mut product.warnings),
     };
@@ -188,6 +204,15 @@ fn compare_designs(
         Finding::Proved(masking) => verification.take(masking, &product, options),
         Finding::Refuted(witness) => verification.equivalence = Equivalence::Refuted(witness),
         Finding::Unknown(cause) => verification.obstacle = cause,
+    }
+    if verification.equivalence != Equivalence::Proved {
+        let verdicts = alone::protection(&product, options)?;
+        verification.warnings.extend((!verdicts.is_empty()).then(|| {
+            Diagnostic::new("without equivalence, replicas are found by name, and judged in the second design alone")
+        }));
+        verdicts
+            .into_iter()
+            .for_each(|(source, verdict)| verification.protection[source] = verdict);
     }
     Ok(verification)
 }
@@ -201,6 +226,18 @@ impl Verification {
         self.protection = masking.protection;
         self.added = masking.added.iter().map(|&(own, harm)| (product.name(own), harm)).collect();
         self.lost_redundancy = names(&masking.lost);
+        self.unflagged = names(&masking.unflagged);
+        let own =
+            |stores: &Vec<usize>| stores.iter().map(|index| index - product.split()).collect();
+        self.stores = masking.stores.iter().map(own).collect();
+        let restless =
+            self.alarms.iter().zip(&masking.is_quiet).filter(|&(_, &is_quiet)| !is_quiet);
+        let restless = words::some_names(restless.map(|(name, _)| name));
+        if !restless.is_empty() {
+            self.warnings.push(Diagnostic::new(format!(
+                "the added outputs {restless} are not compared, and are not shown to be quiet without faults"
+            )));
+        }
         let (original, hardened) = (product.original.design(), product.hardened.design());
         self.lost_redundancy.extend(logic_copies::merged(original, hardened, &options.copied_nets));
         if !masking.merged.is_empty() {

@@ -1,13 +1,12 @@
 //! Two designs side by side, on the same inputs.
 
-use std::collections::VecDeque;
-
 use base::words;
 use logic::{Aig, Lit, Machine};
-use netlist::{Approximation, Circuit, Fidelity, Signal};
+use netlist::{Approximation, Circuit, Direction, Fidelity, Signal};
 use rustc_hash::FxHashMap;
 
 use super::clocks::Timing;
+use super::ports::{pair_by_name, pair_outputs};
 use super::start::{self, Start};
 use crate::{Diagnostic, Error, replica_names};
 
@@ -27,8 +26,14 @@ pub(super) struct Product<'a> {
     pub(super) stores: Vec<Lit>,
     /// For each input of the hardened design, the original's. One that has none is unused.
     pub(super) input_sources: Vec<Option<usize>>,
-    /// For each output of the original, the hardened design's.
-    output_partners: Vec<usize>,
+    /// Each output of the original, and the hardened design's.
+    output_partners: Vec<(usize, usize)>,
+    /// The outputs that only the hardened design has. They are no part of `machine`'s.
+    pub(super) alarms: Vec<(&'a str, Lit)>,
+    /// For each flip-flop, whether its clock gates are all open.
+    pub(super) ticks: Vec<Lit>,
+    /// For each flip-flop, its output, which an asynchronous control can force.
+    pub(super) shown: Vec<Lit>,
     /// For each flip-flop of the hardened design, the original's that it is named after.
     pub(super) namesakes: Vec<Option<usize>>,
     pub(super) warnings: Vec<Diagnostic>,
@@ -38,7 +43,7 @@ impl<'a> Product<'a> {
     pub(super) fn new(original: &'a Circuit, hardened: &'a Circuit) -> Result<Self, Error> {
         check_clocks(original, hardened)?;
         let mut warnings = Vec::new();
-        let output_partners = pair_outputs(pins(original), pins(hardened), &mut warnings)?;
+        let ports = pair_outputs(pins(original), pins(hardened), &mut warnings)?;
         let input_sources = pair_by_name(hardened.inputs(), original.inputs());
         let namesakes = namesakes(original, hardened);
         warnings.extend(start::lost_values(original, hardened, &namesakes));
@@ -66,7 +71,7 @@ impl<'a> Product<'a> {
             return Err(Error::input(format!("only the hardened design has the inputs {names}")));
         }
         let mut outputs = Vec::new();
-        for (index, &partner) in output_partners.iter().enumerate() {
+        for &(index, partner) in &ports.pairs {
             let (own, other) = (original.outputs()[index].net, hardened.outputs()[partner].net);
             outputs.extend([first.outputs[index], second.outputs[partner]]);
             if original.sources(own).clock || hardened.sources(other).clock {
@@ -77,6 +82,20 @@ impl<'a> Product<'a> {
             [Timing::all(original, &first.nets), Timing::all(hardened, &second.nets)].concat();
         let stores =
             [when_stored(original, &first.nets), when_stored(hardened, &second.nets)].concat();
+        let mut ticks = Vec::new();
+        let mut shown = Vec::new();
+        for (circuit, nets) in [(original, &first.nets), (hardened, &second.nets)] {
+            for (index, flip_flop) in circuit.netlist().flip_flops().iter().enumerate() {
+                let gates = circuit.clock_gates(index).iter();
+                ticks.push(aig.all(
+                    &gates.map(|gate| nets[gate.net.index()] ^ !gate.active).collect::<Vec<_>>(),
+                ));
+                shown.push(nets[flip_flop.q.index()]);
+            }
+        }
+        let alarm =
+            |&index: &usize| (hardened.outputs()[index].name.as_str(), second.outputs[index]);
+        let alarms = ports.added.iter().map(alarm).collect();
         let Start { values: initial, is_guess } =
             start::at_power_up(original, hardened, &namesakes);
         let next = [first.next, second.next].concat();
@@ -90,7 +109,10 @@ impl<'a> Product<'a> {
             timings,
             stores,
             input_sources,
-            output_partners,
+            output_partners: ports.pairs,
+            alarms,
+            ticks,
+            shown,
             namesakes,
             warnings,
         })
@@ -122,7 +144,7 @@ impl<'a> Product<'a> {
     /// Each output of the original, with the hardened design's.
     pub(super) fn paired_outputs(&self) -> impl Iterator<Item = (&'a Signal, &'a Signal)> {
         let (own, others) = (self.original.outputs(), self.hardened.outputs());
-        own.iter().zip(self.output_partners.iter().map(move |&partner| &others[partner]))
+        self.output_partners.iter().map(move |&(index, partner)| (&own[index], &others[partner]))
     }
 
     /// The name of a flip-flop of either design.
@@ -133,11 +155,14 @@ impl<'a> Product<'a> {
         }
     }
 
-    /// Whether each flip-flop can be upset, and any wire leads from it to an output.
+    /// Whether each flip-flop can be upset, and any wire leads from it to an output that is compared.
     pub(super) fn wired_to_outputs(&self) -> Vec<bool> {
         let of = |circuit: &Circuit| -> Vec<bool> {
             let netlist = circuit.netlist();
-            let is_wired = netlist.fan_in(circuit.outputs().iter().map(|o| o.net), |_, _| true);
+            let is_compared =
+                |output: &&Signal| self.alarms.iter().all(|alarm| alarm.0 != output.name);
+            let compared = circuit.outputs().iter().filter(is_compared);
+            let is_wired = netlist.fan_in(compared.map(|output| output.net), |_, _| true);
             let wired = netlist.flip_flops().iter().map(|flip_flop| is_wired[flip_flop.q.index()]);
             wired.enumerate().map(|(index, wired)| wired && index < circuit.stored_bits()).collect()
         };
@@ -192,63 +217,36 @@ fn check_clocks(original: &Circuit, hardened: &Circuit) -> Result<(), Error> {
     }
 }
 
-/// For each of `these`, the one of `those` with its name. Repeated names pair up in order. A writer
-/// replaces the characters that its format forbids, so the rest pair up by letters and digits.
-fn pair_by_name(these: &[Signal], those: &[Signal]) -> Vec<Option<usize>> {
-    let spellings: [fn(&str) -> String; 2] =
-        [str::to_owned, |name| name.replace(|c: char| !c.is_ascii_alphanumeric(), "_")];
-    let mut partners = vec![None; these.len()];
-    let mut is_taken = vec![false; those.len()];
-    for spell in spellings {
-        let mut by_name: FxHashMap<String, VecDeque<usize>> = FxHashMap::default();
-        for (index, signal) in those.iter().enumerate().filter(|&(index, _)| !is_taken[index]) {
-            by_name.entry(spell(&signal.name)).or_default().push_back(index);
-        }
-        for (signal, partner) in these.iter().zip(&mut partners).filter(|(_, p)| p.is_none()) {
-            *partner = by_name.get_mut(&spell(&signal.name)).and_then(VecDeque::pop_front);
-            partner.inspect(|&index| is_taken[index] = true);
-        }
-    }
-    partners
-}
-
-/// Some formats cannot repeat a port's name, so a writer extends it. Such outputs pair in order.
-fn pair_outputs(
-    original: &[Signal],
-    hardened: &[Signal],
-    warnings: &mut Vec<Diagnostic>,
-) -> Result<Vec<usize>, Error> {
-    let mut partners = pair_by_name(original, hardened);
-    let mut is_free = vec![true; hardened.len()];
-    partners.iter().flatten().for_each(|&index| is_free[index] = false);
-    let mut free: Vec<usize> = (0..hardened.len()).filter(|&index| is_free[index]).collect();
-    let mut renamed = Vec::new();
-    for (signal, partner) in original.iter().zip(&mut partners).filter(|(_, p)| p.is_none()) {
-        let Some(at) = free.iter().position(|&i| hardened[i].name.contains(&signal.name)) else {
-            return Err(Error::input(format!(
-                "only the original has the output `{}`",
-                signal.name
-            )));
-        };
-        renamed.push(&signal.name);
-        *partner = Some(free.remove(at));
-    }
-    if !free.is_empty() {
-        let names = words::some_names(free.iter().map(|&index| &hardened[index].name));
-        return Err(Error::input(format!("only the hardened design has the outputs {names}")));
-    }
-    if !renamed.is_empty() {
-        let names = words::some_names(renamed);
-        warnings.push(Diagnostic::new(format!("the outputs {names} are matched to longer names")));
-    }
-    Ok(partners.into_iter().flatten().collect())
-}
-
 fn namesakes(original: &Circuit, hardened: &Circuit) -> Vec<Option<usize>> {
     let by_name: FxHashMap<String, usize> =
         original.flip_flop_names().into_iter().zip(0..).collect();
+    let by_wire = std::cell::LazyCell::new(|| names_of_outputs(original));
     let find = |name: &String| {
-        by_name.get(name).or_else(|| by_name.get(replica_names::original_of(name)?)).copied()
+        let of_replica = || {
+            let name = replica_names::original_of(name)?;
+            by_name.get(&name).or_else(|| by_wire.get(&name))
+        };
+        by_name.get(name).or_else(of_replica).copied()
     };
     hardened.flip_flop_names().iter().map(find).collect()
+}
+
+/// Each name of each flip-flop's outputs. A replica is named after the one in its own module.
+fn names_of_outputs(circuit: &Circuit) -> FxHashMap<String, usize> {
+    let netlist = circuit.design();
+    let mut owners = FxHashMap::default();
+    for (index, flip_flop) in netlist.flip_flops().iter().enumerate() {
+        for net in netlist.cell(flip_flop.cell()).nets(Direction::Output) {
+            owners.entry(net).or_insert(index);
+        }
+        owners.insert(flip_flop.q, index);
+    }
+    let mut names = FxHashMap::default();
+    for (_, wire) in netlist.wires() {
+        for (position, net) in wire.nets.iter().enumerate() {
+            let name = || netlist.scope(wire.scope).qualify(&wire.bit_name(position));
+            names.extend(owners.get(net).map(|&index| (name(), index)));
+        }
+    }
+    names
 }

@@ -59,8 +59,15 @@ impl<'a> Tracer<'a> {
         for output in product.machine.outputs.iter().copied().chain(derived) {
             sinks[output.node()].push(Sink::Output);
         }
+        // What serves only an alarm may well notice an upset, and remember it.
+        let is_wired = (!product.alarms.is_empty()).then(|| product.wired_to_outputs());
         for (index, next) in product.machine.next.iter().enumerate() {
-            sinks[next.node()].push(Sink::FlipFlop(index));
+            let is_added =
+                index >= product.split() && product.namesakes[index - product.split()].is_none();
+            let serves_alarm = is_wired.as_ref().is_some_and(|is_wired| !is_wired[index]);
+            if !(is_added && serves_alarm && !product.is_clock_level(index)) {
+                sinks[next.node()].push(Sink::FlipFlop(index));
+            }
         }
         let names = [product.original, product.hardened].map(|c| c.flip_flop_names()).concat();
         Self {
@@ -109,11 +116,34 @@ impl<'a> Tracer<'a> {
         self.trace(vec![(leaf, !self.good[leaf])], excused)
     }
 
+    /// Whether an alarm is proved to keep one level while there is no fault.
+    pub(super) fn is_quiet(&mut self, alarm: Lit) -> bool {
+        let alarm = mapped(&self.good, alarm);
+        [Lit::FALSE, Lit::TRUE]
+            .iter()
+            .any(|&level| self.prover.can_differ(alarm, level, self.conflicts) == Some(false))
+    }
+
+    /// Whether an upset of a flip-flop is proved to change an alarm whenever its own output shows it.
+    pub(super) fn raises(&mut self, flip_flop: usize, alarm: Lit) -> bool {
+        let leaf = self.product.machine.state[flip_flop].node();
+        let changed = self.spread(vec![(leaf, !self.good[leaf])]);
+        let [shows, rings] = [self.product.shown[flip_flop], alarm].map(|lit| {
+            let (good, faulty) = (mapped(&self.good, lit), mapped(&self.faulty, lit));
+            let [fell, rose] =
+                [(good, !faulty), (!good, faulty)].map(|(a, b)| self.prover.and(a, b, false));
+            !self.prover.and(!fell, !rose, false)
+        });
+        changed.into_iter().for_each(|node| self.faulty[node] = self.good[node]);
+        let is_missed = self.prover.and(shows, !rings, false);
+        self.prover.can_differ(is_missed, Lit::FALSE, self.conflicts) == Some(false)
+    }
+
     /// Gives some leaves other values, and recomputes only what changes. After a voter, the faulty
-    /// value is the good node again, so a sound replica costs a handful of steps.
-    fn trace(&mut self, faults: Vec<(usize, Lit)>, excused: &dyn Fn(usize) -> bool) -> Protection {
+    /// value is the good node again, so a sound replica costs a handful of steps. Returns the nodes
+    /// that differ.
+    fn spread(&mut self, faults: Vec<(usize, Lit)>) -> Vec<usize> {
         let mut queue = BinaryHeap::new();
-        let only_leaf = if let [(leaf, _)] = faults[..] { Some(leaf) } else { None };
         for (leaf, value) in faults {
             self.faulty[leaf] = value;
             queue.push(Reverse(leaf));
@@ -133,6 +163,13 @@ impl<'a> Tracer<'a> {
                 queue.extend(self.readers[node].iter().copied().map(Reverse));
             }
         }
+        changed
+    }
+
+    /// The worst that some faults do within one cycle.
+    fn trace(&mut self, faults: Vec<(usize, Lit)>, excused: &dyn Fn(usize) -> bool) -> Protection {
+        let only_leaf = if let [(leaf, _)] = faults[..] { Some(leaf) } else { None };
+        let changed = self.spread(faults);
         let mut verdict = Protection::Corrected;
         for node in changed {
             let faulty = std::mem::replace(&mut self.faulty[node], self.good[node]);
@@ -146,15 +183,23 @@ impl<'a> Tracer<'a> {
                 continue;
             };
             // Until its own clock ticks, an upset is still just that upset, and is masked as it is now.
-            let mut counts = Lit::TRUE;
+            let (mut stores, mut ticks) = (Lit::TRUE, Lit::TRUE);
             if let [Sink::FlipFlop(index)] = self.sinks[node][..]
                 && only_leaf == Some(self.product.machine.state[index].node())
             {
-                counts = self.stores[index];
+                stores = self.stores[index];
+                ticks = mapped(&self.good, self.product.ticks[index]);
             }
-            let [faulty, good] =
-                [faulty, self.good[node]].map(|lit| self.prover.and(lit, counts, true));
-            match self.prover.can_differ(faulty, good, self.conflicts) {
+            let mut differs_while = |counts: Lit| {
+                let [faulty, good] =
+                    [faulty, self.good[node]].map(|lit| self.prover.and(lit, counts, true));
+                self.prover.can_differ(faulty, good, self.conflicts)
+            };
+            match differs_while(stores) {
+                // A clock gate may stay closed for ever, so that is no correction.
+                Some(true) if ticks != Lit::TRUE && differs_while(ticks) == Some(false) => {
+                    verdict = verdict.max(Protection::Masked);
+                }
                 Some(true) => verdict = harm,
                 Some(false) => {}
                 None => verdict = verdict.max(Protection::Unknown),

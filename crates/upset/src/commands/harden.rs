@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use base::Diagnostic;
-use flow::{Engine, Goal, HardenRequest, HardenedCell, Hardening};
+use clap::builder::TypedValueParser;
+use flow::{Engine, Goal, HardenRequest, HardenedCell, Hardening, Style};
 use probmodel::Probability;
 
 use crate::campaign::CampaignArgs;
@@ -17,13 +18,36 @@ use crate::values;
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   upset harden design.v --vcd run.vcd --budget 30% -o hard.v --report report.html
+  upset harden core.sv alu.sv --budget 30% --style rtl -o hardened
+  upset harden mapped.v --lib cells.lib --power-budget 20% --max-slowdown 0% --style hierarchy -o hard.v
   upset harden mapped.v --lib cells.lib --target-coverage 90% -o hard.v --plan plan.txt")]
 pub struct Args {
     #[command(flatten)]
     goal: GoalArgs,
-    /// The hardened design: Verilog, BLIF or .bench
+    /// The hardened design: Verilog, BLIF or .bench; with --style rtl, a folder
     #[arg(long, short, value_name = "OUT")]
     output: PathBuf,
+    /// The form of the hardened design
+    #[arg(long, value_parser = styles(), default_value = "flat")]
+    style: Style,
+    /// With 3, each replica has its own voter and its own copy of the logic that feeds it
+    #[arg(long, value_name = "N", value_parser = ["1", "3"], default_value = "1")]
+    voters: String,
+    /// Add an output that is 1 while some replicas disagree
+    #[arg(long, value_name = "NAME")]
+    error_output: Option<String>,
+    /// Let the longest path grow by at most this, by our estimate; 0% keeps voters off critical paths
+    #[arg(long, value_name = "SHARE", value_parser = values::share)]
+    max_slowdown: Option<f64>,
+    /// Leave alone the flip-flops that have too little slack in this list from your timing tool
+    #[arg(long, value_name = "FILE")]
+    slack: Option<PathBuf>,
+    /// The slack that a voter needs [default: its delay in ns, from --lib]
+    #[arg(long, value_name = "TIME", requires = "slack", allow_negative_numbers = true)]
+    min_slack: Option<f64>,
+    /// Also write the names of the replicas to this CSV file
+    #[arg(long, value_name = "FILE")]
+    name_map: Option<PathBuf>,
     /// Also list the chosen flip-flops in this file
     #[arg(long, value_name = "FILE")]
     plan: Option<PathBuf>,
@@ -68,12 +92,31 @@ struct GoalArgs {
     /// The most extra area, voters included, such as 30%
     #[arg(long, value_name = "SHARE", value_parser = values::share)]
     budget: Option<f64>,
+    /// The most extra power, from leakage and the workload's switching
+    #[arg(long, value_name = "SHARE", value_parser = values::share)]
+    power_budget: Option<f64>,
     /// The share of the flip-flops to protect
     #[arg(long, value_name = "SHARE", value_parser = part)]
     protect: Option<f64>,
     /// The share of the failures to remove, with the least area
     #[arg(long, value_name = "SHARE", value_parser = part)]
     target_coverage: Option<f64>,
+}
+
+fn styles() -> impl TypedValueParser<Value = Style> {
+    values::one_of([
+        ("flat", Style::Flat, "One flat module"),
+        (
+            "hierarchy",
+            Style::Hierarchy,
+            "Your Verilog netlist, in which only the chosen flip-flops are replaced",
+        ),
+        (
+            "rtl",
+            Style::Rtl,
+            "Edited copies of your sources, in which only the chosen registers change",
+        ),
+    ])
 }
 
 fn part(text: &str) -> Result<f64, &'static str> {
@@ -90,7 +133,7 @@ fn copies(text: &str) -> Result<(String, u32), &'static str> {
 impl GoalArgs {
     fn goal(&self) -> Goal {
         let goals = [
-            self.budget.map(Goal::Budget),
+            self.budget.or(self.power_budget).map(Goal::Budget),
             self.protect.map(Goal::Protect),
             self.target_coverage.map(Goal::Coverage),
         ];
@@ -109,6 +152,14 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     request.campaign = args.campaign.campaign();
     request.campaign.periods = args.design.reading.periods();
     request.synchronisers = args.synchronisers;
+    request.style = args.style;
+    request.triple_voters = args.voters == "3";
+    request.error_output = args.error_output.clone();
+    request.counts_power = args.goal.power_budget.is_some();
+    request.max_slowdown = args.max_slowdown;
+    request.slack = args.slack.clone();
+    request.min_slack = args.min_slack;
+    request.name_map = args.name_map.clone();
     request.plan = args.plan.clone();
     request.engine = args.engine;
     request.ranking = args.ranking.clone();

@@ -26,6 +26,9 @@ pub struct Args {
     /// For mbu: how many bits [default: 2]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     bits: Option<u16>,
+    /// For seu or mbu: upset these flip-flops at once, as one site; repeatable
+    #[arg(long, value_name = "NAME,NAME,…", value_parser = values::names)]
+    together: Vec<values::Names>,
     /// For toggle: for how long [default: 2]
     #[arg(long, value_name = "CYCLES", value_parser = clap::value_parser!(u64).range(1..))]
     duration: Option<u64>,
@@ -95,6 +98,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     let mut request = InjectRequest::new(args.job.design.design(), args.fault);
     request.job = args.job.job(args.engine);
     request.bits = args.bits;
+    request.together = args.together.iter().map(|set| set.0.clone()).collect();
     request.duration = args.duration;
     request.rate = args.rate;
     request.scrubbing.cycles = args.fpga.scrub;

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use base::Diagnostic;
 use flow::{Required, Verification, VerifyRequest};
 use sfc_alloc::verification;
 
@@ -11,16 +12,19 @@ use crate::outcome::{Failure, FlowAnswer, Outcome};
 
 /// Prove that a hardened design equals its original, and masks single upsets
 #[derive(Debug, clap::Args)]
+#[command(override_usage = "upset verify [OPTIONS] <ORIGINAL>... <HARDENED>
+       upset verify [OPTIONS] <ORIGINAL>... --hardened <FILE>...")]
 #[command(after_help = "Examples:
+  upset verify core.sv alu.sv --hardened hardened/core.sv hardened/alu.sv
   upset verify design.v hardened.v
   upset verify design.v after_synthesis.v --require-protected plan.txt")]
 pub struct Args {
-    /// The design before hardening; Verilog may span several files
-    #[arg(value_name = "ORIGINAL", required = true)]
-    original: Vec<PathBuf>,
-    /// The hardened design
-    #[arg(value_name = "HARDENED")]
-    hardened: PathBuf,
+    /// The design before hardening, and last the hardened one; Verilog may span several files
+    #[arg(value_name = "FILES", required_unless_present = "file_lists")]
+    files: Vec<PathBuf>,
+    /// The hardened design as several files, or as a list FILE.f; the others are then all the original's
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    hardened: Vec<PathBuf>,
     /// Fail unless all flip-flops are protected, or those in a file from `harden --plan`
     #[arg(long, value_name = "all|PLAN")]
     require_protected: Option<PathBuf>,
@@ -35,7 +39,16 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
-    let mut request = VerifyRequest::new(args.reading.design(&args.original), &args.hardened);
+    let (original, hardened) = match &args.hardened[..] {
+        [] => args.files.split_at(args.files.len().saturating_sub(1)),
+        hardened => (&args.files[..], hardened),
+    };
+    let has_original = !original.is_empty() || !args.reading.file_lists.is_empty();
+    let ([first, more @ ..], true) = (hardened, has_original) else {
+        return Err(Diagnostic::new("give the original design, and then the hardened one").into());
+    };
+    let mut request = VerifyRequest::new(args.reading.design(original), first);
+    request.more_hardened = more.to_vec();
     request.required = match &args.require_protected {
         None => Required::None,
         Some(word) if word.as_os_str() == "all" => Required::All,

@@ -15,6 +15,7 @@ mod fsm;
 mod harden;
 mod inject;
 mod library;
+mod output;
 mod prove;
 mod rank;
 mod release;

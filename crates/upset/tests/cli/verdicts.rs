@@ -170,10 +170,10 @@ fn a_waveform_does_not_show_what_can_never_fail() {
 
 #[test]
 fn a_budget_pays_once_for_what_flip_flops_share() {
-    let line = "harden budget_gated.v --lib mini.lib --lib icgt.lib --budget 312% -o out.v";
+    let line = "harden budget_gated.v --lib mini.lib --lib icgt.lib --budget 316% -o out.v";
     let result = cases().json(line);
     assert_eq!(result["protected"].as_array().unwrap().len(), 32);
-    assert!((result["overhead"].as_f64().unwrap() - 3.1106).abs() < 5e-5);
+    assert!((result["overhead"].as_f64().unwrap() - 3.1591).abs() < 5e-5);
 }
 
 #[test]

@@ -47,9 +47,9 @@ fn cv32e40p_list() -> Result<String> {
     Ok(list.replace('@', &cores::cv32e40p()?.display().to_string()))
 }
 
-fn run(path: &Path, top: &str, list: &str, define: &str) -> Result<String> {
-    std::fs::create_dir(path)?;
-    let folder = Folder(path.to_owned());
+/// Writes the list `core.f`, the test bench and its program.
+pub(in crate::crosscheck) fn prepare(folder: &Folder, list: &str) -> Result<()> {
+    let path = &folder.0;
     std::fs::write(path.join("core.f"), list)?;
     std::fs::write(path.join("tb.sv"), include_str!("core_tb.sv"))?;
     std::fs::write(path.join("program.s"), PROGRAM)?;
@@ -67,12 +67,23 @@ fn run(path: &Path, top: &str, list: &str, define: &str) -> Result<String> {
         )?;
     }
     std::fs::write(path.join("program.hex"), words)?;
+    Ok(())
+}
+
+pub fn verilator_flags(list: &str, more: &str) -> String {
+    format!(
+        "--binary -Wno-fatal -Wno-lint -Wno-BLKANDNBLK -DSYNTHESIS {more} --top-module tb \
+         -MAKEFLAGS OPT_FAST=-O0 -MAKEFLAGS OPT_GLOBAL=-O0 --output-split 0 -f {list} tb.sv"
+    )
+}
+
+fn run(path: &Path, top: &str, list: &str, define: &str) -> Result<String> {
+    std::fs::create_dir(path)?;
+    let folder = Folder(path.to_owned());
+    prepare(&folder, list)?;
     folder.run(
         "verilator",
-        &format!(
-            "--binary --trace --trace-depth 2 -Wno-fatal -Wno-lint -Wno-BLKANDNBLK -DSYNTHESIS {define} \
-             --top-module tb -MAKEFLAGS OPT_FAST=-O0 -MAKEFLAGS OPT_GLOBAL=-O0 --output-split 0 -f core.f tb.sv"
-        ),
+        &verilator_flags("core.f", &format!("--trace --trace-depth 2 {define}")),
     )?;
     folder.run(&path.join("obj_dir/Vtb").display().to_string(), "")?;
 

@@ -17,7 +17,7 @@ use crate::places;
 use crate::programs::{json, stdout, upset};
 
 /// A folder in which commands run. Their words are split at spaces.
-struct Folder(PathBuf);
+pub(super) struct Folder(pub PathBuf);
 
 impl Folder {
     /// With copies of the files in a folder of the checkout.
@@ -29,17 +29,17 @@ impl Folder {
         Ok(Self(path.to_owned()))
     }
 
-    fn with_designs(path: &Path) -> Result<Self> {
+    pub fn with_designs(path: &Path) -> Result<Self> {
         Self::copy_of("xtask/src/crosscheck/rtl/designs", path)
     }
 
-    fn upset(&self, line: &str) -> Result<Command> {
+    pub fn upset(&self, line: &str) -> Result<Command> {
         let mut command = upset()?;
         command.current_dir(&self.0).args(line.split_whitespace());
         Ok(command)
     }
 
-    fn json(&self, line: &str) -> Result<Value> {
+    pub fn json(&self, line: &str) -> Result<Value> {
         json(&mut self.upset(line)?)
     }
 
@@ -50,15 +50,15 @@ impl Folder {
         Ok(())
     }
 
-    fn run(&self, program: &str, line: &str) -> Result<String> {
+    pub fn run(&self, program: &str, line: &str) -> Result<String> {
         stdout(Command::new(program).current_dir(&self.0).args(line.split_whitespace()))
     }
 
-    fn yosys(&self, script: &str) -> Result<String> {
+    pub fn yosys(&self, script: &str) -> Result<String> {
         stdout(Command::new("yosys").current_dir(&self.0).args(["-q", "-p", script]))
     }
 }
 
-fn rows(result: &Value) -> Result<&Vec<Value>> {
+pub(super) fn rows(result: &Value) -> Result<&Vec<Value>> {
     result["flip_flops"].as_array().context("the result has no flip-flops")
 }

@@ -5,6 +5,7 @@
 
 mod ast;
 mod attributes;
+pub mod edit;
 mod elaborate;
 mod fills;
 mod lexer;

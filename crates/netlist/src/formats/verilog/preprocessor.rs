@@ -88,6 +88,11 @@ impl<'a> Preprocessor<'a> {
         words.iter().any(|word| text.strip_prefix(word).is_some_and(ends))
     }
 
+    /// The rest of the current file.
+    pub(super) fn unread(&self) -> &'a str {
+        self.lexer.rest
+    }
+
     fn following(&self) -> &str {
         self.pending.last().map_or(self.lexer.rest.trim_start(), |token| token.text)
     }

@@ -162,6 +162,13 @@ impl<'a> Modules<'a> {
         options: &'a ReadOptions,
     ) -> Result<Self, Diagnostic> {
         let mut index = search::index(options)?;
+        // A listed package is no missing module, though a folder may have a file of its name.
+        for (_, source) in &self.sources {
+            let stem = Path::new(source.name()).file_stem().unwrap_or_default().to_string_lossy();
+            if !self.by_name.contains_key(&*stem) && source.text().contains("endpackage") {
+                index.remove(&*stem);
+            }
+        }
         while !index.is_empty() {
             let names = self.by_name.values().flat_map(ModuleText::possible_instances);
             let missing = names.filter(|name| !self.by_name.contains_key(name));

@@ -21,9 +21,11 @@ use attributes::Attributes;
 pub(crate) use modules::had_barriers;
 use names::Names;
 pub use names::identifier;
+#[cfg(feature = "formats")]
+pub(crate) use storage::{NetNames, flip_flop_text};
 
 /// Yosys obeys the first; the others are the words of Xilinx, Synopsys and Intel tools.
-const KEEP: &str = "(* keep, dont_touch = \"true\", syn_preserve = 1, preserve *) ";
+pub(crate) const KEEP: &str = "(* keep, dont_touch = \"true\", syn_preserve = 1, preserve *) ";
 
 /// Writes the file, and returns what it has lost.
 pub fn write(
@@ -273,20 +275,8 @@ impl Writer<'_, '_> {
             );
         }
         let value = match gate.function {
-            Function::Constant(value) => self.names.of(Net::constant(value)),
-            Function::Mux => format!("{} ? {} : {}", inputs[0], inputs[2], inputs[1]),
-            Function::Cover(cover) => {
-                let product = |cube: &[Option<bool>]| {
-                    let literal = |(name, level): (&String, &Option<bool>)| {
-                        Some(format!("{}{name}", if (*level)? { "" } else { "~" }))
-                    };
-                    let literals: Vec<_> = inputs.iter().zip(cube).filter_map(literal).collect();
-                    if literals.is_empty() { "1'b1".to_owned() } else { literals.join(" & ") }
-                };
-                let products: Vec<_> = cover.cubes().map(product).collect();
-                let sum =
-                    if products.is_empty() { "1'b0".to_owned() } else { products.join(" | ") };
-                if cover.value() { sum } else { format!("~({sum})") }
+            Function::Constant(_) | Function::Mux | Function::Cover(_) => {
+                expression(gate.function, &inputs)
             }
             function => {
                 let (keep, kind) = (self.marks(gate.cell), function.name());
@@ -300,5 +290,31 @@ impl Writer<'_, '_> {
             }
         };
         writeln!(self.out, "  assign {output} = {value};")
+    }
+}
+
+/// What a gate computes from the nets of these names.
+pub(crate) fn expression(function: Function, inputs: &[String]) -> String {
+    match function {
+        Function::Constant(value) => format!("1'b{}", u8::from(value)),
+        Function::Mux => format!("{} ? {} : {}", inputs[0], inputs[2], inputs[1]),
+        Function::And | Function::Buf => inputs.join(" & "),
+        Function::Or => inputs.join(" | "),
+        Function::Xor => inputs.join(" ^ "),
+        Function::Nand | Function::Not => format!("~({})", inputs.join(" & ")),
+        Function::Nor => format!("~({})", inputs.join(" | ")),
+        Function::Xnor => format!("~({})", inputs.join(" ^ ")),
+        Function::Cover(cover) => {
+            let product = |cube: &[Option<bool>]| {
+                let literal = |(name, level): (&String, &Option<bool>)| {
+                    Some(format!("{}{name}", if (*level)? { "" } else { "~" }))
+                };
+                let literals: Vec<_> = inputs.iter().zip(cube).filter_map(literal).collect();
+                if literals.is_empty() { "1'b1".to_owned() } else { literals.join(" & ") }
+            };
+            let products: Vec<_> = cover.cubes().map(product).collect();
+            let sum = if products.is_empty() { "1'b0".to_owned() } else { products.join(" | ") };
+            if cover.value() { sum } else { format!("~({sum})") }
+        }
     }
 }
