@@ -269,11 +269,14 @@ fn is_sound(attempt: &Result<Edited, Error>, groups: &[&[usize]]) -> Result<bool
     Ok(Check::of(proof, &required) == Check::Passed)
 }
 
+/// Edits and proves some groups of flip-flops.
+type Attempt<'a> = dyn Fn(&[&[usize]]) -> Result<Edited, Error> + 'a;
+
 /// Finds the groups that made an attempt fail, by halving.
 fn blame<'g>(
     groups: &[&'g [usize]],
     failed: &Result<Edited, Error>,
-    attempt: &dyn Fn(&[&[usize]]) -> Result<Edited, Error>,
+    attempt: &Attempt,
     blamed: &mut Vec<(&'g [usize], String)>,
 ) -> Result<(), Error> {
     let before = blamed.len();

@@ -7,6 +7,7 @@
 
 mod classes;
 mod prover;
+mod window;
 
 use std::time::Instant;
 

@@ -5,6 +5,7 @@ use std::time::Instant;
 use probmodel::{Draws, Stream};
 use rustc_hash::FxHashMap;
 
+use super::window;
 use crate::{Aig, Lit, Node, Solver};
 
 /// The words of 64 random patterns in a signature.
@@ -113,27 +114,55 @@ impl Prover {
     /// are swept.
     pub fn copy(&mut self, source: &Aig, map: &mut [Lit], sweep_from: usize) {
         let xors: Vec<_> = (0..source.nodes().len()).map(|index| as_xor(source, index)).collect();
-        let mut is_swept: Vec<bool> = (0..xors.len()).map(|index| index >= sweep_from).collect();
+        let mut is_swept = Self::worth_sweeping(source);
+        is_swept[..sweep_from.min(xors.len())].fill(false);
         for (halves, _) in xors.iter().flatten() {
             halves.iter().for_each(|&half| is_swept[half] = false);
         }
         for (index, node) in source.nodes().iter().enumerate() {
             let Node::And(a, b) = *node else { continue };
-            map[index] = match xors[index].filter(|_| index >= sweep_from) {
-                Some((_, [a, b])) => self.xor(mapped(map, a), mapped(map, b)),
+            map[index] = match xors[index].filter(|_| sweep_from < xors.len()) {
+                Some((_, [a, b])) => self.xor(mapped(map, a), mapped(map, b), is_swept[index]),
                 None => self.and(mapped(map, a), mapped(map, b), is_swept[index]),
             };
         }
     }
 
+    /// Whether it pays to sweep each node. Close to the end of deep logic it does not: each question
+    /// has a large cone, and a merge would spare little.
+    pub fn worth_sweeping(aig: &Aig) -> Vec<bool> {
+        const SHALLOW: u32 = 12;
+        const CLOSE_TO_THE_END: u32 = 6;
+
+        let gates = || {
+            aig.nodes().iter().enumerate().filter_map(|(index, node)| match *node {
+                Node::And(a, b) => Some((index, [a.node(), b.node()])),
+                Node::Leaf => None,
+            })
+        };
+        let mut before = vec![0_u32; aig.nodes().len()];
+        for (index, [a, b]) in gates() {
+            before[index] = before[a].max(before[b]) + 1;
+        }
+        let mut after = vec![0_u32; before.len()];
+        for (index, inputs) in gates().rev() {
+            inputs.into_iter().for_each(|input| after[input] = after[input].max(after[index] + 1));
+        }
+        before
+            .iter()
+            .zip(after)
+            .map(|(&before, after)| before <= SHALLOW || after > CLOSE_TO_THE_END)
+            .collect()
+    }
+
     /// In the form of [`Aig::xor`], which depends on whether the operands are inverted. Behind a voter
     /// they may be the other way than in the original, and a copy gate by gate would then share no
     /// adder or multiplier with it.
-    fn xor(&mut self, a: Lit, b: Lit) -> Lit {
+    fn xor(&mut self, a: Lit, b: Lit, sweep: bool) -> Lit {
         let invert = a.is_inverted() != b.is_inverted();
         let (a, b) = (Lit::of(a.node()), Lit::of(b.node()));
         let (low, high) = (self.and(!a, b, false), self.and(a, !b, false));
-        !self.and(!low, !high, true) ^ invert
+        !self.and(!low, !high, sweep) ^ invert
     }
 
     /// From now on, the two literals never hold together.
@@ -153,7 +182,7 @@ impl Prover {
 
     /// The same by SAT alone, so that [`value`](Self::value) then shows how they differ.
     pub fn solve(&mut self, a: Lit, b: Lit, conflicts: u64) -> Option<bool> {
-        if a == b {
+        if a == b || window::are_equal(&self.aig, a, b) {
             return Some(false);
         }
         self.questions += 1;

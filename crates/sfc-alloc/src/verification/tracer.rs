@@ -27,6 +27,7 @@ pub(super) struct Tracer<'a> {
     faulty: Vec<Lit>,
     /// For each flip-flop, whether its clock ticks without a fault.
     stores: Vec<Lit>,
+    is_swept: Vec<bool>,
     readers: Vec<Vec<usize>>,
     sinks: Vec<Vec<Sink>>,
     conflicts: u64,
@@ -74,6 +75,7 @@ impl<'a> Tracer<'a> {
             copies: names.iter().map(|name| replica_names::copy_of(name).map(Into::into)).collect(),
             faulty: good.clone(),
             stores: product.stores.iter().map(|&stores| mapped(&good, stores)).collect(),
+            is_swept: Prover::worth_sweeping(&product.machine.aig),
             conflicts: options.conflicts,
             verdicts: FxHashMap::default(),
             product,
@@ -156,7 +158,7 @@ impl<'a> Tracer<'a> {
             }
             if let Node::And(a, b) = self.product.machine.aig.nodes()[node] {
                 let (a, b) = (mapped(&self.faulty, a), mapped(&self.faulty, b));
-                self.faulty[node] = self.prover.and(a, b, true);
+                self.faulty[node] = self.prover.and(a, b, self.is_swept[node]);
             }
             if self.faulty[node] != self.good[node] {
                 changed.push(node);
@@ -183,23 +185,20 @@ impl<'a> Tracer<'a> {
                 continue;
             };
             // Until its own clock ticks, an upset is still just that upset, and is masked as it is now.
-            let (mut stores, mut ticks) = (Lit::TRUE, Lit::TRUE);
+            let mut counts = Lit::TRUE;
             if let [Sink::FlipFlop(index)] = self.sinks[node][..]
                 && only_leaf == Some(self.product.machine.state[index].node())
             {
-                stores = self.stores[index];
-                ticks = mapped(&self.good, self.product.ticks[index]);
-            }
-            let mut differs_while = |counts: Lit| {
-                let [faulty, good] =
-                    [faulty, self.good[node]].map(|lit| self.prover.and(lit, counts, true));
-                self.prover.can_differ(faulty, good, self.conflicts)
-            };
-            match differs_while(stores) {
-                // A clock gate may stay closed for ever, so that is no correction.
-                Some(true) if ticks != Lit::TRUE && differs_while(ticks) == Some(false) => {
+                let ticks = mapped(&self.good, self.product.ticks[index]);
+                counts = self.prover.and(self.stores[index], ticks, false);
+                // A clock gate may stay closed for ever, so behind one there is no sure correction.
+                if ticks != Lit::TRUE {
                     verdict = verdict.max(Protection::Masked);
                 }
+            }
+            let [faulty, good] =
+                [faulty, self.good[node]].map(|lit| self.prover.and(lit, counts, false));
+            match self.prover.can_differ(faulty, good, self.conflicts) {
                 Some(true) => verdict = harm,
                 Some(false) => {}
                 None => verdict = verdict.max(Protection::Unknown),

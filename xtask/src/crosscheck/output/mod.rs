@@ -39,7 +39,9 @@ fn name_map(folder: &Folder) -> Result<Vec<[String; 4]>> {
 /// Verilog that upsets a replica of the design `dut` on each falling edge of `clock`, taking up to
 /// `most` flip-flops in turn. With `+double`, it upsets two replicas, which no voter can mask.
 fn injector(folder: &Folder, dut: &str, clock: &str, most: usize) -> Result<String> {
-    let rows = name_map(folder)?;
+    let mut rows = name_map(folder)?;
+    // Tools number unnamed generate blocks differently.
+    rows.retain(|row| !row[2].contains("genblk"));
     let triples: Vec<_> = rows.chunks(3).step_by((rows.len() / 3).div_ceil(most).max(1)).collect();
     let mut text = format!(
         "integer upsets = 0;\nreg is_double;\ninitial is_double = $test$plusargs(\"double\");\n\
@@ -54,7 +56,7 @@ fn injector(folder: &Folder, dut: &str, clock: &str, most: usize) -> Result<Stri
     Ok(text + "    default: ;\n  endcase\nend\n")
 }
 
-/// A written flip-flop with a set and a reset simulates as the cell, and VHDL gets a plan.
+/// A written flip-flop with a set and a reset simulates as the cell, a RAM stays one, and VHDL gets a plan.
 pub fn cases(check: &Check) -> Result<String> {
     let folder = Folder::with_designs(&check.folder)?;
     harden(&folder, "set_reset.v --protect 100% -o hard.v")?;
@@ -62,6 +64,16 @@ pub fn cases(check: &Check) -> Result<String> {
     ensure!(
         folder.run("vvp", "-n a.out")?.trim() == "q=1",
         "the set is not obeyed once the reset ends"
+    );
+
+    let result = harden(&folder, "harden_loses_bram.v --protect 100% --style rtl -o out")?;
+    folder.yosys(
+        "read_verilog out/harden_loses_bram.v; synth_ice40; select -assert-count 1 t:SB_RAM40_4K",
+    )?;
+    ensure!(
+        names(&result["protected"]).len() == 6,
+        "beside a RAM, {} are hardened",
+        result["protected"]
     );
 
     let result = harden(&folder, "vhdl.vhd --protect 100% --style rtl -o planned")?;
@@ -75,5 +87,5 @@ pub fn cases(check: &Check) -> Result<String> {
         !chosen.is_empty() && chosen.iter().all(|name| plan.contains(name)),
         "the plan is {plan}"
     );
-    Ok("a set outlasts a reset in Icarus, and VHDL gets a plan".to_owned())
+    Ok("a set outlasts a reset in Icarus, a block RAM stays one, and VHDL gets a plan".to_owned())
 }

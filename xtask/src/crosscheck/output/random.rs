@@ -64,7 +64,7 @@ fn one(folder: &Folder, seed: u64) -> Result<[usize; 2]> {
         declined += row["bits"].as_u64().unwrap_or(0) as usize;
     }
     ensure!(
-        seed % 3 > 0 || edited + declined == rows(&result)?.len(),
+        !seed.is_multiple_of(3) || edited + declined == rows(&result)?.len(),
         "some are neither edited nor named"
     );
 

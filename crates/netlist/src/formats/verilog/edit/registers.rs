@@ -15,7 +15,9 @@ use super::tokens::{Span, after_brackets, find};
 pub(super) type Reason = &'static str;
 
 const IN_MACRO: Reason = "written by a macro, or in another file than its module";
-const CONDITIONAL: Reason = "also assigned or declared in conditional text that is left out";
+const CONDITIONAL: Reason = "declared or assigned in conditional text that an edit cannot follow";
+const READS_MEMORY: Reason =
+    "the read register of a memory, without which that could be no block RAM";
 const BLOCKING: Reason = "assigned with `=`, under a label, or in a task";
 const ARRAY: Reason = "an array with a variable index, as a memory is";
 const SHARED: Reason = "assigned in several blocks, in parts that cannot be told apart";
@@ -177,6 +179,14 @@ impl Analysis<'_, '_> {
         if (0..3).any(|replica| text.words.contains(&format!("{name}__tmr{replica}"))) {
             return Err(TAKEN);
         }
+        for write in writes.iter().filter(|write| clocked.contains(&write.process)) {
+            if self.fixed_selects(write.target).len() < self.dimensions(declared) {
+                return Err(ARRAY);
+            }
+            if self.reads_memory(write) {
+                return Err(READS_MEMORY);
+            }
+        }
         let own = self.declaration_text(declaration).ok_or(IN_MACRO)?;
         let mut has_other_drivers = outline.continuous.contains(name);
         let mut assignments = Vec::new();
@@ -282,6 +292,31 @@ impl Analysis<'_, '_> {
             .collect()
     }
 
+    /// The number of a variable's unpacked dimensions.
+    fn dimensions(&self, declared: &Declared) -> usize {
+        let mut dimensions = 0;
+        let mut at = declared.name + 1;
+        while at < declared.equals {
+            at = after_brackets(self.text.tokens, at);
+            dimensions += 1;
+        }
+        dimensions
+    }
+
+    /// Whether a write stores just a word of an array, at a variable index.
+    fn reads_memory(&self, write: &Write) -> bool {
+        let (tokens, range) = (self.text.tokens, write.assignment.range);
+        let Some(name) = find(tokens, range.clone(), "<=").map(|operator| operator + 1) else {
+            return false;
+        };
+        let region = self.outline.processes[write.process].region;
+        let Some((index, position)) = self.resolve(tokens[name].text, region) else { return false };
+        let select = name + 1..after_brackets(tokens, name + 1);
+        self.dimensions(&self.outline.declarations[index].names[position]) > 0
+            && select.end + 1 == range.end
+            && self.fixed_selects(&Target { name, selects: Vec::from([select]) }).is_empty()
+    }
+
     /// The parts of a variable that one block stores. A block that `is_alone` stores all of it.
     fn parts<'t>(
         &self,
@@ -289,18 +324,11 @@ impl Analysis<'_, '_> {
         targets: impl Iterator<Item = &'t Target>,
         is_alone: bool,
     ) -> Result<Vec<String>, Reason> {
-        let mut dimensions = 0;
-        let mut at = declared.name + 1;
-        while at < declared.equals {
-            at = after_brackets(self.text.tokens, at);
-            dimensions += 1;
-        }
+        let dimensions = self.dimensions(declared);
         let mut parts: Vec<Vec<String>> = Vec::new();
         for target in targets {
             let mut selects = self.fixed_selects(target);
-            if selects.len() < dimensions {
-                return Err(ARRAY);
-            } else if is_alone {
+            if is_alone {
                 selects.truncate(dimensions);
             } else if selects.is_empty() && !target.selects.is_empty() {
                 return Err(SHARED);
