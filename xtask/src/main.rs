@@ -3,6 +3,7 @@
 mod api;
 mod approx;
 mod bench;
+mod checkers;
 mod cores;
 mod cpu;
 mod crosscheck;

@@ -32,7 +32,7 @@ pub use kernel::InstructionSet;
 pub use options::{Method, Options, Share};
 pub use recording::{Recorder, Recording};
 pub use results::{Lengthened, Measure, Outcome, Results, SiteResult, Total};
-pub use safety::{DualPoint, Safety, dual_point_faults};
+pub use safety::{DualPoint, Proved, ProvedRates, Safety, dual_point_faults};
 pub use sites::{cell_of, module_of, register_of};
 pub use trial::{Trial, TrialCycle};
 #[cfg(feature = "formats")]

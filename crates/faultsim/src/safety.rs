@@ -89,6 +89,31 @@ pub fn dual_point_faults(
     Ok(classes)
 }
 
+/// What has been proved of a fault, for all inputs and all times.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Proved {
+    /// It never changes an output.
+    Safe,
+    /// It never changes one without an alarm in time.
+    Detected,
+}
+
+/// How much of [`Safety::raw_rate`] rests on proofs, and how much on trials.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ProvedRates {
+    /// That of the sites which are [`Proved::Safe`].
+    pub safe: f64,
+    /// That of the sites which are [`Proved::Detected`].
+    pub detected: f64,
+    /// That of the others.
+    pub sampled: f64,
+    /// The proved share. The single-point fault metric is at least this, under any workload that
+    /// the proofs cover.
+    pub share: f64,
+}
+
 /// Fault classes, in the unit of the sites' raw rates, and the metrics that follow from them.
 ///
 /// Any counted output that goes wrong is taken to violate the safety goal. This is an estimate for
@@ -114,6 +139,9 @@ pub struct Safety {
     pub spfm: Option<Estimate>,
     /// The latent fault metric (C.8): 1 − latent / (raw − single-point − residual).
     pub lfm: Option<Estimate>,
+    /// What of all this is proved, if proofs were tried.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub proved: Option<ProvedRates>,
 }
 
 impl Safety {
@@ -127,15 +155,47 @@ impl Safety {
         rates: &[(usize, f64)],
         dual_point: Option<&[DualPoint]>,
     ) -> Self {
+        Self { proved: None, ..Self::with_proofs(results, rates, dual_point, &[]) }
+    }
+
+    /// The same, where `proofs` say what is proved of each site. Such a site counts whole, and without
+    /// any error, as safe or as detected, unless it is a latent fault.
+    ///
+    /// # Panics
+    /// As [`new`](Self::new).
+    pub fn with_proofs(
+        results: &Results,
+        rates: &[(usize, f64)],
+        dual_point: Option<&[DualPoint]>,
+        proofs: &[Option<Proved>],
+    ) -> Self {
+        let proof = |site: usize| proofs.get(site).copied().flatten();
+        let rate_of = |wanted: Option<Proved>, chosen: &dyn Fn(usize) -> bool| {
+            let sites = rates.iter().filter(|site| proof(site.0) == wanted && chosen(site.0));
+            sites.fold(0.0, |sum, site| sum + site.1)
+        };
+        let is_all_proved = !rates.is_empty() && rates.iter().all(|site| proof(site.0).is_some());
         let of = |measure, chosen: &dyn Fn(usize) -> bool| {
-            results.total(measure, rates.iter().copied().filter(|site| chosen(site.0)))
+            let counted: &[Proved] = match measure {
+                Measure::NoFailure => &[Proved::Safe, Proved::Detected],
+                Measure::Silent => &[Proved::Safe],
+                Measure::Detected => &[Proved::Detected],
+                _ => &[],
+            };
+            let certain = counted.iter().fold(0.0, |sum, &kind| sum + rate_of(Some(kind), chosen));
+            // How often a detected fault makes an output wrong is still for the trials to say.
+            let is_sampled = |site| proof(site).is_none() || measure == Measure::Caught;
+            let sampled = rates.iter().copied().filter(|site| is_sampled(site.0) && chosen(site.0));
+            results.total(measure, sampled).and_certain(certain, is_all_proved)
         };
         let all = |measure| of(measure, &|_| true);
         let has_alarm = |site| results.site(site).count(Measure::Detected) > 0;
         // The figures that depend on which sites are taken to be latent.
         let taking = |classes: &[DualPoint]| {
-            let is_latent =
-                |site: usize| dual_point.is_some_and(|found| classes.contains(&found[site]));
+            let is_latent = |site: usize| {
+                proof(site) != Some(Proved::Detected)
+                    && dual_point.is_some_and(|found| classes.contains(&found[site]))
+            };
             let (latent, others) =
                 (of(Measure::NoFailure, &is_latent), of(Measure::NoFailure, &|s| !is_latent(s)));
             (
@@ -146,8 +206,12 @@ impl Safety {
         };
         let seen = taking(&[DualPoint::Latent]);
         let at_most = taking(&[DualPoint::Latent, DualPoint::Undecided]);
+        let raw_rate: f64 = rates.iter().map(|site| site.1).sum();
+        let [safe, detected, sampled] =
+            [Some(Proved::Safe), Some(Proved::Detected), None].map(|kind| rate_of(kind, &|_| true));
+        let share = if raw_rate > 0.0 { 1.0 - sampled / raw_rate } else { 0.0 };
         Self {
-            raw_rate: rates.iter().map(|site| site.1).sum(),
+            raw_rate,
             single_point: of(Measure::Failure, &|site| !has_alarm(site)).estimate(),
             residual: of(Measure::Failure, &has_alarm).estimate(),
             detected: all(Measure::Detected).estimate(),
@@ -158,6 +222,7 @@ impl Safety {
             lfm: dual_point
                 .and(seen.1.zip(at_most.1))
                 .map(|(seen, at_most)| reaching(seen, at_most)),
+            proved: Some(ProvedRates { safe, detected, sampled, share }),
         }
     }
 }

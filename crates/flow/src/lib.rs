@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod campaign;
+mod certificates;
 mod context;
 mod design;
 mod destinations;
@@ -13,12 +14,15 @@ mod job;
 mod merge;
 mod output;
 mod plan_file;
+mod prove;
 mod rank;
+mod states;
 mod values;
 mod verify;
 
 pub use base::{Diagnostic, Progress};
 pub use campaign::{Campaign, Trials};
+pub use certificates::CertificateFiles;
 pub use context::{Context, Event};
 pub use design::{Design, SourceLine};
 pub use error::Error;
@@ -34,6 +38,9 @@ pub use job::{
 };
 pub use merge::{Merged, merge};
 pub use output::Form;
+pub use prove::{
+    Evidence, EvidenceRequest, Proof, ProveRequest, ProvedSite, Verdict, WitnessInputs, prove,
+};
 pub use rank::{
     AddressRange, Coverage, Group, MemoryRate, RankRequest, RankedFlipFlop, Ranking, SampledRate,
     SampledTotals, SolvedRate, StateCount, rank,
@@ -42,6 +49,7 @@ pub use seqcheck::{Engine, Horizon, Window};
 pub use sfc_alloc::fortify::Strategy;
 pub use sfc_alloc::hardening::{Goal, HardenedCell, Treatment};
 pub use sfc_alloc::verification::{Protection, Transients};
+pub use states::{StateVulnerability, States, StatesRequest, VulnerableStates, states};
 pub use verify::{Check, Required, Verification, VerifiedFlipFlop, VerifyRequest, verify};
 pub use {faultsim, netlist, probmodel, report, serde_json};
 
@@ -58,6 +66,7 @@ pub mod internal {
     pub use crate::inject::inject_on;
     pub use crate::merge::merge_files;
     pub use crate::output::{SCHEMA, lead_with_doubts};
+    pub use crate::prove::prove_on;
     pub use crate::rank::rank_on;
     pub use crate::values::{period, share};
 }

@@ -6,8 +6,9 @@ use serde::Serialize;
 
 use crate::farm::{self, Part, ShardFile};
 use crate::inject::Outcomes;
+use crate::prove::Verdicts;
 use crate::rank::{ExactRates, Rates, SampledRates};
-use crate::{Context, Error, Injection, Ranking};
+use crate::{Context, Error, Injection, Proof, Ranking};
 
 /// The result of [`merge`]. Its serde form is that of what it holds.
 #[derive(Clone, Debug, Serialize)]
@@ -18,6 +19,8 @@ pub enum Merged {
     Ranking(Box<Ranking>),
     /// The shards were those of [`inject`](fn@crate::inject).
     Injection(Box<Injection>),
+    /// The shards were those of [`prove`](fn@crate::prove).
+    Proof(Box<Proof>),
 }
 
 /// Joins the saved JSON of all shards, in any order, into the result that one run would have given.
@@ -58,6 +61,9 @@ pub fn merge_files(files: Vec<ShardFile>, context: &Context) -> Result<Merged, E
         Outcomes::COMMAND => {
             let injection = Injection::new(farm::join(files, context)?, context);
             return Ok(Merged::Injection(injection.into()));
+        }
+        Verdicts::COMMAND => {
+            return Ok(Merged::Proof(Proof::new(farm::join(files, context)?, context).into()));
         }
         other => {
             return Err(first.problem(format!("shards of `{other}` cannot be merged here")).into());

@@ -200,6 +200,21 @@ impl Aig {
         marked
     }
 
+    /// Copies the cones of `roots` into another graph, and returns the roots there. `leaves` stand
+    /// for the nodes from 1 on, among which must be all leaves of those cones.
+    pub fn copy_into(&self, other: &mut Self, leaves: &[Lit], roots: &[Lit]) -> Vec<Lit> {
+        let is_needed = self.cone(roots.iter().copied());
+        let mut map = vec![Lit::FALSE; self.nodes.len()];
+        map[1..][..leaves.len()].copy_from_slice(leaves);
+        let get = |map: &[Lit], lit: Lit| map[lit.node()] ^ lit.is_inverted();
+        for (index, node) in self.nodes.iter().enumerate() {
+            if let (true, &Node::And(a, b)) = (is_needed[index], node) {
+                map[index] = other.and(get(&map, a), get(&map, b));
+            }
+        }
+        roots.iter().map(|&root| get(&map, root)).collect()
+    }
+
     /// Computes 64 values of each AND from those of the leaves, which `words` holds already.
     pub fn simulate(&self, words: &mut [u64]) {
         for (index, node) in self.nodes.iter().enumerate() {

@@ -59,6 +59,18 @@ impl Machine {
         Self { aig, inputs, state, next, outputs, initial: circuit.initial_state(), flip_flops }
     }
 
+    /// A machine of these parts, which is no cone of another.
+    pub fn new(
+        aig: Aig,
+        [inputs, state]: [Vec<Lit>; 2],
+        next: Vec<Lit>,
+        outputs: Vec<Lit>,
+        initial: Vec<bool>,
+    ) -> Self {
+        let flip_flops = (0..state.len()).collect();
+        Self { aig, inputs, state, next, outputs, initial, flip_flops }
+    }
+
     /// The number of nodes.
     #[inline]
     pub fn size(&self) -> usize {

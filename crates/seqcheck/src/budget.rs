@@ -9,6 +9,7 @@ use crate::Error;
 const VISITS_PER_STEP: u64 = 8;
 
 /// The steps that an analysis may still take.
+#[derive(Clone)]
 pub(crate) struct Budget<'a> {
     limit: u64,
     left: u64,

@@ -1,9 +1,11 @@
 #![doc = include_str!("../README.md")]
 
+mod bounds;
 mod budget;
 mod error;
 mod exact;
 pub mod export;
+mod gate_fault;
 mod options;
 mod prove;
 mod rank;
@@ -13,10 +15,12 @@ mod spread;
 mod subject;
 
 pub use base::{Diagnostic, Progress};
+pub use bounds::rate_bounds;
 pub use error::Error;
 pub use faultsim::Workload;
+pub use logic::Certificate;
 pub use options::{Engine, Horizon, Options, Window};
-pub use prove::{Method, ProveOptions, Verdict, Witness, prove};
+pub use prove::{Method, Proofs, ProveOptions, SiteVerdict, Verdict, Witness, prove, prove_sites};
 pub use rank::{FlipFlopRate, Ranking, StateFactors, rank, state_factors};
 pub use sets::{FlipFlopSets, SetOptions, StateSet, StateSets, Stop, state_sets};
 pub use {faultsim, netlist, probmodel};

@@ -111,6 +111,9 @@ pub struct Options {
     /// The most steps of exact work. The default is six
     /// million for [`Engine::Auto`], and a thousand times that for [`Engine::Exact`].
     pub work_limit: Option<u64>,
+    /// Lets [`Engine::Auto`] solve, in a design of any size, the flip-flops that reach only outputs
+    /// with small cones. Each cone may take the whole `work_limit`.
+    pub small_cones: bool,
     /// At least this many trials for each flip-flop that is simulated.
     pub trials: u64,
     /// Seeds the simulation.
@@ -143,6 +146,7 @@ impl Default for Options {
             horizon: Horizon::Cycles(faultsim::Options::DEFAULT_HORIZON),
             timeline: 0,
             work_limit: None,
+            small_cones: false,
             trials,
             seed,
             confidence,

@@ -137,7 +137,7 @@ pub fn rank(circuit: &Circuit, options: &Options) -> Result<Ranking, Error> {
 /// | --- | --- |
 /// | `Simulate` | none |
 /// | `Exact` | all, or else it is an error |
-/// | `Auto` | those that fit a small budget of work; none under a recording or in a large design |
+/// | `Auto` | those that fit a small budget of work; none under a recording, and in a large design only with [`Options::small_cones`] |
 ///
 /// # Errors
 /// As [`rank`].
@@ -151,7 +151,7 @@ pub fn choose_engines(
     let is_required = options.engine == Engine::Exact;
     let is_promising = options.engine == Engine::Auto
         && options.workload.recording.is_none()
-        && (count <= AUTO_FLIP_FLOPS || options.work_limit.is_some());
+        && (count <= AUTO_FLIP_FLOPS || options.work_limit.is_some() || options.small_cones);
     if !is_required && !is_promising {
         return Ok(nothing);
     }
@@ -161,7 +161,11 @@ pub fn choose_engines(
         other => other?,
     };
     let budget = &mut Budget::new(work, &options.progress);
-    let rates = exact::rates(&subject, wanted, &question, is_required, budget)?;
+    let rates = if options.small_cones && !is_required && count > AUTO_FLIP_FLOPS {
+        exact::rates_of_small_cones(&subject, wanted, &question, AUTO_FLIP_FLOPS, budget)?
+    } else {
+        exact::rates(&subject, wanted, &question, is_required, budget)?
+    };
     if let Some(limit) = rates.limit.filter(|_| is_required) {
         return Err(limit);
     }
@@ -206,7 +210,7 @@ pub fn state_factors(circuit: &Circuit, options: &Options) -> Result<Vec<StateFa
     }
 }
 
-fn subject(circuit: &Circuit, options: &Options) -> Result<Subject, Error> {
+pub(crate) fn subject(circuit: &Circuit, options: &Options) -> Result<Subject, Error> {
     if circuit.timing().is_some() {
         let problem = "the exact engine knows no time, and so neither several clocks nor latches";
         return Err(Error::Limit(Diagnostic::new(problem)));
@@ -217,7 +221,7 @@ fn subject(circuit: &Circuit, options: &Options) -> Result<Subject, Error> {
     }
 }
 
-fn question(options: &Options, by_state: bool) -> Result<Question, Diagnostic> {
+pub(crate) fn question(options: &Options, by_state: bool) -> Result<Question, Diagnostic> {
     let recording = options.workload.recording.as_ref();
     // The chain of a recording starts after its reset phase.
     let first = recording.map_or(0, |recording| recording.after_reset());

@@ -29,10 +29,20 @@ impl<'a> Readers<'a> {
         Self { machine, readers }
     }
 
+    /// The gates that read a node, and the state bits that store it, by their nodes.
+    pub fn of(&self, node: usize) -> &[u32] {
+        &self.readers[node]
+    }
+
     pub fn spread(&self, bit: usize) -> Spread {
+        self.spread_of(&[bit])
+    }
+
+    /// The same for upsets of several bits.
+    pub fn spread_of(&self, bits: &[usize]) -> Spread {
         let Machine { state, outputs, .. } = self.machine;
         let mut marked = vec![false; self.readers.len()];
-        let mut stack = vec![state[bit].node() as u32];
+        let mut stack: Vec<u32> = bits.iter().map(|&bit| state[bit].node() as u32).collect();
         while let Some(node) = stack.pop() {
             if !std::mem::replace(&mut marked[node as usize], true) {
                 stack.extend(&self.readers[node as usize]);

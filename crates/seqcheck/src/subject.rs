@@ -10,16 +10,20 @@ use probmodel::Probability;
 
 use crate::Error;
 use crate::exact::VARIABLES;
+use crate::gate_fault::{GateFault, lower_triggered};
 
 const RESET_CYCLES: u64 = 10_000;
 
 pub(crate) struct Subject {
-    /// Has all flip-flops. Held inputs are constants in it, and outputs are 0 while not valid.
+    /// Has all flip-flops, and then any triggers of faults on gates. Held inputs are constants in
+    /// it. Its outputs are the observed ones, which are 0 while not valid, and then any alarms.
     pub machine: Machine,
     /// The probability that each input of the machine is 1.
     pub biases: Vec<f64>,
     pub held: Vec<Option<bool>>,
     pub observed: Vec<Observed>,
+    /// The circuit's outputs that are alarms.
+    pub alarms: Vec<usize>,
     /// Inputs that take the circuit through its reset sequence, to the machine's initial state.
     pub preamble: Vec<Vec<bool>>,
     /// Whether the machine's inputs choose among recorded vectors, in an order that must be kept.
@@ -68,15 +72,34 @@ impl Subject {
             let problem = Diagnostic::new("a proof covers all inputs, and so takes no recording");
             return Err(problem.into());
         }
+        Self::with_faults(circuit, workload, &[])?.without_alarms()
+    }
+
+    /// Refuses alarms, for the analyses that know only right and wrong outputs.
+    pub fn without_alarms(self) -> Result<Self, Error> {
+        if self.alarms.is_empty() {
+            return Ok(self);
+        }
+        let problem = Diagnostic::new("this analysis cannot model alarms");
+        Err(Error::Limit(problem.with_help("simulation can, and so can proofs about sites")))
+    }
+
+    /// The workload's recording plays no part.
+    pub fn with_faults(
+        circuit: &Circuit,
+        workload: &Workload,
+        faults: &[GateFault],
+    ) -> Result<Self, Error> {
         let biases = workload.biases(circuit)?;
         let held: Vec<_> = biases.iter().map(|&bias| held_level(bias)).collect();
-        let observed = observed(circuit, workload)?;
+        let (observed, alarms) = observed(circuit, workload)?;
         let (preamble, initial) = after_reset(circuit, workload)?;
-        let machine = machine(circuit, &observed, initial, held.len(), |_, free| {
+        let shown = (&observed[..], &alarms[..]);
+        let machine = machine(circuit, faults, shown, initial, held.len(), |_, free| {
             held.iter().zip(free).map(|(held, &free)| held.map_or(free, Lit::constant)).collect()
         });
         let biases = biases.iter().map(|bias| bias.get()).collect();
-        Ok(Self { machine, biases, held, observed, preamble, draws_vectors: false })
+        Ok(Self { machine, biases, held, observed, alarms, preamble, draws_vectors: false })
     }
 
     /// Each cycle's inputs are one of the recorded vectors, drawn independently: the paper's input vector
@@ -104,12 +127,15 @@ impl Subject {
         let Some(coins) = counts.len().checked_sub(1) else {
             return Err(Diagnostic::new("the recording has no cycles after reset").into());
         };
-        let (observed, mut biases) = (observed(circuit, workload)?, Vec::new());
-        let machine = machine(circuit, &observed, reset.state().to_vec(), coins, |aig, coins| {
+        let (observed, alarms) = observed(circuit, workload)?;
+        let mut biases = Vec::new();
+        let shown = (&observed[..], &alarms[..]);
+        let machine = machine(circuit, &[], shown, reset.state().to_vec(), coins, |aig, coins| {
             choose(aig, coins, &counts, &mut biases)
         });
         let (held, preamble) = Default::default();
-        Ok(Self { machine, biases, held, observed, preamble, draws_vectors: true })
+        Self { machine, biases, held, observed, alarms, preamble, draws_vectors: true }
+            .without_alarms()
     }
 }
 
@@ -138,28 +164,32 @@ fn held_level(bias: Probability) -> Option<bool> {
 /// `drive` makes the circuit's inputs from so many free ones.
 fn machine(
     circuit: &Circuit,
-    observed: &[Observed],
-    initial: Vec<bool>,
+    faults: &[GateFault],
+    (observed, alarms): (&[Observed], &[usize]),
+    mut initial: Vec<bool>,
     free: usize,
     drive: impl FnOnce(&mut Aig, &[Lit]) -> Vec<Lit>,
 ) -> Machine {
+    initial.resize(initial.len() + faults.len(), false);
     let mut aig = Aig::default();
     let (inputs, state) = (aig.leaves(free), aig.leaves(initial.len()));
     let driven = drive(&mut aig, &inputs);
-    let frame = lower(&mut aig, circuit, &driven, &state);
+    let frame = lower_triggered(&mut aig, circuit, faults, &driven, &state);
     let masked = |observed: &Observed| {
         observed.valid.iter().fold(frame.outputs[observed.output], |output, &(signal, level)| {
             aig.and(output, signal.of(&driven, &frame.outputs) ^ !level)
         })
     };
-    let outputs = observed.iter().map(masked).collect();
-    let flip_flops = (0..state.len()).collect();
-    Machine { aig, inputs, state, next: frame.next, outputs, initial, flip_flops }
+    let mut outputs: Vec<Lit> = observed.iter().map(masked).collect();
+    outputs.extend(alarms.iter().map(|&alarm| frame.outputs[alarm]));
+    Machine::new(aig, [inputs, state], frame.next, outputs, initial)
 }
 
+/// The outputs that count, and the alarms.
+///
 /// Masking an output with each machine's own valid signal is right if that signal is the same in
 /// both, or is itself a failure when it is not.
-fn observed(circuit: &Circuit, workload: &Workload) -> Result<Vec<Observed>, Error> {
+fn observed(circuit: &Circuit, workload: &Workload) -> Result<(Vec<Observed>, Vec<usize>), Error> {
     let Observation { roles, probes, .. } = Observation::new(circuit, workload)?;
     let qualifier = |&(probe, level): &(usize, bool)| {
         let input = circuit.inputs().iter().position(|input| input.net == probes[probe]);
@@ -172,10 +202,11 @@ fn observed(circuit: &Circuit, workload: &Workload) -> Result<Vec<Observed>, Err
         })
     };
     let mut observed = Vec::new();
+    let mut alarms = Vec::new();
     for (output, role) in roles.iter().enumerate() {
         match role {
             Role::Ignored => {}
-            Role::Alarm => return Err(unsupported("alarms")),
+            Role::Alarm => alarms.push(output),
             Role::Watched(valid) => {
                 let valid = valid.iter().map(qualifier).collect::<Result<_, _>>()?;
                 observed.push(Observed { output, valid });
@@ -183,7 +214,7 @@ fn observed(circuit: &Circuit, workload: &Workload) -> Result<Vec<Observed>, Err
             _ => return Err(unsupported("this kind of output")),
         }
     }
-    Ok(observed)
+    Ok((observed, alarms))
 }
 
 /// Inputs for the reset sequence, and the state that it leaves whatever the random inputs do.

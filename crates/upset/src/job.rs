@@ -35,6 +35,23 @@ pub struct JobArgs {
 #[derive(Clone, Debug, Default, Args)]
 #[command(next_help_heading = "Sites")]
 struct SelectionArgs {
+    #[command(flatten)]
+    sites: SiteArgs,
+    /// The raw rate of each site, or of those that match, in failures per 10^9 hours
+    #[arg(long, value_name = "[PATTERN=]FIT", value_parser = rate)]
+    fit: Vec<(String, f64)>,
+    /// The raw rate of a bit of a memory; with lut-bit, those bits are then upset too
+    #[arg(long, value_name = "FIT", value_parser = values::amount)]
+    ram_fit: Option<f64>,
+    /// Under a waveform, give rates for up to so many address ranges of each RAM, and not for its
+    /// bits [default: 256, for a RAM of over 2^20 bits]
+    #[arg(long, value_name = "N")]
+    memory_ranges: Option<usize>,
+}
+
+#[derive(Clone, Debug, Default, Args)]
+#[command(next_help_heading = "Sites")]
+pub struct SiteArgs {
     /// Only sites whose names match, with * and ?
     #[arg(long, value_name = "PATTERN")]
     only: Vec<String>,
@@ -50,16 +67,19 @@ struct SelectionArgs {
     /// Only so many of them, drawn at random
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     sample: Option<u64>,
-    /// The raw rate of each site, or of those that match, in failures per 10^9 hours
-    #[arg(long, value_name = "[PATTERN=]FIT", value_parser = rate)]
-    fit: Vec<(String, f64)>,
-    /// The raw rate of a bit of a memory; with lut-bit, those bits are then upset too
-    #[arg(long, value_name = "FIT", value_parser = values::amount)]
-    ram_fit: Option<f64>,
-    /// Under a waveform, give rates for up to so many address ranges of each RAM, and not for its
-    /// bits [default: 256, for a RAM of over 2^20 bits]
-    #[arg(long, value_name = "N")]
-    memory_ranges: Option<usize>,
+}
+
+impl SiteArgs {
+    pub fn selection(&self) -> flow::Selection {
+        let flags = self.clone();
+        let mut selection = flow::Selection::default();
+        selection.only = flags.only;
+        selection.exclude = flags.exclude;
+        selection.modules = flags.module;
+        selection.file = flags.sites;
+        selection.sample = flags.sample;
+        selection
+    }
 }
 
 impl JobArgs {
@@ -69,11 +89,7 @@ impl JobArgs {
         job.design = self.design.design();
         job.campaign = self.campaign.campaign();
         job.campaign.periods = self.design.reading.periods();
-        job.selection.only = sites.only;
-        job.selection.exclude = sites.exclude;
-        job.selection.modules = sites.module;
-        job.selection.file = sites.sites;
-        job.selection.sample = sites.sample;
+        job.selection = sites.sites.selection();
         job.engine = engine;
         job.raw_fit = sites.fit;
         job.ram_fit = sites.ram_fit;

@@ -19,6 +19,7 @@ mod whole_run;
 use anyhow::{Result, ensure};
 
 pub use measure::Bench;
+pub use seqcheck::PAPERS_CIRCUITS;
 
 type Run = fn(&Bench) -> Result<()>;
 
@@ -37,6 +38,7 @@ const BENCHMARKS: &[(&str, Run)] = &[
     ("fsm", fsm::run),
     ("exact", seqcheck::exact),
     ("prove", seqcheck::prove),
+    ("lockstep", seqcheck::lockstep),
     ("cpu", cpu::run),
     ("approx", approx::run),
     ("kernels", kernels),

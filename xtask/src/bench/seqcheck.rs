@@ -3,17 +3,18 @@
 use anyhow::Result;
 
 use super::Bench;
-use crate::{places, programs};
+use crate::{checkers, cores, places, programs};
 
 const EXACT: [&str; 13] = [
     "s298", "s208.1", "s344", "s382", "s444", "s510", "s526", "s820", "s641", "s713", "s953",
     "s1196", "s1238",
 ];
 /// Those of its Tables 1 and 2.
-const PAPERS_CIRCUITS: [&str; 8] =
+pub const PAPERS_CIRCUITS: [&str; 8] =
     ["s4863", "s5378", "s3384", "s9234.1", "s15850.1", "s38584.1", "s38417", "s35932"];
-const PROVED: [(&str, &[&str]); 2] =
-    [("iscas89", &PAPERS_CIRCUITS), ("itc99", &["b14", "b15", "b17"])];
+/// The provers were not tuned on the last of these, nor on PicoRV32.
+const PROVED: [(&str, &[&str]); 3] =
+    [("iscas89", &PAPERS_CIRCUITS), ("itc99", &["b14", "b15", "b17"]), ("iscas89", &["s13207.1"])];
 
 pub fn exact(bench: &Bench) -> Result<()> {
     let mut rows = Vec::new();
@@ -45,28 +46,51 @@ pub fn exact(bench: &Bench) -> Result<()> {
     Ok(())
 }
 
+const VERDICTS: [&str; 4] = ["robust", "detected", "vulnerable", "unknown"];
+
 /// One run of each, since most use all their time.
 pub fn prove(bench: &Bench) -> Result<()> {
-    let mut rows = Vec::new();
+    let mut designs = Vec::new();
     for (suite, circuits) in PROVED {
-        for circuit in circuits {
-            let file = places::suite(&format!("{suite}/{circuit}.bench"))?;
-            let result = programs::upset_json(
-                "prove",
-                file,
-                &format!("--time-limit {} --threads 2", bench.prove_seconds),
-            )?;
-            let counts =
-                ["robust", "vulnerable", "unknown"].map(|key| result[key].as_u64().unwrap_or(0));
-            let decided =
-                100.0 * (counts[0] + counts[1]) as f64 / counts.iter().sum::<u64>() as f64;
-            let mut row = vec![(*circuit).to_owned()];
-            row.extend(counts.map(|count| count.to_string()));
-            row.push(format!("{decided:.1}%"));
-            row.push(format!("{:.1}", result["seconds"].as_f64().unwrap_or(f64::NAN)));
-            rows.push(row);
+        for &circuit in circuits {
+            designs.push((circuit, places::suite(&format!("{suite}/{circuit}.bench"))?, ""));
         }
     }
+    designs.push(("picorv32", cores::picorv32()?.join("picorv32.v"), "--top picorv32"));
+    let mut rows = Vec::new();
+    for (name, file, flags) in designs {
+        let flags = format!("{flags} --time-limit {} --threads 2", bench.prove_seconds);
+        let result = programs::upset_json("prove", file, &flags)?;
+        let [robust, _, vulnerable, unknown] =
+            VERDICTS.map(|key| result[key].as_u64().unwrap_or(0));
+        let decided = 100.0 * (robust + vulnerable) as f64 / (robust + vulnerable + unknown) as f64;
+        let mut row = vec![name.to_owned()];
+        row.extend([robust, vulnerable, unknown].map(|count| count.to_string()));
+        row.push(format!("{decided:.1}%"));
+        row.push(format!("{:.1}", result["seconds"].as_f64().unwrap_or(f64::NAN)));
+        rows.push(row);
+    }
     bench.table(&["circuit", "robust", "vulnerable", "unknown", "decided", "wall s"], rows);
+    Ok(())
+}
+
+/// Two PicoRV32 cores and a comparator, with the default time limit.
+pub fn lockstep(bench: &Bench) -> Result<()> {
+    let mut rows = Vec::new();
+    for (name, flags) in [
+        ("upsets", ""),
+        ("upsets, delayed copy", checkers::DELAYED),
+        ("transients", "--fault set"),
+        ("stuck-at faults", "--fault stuck-at"),
+    ] {
+        let command = || checkers::lockstep(&bench.folder, &format!("{flags} --threads 2"));
+        let result = programs::json(&mut command()?)?;
+        let usage = Bench::once(&mut command()?)?;
+        let mut row = vec![name.to_owned()];
+        row.extend(VERDICTS.map(|key| result[key].to_string()));
+        row.extend([format!("{:.1}", usage.cpu), format!("{:.0}", usage.megabytes)]);
+        rows.push(row);
+    }
+    bench.table(&[&["faults"][..], &VERDICTS, &["CPU s", "MB"]].concat(), rows);
     Ok(())
 }

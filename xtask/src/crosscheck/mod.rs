@@ -2,6 +2,7 @@
 
 mod approx;
 mod browser;
+mod certificates;
 mod clocks;
 mod cores;
 mod cpu;
@@ -81,6 +82,9 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("seqcheck", "engines", exact::other_engines),
     ("seqcheck", "abc", prove::abc),
     ("seqcheck", "icarus", prove::icarus),
+    ("certificates", "table-1", certificates::table_1),
+    ("certificates", "examples", certificates::examples),
+    ("certificates", "lockstep", certificates::lockstep),
     ("cpu", "qemu", cpu::qemu),
     ("cpu", "profile", cpu::profile),
     ("cpu", "other-builds", cpu::other_builds),

@@ -85,6 +85,14 @@ impl Total {
         self.share_beside(&rest)
     }
 
+    /// The same with an amount that is not sampled. With `is_all`, nothing was, and the sum is exact.
+    pub(crate) fn and_certain(mut self, amount: f64, is_all: bool) -> Self {
+        self.batches.iter_mut().for_each(|sum| *sum += amount);
+        self.most += amount;
+        self.basis.is_exhaustive |= is_all;
+        self
+    }
+
     /// The upper limit of a sum in which no trial counted.
     fn unseen(&self) -> f64 {
         self.resolution * self.basis.unseen_events()

@@ -113,7 +113,7 @@ impl Campaign {
     }
 
     /// These settings over those of their workload file, checked.
-    fn with_file(&self, circuit: &Circuit) -> Result<Self, Diagnostic> {
+    pub(crate) fn with_file(&self, circuit: &Circuit) -> Result<Self, Diagnostic> {
         let whole = match &self.workload_file {
             Some(path) => self.clone().over(workload_file::read(path, circuit, self.trials)?),
             None => self.clone(),
@@ -202,7 +202,7 @@ impl Campaign {
     }
 
     /// The workload of these settings alone, without their file and their waveform.
-    fn own_workload(&self) -> Workload {
+    pub(crate) fn own_workload(&self) -> Workload {
         if let Some(workload) = &self.workload {
             return workload.clone();
         }

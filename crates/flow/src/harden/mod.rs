@@ -33,6 +33,7 @@ use self::result::PageFacts;
 use self::sources::Sources;
 use self::written::Written;
 use crate::campaign::{Experiment, UsualHorizon};
+use crate::certificates::{VerifiedFiles, make_folder};
 use crate::output::{Header, path_text, settings};
 use crate::{Check, Context, Error, Treatment, plan_file};
 
@@ -62,6 +63,7 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
     let edits_sources = request.edits_sources()?;
     request.check_wishes(edits_sources)?;
     request.check_destinations(edits_sources)?;
+    request.certificates.as_deref().map(make_folder).transpose()?;
     let (original, experiment) = Experiment::with_design(
         &request.design.with_ports_apart(),
         &request.campaign,
@@ -105,6 +107,8 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
     let Written { choice, files, circuit: written, proof } = written;
     let Choice { selection, hardened, longest_path, power } = choice;
     let mut flip_flops = HardenedFlipFlop::all(&original, &basis.entries, &selection, &proof);
+    let certified = VerifiedFiles::write(request.certificates.as_deref(), &proof)?;
+    flip_flops.iter_mut().for_each(|row| row.certificate = certified.of(row.protection));
     let chosen: Vec<bool> = flip_flops.iter().map(HardenedFlipFlop::is_chosen).collect();
     let mut check = Check::of(&proof, &chosen);
     let transients = prove_transients(request, &written, context)?;
@@ -171,6 +175,7 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
         predicted_coverage: basis.predicted_coverage(&selection.residuals).unwrap_or(nothing),
         overhead: hardened.overhead,
         proved: check == Check::Passed,
+        certificate: certified.equivalence,
         optimal: selection.optimal,
         gap: selection.gap,
         assumed_initial_values: proof.assumed_initial_values,

@@ -60,6 +60,8 @@ pub struct HardenRequest {
     pub min_slack: Option<f64>,
     /// Where to list the chosen flip-flops too.
     pub plan: Option<PathBuf>,
+    /// A folder for certificates of equivalence and of the corrected flip-flops.
+    pub certificates: Option<PathBuf>,
     /// How to find the rates that the choice rests on.
     pub engine: Engine,
     /// Takes those rates from the saved JSON of a [`Ranking`](crate::Ranking) instead.
@@ -93,6 +95,7 @@ impl HardenRequest {
             slack: None,
             min_slack: None,
             plan: None,
+            certificates: None,
             engine: Engine::Auto,
             ranking: None,
             whole_registers: false,

@@ -58,6 +58,9 @@ pub struct Hardening {
     pub overhead: f64,
     /// Whether the written design is proved equivalent, and to protect each chosen flip-flop.
     pub proved: bool,
+    /// The proof of equivalence, if certificates were asked for.
+    #[serde(flatten)]
+    pub certificate: Option<crate::CertificateFiles>,
     /// Whether no plan at this cost has more coverage.
     pub optimal: bool,
     /// At most so much more coverage is possible at this cost.
@@ -156,6 +159,9 @@ pub struct HardenedFlipFlop {
     pub residual: f64,
     /// What was proved of it.
     pub protection: Protection,
+    /// The proof that it is corrected, if certificates were asked for.
+    #[serde(flatten)]
+    pub certificate: Option<crate::CertificateFiles>,
 }
 
 impl HardenedFlipFlop {
@@ -175,6 +181,7 @@ impl HardenedFlipFlop {
             treatment: selection.plan.flip_flops[index],
             residual: selection.residuals[index],
             protection: proof.protection[index],
+            certificate: None,
         };
         Site::flip_flops(circuit).into_iter().enumerate().map(row).collect()
     }

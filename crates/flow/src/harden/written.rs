@@ -32,6 +32,7 @@ impl Written {
         let mut checks = verification::Options::default();
         checks.hardened_cells.extend(request.hardened_cell.iter().map(|cell| cell.name.clone()));
         checks.error_output.clone_from(&request.error_output);
+        checks.certificates = request.certificates.is_some();
         let Some(sources) = sources else {
             let choice = chooser.choose(risks)?;
             chooser.warn(&choice, context);

@@ -2,6 +2,7 @@
 
 mod models;
 mod page;
+mod proofs;
 mod result;
 mod scrubbing;
 
@@ -14,6 +15,7 @@ use probmodel::Probability;
 use serde_json::json;
 
 pub use models::FaultModel;
+pub(crate) use models::sites;
 pub(crate) use result::Outcomes;
 pub use result::{InjectedSite, Injection, NamedTotals, Totals};
 pub(crate) use scrubbing::doubt_unmapped;
@@ -52,6 +54,8 @@ pub struct InjectRequest {
     /// Searches for ISO 26262's latent faults. Otherwise that is done only in small designs that
     /// have alarms or raw rates.
     pub latent_faults: bool,
+    /// Also tries for so many seconds to prove each site safe or detected, and counts it so.
+    pub prove: Option<f64>,
     /// Runs only one site, and writes one of its trials as a waveform.
     pub trace: Option<TraceRequest>,
 }
@@ -69,6 +73,7 @@ impl InjectRequest {
             scrubbing: Scrubbing::default(),
             pins: false,
             latent_faults: false,
+            prove: None,
             trace: None,
         }
     }
@@ -128,7 +133,7 @@ pub fn inject_on(
     let mut design = job.design_to_read()?;
     design.clocking.whole_luts = is_on_luts;
     let upset_bits = models::upset_bits(request);
-    if upset_bits.is_some() && request.trace.is_none() {
+    if upset_bits.is_some() && request.trace.is_none() && request.prove.is_none() {
         design = design.keeping(Memories::Rams);
     }
     let (circuit, experiment) = Experiment::with_design(&design, &job.campaign, usual, context)?;
@@ -169,6 +174,10 @@ fn inject_at(
             "only stuck-at faults can be latent faults in the sense of ISO 26262",
         ));
     }
+    if let Some(seconds) = request.prove {
+        crate::prove::check_model(request.fault)?;
+        crate::prove::time_limit(seconds)?;
+    }
     experiment.options.every_case |= job.engine == Engine::Exact;
     request.scrubbing.fit_horizon(circuit, &mut experiment, context)?;
     let mut job = job.clone();
@@ -192,6 +201,7 @@ fn inject_at(
     if !request.together.is_empty() {
         method.insert("together".into(), json!(request.together));
     }
+    method.extend(request.prove.map(|seconds| ("prove".to_owned(), json!(seconds))));
     method.extend(scrubbing.map(|scrubbing| ("scrubbing".to_owned(), json!(scrubbing))));
 
     let prepared = Prepared {
@@ -203,8 +213,8 @@ fn inject_at(
         keeps_partial: true,
         context,
     };
-    // The search starts from a site's whole result.
-    let split = if searches { Split::Sites } else { Split::Trials };
+    // The search and the proofs start from a site's whole result.
+    let split = if searches || request.prove.is_some() { Split::Sites } else { Split::Trials };
     let finished = prepared.simulate(&method, split, |mut survey, sites| {
         if let Some(trace) = request.trace.as_ref().filter(|_| !survey.is_partial) {
             write_trace(trace, &prepared, &survey)?;
@@ -213,6 +223,11 @@ fn inject_at(
         if searches && !survey.is_partial {
             dual_point = find_dual_point_faults(&prepared, sites, &survey)?;
             survey.is_partial = dual_point.is_none();
+        }
+        let mut verdicts = None;
+        if let Some(seconds) = request.prove.filter(|_| !survey.is_partial) {
+            verdicts = proofs::find(&prepared, sites, &survey, seconds)?;
+            survey.is_partial = verdicts.is_none();
         }
         if scrubbing.is_some() && request.pins {
             survey.results = survey.results.approximate();
@@ -224,6 +239,7 @@ fn inject_at(
             is_permanent,
             is_about_safety,
             dual_point,
+            verdicts,
             scrubbing,
             group_by: job.group_by,
         })

@@ -67,7 +67,7 @@ pub(super) fn upset_bits(request: &InjectRequest) -> Option<usize> {
 
 /// The selected sites of the request's model, of which there is at least one. Upsets also have those
 /// `in_memories`.
-pub(super) fn sites(
+pub(crate) fn sites(
     request: &InjectRequest,
     circuit: &Circuit,
     in_memories: Vec<Site>,

@@ -36,7 +36,8 @@ impl Injection {
             self.add_dependability(&mut page, dependability);
         }
         if let Some(total) = &self.total {
-            if self.outcomes.is_about_safety || self.outcomes.dual_point.is_some() {
+            let was_asked = self.outcomes.dual_point.is_some() || self.outcomes.verdicts.is_some();
+            if self.outcomes.is_about_safety || was_asked {
                 self.add_safety(&mut page, &total.safety);
             }
             if form == Form::Html {
@@ -75,6 +76,7 @@ impl Injection {
         columns.push("latent".to_owned());
         columns.extend(survey.number_columns());
         columns.extend(self.outcomes.dual_point.as_ref().map(|_| "dual_point".to_owned()));
+        columns.extend(self.outcomes.verdicts.as_ref().map(|_| "verdict".to_owned()));
         columns.extend(["failures", "trials"].map(str::to_owned));
         let mut table = Table::new(columns);
         for site in &self.sites {
@@ -84,6 +86,7 @@ impl Injection {
             cells.push(site.latent.into());
             cells.extend(NumberError::cells(&site.numbers));
             cells.extend(site.dual_point.map(|class| json!(class).as_str().into()));
+            cells.extend(site.verdict.map(crate::Verdict::cell));
             cells.extend([site.failures, site.trials].map(Cell::from));
             table.row(cells);
         }
@@ -141,6 +144,16 @@ impl Injection {
             page.fact("latent fault metric", percent_cell(safety.lfm));
         } else if self.outcomes.is_permanent && self.outcomes.dual_point.is_none() {
             page.fact("latent fault metric", "not searched: give --latent-faults");
+        }
+
+        if let Some(proved) = safety.proved.filter(|_| safety.raw_rate > 0.0) {
+            for (name, rate) in [
+                ("proved safe", proved.safe),
+                ("proved detected", proved.detected),
+                ("only sampled", proved.sampled),
+            ] {
+                page.fact(name, format::percent(rate / safety.raw_rate));
+            }
         }
 
         let unit = if self.outcomes.survey.has_rates() { "FIT" } else { "sites" };

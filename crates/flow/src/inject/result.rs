@@ -8,7 +8,7 @@ use super::{Dependability, FaultModel, Scrubbing};
 use crate::farm::{self, Finished, Part, ShardKeys};
 use crate::job::Survey;
 use crate::output::{Header, Settings};
-use crate::{Context, GroupBy, NumberError, RiskOverTime, Simulation};
+use crate::{Context, GroupBy, NumberError, RiskOverTime, Simulation, Verdict};
 
 /// What the campaign found. The serde form is part of stored shards.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -19,6 +19,8 @@ pub struct Outcomes {
     /// Whether there are alarms or raw rates, so that the page shows the safety metrics.
     pub is_about_safety: bool,
     pub dual_point: Option<Vec<DualPoint>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verdicts: Option<Vec<Verdict>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub scrubbing: Option<Scrubbing>,
     pub group_by: Option<GroupBy>,
@@ -36,7 +38,14 @@ impl Part for Outcomes {
             }
             None => None,
         };
-        Some(Self { survey, dual_point, ..parts.into_iter().next()? })
+        let verdicts: Option<Vec<_>> = parts.iter().map(|part| part.verdicts.clone()).collect();
+        let verdicts = match verdicts {
+            Some(parts) => {
+                Some(farm::interleave(parts).filter(|all| all.len() == survey.sites.len())?)
+            }
+            None => None,
+        };
+        Some(Self { survey, dual_point, verdicts, ..parts.into_iter().next()? })
     }
 
     fn is_partial(&self) -> bool {
@@ -153,6 +162,9 @@ pub struct InjectedSite {
     /// What it does together with a second fault, if that was searched.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub dual_point: Option<DualPoint>,
+    /// What it can do under any inputs, if proofs were asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub verdict: Option<Verdict>,
     /// The error of each bus that is a number.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub numbers: Vec<NumberError>,
@@ -190,6 +202,14 @@ impl Outcomes {
         let survey = &self.survey;
         let weights: Vec<_> =
             sites.iter().map(|&site| (site, survey.sites[site].weight())).collect();
+        let dual_point = self.dual_point.as_deref();
+        let safety = match &self.verdicts {
+            Some(verdicts) => {
+                let proofs: Vec<_> = verdicts.iter().map(|verdict| verdict.proved()).collect();
+                Safety::with_proofs(&survey.results, &weights, dual_point, &proofs)
+            }
+            None => Safety::new(&survey.results, &weights, dual_point),
+        };
         Totals {
             sites: sites.len(),
             failure: survey.mean(Measure::Failure, sites),
@@ -198,7 +218,7 @@ impl Outcomes {
             masked: survey.mean(Measure::Masked, sites),
             recovered: self.scrubbing.map(|_| survey.mean(Measure::Recovered, sites)),
             persistent: self.scrubbing.map(|_| survey.mean(Measure::Persistent, sites)),
-            safety: Safety::new(&survey.results, &weights, self.dual_point.as_deref()),
+            safety,
         }
     }
 
@@ -212,10 +232,13 @@ impl Outcomes {
 
     fn site(&self, site: usize) -> InjectedSite {
         let result = self.survey.results.site(site);
+        let verdict = self.verdicts.as_ref().map(|verdicts| verdicts[site]);
+        let never_fails = verdict.and_then(Verdict::proved).is_some();
         InjectedSite {
+            verdict,
             name: self.survey.sites[site].name.clone(),
             source: self.survey.sites[site].source.clone(),
-            failure: result.failure(),
+            failure: if never_fails { Estimate::exact(0.0) } else { result.failure() },
             detected: result.rate(Measure::Detected),
             latent: result.rate(Measure::Latent),
             recovered: self.scrubbing.map(|_| result.rate(Measure::Recovered)),

@@ -37,12 +37,15 @@ pub struct RankRequest {
     pub timeline: u64,
     /// The most steps of exact work. The default is that of [`seqcheck::Options`].
     pub work_limit: Option<u64>,
+    /// In a design too large for exact rates, solves the flip-flops whose cones are small, and gives
+    /// each row [certain bounds](RankedFlipFlop::bounds).
+    pub bounds: bool,
 }
 
 impl RankRequest {
     /// All flip-flops of a design, under fair random inputs.
     pub fn new(design: Design) -> Self {
-        Self { job: Job { design, ..Job::default() }, timeline: 0, work_limit: None }
+        Self { job: Job { design, ..Job::default() }, timeline: 0, work_limit: None, bounds: false }
     }
 }
 
@@ -77,19 +80,42 @@ pub fn rank_on(
     let job = &request.job;
     let usual = UsualHorizon::EndOfRecording;
     let mut design = job.design_to_read()?;
-    if job.engine != Engine::Exact {
+    if job.engine != Engine::Exact && !request.bounds {
         design = design.keeping(Memories::Rams);
     }
     let (circuit, experiment) = &Experiment::with_design(&design, &job.campaign, usual, context)?;
-    let rates = job.with_memory_sites(circuit, 1, context, |in_memories| {
+    let (rates, bounds) = job.with_memory_sites(circuit, 1, context, |in_memories| {
         let sites = Site::flip_flops(circuit).into_iter().chain(in_memories).collect();
         let sites = job.selection.apply(circuit, sites, context.seed)?;
         let farm = Farm { shard: job.shard, cluster };
         let prepared =
             Prepared { job, circuit, experiment, sites, farm, keeps_partial: true, context };
-        find_rates(request, &prepared)
+        let bounds = if request.bounds { find_bounds(&prepared)? } else { Vec::new() };
+        Ok((find_rates(request, &prepared)?, bounds))
     })?;
-    Ok(Ranking::new(rates, context))
+    let mut ranking = Ranking::new(rates, context);
+    for row in &mut ranking.flip_flops {
+        row.bounds =
+            bounds.get(row.site).map(|&bounds| if row.solved.is_some() { row.ffr } else { bounds });
+    }
+    Ok(ranking)
+}
+
+fn find_bounds(prepared: &Prepared) -> Result<Vec<probmodel::Estimate>, Error> {
+    if prepared.farm.is_split() {
+        return Err(Error::input("--bounds excludes --shard and --slurm"));
+    }
+    let options = prepared.experiment.exact_options(Engine::Exact);
+    let bound = || seqcheck::rate_bounds(prepared.circuit, &flip_flops_of(prepared), &options);
+    Ok(prepared.context.stage("bounding", bound)?)
+}
+
+fn flip_flops_of(prepared: &Prepared) -> Vec<usize> {
+    let flip_flop = |site: &Site| match &site.fault {
+        Fault::Upset(flip_flops) => flip_flops[0],
+        other => unreachable!("a ranking has only upsets, and no {other:?}"),
+    };
+    prepared.sites.iter().map(flip_flop).collect()
 }
 
 /// The rates of a job's flip-flops: exact where [`choose_engines`] says so, and sampled elsewhere.
@@ -158,11 +184,8 @@ fn solve(request: &RankRequest, prepared: &Prepared) -> Result<Solved, Error> {
     let mut options = prepared.experiment.exact_options(engine);
     options.timeline = request.timeline;
     options.work_limit = request.work_limit;
-    let flip_flop = |site: &Site| match &site.fault {
-        Fault::Upset(flip_flops) => flip_flops[0],
-        other => unreachable!("a ranking has only upsets, and no {other:?}"),
-    };
-    let wanted: Vec<_> = prepared.sites.iter().map(flip_flop).collect();
+    options.small_cones = request.bounds;
+    let wanted = flip_flops_of(prepared);
     match prepared.context.stage("solving", || choose_engines(prepared.circuit, &wanted, &options))
     {
         Ok(found) => Ok(found.into()),

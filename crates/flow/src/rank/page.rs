@@ -148,6 +148,7 @@ impl Ranking {
         let (with_counts, with_sources) = (form == Form::Csv, self.shows_sources(form));
         let has_fit = self.fit.is_some();
         let mut columns = vec!["name", "ffr"];
+        columns.extend(self.flip_flops.iter().find_map(|row| row.bounds).map(|_| "bounds"));
         columns.extend(has_fit.then_some("fit"));
         columns.extend(survey.has_alarms.then_some("detected"));
         columns.extend(["latent", "latency"]);
@@ -164,6 +165,7 @@ impl Ranking {
         for row in self.listed(form) {
             let Some(sampled) = &row.sampled else { continue };
             let mut cells = vec![Cell::from(&row.name), row.ffr.into()];
+            cells.extend(row.bounds.map(Cell::from));
             cells.extend(has_fit.then(|| row.fit.into()));
             cells.extend(sampled.detected.map(Cell::from));
             cells.extend([sampled.latent.into(), sampled.latency.into()]);

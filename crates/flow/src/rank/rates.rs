@@ -20,7 +20,7 @@ pub enum StateCount {
 }
 
 impl StateCount {
-    fn new(states: u128) -> Self {
+    pub(crate) fn new(states: u128) -> Self {
         u64::try_from(states).map_or(Self::Rounded(states as f64), Self::Whole)
     }
 }

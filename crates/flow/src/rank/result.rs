@@ -89,6 +89,9 @@ pub struct RankedFlipFlop {
     pub site: usize,
     /// The probability that an upset makes an output wrong, with no alarm in time.
     pub ffr: Estimate,
+    /// Limits that are certain to enclose that, if [asked for](crate::RankRequest::bounds).
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bounds: Option<Estimate>,
     /// What its trials showed, if there were any.
     #[serde(flatten)]
     pub sampled: Option<SampledRate>,
@@ -283,6 +286,7 @@ impl RankedFlipFlop {
             source: info.source.clone(),
             site,
             ffr,
+            bounds: None,
             sampled,
             solved,
             fit,

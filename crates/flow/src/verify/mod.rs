@@ -11,6 +11,7 @@ use sfc_alloc::verification::{self, Equivalence, Protection, Verification as Pro
 
 pub(crate) use page::protection_cell;
 
+use crate::certificates::{VerifiedFiles, make_folder};
 use crate::design::Same;
 use crate::output::{Header, path_text};
 use crate::{Context, Design, Error, plan_file};
@@ -31,6 +32,8 @@ pub struct VerifyRequest {
     pub hardened_cells: Vec<String>,
     /// The conflicts after which one SAT question is given up.
     pub conflicts: u64,
+    /// A folder for certificates of equivalence and of the corrected flip-flops.
+    pub certificates: Option<PathBuf>,
 }
 
 impl VerifyRequest {
@@ -43,6 +46,7 @@ impl VerifyRequest {
             required: Required::None,
             hardened_cells: Vec::new(),
             conflicts: verification::Options::default().conflicts,
+            certificates: None,
         }
     }
 }
@@ -110,6 +114,9 @@ pub struct Verification {
     conflicts: u64,
     /// Whether the outputs are the same in every cycle without faults, if that was decided.
     pub equivalent: Option<bool>,
+    /// The proof of equivalence, if certificates were asked for.
+    #[serde(flatten)]
+    pub certificate: Option<crate::CertificateFiles>,
     /// Whether the clocks were left free, so that proofs hold for all orders of their edges.
     pub all_clock_ratios: bool,
     /// Inputs under which they are not.
@@ -153,6 +160,9 @@ pub struct VerifiedFlipFlop {
     pub name: String,
     /// What becomes of an upset in what stores it.
     pub protection: Protection,
+    /// The proof that it is corrected, if certificates were asked for.
+    #[serde(flatten)]
+    pub certificate: Option<crate::CertificateFiles>,
 }
 
 /// Proves that a hardened design equals its original, and which flip-flops it protects.
@@ -198,7 +208,10 @@ pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification
     };
     options.hardened_cells = request.hardened_cells.clone();
     options.conflicts = request.conflicts;
+    options.certificates = request.certificates.is_some();
+    request.certificates.as_deref().map(make_folder).transpose()?;
     let proof = prove(&original, &hardened, options, context)?;
+    let certified = VerifiedFiles::write(request.certificates.as_deref(), &proof)?;
 
     let named = |wanted: &dyn Fn(usize, Protection) -> bool| {
         let indices = (0..names.len()).filter(|&index| wanted(index, proof.protection[index]));
@@ -212,8 +225,11 @@ pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification
     let own_inputs = || original.inputs().iter().map(|input| input.name.clone()).collect();
     let inputs =
         witness.as_ref().and_then(|witness| witness.input_order.clone()).unwrap_or_else(own_inputs);
-    let row =
-        |(name, &protection): (&String, _)| VerifiedFlipFlop { name: name.clone(), protection };
+    let row = |(name, &protection): (&String, _)| VerifiedFlipFlop {
+        name: name.clone(),
+        protection,
+        certificate: certified.of(protection),
+    };
     Ok(Verification {
         header: Header::new(context.seed),
         warnings: context.warnings(),
@@ -223,6 +239,7 @@ pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification
         hardened_files: files.iter().map(path_text).collect(),
         conflicts: request.conflicts,
         equivalent,
+        certificate: certified.equivalence.clone(),
         witness,
         protected: named(&|_, verdict| verdict.holds()),
         unprotected: named(&|_, verdict| !verdict.holds()),

@@ -6,6 +6,7 @@
 //! Exclusions are assumed as clauses.
 
 mod classes;
+mod cut;
 mod prover;
 mod window;
 
@@ -67,8 +68,8 @@ pub enum Report<'a> {
 pub struct Induction<'a> {
     /// The machine.
     pub machine: &'a Machine,
-    /// Exclusions that are inductive already, and may be assumed.
-    pub known: &'a [Exclusion],
+    /// Literals of the state that never all hold together. That is inductive already.
+    pub known: &'a [Vec<Lit>],
     /// A guess whose question takes more conflicts is dropped. Assuming less is always sound.
     pub conflicts: u64,
     /// Nodes from this one on are merged with earlier ones that SAT proves equal.
@@ -196,8 +197,9 @@ impl Run<'_, '_> {
             map[machine.state[bit].node()] = lit;
         }
         prover.copy(&machine.aig, &mut map, sweep_from);
-        for &[a, b] in known.iter().chain(&self.hypothesis.exclusions) {
-            prover.assume_not_both(mapped(&map, a), mapped(&map, b));
+        let guessed = self.hypothesis.exclusions.iter().map(|pair| &pair[..]);
+        for cube in known.iter().map(Vec::as_slice).chain(guessed) {
+            prover.assume_never(cube.iter().map(|&lit| mapped(&map, lit)));
         }
         (prover, map)
     }

@@ -37,8 +37,8 @@ pub struct Prover {
     solver: Solver,
     questions: u32,
     deadline: Option<Instant>,
-    /// Whether the solver holds assumptions, which a fresh one would lack.
-    has_assumptions: bool,
+    /// Clauses that are taken to hold.
+    assumptions: Vec<Vec<Lit>>,
     draws: Draws,
 }
 
@@ -49,7 +49,7 @@ impl Prover {
     }
 
     /// The same, with questions that are given up after a deadline.
-    pub(super) fn until(deadline: Option<Instant>, seed: u64) -> Self {
+    pub fn until(deadline: Option<Instant>, seed: u64) -> Self {
         Self {
             aig: Aig::default(),
             signatures: vec![[0; WORDS]],
@@ -58,7 +58,7 @@ impl Prover {
             solver: deadline.map_or_else(Solver::default, Solver::until),
             questions: 0,
             deadline,
-            has_assumptions: false,
+            assumptions: Vec::new(),
             draws: Stream::new(seed).draws(),
         }
     }
@@ -122,7 +122,9 @@ impl Prover {
         for (index, node) in source.nodes().iter().enumerate() {
             let Node::And(a, b) = *node else { continue };
             map[index] = match xors[index].filter(|_| sweep_from < xors.len()) {
-                Some((_, [a, b])) => self.xor(mapped(map, a), mapped(map, b), is_swept[index]),
+                Some((_, [a, b])) => {
+                    self.swept_xor(mapped(map, a), mapped(map, b), is_swept[index])
+                }
                 None => self.and(mapped(map, a), mapped(map, b), is_swept[index]),
             };
         }
@@ -158,23 +160,63 @@ impl Prover {
     /// In the form of [`Aig::xor`], which depends on whether the operands are inverted. Behind a voter
     /// they may be the other way than in the original, and a copy gate by gate would then share no
     /// adder or multiplier with it.
-    fn xor(&mut self, a: Lit, b: Lit, sweep: bool) -> Lit {
+    fn swept_xor(&mut self, a: Lit, b: Lit, sweep: bool) -> Lit {
         let invert = a.is_inverted() != b.is_inverted();
         let (a, b) = (Lit::of(a.node()), Lit::of(b.node()));
         let (low, high) = (self.and(!a, b, false), self.and(a, !b, false));
         !self.and(!low, !high, sweep) ^ invert
     }
 
-    /// From now on, the two literals never hold together.
-    pub(super) fn assume_not_both(&mut self, a: Lit, b: Lit) {
-        self.has_assumptions = true;
-        self.solver.add_clause(&self.aig, &[!a, !b]);
+    /// `a` or `b`.
+    pub fn or(&mut self, a: Lit, b: Lit) -> Lit {
+        !self.and(!a, !b, false)
+    }
+
+    /// `a` or `b`, but not both. It has the form that [`Aig::xor`] gives.
+    pub fn xor(&mut self, a: Lit, b: Lit) -> Lit {
+        self.swept_xor(a, b, false)
+    }
+
+    /// From now on, the literals never all hold together.
+    pub fn assume_never(&mut self, cube: impl IntoIterator<Item = Lit>) {
+        let clause: Vec<Lit> = cube.into_iter().map(|lit| !lit).collect();
+        if !clause.iter().any(|&lit| lit == Lit::TRUE || clause.contains(&!lit)) {
+            self.solver.add_clause(&self.aig, &clause);
+            self.assumptions.push(clause);
+        }
+    }
+
+    /// Forgets the cones that earlier questions needed, which slow down later ones.
+    pub fn renew_solver(&mut self) {
+        self.solver = self.deadline.map_or_else(Solver::default, Solver::until);
+        self.assumptions.iter().for_each(|clause| self.solver.add_clause(&self.aig, clause));
+    }
+
+    /// Whether two literals agree in all random patterns.
+    pub fn look_equal(&self, a: Lit, b: Lit) -> bool {
+        self.signature(a) == self.signature(b)
+    }
+
+    /// Whether a few gates show that two literals are equal, which takes no solver.
+    pub fn are_plainly_equal(&self, a: Lit, b: Lit) -> bool {
+        super::cut::are_equal(&self.aig, a, b)
+    }
+
+    /// Whether a random pattern shows that a literal can hold. None does under assumptions.
+    pub fn is_seen(&self, lit: Lit) -> bool {
+        self.assumptions.is_empty() && !self.look_equal(lit, Lit::FALSE)
+    }
+
+    /// In how many of the 512 random patterns a literal has its rarer value.
+    pub fn activity(&self, lit: Lit) -> u32 {
+        let ones: u32 = self.signature(lit).iter().map(|word| word.count_ones()).sum();
+        ones.min(WORDS as u32 * u64::BITS - ones)
     }
 
     /// Whether two literals can differ, or `None` after so many conflicts.
     pub fn can_differ(&mut self, a: Lit, b: Lit, conflicts: u64) -> Option<bool> {
         // Random patterns need not meet the assumptions.
-        if !self.has_assumptions && self.signature(a) != self.signature(b) {
+        if self.assumptions.is_empty() && !self.look_equal(a, b) {
             return Some(true);
         }
         self.solve(a, b, conflicts)
@@ -186,8 +228,8 @@ impl Prover {
             return Some(false);
         }
         self.questions += 1;
-        if !self.has_assumptions && self.questions.is_multiple_of(QUESTIONS_FOR_A_SOLVER) {
-            self.solver = self.deadline.map_or_else(Solver::default, Solver::until);
+        if self.assumptions.is_empty() && self.questions.is_multiple_of(QUESTIONS_FOR_A_SOLVER) {
+            self.renew_solver();
         }
         match self.solver.solve(&self.aig, &[a, !b], conflicts)? {
             true => Some(true),

@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) use self::behaviour::VARIABLES;
 pub(crate) use self::solution::{Question, Solution};
-use logic::Machine;
+use logic::{Lit, Machine};
 
 use crate::budget::Budget;
 use crate::spread::Readers;
@@ -44,12 +44,7 @@ pub(crate) fn rates(
 ) -> Result<Rates, Error> {
     let machine = &subject.machine;
     let mut live = machine.cone(&machine.outputs).flip_flops;
-    let timeline = vec![0.0; question.timeline as usize];
-    let never = Rate { ffr: 0.0, vulnerable_states: Some(0), timeline };
-    let flip_flops = (0..machine.state.len())
-        .map(|flip_flop| live.binary_search(&flip_flop).is_err().then(|| never.clone()))
-        .collect();
-    let mut rates = Rates { flip_flops, reachable_states: None, limit: None };
+    let mut rates = Rates::of_all_but(&live, machine, question);
     let wanted: BTreeSet<usize> = wanted.iter().copied().collect();
     live.retain(|flip_flop| wanted.contains(flip_flop));
 
@@ -88,6 +83,45 @@ pub(crate) fn rates(
     Ok(rates)
 }
 
+/// Solves the flip-flops whose cones have at most so many, without a look at the whole machine. Each
+/// cone has the whole `budget`.
+pub(crate) fn rates_of_small_cones(
+    subject: &Subject,
+    wanted: &[usize],
+    question: &Question,
+    most_bits: usize,
+    budget: &Budget,
+) -> Result<Rates, Error> {
+    let machine = &subject.machine;
+    let mut rates =
+        Rates::of_all_but(&machine.cone(&machine.outputs).flip_flops, machine, question);
+    let bits_under = |outputs: &[Lit]| {
+        machine.fan_in(outputs).into_iter().filter(|&node| machine.bit_of(node).is_some()).count()
+    };
+    let is_wide = |output: &Lit| bits_under(&[*output]) > most_bits;
+    let wide: Vec<Lit> = machine.outputs.iter().copied().filter(is_wide).collect();
+    let too_far = machine.cone(&wide);
+
+    let readers = Readers::new(machine);
+    let mut by_outputs = BTreeMap::<_, Vec<usize>>::new();
+    for &flip_flop in wanted {
+        if rates.flip_flops[flip_flop].is_none() && too_far.bit_holding(flip_flop).is_none() {
+            by_outputs.entry(readers.spread(flip_flop).outputs).or_default().push(flip_flop);
+        }
+    }
+    for (outputs, flip_flops) in by_outputs {
+        if bits_under(&outputs) <= most_bits {
+            let cone = machine.cone(&outputs);
+            let bits: Vec<_> = flip_flops.iter().filter_map(|&f| cone.bit_holding(f)).collect();
+            let part = Solution::new(subject, &cone, &bits, question, &mut budget.clone());
+            if let Some(part) = rates.unless_limited(part)? {
+                rates.take(&cone, part, false);
+            }
+        }
+    }
+    Ok(rates)
+}
+
 /// The distinct cones of the outputs that some flip-flops can reach, smallest first.
 fn cones(
     machine: &Machine,
@@ -110,6 +144,16 @@ fn cones(
 }
 
 impl Rates {
+    /// Only the `live` flip-flops have a path to an output, so the others never fail.
+    fn of_all_but(live: &[usize], machine: &Machine, question: &Question) -> Self {
+        let timeline = vec![0.0; question.timeline as usize];
+        let never = Rate { ffr: 0.0, vulnerable_states: Some(0), timeline };
+        let flip_flops = (0..machine.state.len())
+            .map(|flip_flop| live.binary_search(&flip_flop).is_err().then(|| never.clone()))
+            .collect();
+        Self { flip_flops, reachable_states: None, limit: None }
+    }
+
     /// Notes a limit, the first of which says most, and passes other errors on.
     fn unless_limited<T>(&mut self, result: Result<T, Error>) -> Result<Option<T>, Error> {
         match result {

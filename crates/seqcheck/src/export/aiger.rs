@@ -1,20 +1,19 @@
 use std::io::{self, Write};
+use std::sync::Arc;
 
-use faultsim::Workload;
-use logic::{Lit, Machine};
+use faultsim::{Fault, Workload};
+use logic::Model;
 use netlist::Circuit;
-use netlist::writers::aiger::{Aiger, Latch};
 
-use super::word;
 use crate::Error;
-use crate::prove::miter::miter;
+use crate::prove::miter::Miter;
+use crate::prove::problem::{Problem, Target};
 use crate::spread::Readers;
-use crate::subject::Subject;
 
 /// The robustness of each flip-flop as a problem for a model checker.
 #[derive(Clone, Debug)]
 pub struct Miters {
-    machine: Machine,
+    target: Arc<Target>,
     input_names: Vec<String>,
 }
 
@@ -24,8 +23,10 @@ impl Miters {
     /// # Errors
     /// As [`prove`](crate::prove).
     pub fn new(circuit: &Circuit, workload: &Workload) -> Result<Self, Error> {
-        let input_names = circuit.inputs().iter().map(|input| word(&input.name)).collect();
-        Ok(Self { machine: Subject::new(circuit, workload)?.machine, input_names })
+        let input_names = circuit.inputs().iter().map(|input| input.name.clone()).collect();
+        let sites: Vec<_> =
+            (0..circuit.stored_bits()).map(|i| vec![Fault::Upset(vec![i])]).collect();
+        Ok(Self { target: Arc::new(Problem::new(circuit, workload, &sites)?.target), input_names })
     }
 
     /// Writes binary AIGER whose one output can become 1 exactly if the flip-flop is vulnerable.
@@ -37,19 +38,18 @@ impl Miters {
     /// # Panics
     /// If the circuit has no such flip-flop.
     pub fn write_aiger(&self, flip_flop: usize, out: &mut dyn Write) -> io::Result<()> {
-        let miter = miter(&self.machine, flip_flop, &Readers::new(&self.machine).spread(flip_flop));
-        // Bits that start at 1 are stored inverted, since not every checker reads initial values.
-        let code = |lit: Lit| {
-            let is_stored_inverted = miter.bit_of(lit.node()).is_some_and(|bit| miter.initial[bit]);
-            2 * lit.node() + usize::from(lit.is_inverted() != is_stored_inverted)
-        };
-        let mut file = Aiger::default();
-        file.inputs.extend(self.input_names.iter().map(String::as_str).chain(["$strike"]));
-        for (&next, &initial) in miter.next.iter().zip(&miter.initial) {
-            file.latches.push(Latch { name: None, next: code(next ^ initial), initial: false });
-        }
-        file.outputs.push(("$failure", code(miter.outputs[0])));
-        file.ands.extend(miter.gates().map(|(_, a, b)| [code(a), code(b)]));
-        file.write(true, out)
+        write_miter(&self.target, flip_flop, self.input_names.clone(), out)
     }
+}
+
+pub(crate) fn write_miter(
+    target: &Target,
+    site: usize,
+    mut inputs: Vec<String>,
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    let spread = Readers::new(&target.machine).spread_of(&target.sites[site]);
+    let machine = Miter::of_site(target, &target.checks, site, &spread.bits).machine;
+    inputs.push("$strike".to_owned());
+    Model { machine, inputs, latches: Vec::new() }.write(out)
 }

@@ -5,7 +5,9 @@ mod vcd;
 mod verilog;
 
 pub use aiger::Miters;
+pub(crate) use aiger::write_miter;
 pub use vcd::write_vcd;
+pub(crate) use verilog::write_machine;
 pub use verilog::{write_model, write_test_bench, write_wrapper};
 
 /// The name of the clock in a design that has none, such as a `.bench` file.

@@ -2,12 +2,13 @@ use std::collections::HashMap;
 use std::io::{self, Write};
 
 use base::words;
-use logic::{Lit, Machine, everywhere};
+use logic::{Lit, everywhere};
 use netlist::writers::vcd::{Variable, Vcd};
 use netlist::{BitRange, Circuit, Edge, Edges};
 
 use super::IMPLICIT_CLOCK;
 use crate::Witness;
+use crate::gate_fault::triggered_machine;
 
 /// Each scope with the lane in which its run is simulated.
 const SCOPES: [(&str, u32); 2] = [("good", 0), ("faulty", 1)];
@@ -15,14 +16,22 @@ const SCOPES: [(&str, u32); 2] = [("good", 0), ("faulty", 1)];
 const FAULTY_LANE: u64 = 2;
 const CYCLE_TIME: u64 = 10;
 
-/// Writes a witness as a waveform of the ports and the upset flip-flop, in the scopes `good` and
+/// Writes a witness as a waveform of the ports and the upset flip-flops, in the scopes `good` and
 /// `faulty`. A cycle takes 10 ns, with the active clock edge in its middle.
 ///
 /// # Errors
 /// Those of `out`.
 pub fn write_vcd(circuit: &Circuit, witness: &Witness, out: &mut dyn Write) -> io::Result<()> {
-    let machine = Machine::of(circuit);
-    let upset = machine.state[witness.flip_flop()];
+    let count = circuit.flip_flop_count();
+    let (flip_flops, triggers) =
+        witness.bits.split_at(witness.bits.partition_point(|&b| b < count));
+    let faults = triggers.iter().map(|&bit| witness.gate_faults.get(bit - count).copied());
+    let faults: Vec<_> = faults.collect::<Option<_>>().ok_or_else(|| {
+        io::Error::new(io::ErrorKind::InvalidInput, "the witness is of another circuit")
+    })?;
+    let machine = triggered_machine(circuit, &faults);
+    let struck = flip_flops.iter().map(|&bit| &machine.state[bit]).chain(&machine.state[count..]);
+    let struck: Vec<Lit> = struck.copied().collect();
     let ports = circuit.inputs().iter().chain(circuit.outputs());
     let mut signals: Vec<(String, Lit)> = Vec::new();
     let mut at_edge = HashMap::new();
@@ -45,9 +54,12 @@ pub fn write_vcd(circuit: &Circuit, witness: &Witness, out: &mut dyn Write) -> i
         signals[clock.input].1 = before;
         at_edge.insert(&circuit.inputs()[clock.input].name, after);
     }
-    let name = circuit.netlist().flip_flop_name(witness.flip_flop());
-    if signals.iter().all(|signal| signal.0 != name) {
-        signals.push((name, upset));
+    let names = flip_flops.iter().map(|&bit| circuit.netlist().flip_flop_name(bit));
+    let names = names.chain((0..faults.len()).map(|index| format!("fault_{index}")));
+    for (name, &lit) in names.zip(&struck) {
+        if signals.iter().all(|signal| signal.0 != name) {
+            signals.push((name, lit));
+        }
     }
     let mut clocks: Vec<_> = circuit.clocks().map(|(clock, edge)| (&*clock.name, edge)).collect();
     if clocks.is_empty() && circuit.timing().is_none() {
@@ -77,13 +89,13 @@ pub fn write_vcd(circuit: &Circuit, witness: &Witness, out: &mut dyn Write) -> i
         let mut clocks = clock_variables.iter();
         clocks.try_for_each(|&(clock, edge)| vcd.set(clock, [is_active == (edge == Edge::Rising)]))
     };
-    let mut state: Vec<_> = circuit.initial_state().into_iter().map(everywhere).collect();
+    let mut state: Vec<_> = machine.initial.iter().copied().map(everywhere).collect();
     let mut words = vec![0; machine.aig.nodes().len()];
     for (cycle, row) in (0..).zip(witness.inputs()) {
         let leaves = row.into_iter().map(everywhere).chain(state);
         words[1..].iter_mut().zip(leaves).for_each(|(word, leaf)| *word = leaf);
         if cycle == witness.upset_cycle() {
-            words[upset.node()] ^= FAULTY_LANE;
+            struck.iter().for_each(|lit| words[lit.node()] ^= FAULTY_LANE);
         }
         machine.aig.simulate(&mut words);
         set_clocks(&mut vcd, CYCLE_TIME * cycle, false)?;

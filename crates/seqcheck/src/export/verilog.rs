@@ -23,7 +23,8 @@ fn write_header(circuit: &Circuit, out: &mut dyn Write) -> io::Result<()> {
 }
 
 /// Writes a test bench that replays a witness on a fault-free and an upset copy of the circuit.
-/// It prints `PASS` if the witness's output then differs, and otherwise stops with `$fatal`.
+/// It prints `PASS` if the witness's output then differs and no alarm does, and otherwise stops with
+/// `$fatal`.
 /// Compile it with the result of [`write_model`] or of [`write_wrapper`].
 ///
 /// # Errors
@@ -37,33 +38,49 @@ pub fn write_test_bench(
     let last_input = inputs - 1;
     let last_output = outputs - 1;
     let wrong = witness.output();
-    let flip_flop = word(&circuit.netlist().flip_flop_name(witness.flip_flop()));
+    let fault = match witness.bits[..] {
+        [only] if only < circuit.flip_flop_count() => {
+            format!("An upset of {}", word(&circuit.netlist().flip_flop_name(only)))
+        }
+        _ => "A fault".to_owned(),
+    };
+    let strikes: Vec<String> =
+        witness.bits.iter().map(|bit| format!("faulty.upset({bit});")).collect();
+    let strikes = strikes.join(" ");
+    let failure_cycle = witness.failure_cycle();
     let output = word(&circuit.outputs()[wrong].name);
     let upset_cycle = witness.upset_cycle();
-    let compare = format!("differed = expected[{wrong}] ^ seen[{wrong}];");
-    // `#0` lets a pulse through the gates, but no flip-flop store.
-    let edge = match circuit.outputs()[wrong].at_edge {
-        true => format!("clock = 1;\n      #0 {compare}"),
-        false => format!("{compare}\n      clock = 1;"),
+    let compared = |at_edge: bool| {
+        let is_now = |&&index: &&usize| circuit.outputs()[index].at_edge == at_edge;
+        let wrong = [wrong].iter().filter(is_now).map(|index| {
+            format!("\n      if (cycles == {failure_cycle}) differed = expected[{index}] ^ seen[{index}];")
+        }).collect::<String>();
+        let alarms = witness.alarms.iter().filter(is_now);
+        alarms.fold(wrong, |text, index| {
+            text + &format!("\n      alarmed = alarmed | expected[{index}] ^ seen[{index}];")
+        })
     };
+    // `#0` lets a pulse through the gates, but no flip-flop store.
+    let edge = format!("{}\n      clock = 1;\n      #0;{}", compared(false), compared(true));
     write!(
         out,
-        "// An upset of {flip_flop} in cycle {upset_cycle} makes {output} wrong in the last cycle.
+        "// {fault} in cycle {upset_cycle} makes {output} wrong in cycle {failure_cycle}.
 module upset_witness;
   reg clock = 0;
   reg [0:{last_input}] in;
   wire [0:{last_output}] expected, seen;
-  reg differed;
+  reg differed, alarmed = 0;
+  integer cycles = 0;
   upset_subject good (clock, in, expected);
   upset_subject faulty (clock, in, seen);
 
   task cycle(input [0:{last_input}] values, input strike);
     begin
       in = values;
-      #1 if (strike) faulty.upset({});
-      #4 {edge}
+      #1 if (strike) begin {strikes} end
+      #4;{edge}
       #4 clock = 0;
-      #1;
+      #1 cycles = cycles + 1;
     end
   endtask
 
@@ -71,14 +88,14 @@ module upset_witness;
     #1 good.start;
     faulty.start;
     #1;
-",
-        witness.flip_flop()
+"
     )?;
     for (cycle, row) in (0..).zip(witness.inputs()) {
         let bits: String = row.iter().map(|&bit| if bit { '1' } else { '0' }).collect();
         writeln!(out, "    cycle({inputs}'b{bits:0>1}, {});", u8::from(cycle == upset_cycle))?;
     }
     writeln!(out, "    if (differed !== 1) $fatal(1, \"FAIL: the upset does not show\");")?;
+    writeln!(out, "    if (alarmed !== 0) $fatal(1, \"FAIL: an alarm is raised\");")?;
     writeln!(out, "    $display(\"PASS\");\n    $finish;\n  end\nendmodule")
 }
 
@@ -87,10 +104,19 @@ module upset_witness;
 /// # Errors
 /// Those of `out`.
 pub fn write_model(circuit: &Circuit, out: &mut dyn Write) -> io::Result<()> {
-    let model = plain_logic(&Machine::of(circuit)).map_err(io::Error::other)?;
+    write_machine(&Machine::of(circuit), &circuit.flip_flop_names(), out)
+}
+
+/// The same for a machine, with a name for each bit of its state.
+pub(crate) fn write_machine(
+    machine: &Machine,
+    names: &[String],
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    let model = plain_logic(machine).map_err(io::Error::other)?;
     // The file starts with `upset_subject` in every release, which is how it is known as ours.
     write_wrapper(&model, out)?;
-    for (index, name) in circuit.flip_flop_names().iter().enumerate() {
+    for (index, name) in names.iter().enumerate() {
         writeln!(out, "// s{index} is the flip-flop {}", word(name))?;
     }
     write_module(model.netlist(), out)

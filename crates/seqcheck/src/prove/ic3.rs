@@ -5,14 +5,13 @@ use std::collections::BinaryHeap;
 
 use logic::{Aig, Lit, Machine, Solver};
 
+use super::facts::Cube;
+
 const CONFLICTS: u64 = 20_000;
 /// Literals in a row that could not be dropped, after which a cube is taken as it is.
 const FAILED_DROPS: usize = 6;
 /// Queries after which the solvers start afresh, without dead clauses and cones no longer asked about.
 const QUERIES_PER_SOLVER: u32 = 200;
-
-/// Literals of the state that all hold, in rising order.
-pub(super) type Cube = Vec<Lit>;
 
 pub(super) enum Outcome {
     /// The output is never 1, and no reachable state is in any of these cubes.

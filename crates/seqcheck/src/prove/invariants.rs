@@ -4,6 +4,7 @@ use logic::{Classes, Exclusion, Hypothesis, Induction, Lit, Machine, Proof, Repo
 use probmodel::Draws;
 use rustc_hash::FxHashSet;
 
+use super::facts::Cube;
 use super::time_slice::TimeSlice;
 
 /// A guess whose question takes more conflicts than this is dropped.
@@ -59,23 +60,24 @@ fn exclusions(signatures: impl Iterator<Item = (Vec<u64>, Lit)>, most: usize) ->
     pairs.into_iter().take(most).map(|(_, invariant)| invariant).collect()
 }
 
-/// Adds the inductive part of a hypothesis to the proof's invariants, if the slice is long enough.
-/// States that broke a guess are added to `samples`.
+/// Adds the inductive part of a hypothesis to the proof's facts, if the slice is long enough. With
+/// `sweeps`, equal gates are merged on the way. States that broke a guess are added to `samples`.
 pub(super) fn establish(
     slice: &TimeSlice,
     mut hypothesis: Hypothesis,
+    sweeps: bool,
     samples: &mut Vec<Vec<u64>>,
     draws: &mut Draws,
 ) {
-    let machine = slice.proof.machine;
-    let known = slice.proof.invariants().clone();
-    let is_known: FxHashSet<Exclusion> = known.iter().copied().collect();
-    hypothesis.exclusions.retain(|pair| !is_known.contains(pair));
+    let machine = slice.proof.fault_free();
+    let facts = slice.proof.facts();
+    let is_known: FxHashSet<&[Lit]> = facts.unreachable.iter().map(Vec::as_slice).collect();
+    hypothesis.exclusions.retain(|pair| !is_known.contains(&pair[..]));
     let induction = Induction {
         machine,
-        known: &known,
+        known: &facts.unreachable,
         conflicts: CONFLICTS,
-        sweep_from: usize::MAX,
+        sweep_from: if sweeps { 0 } else { usize::MAX },
         follow_up_cycles: FOLLOW_UP_CYCLES,
         deadline: slice.end,
         seed: draws.word(),
@@ -99,14 +101,24 @@ pub(super) fn establish(
         return;
     };
 
-    let mut proved = exclusions;
-    for (bit, leader) in classes.leaders.into_iter().enumerate() {
-        let own = moved(machine, bit);
-        match leader.map(|leader| moved(machine, leader)) {
-            None => proved.push([own, own]),
-            Some(leader) if leader != own => proved.extend([[leader, !own], [!leader, own]]),
-            Some(_) => {}
+    let pair = |(bit, leader): (usize, &Option<usize>)| {
+        [moved(machine, bit), leader.map_or(Lit::FALSE, |leader| moved(machine, leader))]
+    };
+    let pairs: Vec<[Lit; 2]> = classes.leaders.iter().enumerate().map(pair).collect();
+    let mut equalities = (*facts.equalities).clone();
+    equalities.extend(&pairs);
+    // IC3 and the next induction know only cubes.
+    let mut cubes: Vec<Cube> = exclusions.into_iter().map(Vec::from).collect();
+    for [own, leader] in pairs {
+        if leader == Lit::FALSE {
+            cubes.push(vec![own]);
+        } else if leader != own {
+            cubes.extend([vec![leader, !own], vec![!leader, own]]);
         }
     }
-    slice.proof.invariants().extend(proved.into_iter().filter(|pair| !is_known.contains(pair)));
+    cubes.retain(|cube| !is_known.contains(&cube[..]));
+    slice.proof.update_facts(|facts| {
+        facts.equalities = equalities.into();
+        facts.unreachable.extend(cubes);
+    });
 }

@@ -1,58 +1,71 @@
-//! Proofs that a flip-flop is robust, and witnesses that it is not.
+//! Proofs that a fault cannot fail, or not without an alarm, and witnesses that it can.
 //!
-//! Each thread runs the `portfolio`, which gives time slices to five engines. They work together
-//! through the `state` of the proof: its verdicts, the invariants that have been proved, and the
-//! `pool` of reachable states from which searches restart.
+//! A `problem` turns each site into state bits to invert. Each thread runs the `portfolio`, which
+//! gives time slices to the engines. They work together through the `state` of the proof: its
+//! findings, the `facts` that have been proved of fault-free runs, and the `pool` of reachable states
+//! from which searches restart.
 //!
 //! | engine | shows | modules |
 //! | --- | --- | --- |
-//! | short and long simulation | vulnerable | `simulation`, on `lanes` under a `stimulus` |
-//! | bounded model checking | vulnerable | `bounded` |
-//! | induction | robust | `invariants`, then `confinement` |
-//! | IC3 | either | `ic3`, on a `miter` |
+//! | short and long simulation | failures | `simulation`, on `lanes` under a `stimulus` |
+//! | following a waveform | failures | `waveform` |
+//! | bounded model checking | failures | `bounded` |
+//! | `induction` | safety | `invariants`, `delays` and `parities`; then `confinement`, by one `step` |
+//! | IC3 | either, and facts | `model_checking`, with `ic3` on a `miter` |
 //!
-//! A failure counts only once `witness` has replayed its `trace` on the reference simulator.
+//! A failure counts only once `witness` has replayed its `trace` on the reference simulator. Safety
+//! comes with an `argument`, from which a certificate is made.
 
+mod argument;
 mod bounded;
+pub(crate) mod checks;
 mod confinement;
+mod delays;
+mod facts;
 mod ic3;
+mod induction;
 mod invariants;
 mod lanes;
+mod lookahead;
 pub(crate) mod miter;
+mod model_checking;
+mod parities;
 mod pool;
 mod portfolio;
+pub(crate) mod problem;
 mod search;
 mod simulation;
+mod sites;
 mod state;
+mod step;
 mod stimulus;
 mod time_slice;
 mod trace;
 mod tuning;
+mod waveform;
 mod witness;
 
 use std::fmt;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use base::Progress;
-use faultsim::Workload;
-use netlist::{Circuit, Fidelity};
-use probmodel::{DEFAULT_SEED, Stream};
-use rayon::prelude::*;
+use faultsim::{Fault, Workload};
+use netlist::Circuit;
+use probmodel::DEFAULT_SEED;
 use serde::{Deserialize, Serialize};
 
-use self::portfolio::Portfolio;
-use self::state::ProofState;
+pub use self::sites::{Proofs, SiteVerdict, prove_sites};
 pub use self::witness::Witness;
 use crate::Error;
-use crate::subject::Subject;
 
-/// The settings of [`prove`].
+/// The settings of [`prove`] and [`prove_sites`].
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ProveOptions {
-    /// Which inputs are held and which outputs count. Other biases make no difference.
+    /// Which inputs are held and which outputs count. Other biases make no difference. A recording
+    /// gives the search states to start from, and limits no verdict.
     pub workload: Workload,
-    /// The indices of the flip-flops to decide. The default is all.
+    /// The indices of the flip-flops that [`prove`] decides. The default is all.
     pub flip_flops: Option<Vec<usize>>,
     /// Wall time for the whole design. The default is a minute.
     pub time_limit: Duration,
@@ -105,6 +118,8 @@ pub enum Method {
     Induction,
     /// IC3 on the miter.
     Ic3,
+    /// The inputs of the workload's recording.
+    Waveform,
 }
 
 impl fmt::Display for Method {
@@ -117,6 +132,7 @@ impl fmt::Display for Method {
             Self::Sat => "bounded SAT",
             Self::Induction => "induction",
             Self::Ic3 => "IC3",
+            Self::Waveform => "waveform",
         })
     }
 }
@@ -148,40 +164,19 @@ impl fmt::Display for Method {
 /// # Errors
 /// [`Error::Input`] if the workload does not suit the design. Running out of time is no error.
 pub fn prove(circuit: &Circuit, options: &ProveOptions) -> Result<Vec<Verdict>, Error> {
-    let deadline = Instant::now().checked_add(options.time_limit);
-    let subject = Subject::new(circuit, &options.workload)?;
-    let machine = subject.machine.cone(&subject.machine.outputs);
-    let count = circuit.stored_bits();
-    let wanted = options.flip_flops.clone().unwrap_or_else(|| (0..count).collect());
-    if let Some(index) = wanted.iter().find(|&&index| index >= count) {
-        return Err(base::Diagnostic::new(format!("there is no flip-flop {index}")).into());
+    if !options.workload.alarms.is_empty() {
+        let problem = base::Diagnostic::new("a plain verdict cannot say that an upset is detected");
+        return Err(Error::Limit(problem.with_help("`prove_sites` takes alarms")));
     }
-    let mut proof = ProofState::new(circuit, &subject, &machine, deadline, &options.progress);
-    proof.want_only(wanted.iter().filter_map(|&flip_flop| machine.bit_holding(flip_flop)));
-    options.progress.start(proof.open_bits().len() as u64);
-    let portfolio = Portfolio::new(&proof);
-    (0..rayon::current_num_threads()).into_par_iter().with_max_len(1).for_each(|worker| {
-        portfolio.work(Stream::new(options.seed).child(worker as u64).draws());
-    });
-    options.progress.check()?;
-    let verdict = |flip_flop| match machine.bit_holding(flip_flop) {
-        Some(bit) => proof.verdict(bit),
-        None => Verdict::Robust(Method::Structure),
+    let all = || (0..circuit.stored_bits()).collect();
+    let wanted: Vec<usize> = options.flip_flops.clone().unwrap_or_else(all);
+    let sites: Vec<_> = wanted.into_iter().map(|index| vec![Fault::Upset(vec![index])]).collect();
+    let plain = |verdict: SiteVerdict| match verdict {
+        SiteVerdict::Robust(method) => Verdict::Robust(method),
+        SiteVerdict::Vulnerable(method, witness) => Verdict::Vulnerable(method, witness),
+        SiteVerdict::Detected { .. } | SiteVerdict::Unknown => Verdict::Unknown,
     };
-    let Fidelity::Approximate(_) = circuit.fidelity() else {
-        return Ok(wanted.into_iter().map(verdict).collect());
-    };
-    // The netlist's own wires include those to clock pins, which the machine lacks.
-    let netlist = circuit.netlist();
-    let observed = subject.observed.iter().map(|observed| circuit.outputs()[observed.output].net);
-    let is_wired = netlist.fan_in(observed, |_, _| true);
-    let of_design = |flip_flop: usize| match verdict(flip_flop) {
-        Verdict::Robust(_) if is_wired[netlist.flip_flops()[flip_flop].q.index()] => {
-            Verdict::Unknown
-        }
-        other => other,
-    };
-    Ok(wanted.into_iter().map(of_design).collect())
+    Ok(prove_sites(circuit, &sites, options)?.verdicts.into_iter().map(plain).collect())
 }
 
 #[cfg(test)]

@@ -12,7 +12,8 @@ const RARE_RUNS: u32 = 6;
 const FRUITFUL_STATES: usize = LANES;
 /// Samples of 64 states each that are kept for guessing invariants.
 const SAMPLE_WORDS: usize = 512;
-/// No state is kept that takes longer to reach, since its witnesses would have to be replayed.
+/// No state is kept that lies further from reset, or from the end of a waveform, since its
+/// witnesses would have to be replayed.
 const DEEPEST_CYCLE: u64 = 400_000;
 /// A way to a value replaces the last one even if it is this much longer, for variety.
 const DETOUR_CYCLES: u64 = 64;
@@ -32,6 +33,8 @@ pub(super) struct Pool {
     runs: u32,
     /// States shortly before the latest failures.
     fruitful: Vec<Reached>,
+    /// States along the user's waveform.
+    recorded: Vec<Reached>,
     /// Each holds 64 reachable states, as a word for each state bit.
     samples: Vec<Vec<u64>>,
 }
@@ -40,7 +43,14 @@ impl Pool {
     pub fn new(reset: Reached, nodes: std::ops::Range<usize>) -> Self {
         let lits = nodes.flat_map(|node| [Lit::of(node), !Lit::of(node)]);
         let values = lits.map(|lit| Value { lit, runs: 0, example: None }).collect();
-        Self { reset, values, runs: 0, fruitful: Vec::new(), samples: Vec::new() }
+        Self {
+            reset,
+            values,
+            runs: 0,
+            fruitful: Vec::new(),
+            recorded: Vec::new(),
+            samples: Vec::new(),
+        }
     }
 
     pub fn reset(&self) -> Reached {
@@ -59,13 +69,12 @@ impl Pool {
     }
 
     pub fn record(&mut self, sightings: Vec<(usize, Reached)>) {
+        let deepest = DEEPEST_CYCLE + self.recorded.last().map_or(0, |last| last.trace.cycles);
         for (key, reached) in sightings {
             let value = &mut self.values[key];
             value.runs += 1;
-            let longest = value
-                .example
-                .as_ref()
-                .map_or(DEEPEST_CYCLE, |old| old.trace.cycles + DETOUR_CYCLES);
+            let longest =
+                value.example.as_ref().map_or(deepest, |old| old.trace.cycles + DETOUR_CYCLES);
             if reached.trace.cycles <= longest {
                 value.example = Some(reached);
             }
@@ -100,6 +109,35 @@ impl Pool {
             self.fruitful.iter().rev().nth(age).unwrap_or(&self.reset).clone()
         };
         (0..count).map(|_| pick()).collect()
+    }
+
+    /// The place in `values`, which has both values of each node in turn.
+    fn key(&self, lit: Lit) -> usize {
+        2 * (lit.node() - self.values[0].lit.node()) + usize::from(lit.is_inverted())
+    }
+
+    pub fn has_seen(&self, lit: Lit) -> bool {
+        self.values[self.key(lit)].runs > 0
+    }
+
+    /// Keeps a state with a value that no run has shown, and has the next searches start there.
+    pub fn add_discovery(&mut self, lit: Lit, reached: Reached) {
+        self.record(vec![(self.key(lit), reached.clone())]);
+        self.add_fruitful(reached);
+    }
+
+    /// Keeps a state of the waveform, unless an earlier pass has been further.
+    pub fn add_recorded(&mut self, reached: Reached) {
+        if self.recorded.last().is_none_or(|last| last.trace.cycles < reached.trace.cycles) {
+            self.recorded.push(reached);
+        }
+    }
+
+    /// States of the waveform, if any are known.
+    pub fn recorded_states(&self, count: usize, draws: &mut Draws) -> Option<Vec<Reached>> {
+        let known = self.recorded.len() as u64;
+        let pick = |_| self.recorded[draws.below(known) as usize].clone();
+        (known > 0).then(|| (0..count).map(pick).collect())
     }
 
     pub fn add_sample(&mut self, sample: Vec<u64>, draws: &mut Draws) {

@@ -4,69 +4,49 @@
 //! gives a slice to the engine that is furthest behind its share.
 
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-use logic::{Lit, Machine};
 use probmodel::Draws;
 
-use super::ic3::{self, Cube, Outcome};
-use super::miter::miter;
-use super::simulation::report;
+use super::induction::Induction;
+use super::model_checking::{self, Attempts};
 use super::state::{ProofState, lock};
-use super::time_slice::TimeSlice;
-use super::{Method, Verdict, confinement, invariants, search, tuning};
+use super::waveform::Follower;
+use super::{search, tuning};
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 enum Engine {
+    Induction,
+    Waveform,
     ShortSimulation,
     BoundedModelChecking,
-    Induction,
     LongSimulation,
     Ic3,
+    Constants,
 }
 
 impl Engine {
     /// In the order of their first slices.
-    const ALL: [Self; 5] = [
+    const ALL: [Self; 7] = [
+        Self::Induction,
+        Self::Waveform,
         Self::ShortSimulation,
         Self::BoundedModelChecking,
-        Self::Induction,
         Self::LongSimulation,
         Self::Ic3,
+        Self::Constants,
     ];
-
-    /// Its share of the time, while so many flip-flops are open.
-    fn share(self, open: usize) -> f64 {
-        match self {
-            Self::ShortSimulation => tuning::SHORT_SIMULATION_SHARE,
-            Self::BoundedModelChecking => tuning::BOUNDED_SHARE,
-            Self::Induction => tuning::INDUCTION_SHARE,
-            Self::LongSimulation => tuning::LONG_SIMULATION_SHARE,
-            Self::Ic3 => {
-                let boost = tuning::IC3_FEW_OPEN / open.max(1) as f64;
-                tuning::IC3_SHARE * boost.clamp(1.0, tuning::IC3_MOST_BOOST)
-            }
-        }
-    }
 }
 
 /// What an engine has been given.
 #[derive(Clone, Copy, Default)]
 struct Account {
-    /// The time of its finished slices, less the discounts for success.
-    seconds: f64,
+    /// The time of its finished slices, over its share then and the discounts for success.
+    charged: f64,
     slices: u64,
     /// The workers that run it now.
     workers: usize,
-}
-
-/// What induction has finished. Work that its slice cut short is tried again.
-#[derive(Default)]
-struct Induction {
-    /// Rounds of guessing invariants. Each has more guesses than the last.
-    rounds: u32,
-    /// The number of invariants under which all open bits were last tried.
-    confined_under: Option<usize>,
 }
 
 pub(super) struct Portfolio<'a> {
@@ -75,21 +55,33 @@ pub(super) struct Portfolio<'a> {
     /// Indexed by engine.
     accounts: Mutex<[Account; Engine::ALL.len()]>,
     induction: Mutex<Induction>,
-    /// How often IC3 has been tried on each bit.
-    ic3_attempts: Mutex<Vec<u32>>,
-    /// Fault-free states that one proof by IC3 has ruled out, which shortens the next.
-    unreachable: Mutex<Vec<Cube>>,
+    waveform: Option<&'a Mutex<Follower>>,
+    /// Whether these two are still at the work that earns them a larger share.
+    is_at_structure: AtomicBool,
+    is_in_first_pass: AtomicBool,
+    site_attempts: Attempts,
+    constant_attempts: Attempts,
 }
 
 impl<'a> Portfolio<'a> {
-    pub fn new(proof: &'a ProofState<'a>) -> Self {
+    pub fn new(proof: &'a ProofState<'a>, waveform: Option<&'a Mutex<Follower>>) -> Self {
+        let mut accounts = [Account::default(); Engine::ALL.len()];
+        if !proof.checks.alarms.is_empty() {
+            // Otherwise each engine would have a slice before induction has its second.
+            let head_start = tuning::STRUCTURE_FIRST_SLICE.as_secs_f64() / tuning::STRUCTURE_SHARE;
+            accounts.iter_mut().for_each(|account| account.charged = head_start);
+            accounts[Engine::Induction as usize].charged = 0.0;
+        }
         Self {
             proof,
             started: Instant::now(),
-            accounts: Mutex::default(),
-            induction: Mutex::default(),
-            ic3_attempts: Mutex::new(vec![0; proof.machine.state.len()]),
-            unreachable: Mutex::default(),
+            accounts: Mutex::new(accounts),
+            induction: Mutex::new(Induction::new(proof)),
+            waveform,
+            is_at_structure: AtomicBool::new(true),
+            is_in_first_pass: AtomicBool::new(true),
+            site_attempts: Attempts::new(proof.sites().len()),
+            constant_attempts: Attempts::new(proof.fault_free().state.len()),
         }
     }
 
@@ -99,27 +91,54 @@ impl<'a> Portfolio<'a> {
         while self.proof.goes_on() {
             let (engine, earlier_slices) = self.claim_slice();
             let started = Instant::now();
-            let verdicts = self.run(engine, earlier_slices, &mut draws);
+            let share = self.share(engine);
+            let successes = self.run(engine, earlier_slices, &mut draws);
             let discount =
-                tuning::SUCCESS_DISCOUNTS[verdicts.min(tuning::SUCCESS_DISCOUNTS.len() - 1)];
+                tuning::SUCCESS_DISCOUNTS[successes.min(tuning::SUCCESS_DISCOUNTS.len() - 1)];
             let account = &mut lock(&self.accounts)[engine as usize];
-            account.seconds += started.elapsed().as_secs_f64() / discount;
+            account.charged += started.elapsed().as_secs_f64() / share / discount;
             account.workers -= 1;
+        }
+    }
+
+    /// An engine's share of the time now.
+    fn share(&self, engine: Engine) -> f64 {
+        let has_alarms = !self.proof.checks.alarms.is_empty();
+        let open_share = self.proof.open_count() as f64 / self.proof.sites().len() as f64;
+        let proving_boost = 1.0 + tuning::PROVING_BOOST * open_share;
+        match engine {
+            Engine::Induction if has_alarms && self.is_at_structure.load(Ordering::Relaxed) => {
+                tuning::STRUCTURE_SHARE
+            }
+            Engine::Induction => tuning::INDUCTION_SHARE * proving_boost,
+            Engine::Waveform if self.is_in_first_pass.load(Ordering::Relaxed) => {
+                tuning::WAVEFORM_FIRST_SHARE
+            }
+            Engine::Waveform => tuning::WAVEFORM_SHARE,
+            Engine::ShortSimulation => tuning::SHORT_SIMULATION_SHARE,
+            Engine::BoundedModelChecking => tuning::BOUNDED_SHARE,
+            Engine::LongSimulation => tuning::LONG_SIMULATION_SHARE,
+            Engine::Ic3 => {
+                let boost = tuning::IC3_FEW_OPEN / self.proof.open_count().max(1) as f64;
+                tuning::IC3_SHARE * boost.clamp(1.0, tuning::IC3_MOST_BOOST)
+            }
+            Engine::Constants => tuning::CONSTANTS_SHARE * proving_boost,
         }
     }
 
     /// The engine that is furthest behind its share, and how many slices it has had.
     fn claim_slice(&self) -> (Engine, u64) {
-        let open = self.proof.open_bits().len();
         let mut accounts = lock(&self.accounts);
         // Slices that still run are not charged yet, so each counts as all the time so far again.
         let used = |&engine: &Engine| {
             let account = accounts[engine as usize];
-            account.seconds * (1 + account.workers) as f64 / engine.share(open)
+            account.charged * (1 + account.workers) as f64
         };
-        // A second worker on induction would only repeat the first.
-        let is_free = |&engine: &Engine| {
-            engine != Engine::Induction || accounts[engine as usize].workers == 0
+        // These go step by step, so a second worker would only wait for the first.
+        let is_free = |&engine: &Engine| match engine {
+            Engine::Waveform if self.waveform.is_none() => false,
+            Engine::Induction | Engine::Waveform => accounts[engine as usize].workers == 0,
+            _ => true,
         };
         let free = Engine::ALL.into_iter().filter(is_free);
         let engine =
@@ -131,111 +150,31 @@ impl<'a> Portfolio<'a> {
         (engine, earlier_slices)
     }
 
-    /// Runs one slice, and returns the number of verdicts.
+    /// Runs one slice, and returns the number of verdicts and other successes.
     fn run(&self, engine: Engine, earlier_slices: u64, draws: &mut Draws) -> usize {
         let proof = self.proof;
         match engine {
+            Engine::Induction => {
+                let mut induction = lock(&self.induction);
+                let verdicts = induction.advance(proof, draws);
+                self.is_at_structure.store(induction.is_at_structure(), Ordering::Relaxed);
+                verdicts
+            }
+            Engine::Waveform => self.waveform.map_or(0, |follower| {
+                let mut follower = lock(follower);
+                let verdicts = follower.advance(proof, draws);
+                self.is_in_first_pass.store(follower.passes == 0, Ordering::Relaxed);
+                verdicts
+            }),
             Engine::ShortSimulation => search::short_simulation(proof, draws),
             Engine::LongSimulation => search::long_simulation(proof, earlier_slices, draws),
             Engine::BoundedModelChecking => {
                 search::bounded_model_checking(proof, earlier_slices, self.started.elapsed(), draws)
             }
-            Engine::Induction => self.induction(earlier_slices, draws),
-            Engine::Ic3 => self.ic3(),
-        }
-    }
-
-    /// First proves invariants, and then that upsets stay confined under them.
-    fn induction(&self, earlier_slices: u64, draws: &mut Draws) -> usize {
-        let proof = self.proof;
-        let mut done = lock(&self.induction);
-        let length = tuning::INDUCTION_FIRST_SLICE
-            .saturating_mul(2_u32.saturating_pow(earlier_slices as u32));
-
-        let slice = TimeSlice::new(proof, length);
-        let mut samples = proof.pool().samples();
-        let implications = match done.rounds {
-            0 => 0,
-            rounds => tuning::IMPLICATIONS << rounds.min(tuning::IMPLICATION_DOUBLINGS),
-        };
-        // The second guess knows what broke the first, and so finds its weaker relatives.
-        for _ in 0..2 {
-            let guesses = invariants::guess(proof.machine, &samples, implications);
-            invariants::establish(&slice, guesses, &mut samples, draws);
-        }
-        if slice.goes_on() {
-            done.rounds += 1;
-        }
-
-        let known = proof.invariants().len();
-        if done.confined_under == Some(known) {
-            return 0;
-        }
-        let slice = TimeSlice::new(proof, length);
-        let verdicts = confinement::prove_all(&slice);
-        done.confined_under = slice.goes_on().then_some(known);
-        verdicts
-    }
-
-    /// Tries the open flip-flop that has had the fewest attempts, with a larger budget than before.
-    fn ic3(&self) -> usize {
-        let proof = self.proof;
-        let Some((bit, attempt)) = self.claim_ic3_attempt() else { return 0 };
-        let mut calls_left =
-            tuning::IC3_CALLS.saturating_mul(tuning::IC3_GROWTH.saturating_pow(attempt));
-        let mut go_on = || {
-            calls_left = calls_left.saturating_sub(1);
-            calls_left > 0 && proof.has_time() && proof.is_open(bit)
-        };
-        let miter = miter(proof.machine, bit, &proof.readers.spread(bit));
-        match ic3::check(&miter, &self.unreachable_in(&miter), &mut go_on) {
-            None => 0,
-            Some(Outcome::Safe(cubes)) => {
-                self.learn_from(&miter, &cubes);
-                proof.decide(bit, Verdict::Robust(Method::Ic3)).into()
-            }
-            Some(Outcome::Reached(rows)) => {
-                // The miter's last input strikes.
-                let strike = rows.iter().position(|row| row.last() == Some(&true));
-                let strike = strike.expect("there is no failure without an upset") as u64;
-                let rows: Vec<_> =
-                    rows.into_iter().map(|row| proof.with_holds(row.into_iter())).collect();
-                let reset = proof.pool().reset().trace;
-                report(proof, bit, &reset.then_listed(&rows), reset.cycles + strike, Method::Ic3)
+            Engine::Ic3 => model_checking::check_a_site(proof, &self.site_attempts),
+            Engine::Constants => {
+                model_checking::check_a_constant(proof, &self.constant_attempts, draws)
             }
         }
-    }
-
-    /// A bit, and which attempt on it this is, from 1.
-    fn claim_ic3_attempt(&self) -> Option<(usize, u32)> {
-        let mut attempts = lock(&self.ic3_attempts);
-        let bit = self.proof.open_bits().into_iter().min_by_key(|&bit| attempts[bit])?;
-        attempts[bit] += 1;
-        Some((bit, attempts[bit]))
-    }
-
-    /// What is known to be unreachable, as cubes over a miter's fault-free bits. A cube with a bit
-    /// that the miter lacks is left out.
-    fn unreachable_in(&self, miter: &Machine) -> Vec<Cube> {
-        let in_miter = |&lit: &Lit| {
-            let place = miter.bit_holding(self.proof.machine.bit_of(lit.node())?)?;
-            Some(miter.state[place] ^ lit.is_inverted())
-        };
-        let mut known: Vec<Cube> =
-            self.proof.invariants().iter().map(|pair| pair.to_vec()).collect();
-        known.extend(lock(&self.unreachable).iter().cloned());
-        known.iter().filter_map(|cube| cube.iter().map(in_miter).collect()).collect()
-    }
-
-    /// Keeps those of a miter's unreachable cubes that speak only of fault-free bits.
-    fn learn_from(&self, miter: &Machine, cubes: &[Cube]) {
-        // A miter lists the fault-free bits first, so the others lie past the machine's state.
-        let in_machine = |lit: &Lit| {
-            let place = miter.flip_flops[miter.bit_of(lit.node())?];
-            Some(*self.proof.machine.state.get(place)? ^ lit.is_inverted())
-        };
-        let fault_free =
-            cubes.iter().filter_map(|cube| cube.iter().map(in_machine).collect::<Option<Cube>>());
-        lock(&self.unreachable).extend(fault_free);
     }
 }

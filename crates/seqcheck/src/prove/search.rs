@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use probmodel::Draws;
 
-use super::simulation::{Run, simulate};
+use super::simulation::{Inputs, Run, simulate};
 use super::state::ProofState;
 use super::stimulus::{LANES, Style};
 use super::time_slice::TimeSlice;
@@ -28,7 +28,12 @@ impl Origin {
     /// Up to so many start states.
     fn states(self, count: usize, proof: &ProofState, draws: &mut Draws) -> Vec<Reached> {
         match self {
-            Self::Reset => vec![proof.pool().reset()],
+            Self::Reset => {
+                // The states of a waveform take most of its turns.
+                let pool = proof.pool();
+                let recorded = pool.recorded_states(count, draws).filter(|_| draws.below(4) > 0);
+                recorded.unwrap_or_else(|| vec![pool.reset()])
+            }
             Self::BeforeFailure => proof.pool().fruitful_states(count, draws),
             Self::RareValue => proof.pool().rare_states(count, draws),
         }
@@ -55,8 +60,14 @@ fn weighted<T: Copy, const N: usize>(choices: [T; N], weights: [u64; N], draws: 
 pub(super) fn open(proof: &ProofState, draws: &mut Draws) {
     for (cycles, horizon) in tuning::OPENING_RUNS {
         let starts = vec![proof.pool().reset()];
-        let run = Run { starts, style: Style::FAIR, cycles, horizon, method: Method::Simulation };
-        while proof.goes_on() && simulate(proof, &run, draws) > 0 {}
+        let run = Run {
+            starts,
+            inputs: Inputs::Random(Style::FAIR),
+            cycles,
+            horizon,
+            method: Method::Simulation,
+        };
+        while proof.goes_on() && simulate(proof, &run, draws).0 > 0 {}
     }
 }
 
@@ -65,7 +76,7 @@ pub(super) fn short_simulation(proof: &ProofState, draws: &mut Draws) -> usize {
     let styles: [fn(&mut Draws) -> Style; 3] = [|_| Style::FAIR, Style::holding, Style::drifting];
     let run = Run {
         starts: origin.states(LANES, proof, draws),
-        style: weighted(styles, tuning::STYLE_WEIGHTS, draws)(draws),
+        inputs: Inputs::Random(weighted(styles, tuning::STYLE_WEIGHTS, draws)(draws)),
         cycles: one_of(tuning::SHORT_CYCLES, draws),
         horizon: one_of(tuning::SHORT_HORIZONS, draws),
         method: match origin {
@@ -73,7 +84,7 @@ pub(super) fn short_simulation(proof: &ProofState, draws: &mut Draws) -> usize {
             Origin::BeforeFailure | Origin::RareValue => Method::GuidedSimulation,
         },
     };
-    let verdicts = simulate(proof, &run, draws);
+    let verdicts = simulate(proof, &run, draws).0;
     verdicts + follow_up(proof, verdicts, draws)
 }
 
@@ -88,48 +99,54 @@ pub(super) fn long_simulation(proof: &ProofState, earlier_slices: u64, draws: &m
         starts,
         cycles: tuning::LONG_CYCLES << doublings,
         horizon: one_of(tuning::LONG_HORIZONS, draws),
-        style: Style::holding(draws),
+        inputs: Inputs::Random(Style::holding(draws)),
         method: Method::GuidedSimulation,
     };
-    let verdicts = simulate(proof, &run, draws);
+    let verdicts = simulate(proof, &run, draws).0;
     verdicts + follow_up(proof, verdicts, draws)
 }
 
-/// Asks a SAT solver for failures of some open flip-flops. `elapsed` is the age of the proof.
+/// Asks a SAT solver for failures of some open sites. `elapsed` is the age of the proof.
 pub(super) fn bounded_model_checking(
     proof: &ProofState,
     earlier_slices: u64,
     elapsed: Duration,
     draws: &mut Draws,
 ) -> usize {
-    let mut bits = proof.open_bits();
-    let first = draws.below(bits.len() as u64) as usize;
-    bits.rotate_left(first);
+    let mut sites = proof.open_sites();
+    if sites.is_empty() {
+        return 0;
+    }
+    let first = draws.below(sites.len() as u64) as usize;
+    sites.rotate_left(first);
     let is_early = earlier_slices < tuning::BOUNDED_SLICES_FROM_RESET;
     let origin = if is_early { Origin::Reset } else { Origin::draw(draws) };
     let start = origin.states(1, proof, draws).remove(0);
-    if earlier_slices > 0 {
-        bits.truncate(one_of(tuning::BOUNDED_TARGETS, draws));
-    }
+    let most = *tuning::BOUNDED_TARGETS.last().expect("there are some");
+    sites.truncate(if earlier_slices > 0 { one_of(tuning::BOUNDED_TARGETS, draws) } else { most });
     let length = tuning::BOUNDED_SHORTEST_SLICE.max(elapsed / tuning::BOUNDED_SLICE_DIVISOR);
-    let verdicts = bounded::search(&TimeSlice::new(proof, length), &start, &bits);
+    let verdicts = bounded::search(&TimeSlice::new(proof, length), &start, &sites);
     verdicts + follow_up(proof, verdicts, draws)
 }
 
 /// Stays near the latest failures while that pays: the way there is replayed already.
-fn follow_up(proof: &ProofState, mut latest_verdicts: usize, draws: &mut Draws) -> usize {
+pub(super) fn follow_up(
+    proof: &ProofState,
+    mut latest_verdicts: usize,
+    draws: &mut Draws,
+) -> usize {
     let mut verdicts = 0;
     while latest_verdicts > 0 && proof.goes_on() {
         latest_verdicts = 0;
         for style in [Style::holding(draws), Style::drifting(draws)] {
             let run = Run {
                 starts: Origin::BeforeFailure.states(LANES, proof, draws),
-                style,
+                inputs: Inputs::Random(style),
                 cycles: tuning::FOLLOW_UP_CYCLES,
                 horizon: tuning::FOLLOW_UP_HORIZON,
                 method: Method::GuidedSimulation,
             };
-            latest_verdicts += simulate(proof, &run, draws);
+            latest_verdicts += simulate(proof, &run, draws).0;
         }
         verdicts += latest_verdicts;
     }

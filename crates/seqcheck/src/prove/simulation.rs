@@ -8,23 +8,31 @@ use probmodel::{Draws, Stream};
 use super::lanes::{COPIES, Lanes};
 use super::pool::transposed;
 use super::state::ProofState;
-use super::stimulus::{LANES, Stimulus, Style, lanes_of};
+use super::stimulus::{LANES, Random, Stimulus, Style, lanes_of};
 use super::trace::{Reached, Trace};
 use super::{Method, Witness};
 
 /// A replay of more new cycles than this ends a run: other failures are sought from its end.
 const COSTLY_REPLAY: u64 = 256;
-/// The cycles before a failure in which other flip-flops are upset too.
+/// The cycles before a failure in which other sites are struck too.
 const SHARED_CYCLES: u64 = 48;
+/// The most sites that are tried there.
+const SHARING_SITES: usize = 2048;
 
 /// One simulation of 64 lanes.
 pub(super) struct Run {
     pub starts: Vec<Reached>,
-    pub style: Style,
+    pub inputs: Inputs,
     pub cycles: u64,
     /// The cycles after which upsets that are still latent make way for new ones.
     pub horizon: u64,
     pub method: Method,
+}
+
+/// Where the inputs of a run come from.
+pub(super) enum Inputs {
+    Random(Style),
+    Recorded(Arc<[Vec<bool>]>),
 }
 
 /// The input sequence of each lane, built only as far as it is needed.
@@ -43,35 +51,45 @@ impl Histories {
     }
 }
 
-/// Does a run, with upsets of undecided flip-flops all along. Returns the number of verdicts.
-pub(super) fn simulate(proof: &ProofState, run: &Run, draws: &mut Draws) -> usize {
+/// Does a run, with faults at undecided sites all along. Returns the number of verdicts, and where
+/// the first lane has got to.
+pub(super) fn simulate(proof: &ProofState, run: &Run, draws: &mut Draws) -> (usize, Reached) {
+    // A failure is known only once the wait for an alarm is over.
+    let grace = proof.checks.grace as u64;
+    let cycles = match run.inputs {
+        Inputs::Random(_) => run.cycles + grace,
+        Inputs::Recorded(_) => run.cycles,
+    };
+    let horizon = run.horizon.saturating_add(grace);
     let mut lanes = proof.lanes();
     lanes.load(transposed(&run.starts.iter().map(|start| &start.state).collect::<Vec<_>>()));
     let mut histories = histories(proof, run, draws);
     let mut watched = proof.pool().watch();
     let mut sightings = Vec::new();
-    let mut open = proof.open_bits();
+    let mut open = proof.open_sites();
     let mut verdicts = 0;
-    // The bit and the cycle of the upset in each faulty machine.
+    // The site and the cycle of the upset in each faulty machine.
     let mut upsets = [[(0, 0); LANES]; COPIES];
     let sample_cycle = draws.below(run.cycles);
 
-    for cycle in 0..run.cycles {
-        if cycle % run.horizon == 0 {
-            lanes.repair();
-            open.retain(|&bit| proof.is_open(bit));
+    let mut cycles_done = 0;
+    for cycle in 0..cycles {
+        if cycle % horizon == 0 {
+            lanes.repair([!0; COPIES]);
+            open.retain(|&site| proof.is_open(site));
         }
         if open.is_empty() || !proof.has_time() {
             break;
         }
         for (copy, latent) in lanes.latent().into_iter().enumerate() {
             for lane in lanes_of(!latent) {
-                let bit = open[draws.below(open.len() as u64) as usize];
-                lanes.upset(bit, copy, lane);
-                upsets[copy][lane as usize] = (bit, cycle);
+                let site = open[draws.below(open.len() as u64) as usize];
+                lanes.upset(&proof.sites()[site], copy, lane);
+                upsets[copy][lane as usize] = (site, cycle);
             }
         }
         let wrong = lanes.step(histories.stimulus.words(cycle));
+        cycles_done += 1;
 
         // Most cycles show nothing new, and looking is much faster than removing.
         if watched.iter().any(|&(_, lit)| lanes.word(lit) != 0) {
@@ -84,12 +102,12 @@ pub(super) fn simulate(proof: &ProofState, run: &Run, draws: &mut Draws) -> usiz
         let mut was_costly = false;
         for (copy, lane) in (0..COPIES).flat_map(|c| lanes_of(wrong[c]).map(move |lane| (c, lane)))
         {
-            let (bit, upset) = upsets[copy][lane as usize];
-            if proof.is_open(bit) && !was_costly {
+            let (site, upset) = upsets[copy][lane as usize];
+            if proof.is_open(site) && !was_costly {
                 let trace = histories.after(lane, cycle + 1);
                 was_costly = trace.unreplayed() > COSTLY_REPLAY;
                 verdicts +=
-                    report(proof, bit, &trace, trace.cycles - 1 - (cycle - upset), run.method);
+                    report(proof, site, &trace, trace.cycles - 1 - (cycle - upset), run.method);
             }
         }
         if was_costly {
@@ -97,7 +115,9 @@ pub(super) fn simulate(proof: &ProofState, run: &Run, draws: &mut Draws) -> usiz
         }
     }
     proof.pool().record(sightings);
-    verdicts
+    let end =
+        Reached { trace: histories.after(0, cycles_done), state: lanes.state_in(0).collect() };
+    (verdicts, end)
 }
 
 /// Removes the watched values that this cycle shows, and gives each with the state after it.
@@ -123,12 +143,18 @@ fn take_sightings(
 
 /// Each lane's inputs vary those that led to its start, which tends to keep a mode going.
 fn histories(proof: &ProofState, run: &Run, draws: &mut Draws) -> Histories {
-    let inputs = proof.machine.inputs.len();
+    let inputs = proof.machine().inputs.len();
     let mut last_row = |start: &Reached| {
         start.trace.last_row().unwrap_or_else(|| (0..inputs).map(|_| draws.below(2) == 1).collect())
     };
     let base = transposed(&run.starts.iter().map(&mut last_row).collect::<Vec<_>>());
-    let stimulus = Stimulus::new(Stream::new(draws.word()), run.style, base, &proof.subject.held);
+    let stimulus = match &run.inputs {
+        Inputs::Random(style) => {
+            let held = &proof.problem.subject.held;
+            Stimulus::Random(Random::new(Stream::new(draws.word()), *style, base, held))
+        }
+        Inputs::Recorded(rows) => Stimulus::Recorded(rows.clone()),
+    };
     let lanes =
         run.starts.iter().cycle().take(LANES).map(|start| (start.trace.clone(), 0)).collect();
     Histories { stimulus: Arc::new(stimulus), lanes }
@@ -138,52 +164,61 @@ fn histories(proof: &ProofState, run: &Run, draws: &mut Draws) -> Histories {
 /// verdicts.
 pub(super) fn report(
     proof: &ProofState,
-    bit: usize,
+    site: usize,
     trace: &Arc<Trace>,
     upset_cycle: u64,
     method: Method,
 ) -> usize {
-    match proof.confirm(bit, trace, upset_cycle, method) {
+    match proof.confirm(site, trace, upset_cycle, method) {
         None => 0,
         Some(_) if method == Method::Simulation => 1,
-        Some(witness) => 1 + share(proof, &witness, method),
+        Some(witness) => 1 + share(proof, site, &witness, method),
     }
 }
 
-/// Tries the end of a witness on the other flip-flops, and keeps its states for later searches.
-fn share(proof: &ProofState, witness: &Witness, method: Method) -> usize {
+/// Tries the end of a witness on the other sites, and keeps its states for later searches.
+fn share(proof: &ProofState, site: usize, witness: &Witness, method: Method) -> usize {
     let end = witness.cycles();
     for cycle in [end, witness.upset_cycle().saturating_sub(2)] {
         let (reached, _) = proof.rewind(&witness.trace, cycle);
         proof.pool().add_fruitful(reached);
     }
-    let (start, rows) = proof.rewind(&witness.trace, end.saturating_sub(SHARED_CYCLES));
-    let earliest = start.trace.cycles.max(proof.subject.preamble.len() as u64);
-    let mut moments = [1, 2, 4, 12, SHARED_CYCLES, end - witness.upset_cycle()]
-        .map(|before| end.saturating_sub(before).max(earliest))
+    let first_wrong = end - proof.checks.grace as u64;
+    let (start, rows) = proof.rewind(&witness.trace, first_wrong.saturating_sub(SHARED_CYCLES));
+    let earliest = start.trace.cycles.max(proof.problem.subject.preamble.len() as u64);
+    let mut moments = [1, 2, 4, 12, SHARED_CYCLES, first_wrong - witness.upset_cycle()]
+        .map(|before| first_wrong.saturating_sub(before).max(earliest))
         .to_vec();
     moments.sort_unstable();
     moments.dedup();
-    let open = proof.open_bits();
-    let trials: Vec<_> =
-        moments.iter().rev().flat_map(|&cycle| open.iter().map(move |&bit| (bit, cycle))).collect();
+    let mut open = proof.open_sites();
+    // Neighbours in the design are the likeliest to fail alike.
+    if open.len() > SHARING_SITES {
+        open.sort_by_key(|other| other.abs_diff(site));
+        open.truncate(SHARING_SITES);
+    }
+    let trials: Vec<_> = moments
+        .iter()
+        .rev()
+        .flat_map(|&cycle| open.iter().map(move |&site| (site, cycle)))
+        .collect();
 
     let mut lanes = proof.lanes();
     let mut verdicts = 0;
     for batch in trials.chunks(LANES * COPIES).take_while(|_| proof.has_time()) {
-        lanes.load(start.state.iter().map(|&bit| everywhere(bit)));
+        lanes.load(start.state.iter().map(|&level| everywhere(level)));
         for (cycle, row) in (start.trace.cycles..).zip(&rows) {
-            for (slot, &(bit, _)) in batch.iter().enumerate().filter(|trial| trial.1.1 == cycle) {
-                lanes.upset(bit, slot / LANES, (slot % LANES) as u32);
+            for (slot, &(site, _)) in batch.iter().enumerate().filter(|trial| trial.1.1 == cycle) {
+                lanes.upset(&proof.sites()[site], slot / LANES, (slot % LANES) as u32);
             }
             let wrong = lanes.step(row.iter().map(|&value| everywhere(value)));
             for slot in
                 (0..COPIES).flat_map(|c| lanes_of(wrong[c]).map(move |l| LANES * c + l as usize))
             {
-                let (bit, upset) = batch[slot];
-                if proof.is_open(bit) {
+                let (site, upset) = batch[slot];
+                if proof.is_open(site) {
                     verdicts +=
-                        usize::from(proof.confirm(bit, &witness.trace, upset, method).is_some());
+                        usize::from(proof.confirm(site, &witness.trace, upset, method).is_some());
                 }
             }
         }

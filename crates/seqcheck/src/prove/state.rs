@@ -1,31 +1,43 @@
 //! What the workers of a proof share.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 
 use base::Progress;
-use logic::{Exclusion, Machine};
+use logic::Machine;
 use netlist::Circuit;
 
+use super::argument::Argument;
+use super::checks::Checks;
+use super::facts::Facts;
 use super::lanes::{Lanes, Levelled};
 use super::pool::Pool;
+use super::problem::{Problem, Target};
 use super::trace::{Reached, Trace};
-use super::witness::replay;
-use super::{Method, Verdict, Witness};
+use super::witness::Replay;
+use super::{Method, Witness};
 use crate::spread::Readers;
-use crate::subject::Subject;
+
+/// Whether a site can fail, in the sense of the proof's [`Checks`].
+#[derive(Clone)]
+pub(super) enum Finding {
+    Safe(Method, Arc<Argument>),
+    Fails(Method, Witness),
+    /// The site was not asked about.
+    Unwanted,
+}
 
 pub(super) struct ProofState<'a> {
     circuit: &'a Circuit,
-    pub subject: &'a Subject,
-    /// The part of the subject that outputs depend on. Bits are those of its state.
-    pub machine: &'a Machine,
+    pub problem: &'a Problem,
+    pub checks: Checks,
     pub readers: Readers<'a>,
     levelled: Levelled<'a>,
-    verdicts: Vec<OnceLock<Verdict>>,
+    findings: Vec<OnceLock<Finding>>,
+    open_count: AtomicUsize,
     pool: Mutex<Pool>,
-    /// Invariants that have been proved of all reachable states. They are inductive together.
-    invariants: Mutex<Vec<Exclusion>>,
+    facts: Mutex<Arc<Facts>>,
     pub deadline: Option<Instant>,
     progress: &'a Progress,
 }
@@ -36,45 +48,66 @@ pub(super) fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl<'a> ProofState<'a> {
-    pub fn new(
-        circuit: &'a Circuit,
-        subject: &'a Subject,
-        machine: &'a Machine,
-        deadline: Option<Instant>,
-        progress: &'a Progress,
-    ) -> Self {
-        let trace = Trace::empty(circuit.initial_state()).then_listed(&subject.preamble);
-        let reset = Reached { trace, state: machine.initial[..].into() };
+    /// No site is open yet.
+    pub fn new(circuit: &'a Circuit, problem: &'a Problem, progress: &'a Progress) -> Self {
+        let machine = &problem.target.machine;
+        let trace = Trace::empty(circuit.initial_state()).then_listed(&problem.subject.preamble);
+        let reset = Reached { trace, state: problem.fault_free.initial[..].into() };
         Self {
             circuit,
-            subject,
-            machine,
+            problem,
+            checks: problem.target.checks.clone(),
             readers: Readers::new(machine),
             levelled: Levelled::new(machine),
-            verdicts: vec![OnceLock::new(); machine.state.len()],
+            findings: Vec::new(),
+            open_count: AtomicUsize::new(0),
             pool: Mutex::new(Pool::new(reset, machine.first_state()..machine.size())),
-            invariants: Mutex::default(),
-            deadline,
+            facts: Mutex::new(Arc::new(Facts::none(&problem.fault_free))),
+            deadline: None,
             progress,
         }
     }
 
-    /// Closes all other bits, as unknown.
-    pub fn want_only(&mut self, bits: impl Iterator<Item = usize>) {
-        self.verdicts.fill(Verdict::Unknown.into());
-        bits.for_each(|bit| self.verdicts[bit] = OnceLock::new());
+    /// Forgets all findings, and opens these sites. What is known of the fault-free runs stays.
+    pub fn open_only(&mut self, sites: &[usize]) {
+        self.findings = vec![Finding::Unwanted.into(); self.sites().len()];
+        sites.iter().for_each(|&site| self.findings[site] = OnceLock::new());
+        self.open_count = AtomicUsize::new(sites.len());
+    }
+
+    pub fn target(&self) -> &'a Target {
+        &self.problem.target
+    }
+
+    /// The part of the subject that outputs depend on. Bits are those of its state.
+    pub fn machine(&self) -> &'a Machine {
+        &self.target().machine
+    }
+
+    pub fn fault_free(&self) -> &'a Machine {
+        &self.problem.fault_free
+    }
+
+    /// The bits that each site inverts.
+    pub fn sites(&self) -> &'a [Vec<usize>] {
+        &self.target().sites
     }
 
     pub fn lanes(&self) -> Lanes<'_> {
-        Lanes::new(&self.levelled)
+        Lanes::new(&self.levelled, &self.checks, self.target().flip_flops)
     }
 
     pub fn pool(&self) -> MutexGuard<'_, Pool> {
         lock(&self.pool)
     }
 
-    pub fn invariants(&self) -> MutexGuard<'_, Vec<Exclusion>> {
-        lock(&self.invariants)
+    pub fn facts(&self) -> Arc<Facts> {
+        lock(&self.facts).clone()
+    }
+
+    /// What is added must hold at reset, and be inductive beside some earlier stage of the facts.
+    pub fn update_facts(&self, add: impl FnOnce(&mut Facts)) {
+        add(Arc::make_mut(&mut lock(&self.facts)));
     }
 
     pub fn has_time(&self) -> bool {
@@ -83,45 +116,62 @@ impl<'a> ProofState<'a> {
 
     /// Whether there is time, and something to spend it on.
     pub fn goes_on(&self) -> bool {
-        self.has_time() && (0..self.verdicts.len()).any(|bit| self.is_open(bit))
+        self.open_count() > 0 && self.has_time()
     }
 
-    pub fn is_open(&self, bit: usize) -> bool {
-        self.verdicts[bit].get().is_none()
+    pub fn open_count(&self) -> usize {
+        self.open_count.load(Ordering::Relaxed)
     }
 
-    pub fn is_vulnerable(&self, bit: usize) -> bool {
-        matches!(self.verdicts[bit].get(), Some(Verdict::Vulnerable(..)))
+    pub fn is_open(&self, site: usize) -> bool {
+        self.finding(site).is_none()
     }
 
-    pub fn open_bits(&self) -> Vec<usize> {
-        (0..self.verdicts.len()).filter(|&bit| self.is_open(bit)).collect()
+    pub fn is_vulnerable(&self, site: usize) -> bool {
+        matches!(self.finding(site), Some(Finding::Fails(..)))
     }
 
-    pub fn verdict(&self, bit: usize) -> Verdict {
-        self.verdicts[bit].get().cloned().unwrap_or(Verdict::Unknown)
+    pub fn open_sites(&self) -> Vec<usize> {
+        (0..self.findings.len()).filter(|&site| self.is_open(site)).collect()
     }
 
-    /// Returns whether the verdict is news.
-    pub fn decide(&self, bit: usize, verdict: Verdict) -> bool {
-        let is_news = self.verdicts[bit].set(verdict).is_ok();
+    pub fn finding(&self, site: usize) -> Option<&Finding> {
+        self.findings[site].get()
+    }
+
+    /// Returns whether the finding is news.
+    fn decide(&self, site: usize, finding: Finding) -> bool {
+        let is_news = self.findings[site].set(finding).is_ok();
+        self.open_count.fetch_sub(is_news.into(), Ordering::Relaxed);
         // Cancellation is noticed by `has_time`.
         let _ = self.progress.advance(is_news.into());
         is_news
     }
 
-    /// Replays a failure that a search has found and, if time allows, records the verdict.
+    /// Records that a site cannot fail, and returns whether that is news.
+    pub fn clear(&self, site: usize, method: Method, argument: &Arc<Argument>) -> bool {
+        self.decide(site, Finding::Safe(method, argument.clone()))
+    }
+
+    /// Replays a failure that a search has found and, if time allows, records it.
     pub fn confirm(
         &self,
-        bit: usize,
+        site: usize,
         trace: &Arc<Trace>,
         upset_cycle: u64,
         method: Method,
     ) -> Option<Witness> {
-        let upset = (self.machine.flip_flops[bit], upset_cycle);
-        let go_on = || self.has_time() && self.is_open(bit);
-        let witness = replay(self.circuit, &self.subject.observed, trace, upset, go_on)?;
-        self.decide(bit, Verdict::Vulnerable(method, witness.clone())).then_some(witness)
+        let has_alarms = !self.checks.alarms.is_empty();
+        let replay = Replay {
+            circuit: self.circuit,
+            observed: &self.problem.subject.observed,
+            alarms: if has_alarms { &self.problem.subject.alarms } else { &[] },
+            grace: self.checks.grace as u64,
+            gate_faults: &self.problem.gate_faults,
+        };
+        let go_on = || self.has_time() && self.is_open(site);
+        let witness = replay.run(trace, &self.problem.sites[site], upset_cycle, go_on)?;
+        self.decide(site, Finding::Fails(method, witness.clone())).then_some(witness)
     }
 
     /// The latest replayed state that is no later than `cycle`, and the inputs from there on.
@@ -131,12 +181,13 @@ impl<'a> ProofState<'a> {
             start.cycles <= cycle.max(reset.trace.cycles) && start.replayed.get().is_some()
         });
         let state = start.replayed.get().expect("the empty trace has a state");
-        let state = self.machine.flip_flops.iter().map(|&flip_flop| state[flip_flop]).collect();
+        let flip_flops = &self.machine().flip_flops[..self.target().flip_flops];
+        let state = flip_flops.iter().map(|&flip_flop| state[flip_flop]).collect();
         (Reached { trace: start.clone(), state }, links.iter().flat_map(|l| l.rows()).collect())
     }
 
     /// A row of inputs that a solver chose, with the held ones at their levels.
     pub fn with_holds(&self, row: impl Iterator<Item = bool>) -> Vec<bool> {
-        row.zip(&self.subject.held).map(|(value, held)| held.unwrap_or(value)).collect()
+        row.zip(&self.problem.subject.held).map(|(value, held)| held.unwrap_or(value)).collect()
     }
 }

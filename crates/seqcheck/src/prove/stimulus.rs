@@ -1,12 +1,34 @@
-//! Random inputs for 64 runs at once, which can be drawn again for any cycle.
+//! Inputs for 64 runs at once, which can be had again for any cycle.
+
+use std::sync::Arc;
 
 use logic::everywhere;
 use probmodel::{Draws, Stream};
 
+/// The inputs of 64 runs.
+#[derive(Debug)]
+pub(super) enum Stimulus {
+    Random(Random),
+    /// All runs follow these rows of a waveform.
+    Recorded(Arc<[Vec<bool>]>),
+}
+
+impl Stimulus {
+    /// Each input's values in the 64 runs.
+    pub fn words(&self, cycle: u64) -> Vec<u64> {
+        match self {
+            Self::Random(random) => random.words(cycle).collect(),
+            Self::Recorded(rows) => {
+                rows[cycle as usize].iter().map(|&bit| everywhere(bit)).collect()
+            }
+        }
+    }
+}
+
 /// Each input of each run has a level that it keeps for a period. Some inputs stay at it, so
 /// that counters can run out, and the others stray from it now and then.
 #[derive(Debug)]
-pub(super) struct Stimulus {
+pub(super) struct Random {
     stream: Stream,
     inputs: Vec<Input>,
     style: Style,
@@ -68,7 +90,7 @@ fn rare(stream: Stream, input: u64, rarity: u64) -> u64 {
     (0..rarity).fold(!0, |all, draw| all & stream.word(8 * input + draw))
 }
 
-impl Stimulus {
+impl Random {
     pub fn new(stream: Stream, style: Style, base: Vec<u64>, held: &[Option<bool>]) -> Self {
         let input = |(index, (base, held)): (u64, (u64, &Option<bool>))| Input {
             base: held.map_or(base, everywhere),
@@ -78,8 +100,7 @@ impl Stimulus {
         Self { stream, inputs: (0..).zip(base.into_iter().zip(held)).map(input).collect(), style }
     }
 
-    /// Each input's values in the 64 runs.
-    pub fn words(&self, cycle: u64) -> impl Iterator<Item = u64> {
+    fn words(&self, cycle: u64) -> impl Iterator<Item = u64> {
         let is_first = cycle < self.style.period;
         let period = self.stream.child(cycle / self.style.period);
         let now = period.child(2).child(cycle);

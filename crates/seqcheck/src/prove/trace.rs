@@ -99,7 +99,7 @@ impl Trace {
 }
 
 fn drawn_row(stimulus: &Stimulus, lane: u32, cycle: u64) -> Vec<bool> {
-    stimulus.words(cycle).map(|word| in_lane(word, lane)).collect()
+    stimulus.words(cycle).into_iter().map(|word| in_lane(word, lane)).collect()
 }
 
 impl Drop for Trace {

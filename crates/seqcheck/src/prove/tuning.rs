@@ -1,7 +1,7 @@
 //! The numbers that steer the portfolio. None can change a verdict, only how soon it is found.
 //!
-//! They were set together, while watching runs on four circuits of the paper's Table 1 and on b15
-//! and b17; none was swept alone. Their evidence is the table of `cargo xtask bench prove` in
+//! They were set together, while watching runs on four circuits of the paper's Table 1, on b15 and
+//! b17, and on PicoRV32 in lockstep; none was swept alone. Their evidence is the table of `cargo xtask bench prove` in
 //! docs/performance.md, so run that after changing one. It has circuits that were not watched.
 
 use std::time::Duration;
@@ -15,6 +15,16 @@ pub const LONG_SIMULATION_SHARE: f64 = 3.5;
 pub const BOUNDED_SHARE: f64 = 2.0;
 pub const INDUCTION_SHARE: f64 = 1.0;
 pub const IC3_SHARE: f64 = 1.0;
+pub const CONSTANTS_SHARE: f64 = 0.5;
+/// Where simulation leaves much of a design open, much of it is likely dead. So the shares of induction
+/// and of the constants grow by this factor times the share of the sites that is open.
+pub const PROVING_BOOST: f64 = 8.0;
+/// A design with alarms is built to be safe, so induction has most of the time until it has looked
+/// for the redundancy.
+pub const STRUCTURE_SHARE: f64 = 30.0;
+/// A waveform has half of the time until it has been followed to its end once.
+pub const WAVEFORM_FIRST_SHARE: f64 = 11.0;
+pub const WAVEFORM_SHARE: f64 = 1.0;
 /// IC3 takes flip-flops one by one, so it pays only near the end. Its share is multiplied by this
 /// number over that of the open flip-flops, but by at least 1 and at most [`IC3_MOST_BOOST`].
 pub const IC3_FEW_OPEN: f64 = 60.0;
@@ -22,6 +32,21 @@ pub const IC3_MOST_BOOST: f64 = 10.0;
 /// A slice with 0, 1, 2, or more verdicts is charged its time divided by this, so that an engine
 /// that has success soon has another slice.
 pub const SUCCESS_DISCOUNTS: [f64; 4] = [1.0, 4.0, 7.0, 10.0];
+
+// Designs with alarms.
+
+/// Once sites are proved never to fail unnoticed, this share of the time limit is spent on whether
+/// they can fail at all. It counts the time of all threads together.
+pub const REFINING_SHARE: f64 = 0.15;
+
+// Waveforms.
+
+/// A waveform is followed for no more cycles than hold so many input bits. Each takes a byte.
+pub const WAVEFORM_BITS: usize = 1 << 28;
+/// The cycles of one slice, after each of which a state is kept.
+pub const WAVEFORM_STRETCH: usize = 512;
+/// The passes through it take these horizons in turn.
+pub const WAVEFORM_HORIZONS: [u64; 3] = [64, 512, 16];
 
 // Simulation. A horizon is the time after which latent upsets make way for new ones.
 
@@ -62,19 +87,31 @@ pub const BOUNDED_SLICE_DIVISOR: u32 = 30;
 pub const BOUNDED_SHORTEST_SLICE: Duration = Duration::from_millis(300);
 /// So many slices start at reset, before any starts elsewhere.
 pub const BOUNDED_SLICES_FROM_RESET: u64 = 2;
-/// The first slice asks about all open flip-flops, and later ones about at most one of these
-/// numbers. Fewer make easier questions, which reach deeper.
-pub const BOUNDED_TARGETS: [usize; 4] = [1, 8, 64, usize::MAX];
+/// The first slice asks about as many open sites as the last of these numbers, and later ones about
+/// any of them. Fewer make easier questions, which reach deeper.
+pub const BOUNDED_TARGETS: [usize; 4] = [1, 8, 64, 4096];
 
 // Induction.
 
-/// The most time for each half of the first slice. It doubles with each slice, so that work which
-/// was cut short wastes at most as much as the attempt that finishes takes.
+/// The most time for a stage at first. It doubles whenever one is cut short, so that this wastes at
+/// most as much as the attempt that finishes takes.
 pub const INDUCTION_FIRST_SLICE: Duration = Duration::from_secs(2);
+/// The same in a design with alarms, where induction is expected to succeed.
+pub const STRUCTURE_FIRST_SLICE: Duration = Duration::from_secs(8);
+/// There, the search for copies has so many times as long: little is proved without it, and it cannot
+/// go on where it was cut short.
+pub const STRUCTURE_PATIENCE: u32 = 4;
 /// The first round guesses only constants and equalities. Round n also guesses this many
 /// implications times 2ⁿ, with n no larger than the next constant.
 pub const IMPLICATIONS: usize = 2000;
 pub const IMPLICATION_DOUBLINGS: u32 = 5;
+/// Confinement starts over when the facts have grown by their number over this.
+pub const NOTABLE_GROWTH_DIVISOR: usize = 8;
+/// The conflicts for one question about a fault, and the cycles to look ahead for an alarm. Both
+/// double with each round, so many times.
+pub const CONFINEMENT_CONFLICTS: u64 = 3000;
+pub const LOOKAHEAD_CYCLES: usize = 4;
+pub const EFFORT_DOUBLINGS: u32 = 4;
 
 // IC3.
 

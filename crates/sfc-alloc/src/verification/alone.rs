@@ -9,6 +9,7 @@ use logic::Classes;
 use netlist::{Circuit, Driver};
 use rustc_hash::FxHashMap;
 
+use super::certificates::{Certificates, of_correction};
 use super::masking::FEWEST_REPLICAS;
 use super::product::Product;
 use super::tracer::Tracer;
@@ -20,6 +21,7 @@ use crate::{Error, replica_names};
 pub(super) fn protection(
     both: &Product,
     options: &Options,
+    certificates: &mut Certificates,
 ) -> Result<Vec<(usize, Protection)>, Error> {
     let design: &Circuit = both.hardened;
     let replicas = replicas_by_name(both.original, design);
@@ -43,6 +45,7 @@ pub(super) fn protection(
     };
     let mut tracer = Tracer::new(&product, proof.prover, proof.map, options);
     let mut verdicts = Vec::new();
+    let mut corrected = Vec::new();
     for (source, own) in replicas {
         options.progress.check()?;
         let verdict = match own.iter().map(|&index| tracer.verdict(split + index)).max() {
@@ -50,7 +53,13 @@ pub(super) fn protection(
             Some(_) if own.len() < FEWEST_REPLICAS => Protection::Single,
             Some(worst) => worst,
         };
+        if verdict == Protection::Corrected {
+            corrected.extend(own.iter().map(|&index| split + index));
+        }
         verdicts.push((source, verdict));
+    }
+    if options.certificates {
+        certificates.correction = of_correction(&product, &proof.classes, corrected);
     }
     Ok(verdicts)
 }

@@ -1,6 +1,6 @@
 //! Judges every flip-flop of the hardened design, under the name of what it stores.
 
-use logic::Proof;
+use logic::{Classes, Proof};
 use rustc_hash::FxHashMap;
 
 use super::product::Product;
@@ -26,6 +26,8 @@ pub(super) struct Masking {
     pub(super) is_quiet: Vec<bool>,
     /// Flip-flops of the original with a replica whose upset may not raise the alarm that is asked for.
     pub(super) unflagged: Vec<usize>,
+    /// What all this was judged under.
+    pub(super) classes: Classes,
 }
 
 /// The flip-flops that always agree.
@@ -38,7 +40,7 @@ struct Class {
 }
 
 pub(super) fn check(product: &Product, proof: Proof, options: &Options) -> Result<Masking, Error> {
-    let leaders = proof.classes.leaders;
+    let leaders = proof.classes.leaders.clone();
     let split = product.split();
     let mut classes: FxHashMap<Option<usize>, Class> = FxHashMap::default();
     let mut named: Vec<Vec<usize>> = vec![Vec::new(); split];
@@ -80,6 +82,7 @@ pub(super) fn check(product: &Product, proof: Proof, options: &Options) -> Resul
             stores: vec![Vec::new(); product.original.stored_bits()],
             is_quiet: Vec::new(),
             unflagged: Vec::new(),
+            classes: proof.classes,
         },
         product,
         options,

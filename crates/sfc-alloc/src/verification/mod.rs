@@ -2,6 +2,7 @@
 
 mod alone;
 mod boxes;
+mod certificates;
 mod clocks;
 mod induction;
 mod logic_copies;
@@ -14,10 +15,12 @@ mod transients;
 mod witness;
 
 use base::words;
+pub use logic::Certificate;
 use logic::Classes;
 use netlist::Circuit;
 use serde::Serialize;
 
+pub use self::certificates::Certificates;
 use self::masking::Masking;
 use self::product::Product;
 pub use self::transients::{Transients, transients};
@@ -35,6 +38,8 @@ pub struct Options {
     pub copied_nets: Vec<String>,
     /// An added output that an upset of any replica must raise.
     pub error_output: Option<String>,
+    /// Also makes [`Verification::certificates`].
+    pub certificates: bool,
     /// The conflicts that one SAT question may take.
     pub conflicts: u64,
     /// The cycles from the start that SAT searches for a difference, if the proof fails.
@@ -51,6 +56,7 @@ impl Default for Options {
             hardened_cells: Vec::new(),
             copied_nets: Vec::new(),
             error_output: None,
+            certificates: false,
             conflicts: 100_000,
             depth: 32,
             seed: probmodel::DEFAULT_SEED,
@@ -123,6 +129,8 @@ pub struct Verification {
     pub alarms: Vec<String>,
     /// Flip-flops with a replica whose upset is not proved to raise [`Options::error_output`].
     pub unflagged: Vec<String>,
+    /// Proofs for others to check, if [`Options::certificates`] asks for them.
+    pub certificates: Certificates,
     /// The flip-flops of the original that start at 0 only by assumption.
     pub assumed_initial_values: usize,
     /// What the user should know about how the designs were lined up.
@@ -197,6 +205,7 @@ fn compare_designs(
         stores: vec![Vec::new(); original.stored_bits()],
         alarms: product.alarms.iter().map(|&(name, _)| name.to_owned()).collect(),
         unflagged: Vec::new(),
+        certificates: Certificates::default(),
         assumed_initial_values: original.assumed_initial_values(),
         warnings: std::mem::take(&mut product.warnings),
     };
@@ -206,7 +215,7 @@ fn compare_designs(
         Finding::Unknown(cause) => verification.obstacle = cause,
     }
     if verification.equivalence != Equivalence::Proved {
-        let verdicts = alone::protection(&product, options)?;
+        let verdicts = alone::protection(&product, options, &mut verification.certificates)?;
         verification.warnings.extend((!verdicts.is_empty()).then(|| {
             Diagnostic::new("without equivalence, replicas are found by name, and judged in the second design alone")
         }));
@@ -223,6 +232,10 @@ impl Verification {
             indices.iter().map(|&index| product.name(index)).collect()
         };
         self.equivalence = Equivalence::Proved;
+        if options.certificates {
+            self.certificates =
+                Certificates::new(product, &masking.classes, &masking.protection, &masking.stores);
+        }
         self.protection = masking.protection;
         self.added = masking.added.iter().map(|&(own, harm)| (product.name(own), harm)).collect();
         self.lost_redundancy = names(&masking.lost);

@@ -169,6 +169,18 @@ impl<'a> Product<'a> {
         [self.original, self.hardened].map(of).concat()
     }
 
+    /// Whether each flip-flop is an added one that leads to nothing but alarms.
+    pub(super) fn serving_alarms(&self) -> Vec<bool> {
+        if self.alarms.is_empty() {
+            return vec![false; self.machine.state.len()];
+        }
+        let serves_alarm = |(index, is_wired): (usize, bool)| {
+            let is_added = index >= self.split() && self.namesakes[index - self.split()].is_none();
+            is_added && !is_wired && !self.is_clock_level(index)
+        };
+        self.wired_to_outputs().into_iter().enumerate().map(serves_alarm).collect()
+    }
+
     /// Whether a flip-flop only holds the level of a clock, and cannot be upset.
     pub(super) fn is_clock_level(&self, index: usize) -> bool {
         match index.checked_sub(self.split()) {

@@ -61,12 +61,9 @@ impl<'a> Tracer<'a> {
             sinks[output.node()].push(Sink::Output);
         }
         // What serves only an alarm may well notice an upset, and remember it.
-        let is_wired = (!product.alarms.is_empty()).then(|| product.wired_to_outputs());
+        let serves_alarm = product.serving_alarms();
         for (index, next) in product.machine.next.iter().enumerate() {
-            let is_added =
-                index >= product.split() && product.namesakes[index - product.split()].is_none();
-            let serves_alarm = is_wired.as_ref().is_some_and(|is_wired| !is_wired[index]);
-            if !(is_added && serves_alarm && !product.is_clock_level(index)) {
+            if !serves_alarm[index] {
                 sinks[next.node()].push(Sink::FlipFlop(index));
             }
         }

@@ -51,6 +51,9 @@ pub struct Args {
     /// Also list the chosen flip-flops in this file
     #[arg(long, value_name = "FILE")]
     plan: Option<PathBuf>,
+    /// Write AIGER miters and witness circuits for equivalence and correction, for Certifaiger
+    #[arg(long, value_name = "FOLDER")]
+    certificates: Option<PathBuf>,
     /// Treat all bits of a register alike
     #[arg(long)]
     whole_registers: bool,
@@ -161,6 +164,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     request.min_slack = args.min_slack;
     request.name_map = args.name_map.clone();
     request.plan = args.plan.clone();
+    request.certificates = args.certificates.clone();
     request.engine = args.engine;
     request.ranking = args.ranking.clone();
     request.whole_registers = args.whole_registers;

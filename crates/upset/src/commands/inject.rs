@@ -44,6 +44,9 @@ pub struct Args {
     /// Search for ISO 26262's latent faults [default: with --alarm or --fit, in small designs]
     #[arg(long)]
     latent_faults: bool,
+    /// Also try for so long to prove each site safe or detected, and count it so in the metrics
+    #[arg(long, value_name = "SECONDS", value_parser = values::amount, num_args = 0..=1, require_equals = true, default_missing_value = "60")]
+    prove: Option<f64>,
     /// Run only this site, and write one of its trials as a waveform of both runs
     #[arg(long, value_name = "SITE", conflicts_with_all = ["shard", "slurm"])]
     trace: Option<String>,
@@ -108,6 +111,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     request.scrubbing.restart_time = args.fpga.restart_time;
     request.pins = args.pins;
     request.latent_faults = args.latent_faults;
+    request.prove = args.prove;
     request.trace = args.trace.as_ref().map(|site| {
         let mut trace = TraceRequest::new(site, &args.trace_to);
         trace.trial = args.trial;

@@ -3,10 +3,9 @@
 use std::path::PathBuf;
 
 use flow::internal::{Part, ShardFile, join, merge_files};
-use flow::{Injection, Merged, Ranking};
+use flow::{Injection, Merged, Proof, Ranking};
 
 use super::cpu::profile::Profiled;
-use super::prove::Proof;
 use crate::context::Context;
 use crate::outcome::{Failure, FlowAnswer, Outcome};
 
@@ -26,7 +25,6 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     let files: Vec<_> =
         args.files.iter().map(|path| ShardFile::read(path)).collect::<Result<_, _>>()?;
     Ok(match files[0].command.as_str() {
-        Proof::COMMAND => Outcome::of(join::<Proof>(files, context)?),
         Profiled::COMMAND => Outcome::of(join::<Profiled>(files, context)?),
         _ => match merge_files(files, context)? {
             Merged::Ranking(result) => {
@@ -34,6 +32,9 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
             }
             Merged::Injection(result) => {
                 Outcome::of(FlowAnswer { result: *result, page: Injection::page, is_shard: false })
+            }
+            Merged::Proof(result) => {
+                Outcome::of(FlowAnswer { result: *result, page: Proof::page, is_shard: false })
             }
             other => unreachable!("{other:?} is missing here"),
         },

@@ -15,6 +15,7 @@ pub mod manual;
 pub mod merge;
 pub mod prove;
 pub mod rank;
+pub mod states;
 pub mod verify;
 
 use clap::Subcommand;
@@ -29,6 +30,7 @@ pub enum Command {
     Convert(convert::Args),
     Rank(rank::Args),
     Prove(prove::Args),
+    States(states::Args),
     Inject(inject::Args),
     Harden(harden::Args),
     Fortify(fortify::Args),
@@ -53,6 +55,7 @@ impl Command {
             Self::Alloc(args) => alloc::run(args, context),
             Self::Info(args) => info::run(args, context),
             Self::Prove(args) => prove::run(args, context),
+            Self::States(args) => states::run(args, context),
             Self::Fsm(args) => fsm::run(args, context),
             Self::Convert(args) => convert::run(args, context),
             Self::Rank(args) => rank::run(args, context),

@@ -22,6 +22,10 @@ pub struct Args {
     /// The most steps of exact work [default: 6 million for auto, 6,000 million for exact]
     #[arg(long, value_name = "STEPS")]
     work_limit: Option<u64>,
+    /// In a large design, solve the flip-flops with small cones exactly, and give the others certain
+    /// bounds; those are close under a short --horizon
+    #[arg(long, conflicts_with_all = ["shard", "slurm"])]
+    bounds: bool,
     #[command(flatten)]
     job: JobArgs,
 }
@@ -31,6 +35,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     request.job = args.job.job(args.engine);
     request.timeline = args.timeline;
     request.work_limit = args.work_limit;
+    request.bounds = args.bounds;
     let result =
         args.job.farm.with_cluster(context, |cluster| rank_on(cluster, &request, context))?;
     let is_partial = result.sampled.as_ref().is_some_and(|sampled| sampled.simulation.partial);

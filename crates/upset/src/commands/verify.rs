@@ -34,6 +34,9 @@ pub struct Args {
     /// The conflicts after which one SAT question is given up
     #[arg(long, value_name = "N", default_value_t = verification::Options::default().conflicts)]
     conflicts: u64,
+    /// Write AIGER miters and witness circuits for equivalence and correction, for Certifaiger
+    #[arg(long, value_name = "FOLDER")]
+    certificates: Option<PathBuf>,
     #[command(flatten)]
     reading: ReadArgs,
 }
@@ -56,6 +59,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     };
     request.hardened_cells = args.hardened_cell.clone();
     request.conflicts = args.conflicts;
+    request.certificates = args.certificates.clone();
     let result = flow::verify(&request, context)?;
     let status = result.check.into();
     Ok(Outcome::of(FlowAnswer { result, page: Verification::page, is_shard: false })

@@ -39,11 +39,6 @@ impl FarmArgs {
         self.shard.is_some() || self.slurm.is_some()
     }
 
-    /// The items that this process works on.
-    pub fn own<T>(&self, items: Vec<T>) -> Vec<T> {
-        Farm { shard: self.shard, cluster: None }.own(items)
-    }
-
     /// Calls `work` with the cluster that the flags ask for, if any.
     pub fn with_cluster<T>(
         &self,

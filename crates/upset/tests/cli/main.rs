@@ -2,6 +2,7 @@
 
 mod approx;
 mod cells;
+mod checkers;
 mod clocks;
 mod cpu;
 mod damaged;
@@ -20,6 +21,7 @@ mod prove;
 mod rank;
 mod release;
 mod slurm;
+mod states;
 mod usage;
 mod verdicts;
 mod waveforms;
