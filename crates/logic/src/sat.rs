@@ -79,6 +79,11 @@ impl Solver {
         self.encoded(assumption).is_some_and(|lit| self.solver.unsat_core_contains_lit(!lit))
     }
 
+    /// The nodes that it has met: a measure of the work of one call.
+    pub(crate) fn variable_count(&self) -> u64 {
+        self.solver.num_vars().into()
+    }
+
     /// The conflicts of all calls so far: a measure of work.
     pub fn conflicts(&self) -> u64 {
         self.solver.cb().conflicts

@@ -61,6 +61,8 @@ pub enum Report<'a> {
     Simulated(&'a [u64]),
     /// The hypothesis has just been weakened.
     Weakened,
+    /// Sweeping has failed too often for [`Induction::conflicts`], so the attempt ends here.
+    Exhausted,
 }
 
 /// How to prove hypotheses about a machine.
@@ -105,6 +107,11 @@ impl Induction<'_> {
                 run.simulate_random_states().ok()?;
             }
             let (mut prover, map) = run.assume();
+            if prover.is_exhausted() {
+                run.report(Report::Exhausted).ok();
+                return None;
+            }
+            prover.limit_sweeping(u64::MAX);
             // A counterexample to a class can drop exclusions too, but then there is another round.
             let classes_hold = run.check_classes(&mut prover, &map, has_clauses).ok()?;
             let exclusions_hold = run.check_exclusions(&mut prover, &map).ok()?;
@@ -186,6 +193,7 @@ impl Run<'_, '_> {
     fn assume(&self) -> (Prover, Vec<Lit>) {
         let Induction { machine, known, sweep_from, deadline, seed, .. } = *self.settings;
         let mut prover = Prover::until(deadline, seed);
+        prover.limit_sweeping(self.settings.conflicts);
         let mut map = vec![Lit::FALSE; machine.size()];
         machine.inputs.iter().for_each(|input| map[input.node()] = prover.leaf());
         for (bit, &leader) in self.hypothesis.classes.leaders.iter().enumerate() {

@@ -15,6 +15,13 @@ const MERGE_CONFLICTS: u64 = 200;
 /// A solver that has met much of the graph is slow on questions about a corner of it.
 const QUESTIONS_FOR_A_SOLVER: u32 = 32;
 
+/// The work that failed sweeping may take, for each conflict that a question may. By default
+/// that is tens of seconds. Only copies that have lost their common structure need so much, as a
+/// multiplier does in synthesis.
+const PATIENCE_FOR_A_CONFLICT: u64 = 500;
+/// With few conflicts, small designs must still be swept.
+const LEAST_PATIENCE: u64 = 2_000_000;
+
 type Signature = [u64; WORDS];
 
 /// 64 random bits: fair for half of the rounds, else mostly 0 or mostly 1, to reach rare values.
@@ -40,6 +47,9 @@ pub struct Prover {
     /// Clauses that are taken to hold.
     assumptions: Vec<Vec<Lit>>,
     draws: Draws,
+    /// The work that sweeping may still spend on nodes that it then cannot merge, in variables of the
+    /// solver for each such question. After that, it stops.
+    patience: u64,
 }
 
 impl Prover {
@@ -59,8 +69,19 @@ impl Prover {
             questions: 0,
             deadline,
             assumptions: Vec::new(),
+            patience: u64::MAX,
             draws: Stream::new(seed).draws(),
         }
+    }
+
+    /// Limits the work that sweeping may waste from now on, in step with the conflicts of a question.
+    pub fn limit_sweeping(&mut self, conflicts: u64) {
+        self.patience = conflicts.saturating_mul(PATIENCE_FOR_A_CONFLICT).max(LEAST_PATIENCE);
+    }
+
+    /// Whether sweeping has stopped for that.
+    pub fn is_exhausted(&self) -> bool {
+        self.patience == 0
     }
 
     /// The number of nodes.
@@ -98,11 +119,12 @@ impl Prover {
             // Nodes that are seldom 1 all look alike.
             if signature.iter().map(|word| word.count_ones()).sum::<u32>() > 1 {
                 let twin = *self.by_signature.entry(signature).or_insert(normal);
-                if sweep && twin != normal {
+                if sweep && twin != normal && self.patience > 0 {
                     if self.solve(twin, normal, MERGE_CONFLICTS) == Some(false) {
                         self.merged[lit.node()] = twin ^ normal.is_inverted();
                     } else {
                         self.by_signature.insert(signature, normal);
+                        self.patience = self.patience.saturating_sub(self.solver.variable_count());
                     }
                 }
             }
@@ -130,11 +152,13 @@ impl Prover {
         }
     }
 
-    /// Whether it pays to sweep each node. Close to the end of deep logic it does not: each question
-    /// has a large cone, and a merge would spare little.
+    /// Whether it pays to sweep each node. It does not in the last gates before one bit, behind deep
+    /// logic: each question has a large cone, and a merge would spare little.
     pub fn worth_sweeping(aig: &Aig) -> Vec<bool> {
         const SHALLOW: u32 = 12;
-        const CLOSE_TO_THE_END: u32 = 6;
+        const CLOSE_TO_THE_END: u32 = 24;
+        /// The next states of three replicas.
+        const FEW_ENDS: usize = 3;
 
         let gates = || {
             aig.nodes().iter().enumerate().filter_map(|(index, node)| match *node {
@@ -147,14 +171,24 @@ impl Prover {
             before[index] = before[a].max(before[b]) + 1;
         }
         let mut after = vec![0_u32; before.len()];
+        // The ends that each node leads to, up to one more than count as few.
+        let mut ends: Vec<Vec<usize>> = vec![Vec::new(); before.len()];
+        let mut is_worth = vec![true; before.len()];
         for (index, inputs) in gates().rev() {
-            inputs.into_iter().for_each(|input| after[input] = after[input].max(after[index] + 1));
+            let mut own = std::mem::take(&mut ends[index]);
+            own.extend(own.is_empty().then_some(index));
+            let is_private = own.len() <= FEW_ENDS && after[index] <= CLOSE_TO_THE_END;
+            is_worth[index] = before[index] <= SHALLOW || !is_private;
+            for input in inputs {
+                after[input] = after[input].max(after[index] + 1);
+                for end in &own {
+                    if ends[input].len() <= FEW_ENDS && !ends[input].contains(end) {
+                        ends[input].push(*end);
+                    }
+                }
+            }
         }
-        before
-            .iter()
-            .zip(after)
-            .map(|(&before, after)| before <= SHALLOW || after > CLOSE_TO_THE_END)
-            .collect()
+        is_worth
     }
 
     /// In the form of [`Aig::xor`], which depends on whether the operands are inverted. Behind a voter

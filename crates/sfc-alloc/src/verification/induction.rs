@@ -28,6 +28,7 @@ pub(super) fn classes_by_name(product: &Product) -> Classes {
 }
 
 /// With `may_weaken`, classes that fail are split until the rest hold; else they must all hold.
+/// [`Error::Limit`] says that no further attempt is worth making.
 pub(super) fn prove(
     product: &Product,
     classes: Classes,
@@ -45,6 +46,7 @@ pub(super) fn prove(
     };
     let progress = &options.progress;
     let mut rounds = 0;
+    let mut is_exhausted = false;
     let mut go_on = |report: Report| match report {
         Report::Round => {
             progress.start(product.machine.state.len() as u64);
@@ -58,9 +60,17 @@ pub(super) fn prove(
                 && product.output_pairs().all(|(a, b)| a.word(words) == b.word(words))
         }
         Report::Weakened => may_weaken,
+        Report::Exhausted => {
+            is_exhausted = true;
+            false
+        }
     };
     let proof = induction.prove(Hypothesis { classes, exclusions: Vec::new() }, &mut go_on);
     progress.check()?;
+    if is_exhausted {
+        let cause = "the logic of the designs differs too much to be matched within --conflicts";
+        return Err(Error::Limit(crate::Diagnostic::new(cause)));
+    }
     let Some(mut proof) = proof else { return Ok(None) };
     let Proof { prover, map, .. } = &mut proof;
     let are_equal = |(a, b)| {

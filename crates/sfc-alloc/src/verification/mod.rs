@@ -189,11 +189,11 @@ fn compare_designs(
                 cause: Some(cause),
             })
         }
-        Some(doubt) => match compare_from_each_start(&mut product, options)? {
+        Some(doubt) => match compare_within_limits(&mut product, options)? {
             Finding::Proved(_) => Finding::Unknown(Some(doubt.cause)),
             other => other,
         },
-        None => compare_from_each_start(&mut product, options)?,
+        None => compare_within_limits(&mut product, options)?,
     };
 
     let mut verification = Verification {
@@ -268,6 +268,14 @@ enum Finding {
     Refuted(Witness),
     /// With the reason, if it is not that the registers do not correspond.
     Unknown(Option<String>),
+}
+
+/// A proof that runs out of work leaves the verdict unknown.
+fn compare_within_limits(product: &mut Product, options: &Options) -> Result<Finding, Error> {
+    match compare_from_each_start(product, options) {
+        Err(Error::Limit(cause)) => Ok(Finding::Unknown(Some(cause.message().to_owned()))),
+        finding => finding,
+    }
 }
 
 /// Compares from power-up and, unless that gives a proof, from the state after reset.

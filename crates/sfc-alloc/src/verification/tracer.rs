@@ -11,6 +11,9 @@ use super::product::Product;
 use super::{Options, Protection};
 use crate::replica_names;
 
+/// For asking whether a fault ends at a node. A voter needs a handful.
+const MASKING_CONFLICTS: u64 = 200;
+
 /// Where a node leaves the cycle.
 #[derive(Clone, Copy)]
 enum Sink {
@@ -155,7 +158,10 @@ impl<'a> Tracer<'a> {
             }
             if let Node::And(a, b) = self.product.machine.aig.nodes()[node] {
                 let (a, b) = (mapped(&self.faulty, a), mapped(&self.faulty, b));
-                self.faulty[node] = self.prover.and(a, b, self.is_swept[node]);
+                let (faulty, good) = (self.prover.and(a, b, false), self.good[node]);
+                let is_masked = self.is_swept[node]
+                    && self.prover.can_differ(faulty, good, MASKING_CONFLICTS) == Some(false);
+                self.faulty[node] = if is_masked { good } else { faulty };
             }
             if self.faulty[node] != self.good[node] {
                 changed.push(node);

@@ -88,6 +88,7 @@ pub(super) fn simulate(
 /// Bounded model checking from the start.
 pub(super) fn search(product: &Product, options: &Options) -> Result<Option<Witness>, Error> {
     let mut prover = Prover::new(options.seed);
+    prover.limit_sweeping(options.conflicts);
     let mut map = vec![Lit::FALSE; product.machine.aig.nodes().len()];
     let mut state: Vec<Lit> = product.machine.initial.iter().copied().map(Lit::constant).collect();
     let mut inputs: Vec<Vec<Lit>> = Vec::new();
@@ -98,6 +99,9 @@ pub(super) fn search(product: &Product, options: &Options) -> Result<Option<Witn
         inputs.push(product.inputs().iter().map(|input| map[input.node()]).collect());
         product.machine.state.iter().zip(&state).for_each(|(leaf, &lit)| map[leaf.node()] = lit);
         prover.copy(&product.machine.aig, &mut map, product.hardened_from);
+        if prover.is_exhausted() {
+            break;
+        }
         for (a, b) in product.output_pairs() {
             match prover.solve(mapped(&map, a), mapped(&map, b), options.conflicts) {
                 Some(false) => {}

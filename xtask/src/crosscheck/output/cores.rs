@@ -40,9 +40,12 @@ fn kept_share(folder: &Folder, pairs: &[(&Path, &Path)]) -> Result<f64> {
 }
 
 /// Requires that `verify` finds three sound replicas of each chosen flip-flop in `synthesised.json`.
+/// Equivalence is not the question here, and gets little time.
 fn survive(folder: &Folder, design: &str, hardening: &Value) -> Result<String> {
     let output = folder
-        .upset(&format!("verify {design} --hardened synthesised.json --format json"))?
+        .upset(&format!(
+            "verify {design} --hardened synthesised.json --conflicts 5000 --format json"
+        ))?
         .output()?;
     let said = String::from_utf8_lossy(&output.stderr);
     let result: Value =
