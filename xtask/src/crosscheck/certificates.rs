@@ -163,11 +163,7 @@ pub fn lockstep(check: &Check) -> Result<String> {
     let folder = &check.folder;
     let mut variants = vec!["--certificates proofs"];
     if check.full {
-        variants.extend([
-            checkers::DELAYED,
-            "--fault set --module main",
-            "--fault stuck-at --module main.cpu",
-        ]);
+        variants.extend([checkers::DELAYED, "--fault set", "--fault stuck-at --module main.cpu"]);
     }
     let mut said = String::new();
     for flags in variants {
