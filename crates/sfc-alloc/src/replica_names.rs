@@ -40,7 +40,7 @@ pub(crate) fn number_of(name: &str) -> Option<usize> {
 }
 
 /// A replica's name in three parts. In edited RTL, selects follow the number: `pc__tmr0[3]`.
-fn replica(name: &str) -> Option<(&str, &str, &str)> {
+pub(crate) fn replica(name: &str) -> Option<(&str, &str, &str)> {
     let after = name.rfind(REPLICA)?;
     let end = name[after..].find(['[', '.']).map_or(name.len(), |length| after + length);
     let (stem, number) = split(&name[..end], REPLICA)?;
