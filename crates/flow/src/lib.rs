@@ -28,7 +28,9 @@ pub use design::{Design, SourceLine};
 pub use error::Error;
 pub use farm::Shard;
 pub use fortify::{Budget, Fortification, FortifyRequest, MeasuredDesign, fortify};
-pub use harden::{Change, Declined, HardenRequest, HardenedFlipFlop, Hardening, Style, harden};
+pub use harden::{
+    Change, Declined, HardenRequest, HardenedFlipFlop, HardenedMemory, Hardening, Style, harden,
+};
 pub use inject::{
     Dependability, FaultModel, InjectRequest, InjectedSite, Injection, NamedTotals, Scrubbing,
     Totals, TraceRequest, inject,
@@ -47,7 +49,7 @@ pub use rank::{
 };
 pub use seqcheck::{Engine, Horizon, Window};
 pub use sfc_alloc::fortify::Strategy;
-pub use sfc_alloc::hardening::{Goal, HardenedCell, Treatment};
+pub use sfc_alloc::hardening::{Goal, HardenedCell, MemoryProtection, Treatment};
 pub use sfc_alloc::verification::{Protection, Transients};
 pub use states::{StateVulnerability, States, StatesRequest, VulnerableStates, states};
 pub use verify::{Check, Required, Verification, VerifiedFlipFlop, VerifyRequest, verify};

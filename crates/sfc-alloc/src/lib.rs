@@ -11,6 +11,8 @@ pub mod fortify;
 pub mod hardening;
 pub mod image;
 #[cfg(feature = "circuits")]
+mod memories;
+#[cfg(feature = "circuits")]
 pub mod modules;
 mod redundancy;
 #[cfg(feature = "circuits")]

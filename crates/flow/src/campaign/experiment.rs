@@ -81,6 +81,17 @@ impl Experiment {
         if !circuit.memories().is_empty() && !can_keep_memories(&circuit, campaign)? {
             circuit = design.keeping(Memories::Expanded).silent_circuit(context)?;
         }
+        Self::with_circuit(circuit, design, campaign, usual, context)
+    }
+
+    /// The same for the design's circuit, if that has been read and nothing said of it.
+    pub(crate) fn with_circuit(
+        mut circuit: Circuit,
+        design: &Design,
+        campaign: &Campaign,
+        usual: UsualHorizon,
+        context: &Context,
+    ) -> Result<(Circuit, Self), Error> {
         let may_step = design.clocking.steps != Steps::Never && !design.clocking.single_clock;
         // A pipe cannot be read again.
         let may_retry = may_step && campaign.vcd.as_ref().is_none_or(|path| path.is_file());

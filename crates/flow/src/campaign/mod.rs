@@ -13,7 +13,7 @@ use probmodel::{InputModel, Probability};
 use serde_json::{Value, json};
 
 pub use experiment::workload_identity;
-pub(crate) use experiment::{Experiment, UsualHorizon};
+pub(crate) use experiment::{Experiment, UsualHorizon, can_keep_memories};
 
 use crate::output::{Settings, path_text, settings};
 use crate::{Context, Error, Horizon, Window};

@@ -1,15 +1,14 @@
 //! The rates that the choice rests on: those of a ranking, made now or saved before.
 
-use faultsim::{Measure, Results, Site};
-use netlist::Circuit;
+use faultsim::{Measure, Results};
 use probmodel::{Estimate, Kind};
 
 use super::HardenRequest;
-use super::measurement::upset_rates;
 use super::saved::{self, Entry};
-use crate::campaign::Experiment;
+use super::stock::{Sites, Stock};
 use crate::farm::Farm;
 use crate::job::Prepared;
+use crate::job::memories::with_memory_sites;
 use crate::rank::{Rates, find_rates};
 use crate::{Context, Engine, Error, Goal, RankRequest};
 
@@ -18,23 +17,28 @@ use crate::{Context, Engine, Error, Goal, RankRequest};
 const LATENT_WEIGHT: f64 = 1e-7;
 
 pub(super) struct Basis {
-    /// In the circuit's order.
+    pub sites: Sites,
+    /// One for each site.
     pub entries: Vec<Entry>,
-    /// Each flip-flop's upset rate, over that of a plain one.
-    upset_rates: Vec<f64>,
     /// What the entries were made from, unless they were read from a file.
     rates: Option<Rates>,
 }
 
 impl Basis {
-    pub fn new(
+    pub fn new(request: &HardenRequest, stock: &Stock, context: &Context) -> Result<Self, Error> {
+        with_memory_sites(&stock.simulated, 1, None, true, context, |in_memories| {
+            Self::of_sites(stock.sites(request, in_memories)?, request, stock, context)
+        })
+    }
+
+    fn of_sites(
+        sites: Sites,
         request: &HardenRequest,
-        circuit: &Circuit,
-        experiment: &Experiment,
+        stock: &Stock,
         context: &Context,
     ) -> Result<Self, Error> {
-        let upset_rates = upset_rates(circuit, request.hardened_cell.as_ref());
-        let mut sites = Site::flip_flops(circuit);
+        let Stock { simulated: circuit, experiment, .. } = stock;
+        let mut unknown = sites.all.clone();
         let mut known = Vec::new();
         if let Some(path) = &request.ranking {
             if request.engine != Engine::Auto {
@@ -42,15 +46,15 @@ impl Basis {
             }
             known = saved::read(path, circuit, experiment, context)?;
             let mut entries = known.iter();
-            sites.retain(|_| entries.next().is_some_and(Option::is_none));
-            if sites.is_empty() {
+            unknown.retain(|_| entries.next().is_some_and(Option::is_none));
+            if unknown.is_empty() {
                 return Ok(Self {
                     entries: known.into_iter().flatten().collect(),
-                    upset_rates,
+                    sites,
                     rates: None,
                 });
             }
-            let names = base::words::some_names(sites.iter().map(|site| &site.name));
+            let names = base::words::some_names(unknown.iter().map(|site| &site.name));
             context.warn(&format!(
                 "the ranking is of an earlier release, which merged or dropped {names}; those are \
                  measured now, but a rate that it gave to a merged bit may be too high"
@@ -66,7 +70,7 @@ impl Basis {
             job: &ranking.job,
             circuit,
             experiment: &experiment,
-            sites,
+            sites: unknown,
             farm: Farm::default(),
             keeps_partial: false,
             context,
@@ -81,9 +85,9 @@ impl Basis {
         if request.ranking.is_some() {
             let entries =
                 known.into_iter().filter_map(|own| own.or_else(|| measured.next())).collect();
-            return Ok(Self { entries, upset_rates, rates: None });
+            return Ok(Self { entries, sites, rates: None });
         }
-        Ok(Self { entries: measured.collect(), upset_rates, rates: Some(rates) })
+        Ok(Self { entries: measured.collect(), sites, rates: Some(rates) })
     }
 
     /// The trials behind the rates, if they were sampled just now.
@@ -99,21 +103,26 @@ impl Basis {
         }
     }
 
-    /// What the allocator minimises: each flip-flop's upset rate times its failure rate.
-    pub fn risks(&self, goal: Goal) -> Vec<f64> {
+    /// What the allocator minimises: for each of so many units, the upset rates of its sites times their failure rates.
+    pub fn risks(&self, goal: Goal, units: usize) -> Vec<f64> {
         // A target of 100% must not ask for flip-flops that never fail.
         let latent_weight = if matches!(goal, Goal::Coverage(_)) { 0.0 } else { LATENT_WEIGHT };
         let risk = |(entry, upset_rate): (&Entry, &f64)| {
             let latent = entry.latent.map_or(0.0, |latent| latent.value());
             upset_rate * (entry.ffr.value() + latent_weight * latent)
         };
-        self.entries.iter().zip(&self.upset_rates).map(risk).collect()
+        let mut risks = vec![0.0; units];
+        for (own, &unit) in self.entries.iter().zip(&self.sites.upset_rates).zip(&self.sites.units)
+        {
+            risks[unit] += risk(own);
+        }
+        risks
     }
 
-    /// The coverage by these rates, unless nothing fails. Flip-flop i keeps the share rᵢ of its risk
+    /// The coverage by these rates, unless nothing fails. Site i keeps the share rᵢ of its risk
     /// wᵢ·FFRᵢ, where r is `residuals`, so coverage = Σ wᵢ·FFRᵢ·(1 − rᵢ) / Σ wᵢ·FFRᵢ.
     pub fn predicted_coverage(&self, residuals: &[f64]) -> Option<Estimate> {
-        let weights = || self.upset_rates.iter().zip(residuals).enumerate();
+        let weights = || self.sites.upset_rates.iter().zip(residuals).enumerate();
         if let Some(survey) = self.rates.as_ref().and_then(Rates::survey) {
             let removed = weights().map(|(site, (rate, residual))| (site, rate * (1.0 - residual)));
             let left = weights().map(|(site, (rate, residual))| (site, rate * residual));

@@ -7,6 +7,7 @@ use probmodel::{Estimate, Stream};
 use report::format;
 
 use super::HardenRequest;
+use super::stock::Sites;
 use crate::campaign::Experiment;
 use crate::job::{Risk, SiteRisk, horizon_text};
 use crate::{Context, CoverageRange, Error, HardenedCell, Horizon};
@@ -23,8 +24,10 @@ const FEW_FLIP_FLOPS: usize = 64;
 /// What is measured.
 pub(super) struct Subject<'a> {
     pub original: &'a Circuit,
-    pub written: &'a Circuit,
-    /// For each flip-flop of the original, the share of its risk that should remain.
+    pub sites: &'a Sites,
+    /// `None` if it has memories. A campaign on those would take their error outputs for failures.
+    pub written: Option<&'a Circuit>,
+    /// For each site, the share of its risk that should remain.
     pub residuals: &'a [f64],
     /// Whether the logic is as it was, and each protection is proved. Then an upset of a protected
     /// flip-flop is corrected, and any other does what it does in the original.
@@ -54,10 +57,9 @@ impl Measurement {
         ranked: Option<&Results>,
         context: &Context,
     ) -> Result<Self, Error> {
-        let &Subject { original, written, residuals, is_proved_in_place } = subject;
-        let run = |stage: &str, circuit: &Circuit, options: &Options| {
-            let sites = Site::flip_flops(circuit);
-            let results = context.stage(stage, || faultsim::run(circuit, &sites, options))?;
+        let &Subject { original, sites, written, residuals, is_proved_in_place } = subject;
+        let run = |stage: &str, circuit: &Circuit, sites: &[Site], options: &Options| {
+            let results = context.stage(stage, || faultsim::run(circuit, sites, options))?;
             let is_stand_in = experiment.sampling.shortfall().is_some();
             Ok::<_, Error>(if is_stand_in { results.approximate() } else { results })
         };
@@ -66,32 +68,35 @@ impl Measurement {
         let before = match ranked {
             // No trial of those was lucky, since all were tried.
             Some(ranked) if ranked.is_exhaustive() => ranked.clone(),
-            _ => run("measuring the original", original, &options)?,
+            _ => run("measuring the original", original, &sites.all, &options)?,
         };
         // The campaign that found the horizon knows why it is no longer.
         let finder = ranked.filter(|ranked| ranked.lengthened().is_some()).unwrap_or(&before);
 
-        let rates = upset_rates(original, request.hardened_cell.as_ref());
+        let rates = &sites.upset_rates;
         let failures = |share: fn(f64) -> f64| {
             let weights = rates.iter().zip(residuals).map(|(rate, &left)| rate * share(left));
             before.total(Measure::Failure, weights.enumerate())
         };
-        let coverage = if is_long && is_proved_in_place {
-            failures(|left| 1.0 - left).share_beside(&failures(|left| left))
-        } else {
+        let coverage = if let Some(written) = written.filter(|_| !(is_long && is_proved_in_place)) {
             keep_horizon(&mut options, &before);
             // In steps, the default window may start in the middle of a cycle.
             if original.timing().is_none() {
                 options.window = Some(before.window());
             }
             options.workload = same_workload(request, experiment, original, written, context)?;
-            let after = run("measuring the result", written, &options)?;
+            let after = run("measuring the result", written, &Site::flip_flops(written), &options)?;
             let rates = upset_rates(written, request.hardened_cell.as_ref());
             let left = after.total(Measure::Failure, rates.into_iter().enumerate());
             coverage(&failures(|_| 1.0), &left)
+        } else {
+            let planned = failures(|left| 1.0 - left).share_beside(&failures(|left| left));
+            planned.map(|share| {
+                if is_proved_in_place { share } else { Estimate::approximate(share.value()) }
+            })
         };
 
-        let risks = before.sites().zip(&rates).map(|(site, &rate)| SiteRisk::of(site, rate));
+        let risks = before.sites().zip(rates).map(|(site, &rate)| SiteRisk::of(site, rate));
         let risk = Risk(risks.zip(residuals.iter().map(|left| 1.0 - left)).collect());
         context.warn_of_all(doubts(&risk, finder));
         Ok(Self {

@@ -1,5 +1,6 @@
 //! Hardening: rank, choose, insert, prove, and measure again.
 
+mod arrays;
 mod basis;
 mod choice;
 mod measurement;
@@ -10,6 +11,7 @@ mod result;
 mod saved;
 mod slack_file;
 mod sources;
+mod stock;
 mod written;
 
 use std::collections::HashSet;
@@ -23,7 +25,7 @@ use sfc_alloc::hardening;
 use sfc_alloc::verification::{self, Transients};
 
 pub use request::{HardenRequest, Style};
-pub use result::{Change, Declined, HardenedFlipFlop, Hardening};
+pub use result::{Change, Declined, HardenedFlipFlop, HardenedMemory, Hardening};
 pub(crate) use written::write_and_read_back;
 
 use self::basis::Basis;
@@ -31,11 +33,11 @@ use self::choice::{Choice, Chooser};
 use self::measurement::{Measurement, Subject};
 use self::result::PageFacts;
 use self::sources::Sources;
+use self::stock::Stock;
 use self::written::Written;
-use crate::campaign::{Experiment, UsualHorizon};
 use crate::certificates::{VerifiedFiles, make_folder};
 use crate::output::{Header, path_text, settings};
-use crate::{Check, Context, Error, Treatment, plan_file};
+use crate::{Check, Context, Error, MemoryProtection, Treatment, plan_file};
 
 /// The plan that the folder gets, for sources that are not edited.
 const PLAN_OF_VHDL: &str = "plan.txt";
@@ -64,16 +66,22 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
     request.check_wishes(edits_sources)?;
     request.check_destinations(edits_sources)?;
     request.certificates.as_deref().map(make_folder).transpose()?;
-    let (original, experiment) = Experiment::with_design(
-        &request.design.with_ports_apart(),
-        &request.campaign,
-        UsualHorizon::Auto,
-        context,
-    )?;
-    if original.stored_bits() == 0 {
+    let request = &request.with_memories(edits_sources)?;
+    let stock = Stock::new(request, context)?;
+    let original = stock.original();
+    let experiment = &stock.experiment;
+    let units = original.stored_bits() + original.memories().len();
+    if request.memory_protection.is_some_and(|kind| kind != MemoryProtection::None)
+        && original.memories().is_empty()
+    {
+        context.warn(
+            &"--memory-protection has no effect, since the design has no array that can be widened",
+        );
+    }
+    if units == 0 {
         return Err(Error::input("the design has no flip-flop to harden"));
     }
-    request.check_format(&original)?;
+    request.check_format(original)?;
     if original.design().luts().instances > 0 {
         let problem = Diagnostic::new(
             "this covers only flip-flops: in an SRAM FPGA most upsets strike the look-up tables and \
@@ -90,52 +98,57 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
              names, and the proof is of the netlist beside it"
         ));
     }
-    let sources = edits_sources.then(|| Sources::new(request, &original, &mut options, context));
+    let sources = edits_sources.then(|| Sources::new(request, original, &mut options, context));
     let mut sources = sources.transpose()?;
     let library = Characteristics::read(&request.design.reading.libraries)?;
-    let mut chooser = Chooser::new(request, &original, options, &library, &experiment, context)?;
+    let mut chooser = Chooser::new(request, original, options, &library, experiment, context)?;
     // Even where the ranking is exact, the measurement is simulated.
     context.warn_of_all(experiment.sampling.shortfall());
 
-    let basis = Basis::new(request, &original, &experiment, context)?;
-    let risks = basis.risks(request.goal);
+    let basis = Basis::new(request, &stock, context)?;
+    let risks = basis.risks(request.goal, units);
     let written =
-        Written::new(request, &original, (&mut chooser, &risks), sources.as_mut(), context)?;
+        Written::new(request, original, (&mut chooser, &risks), sources.as_mut(), context)?;
     if let Some(path) = &request.name_map {
-        written.write_name_map(path, &original)?;
+        written.write_name_map(path, original)?;
     }
     let Written { choice, files, circuit: written, proof } = written;
     let Choice { selection, hardened, longest_path, power } = choice;
-    let mut flip_flops = HardenedFlipFlop::all(&original, &basis.entries, &selection, &proof);
+    let (mut flip_flops, ranges) = HardenedFlipFlop::all(&stock, &basis, &selection, &proof);
     let certified = VerifiedFiles::write(request.certificates.as_deref(), &proof)?;
     flip_flops.iter_mut().for_each(|row| row.certificate = certified.of(row.protection));
-    let chosen: Vec<bool> = flip_flops.iter().map(HardenedFlipFlop::is_chosen).collect();
-    let mut check = Check::of(&proof, &chosen);
+    let memories = HardenedMemory::all(original, &selection, &proof);
+    let mut check = check(&selection, &proof, &memories);
     let transients = prove_transients(request, &written, context)?;
     if check == Check::Passed && transients.as_ref().is_some_and(|gates| gates.unmasked > 0) {
         check = Check::Undecided;
     }
     let beside_netlist = is_only_planned.then(|| request.output.join(PLAN_OF_VHDL));
     for path in request.plan.iter().chain(&beside_netlist) {
-        write_plan(path, &flip_flops, &hardened.copied_nets)?;
+        write_plan(path, &flip_flops, &memories, &hardened.copied_nets)?;
     }
 
     // A workload names ports, so a file that had to rename some is measured as it was built. So is
     // one with an error output, since that is no failure.
-    let measured = if keeps_port_names(&original, &written) && request.error_output.is_none() {
-        written
+    let has_same_ports = keeps_port_names(original, &written) && request.error_output.is_none();
+    let measured = if !original.memories().is_empty() {
+        None
+    } else if has_same_ports && written.memories().is_empty() {
+        Some(written)
     } else {
         chooser.options.error_output = None;
-        let built = hardening::insert(&original, &selection.plan, &chooser.options)?;
-        Circuit::with_options(built.netlist, &request.design.clocking_like(&original))?
+        let built = hardening::insert(original, &selection.plan, &chooser.options)?;
+        Some(Circuit::with_options(built.netlist, &request.design.clocking_like(original))?)
     };
+    let residuals = basis.sites.of_units(&selection.residuals);
     let subject = Subject {
-        original: &original,
-        written: &measured,
-        residuals: &selection.residuals,
+        original: &stock.simulated,
+        sites: &basis.sites,
+        written: measured.as_ref(),
+        residuals: &residuals,
         is_proved_in_place: check == Check::Passed && request.copies.is_empty(),
     };
-    let measurement = Measurement::new(request, &experiment, &subject, basis.counts(), context)?;
+    let measurement = Measurement::new(request, experiment, &subject, basis.counts(), context)?;
 
     let has_areas = original.design().cells().any(|(_, cell)| cell.cell_type.area.is_some());
     let has_library = chooser.options.library.as_ref().is_some_and(|own| own.cells().len() > 0);
@@ -172,13 +185,14 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
         horizon: measurement.original.horizon(),
         reaches_end: measurement.original.reaches_end(),
         lengthened: measurement.lengthened,
-        predicted_coverage: basis.predicted_coverage(&selection.residuals).unwrap_or(nothing),
+        predicted_coverage: basis.predicted_coverage(&residuals).unwrap_or(nothing),
         overhead: hardened.overhead,
         proved: check == Check::Passed,
         certificate: certified.equivalence,
         optimal: selection.optimal,
         gap: selection.gap,
         assumed_initial_values: proof.assumed_initial_values,
+        memories,
         flip_flops,
         settings: settings(json!({
             "design": request.design,
@@ -190,13 +204,34 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
         facts: PageFacts {
             design: original.netlist().name().to_owned(),
             error_output: request.error_output.clone(),
-            workload: experiment.description,
+            workload: experiment.description.clone(),
             front: selection.front,
+            ranges,
             equivalence: proof.equivalence,
             watched: measurement.watched,
             has_clocks: original.timing().is_some_and(|timing| timing.clocks.len() > 1),
         },
     })
+}
+
+/// Whether the proof shows all that the choice has promised.
+fn check(
+    selection: &hardening::Selection,
+    proof: &verification::Verification,
+    memories: &[HardenedMemory],
+) -> Check {
+    // Under parity, the bits are proved to be flagged, and not to be masked.
+    let has_parity = memories.iter().any(|row| row.protection == MemoryProtection::Parity);
+    let must_hold = |unit: usize| {
+        let has_replicas =
+            selection.plan.flip_flops.get(unit).is_some_and(|&own| own != Treatment::None);
+        let is_only_flagged = has_parity && proof.protection[unit] == crate::Protection::Single;
+        has_replicas || selection.residuals[unit] < 1.0 && !is_only_flagged
+    };
+    match Check::of(proof, &(0..selection.residuals.len()).map(must_hold).collect::<Vec<_>>()) {
+        Check::Passed if memories.iter().any(|row| !row.proved) => Check::Undecided,
+        check => check,
+    }
 }
 
 /// What a transient does in the written design, if its voters and logic are triplicated.
@@ -229,16 +264,25 @@ pub(crate) fn keeps_port_names(original: &Circuit, written: &Circuit) -> bool {
 fn write_plan(
     path: &Path,
     flip_flops: &[HardenedFlipFlop],
+    memories: &[HardenedMemory],
     copied_nets: &[String],
 ) -> Result<(), Diagnostic> {
     let listed = |treatment| -> Vec<&str> {
         let rows = flip_flops.iter().filter(|row| row.is_chosen() && row.treatment == treatment);
-        rows.map(|row| row.name.as_str()).collect()
+        let is_in_array = |row: &&HardenedFlipFlop| {
+            memories.iter().any(|own| Some(&own.memory.name) == row.memory.as_ref())
+        };
+        rows.filter(|row| !is_in_array(row)).map(|row| row.name.as_str()).collect()
     };
+    let corrected = memories.iter().filter(|row| row.protection.corrects());
     let sections = [
         ("triplicated", listed(Treatment::Tmr)),
         ("in hardened cells", listed(Treatment::Cell)),
-        ("in modules that are copied", listed(Treatment::None)),
+        (
+            if memories.is_empty() { "in modules that are copied" } else { "read registers" },
+            listed(Treatment::None),
+        ),
+        ("memories", corrected.map(|row| row.memory.name.as_str()).collect()),
     ];
     plan_file::write(path, &sections, copied_nets)
 }

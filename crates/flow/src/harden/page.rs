@@ -4,10 +4,11 @@ use probmodel::Kind;
 use report::{Axis, Cell, Chart, Page, Table, Treemap, format};
 use sfc_alloc::verification::Equivalence;
 
-use super::{Change, HardenedFlipFlop, Hardening, registers};
+use super::registers::Bits;
+use super::{Change, HardenedFlipFlop, HardenedMemory, Hardening, registers};
 use crate::output::risk_map;
 use crate::verify::protection_cell;
-use crate::{Form, Treatment};
+use crate::{Form, MemoryProtection, Treatment};
 
 impl Hardening {
     /// The result as `upset harden` shows it.
@@ -40,6 +41,14 @@ impl Hardening {
                 format!("`{name}`, proved quiet without faults, and raised by an upset replica"),
             );
         }
+        for row in &self.memories {
+            let doubt = if row.proved { "" } else { ", NOT proved" };
+            let protection = row.protection.name();
+            page.fact(
+                format!("memory {}", row.memory.name),
+                format!("protection: {protection}{doubt}"),
+            );
+        }
         page.fact("written to", &self.output);
         if !self.optimal {
             page.fact("coverage that a better plan could add", Cell::Percent(self.gap));
@@ -47,18 +56,25 @@ impl Hardening {
         if form == Form::Html {
             self.add_plots(&mut page);
         }
-        match (registers::table(&self.flip_flops), form) {
-            (Some(registers), Form::Html) => {
-                page.heading("Registers").table(registers).heading("Flip-flops").table(self.table())
-            }
+        match (registers::table(&self.stored_bits()), form) {
+            (Some(registers), Form::Html) => page
+                .heading("Registers")
+                .table(registers)
+                .heading("Flip-flops")
+                .table(self.table(form)),
             (Some(registers), Form::Terminal) => page.table(registers),
-            _ => page.table(self.table()),
+            _ => page.table(self.table(form)),
         };
         if form == Form::Html {
             self.add_declined(&mut page);
             self.add_assumptions(&mut page);
         }
         page
+    }
+
+    fn stored_bits(&self) -> Vec<Bits<'_>> {
+        let ranges = self.facts.ranges.iter().map(|(row, count)| Bits { row, count: *count });
+        self.flip_flops.iter().map(|row| Bits { row, count: 1 }).chain(ranges).collect()
     }
 
     fn verdict(&self) -> String {
@@ -74,8 +90,17 @@ impl Hardening {
             Equivalence::Refuted(_) => "the written design is NOT equivalent, so do not use it",
             _ => "equivalence is NOT proved",
         };
+        let is_coded = |row: &&HardenedMemory| row.protection != MemoryProtection::None;
+        let memories = match self.memories.iter().filter(is_coded).count() {
+            0 => String::new(),
+            count => {
+                format!(", with codes in {},", base::words::count(count, "memory", "memories"))
+            }
+        };
+        let detects = self.memories.iter().any(|row| row.protection == MemoryProtection::Parity);
+        let removes = if detects { "removes or detects" } else { "removes" };
         format!(
-            "Hardening {} of {} flip-flops removes {} of the failures{} for {} more area; {proof}.",
+            "Hardening {} of {} flip-flops{memories} {removes} {} of the failures{} for {} more area; {proof}.",
             format::integer(self.protected.len()),
             format::integer(self.flip_flops.len()),
             format::percent(self.coverage.value()),
@@ -84,12 +109,14 @@ impl Hardening {
         )
     }
 
-    fn table(&self) -> Table {
+    fn table(&self, form: Form) -> Table {
         let mut table = Table::new(["name", "treatment", "ffr", "protection", "latent", "source"]);
-        for row in &self.flip_flops {
+        // People get one row for a memory, among the registers.
+        for row in self.flip_flops.iter().filter(|row| form == Form::Csv || row.memory.is_none()) {
             let treatment = match row.treatment {
                 Treatment::Tmr => "triplicated",
                 Treatment::Cell => "hardened cell",
+                _ if row.residual < 1.0 && !self.memories.is_empty() => "memory's code",
                 _ if row.is_chosen() => "module copies",
                 _ => "none",
             };
@@ -131,12 +158,11 @@ impl Hardening {
 
     /// `share` says how much of each flip-flop's risk to show.
     fn risk_map(&self, title: &str, share: fn(&HardenedFlipFlop) -> f64) -> Treemap {
-        let rows = self.flip_flops.iter();
-        risk_map(
-            title,
-            "FFR",
-            rows.map(|row| (&*row.module, &*row.name, row.ffr.value() * share(row))),
-        )
+        let rows = self.stored_bits().into_iter().map(|bits| {
+            let name = bits.row.memory.as_deref().unwrap_or(&bits.row.name);
+            (&*bits.row.module, name, bits.risk() * share(bits.row))
+        });
+        risk_map(title, "FFR", rows)
     }
 
     fn add_assumptions(&self, page: &mut Page) {
@@ -159,6 +185,9 @@ fn in_words(change: &Change) -> String {
         whole if whole.fract() == 0.0 => format::integer(whole as i64),
         value => format::number(value),
     });
+    if change.before.value() == 0.0 {
+        return format!("from {before} to {after} {}", change.unit);
+    }
     let sign = if change.growth() >= 0.0 { "+" } else { "" };
     format!(
         "from {before} to {after} {} ({sign}{}{about})",

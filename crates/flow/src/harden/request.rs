@@ -10,7 +10,7 @@ use sfc_alloc::hardening::Options;
 
 use crate::destinations::{check_design_file, is_verilog, will_write_apart};
 use crate::output::path_text;
-use crate::{Campaign, Context, Design, Engine, Goal, HardenedCell};
+use crate::{Campaign, Context, Design, Engine, Goal, HardenedCell, MemoryProtection};
 
 const NETLIST_OF_VHDL: &str = "hardened.v";
 
@@ -76,6 +76,8 @@ pub struct HardenRequest {
     pub copies: Vec<(String, u32)>,
     /// A flip-flop of the libraries to offer beside triplication.
     pub hardened_cell: Option<HardenedCell>,
+    /// What each memory gets that is not excluded. By default, that is weighed against flip-flops.
+    pub memory_protection: Option<MemoryProtection>,
 }
 
 impl HardenRequest {
@@ -103,6 +105,7 @@ impl HardenRequest {
             synchronisers: false,
             copies: Vec::new(),
             hardened_cell: None,
+            memory_protection: None,
         }
     }
 
@@ -117,6 +120,7 @@ impl HardenRequest {
         options.modules = self.copies.iter().map(|(name, n)| (Pattern::new(name), *n)).collect();
         options.triple_voters = self.triple_voters;
         options.error_output = self.error_output.clone();
+        options.memory_protection = self.memory_protection;
         options.progress = context.progress.clone();
         Ok(options)
     }
@@ -235,6 +239,7 @@ impl HardenRequest {
             "slack": self.slack.as_ref().map(path_text),
             "min_slack": self.min_slack,
             "copies": self.copies,
+            "memory_protection": self.memory_protection,
             "hardened_cell": cell.map(|cell| &cell.name),
             "cell_residual": cell.map(|cell| cell.residual),
             "cell_cost": cell.and_then(|cell| cell.cost),

@@ -1,15 +1,17 @@
 //! The result of hardening. Its serde form is the JSON of `upset harden`.
 
 use faultsim::{Lengthened, Results, Site};
-use netlist::Circuit;
 use probmodel::Estimate;
 use serde::Serialize;
 use sfc_alloc::hardening::Selection;
 use sfc_alloc::verification::{Equivalence, Transients, Verification};
 
+use super::basis::Basis;
 use super::saved::Entry;
+use super::stock::Stock;
+use crate::job::memories::{Owners, places_in};
 use crate::output::{Header, Settings};
-use crate::{Check, CoverageRange, Protection, Treatment};
+use crate::{Check, CoverageRange, MemoryInfo, MemoryProtection, Protection, Treatment};
 
 /// The result of [`harden`](fn@crate::harden). Its serde form is the JSON of `upset harden`, which
 /// also has the settings that reproduce it.
@@ -67,7 +69,9 @@ pub struct Hardening {
     pub gap: f64,
     /// The flip-flops that start at 0 only by assumption.
     pub assumed_initial_values: usize,
-    /// Those of the original, worst first.
+    /// The memories that are arrays, and not hardened bit by bit.
+    pub memories: Vec<HardenedMemory>,
+    /// Those of the original, worst first. The bits of memories are among them as in a ranking.
     pub flip_flops: Vec<HardenedFlipFlop>,
     #[serde(flatten)]
     pub(super) settings: Settings,
@@ -129,6 +133,8 @@ pub(super) struct PageFacts {
     pub watched: String,
     /// Whether there are several.
     pub has_clocks: bool,
+    /// The ranges that stand for the bits of large memories, each with their number.
+    pub ranges: Vec<(HardenedFlipFlop, usize)>,
 }
 
 impl Hardening {
@@ -149,11 +155,14 @@ pub struct HardenedFlipFlop {
     pub source: Option<crate::SourceLine>,
     /// The instance that it is in. That of the top module is empty.
     pub module: String,
+    /// The memory that it is a bit of, if any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub memory: Option<String>,
     /// Its failure rate in the ranking.
     pub ffr: Estimate,
     /// Its latent share there, if that was sampled.
     pub latent: Option<Estimate>,
-    /// What was done to it. One in a module that was copied has no treatment of its own.
+    /// What was done to it. One in a module that was copied, or under a memory's code, has no treatment of its own.
     pub treatment: Treatment,
     /// The share of its risk that remains.
     pub residual: f64,
@@ -165,28 +174,73 @@ pub struct HardenedFlipFlop {
 }
 
 impl HardenedFlipFlop {
-    /// In the circuit's order.
+    /// In the order of the sites: the single bits, and the ranges of memories with their sizes.
     pub(super) fn all(
-        circuit: &Circuit,
-        entries: &[Entry],
+        stock: &Stock,
+        basis: &Basis,
+        selection: &Selection,
+        proof: &Verification,
+    ) -> (Vec<Self>, Vec<(Self, usize)>) {
+        let circuit = &stock.simulated;
+        let owners = Owners::new(circuit);
+        let row = |site: &Site, entry: &Entry, unit: usize| Self {
+            module: faultsim::module_of(circuit, site),
+            source: crate::SourceLine::of(circuit, site),
+            name: site.name.clone(),
+            memory: owners.of(site).map(str::to_owned),
+            ffr: entry.ffr,
+            latent: entry.latent,
+            treatment: selection.plan.flip_flops.get(unit).copied().unwrap_or_default(),
+            residual: selection.residuals[unit],
+            protection: proof.protection[unit],
+            certificate: None,
+        };
+        let all = basis.sites.all.iter().zip(&basis.entries).zip(&basis.sites.units);
+        let mut bits = Vec::new();
+        let mut ranges = Vec::new();
+        for ((site, entry), &unit) in all {
+            match places_in(circuit, site) {
+                None => bits.push(row(site, entry, unit)),
+                Some(size) => ranges.push((row(site, entry, unit), size as usize)),
+            }
+        }
+        (bits, ranges)
+    }
+
+    /// Parity takes away the risk of a silent failure, but protects nothing.
+    pub(super) fn is_chosen(&self) -> bool {
+        self.treatment != Treatment::None
+            || self.residual < 1.0 && self.protection != Protection::Single
+    }
+}
+
+/// One memory of the original.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct HardenedMemory {
+    /// Its name and size.
+    #[serde(flatten)]
+    pub memory: MemoryInfo,
+    /// What it was given.
+    pub protection: MemoryProtection,
+    /// Whether the written design is proved to have that.
+    pub proved: bool,
+}
+
+impl HardenedMemory {
+    pub(super) fn all(
+        original: &netlist::Circuit,
         selection: &Selection,
         proof: &Verification,
     ) -> Vec<Self> {
-        let row = |(index, site): (usize, Site)| Self {
-            module: faultsim::module_of(circuit, &site),
-            source: crate::SourceLine::of(circuit, &site),
-            name: site.name,
-            ffr: entries[index].ffr,
-            latent: entries[index].latent,
-            treatment: selection.plan.flip_flops[index],
-            residual: selection.residuals[index],
-            protection: proof.protection[index],
-            certificate: None,
+        let is_kept =
+            |info: &MemoryInfo| original.memories().iter().any(|cut| cut.name == info.name);
+        let infos = MemoryInfo::all(original.design()).into_iter().filter(is_kept);
+        let row = |((memory, &protection), &found): ((MemoryInfo, _), _)| Self {
+            memory,
+            protection,
+            proved: protection == found && proof.equivalence == Equivalence::Proved,
         };
-        Site::flip_flops(circuit).into_iter().enumerate().map(row).collect()
-    }
-
-    pub(super) fn is_chosen(&self) -> bool {
-        self.treatment != Treatment::None || self.residual < 1.0
+        infos.zip(&selection.plan.memories).zip(&proof.memories).map(row).collect()
     }
 }

@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use base::{Diagnostic, files};
-use netlist::{Circuit, Direction, WriteOptions};
-use sfc_alloc::hardening::Hardened;
+use netlist::{Circuit, Direction, Memories, WriteOptions};
+use sfc_alloc::hardening::{self, Hardened};
 use sfc_alloc::verification;
 
 use super::HardenRequest;
+use super::arrays::WithArrays;
 use super::choice::{Choice, Chooser};
 use super::sources::Sources;
 use crate::{Context, Design, Error, verify};
@@ -39,15 +40,28 @@ impl Written {
             context.warn_of_all(lost_supplies(original));
             let path = request.netlist_file();
             let as_instances = request.design.has_library_cells();
-            let circuit = write_and_read_back(
-                &request.design,
-                original,
-                &choice.hardened,
-                (&path, as_instances),
-                context,
-            )?;
             checks.copied_nets.clone_from(&choice.hardened.copied_nets);
-            let proof = verify::prove(original, &circuit, checks, context)?;
+            let write_and_prove = |design: &Design, original: &Circuit, hardened: &Hardened| {
+                let circuit = write_and_read_back(
+                    design,
+                    original,
+                    hardened,
+                    (&path, as_instances),
+                    context,
+                )?;
+                Ok::<_, Error>((verify::prove(original, &circuit, checks, context)?, circuit))
+            };
+            let (proof, circuit) =
+                match WithArrays::new(request, original, &choice.selection.plan, context)? {
+                    None => write_and_prove(&request.design, original, &choice.hardened)?,
+                    Some(arrays) => {
+                        let hardened =
+                            hardening::insert(&arrays.circuit, &arrays.plan, &chooser.options)?;
+                        let (proof, circuit) =
+                            write_and_prove(&arrays.design, &arrays.circuit, &hardened)?;
+                        (arrays.restate(proof, original), circuit)
+                    }
+                };
             return Ok(Self { choice, files: vec![path], circuit, proof });
         };
         loop {
@@ -99,6 +113,13 @@ pub(crate) fn write_and_read_back(
     options.library_instances = library_instances;
     options.circuit = design.clocking.clone();
     context.warn_of_all(netlist::write_with(&hardened.netlist, path, &options)?);
+    // Each array in the file was a kept memory. A macro's model is read as before.
+    let has_arrays = hardened.netlist.kept_memories().any(|(_, memory)| !memory.is_in_macro);
+    let design = match (has_arrays, original.memories().is_empty()) {
+        (true, _) => design.keeping(Memories::AllBut(Vec::new())),
+        (false, true) => design.keeping(Memories::Expanded),
+        (false, false) => design.clone(),
+    };
     Ok(design.second_circuit(original, &[path.to_owned()])?)
 }
 

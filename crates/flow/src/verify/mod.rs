@@ -1,7 +1,9 @@
 //! Proving that a hardened design equals its original, and masks single upsets.
 
+mod memories;
 mod page;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use base::{Diagnostic, words};
@@ -11,10 +13,11 @@ use sfc_alloc::verification::{self, Equivalence, Protection, Verification as Pro
 
 pub(crate) use page::protection_cell;
 
+use self::memories::{Listed, Pair};
 use crate::certificates::{VerifiedFiles, make_folder};
 use crate::design::Same;
 use crate::output::{Header, path_text};
-use crate::{Context, Design, Error, plan_file};
+use crate::{Context, Design, Error, MemoryProtection, plan_file};
 
 /// What to [`verify`].
 #[derive(Clone, Debug)]
@@ -48,6 +51,13 @@ impl VerifyRequest {
             conflicts: verification::Options::default().conflicts,
             certificates: None,
         }
+    }
+
+    fn options(&self) -> verification::Options {
+        let mut options = verification::Options::default();
+        options.hardened_cells = self.hardened_cells.clone();
+        options.conflicts = self.conflicts;
+        options
     }
 }
 
@@ -137,6 +147,8 @@ pub struct Verification {
     pub alarms: Vec<String>,
     /// The flip-flops that start at 0 only by assumption.
     pub assumed_initial_values: usize,
+    /// The memories that both designs have as arrays, each with the code that the second is proved to give it.
+    pub memory_protection: BTreeMap<String, MemoryProtection>,
     /// Each flip-flop, in the design's order.
     pub flip_flops: Vec<VerifiedFlipFlop>,
     /// All this in a word. It is not saved: the command gives it as its exit status.
@@ -184,34 +196,58 @@ pub struct VerifiedFlipFlop {
 /// no error.
 pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification, Error> {
     let context = &context.for_one_call();
-    // A verdict holds of the designs even where their circuits are approximate, so that is no doubt.
-    let original = request.original.finding_same(Same::WherePresent).circuit(&context.muted())?;
-    context.warn_of_all(original.warnings());
     let files = [std::slice::from_ref(&request.hardened), &request.more_hardened].concat();
-    let hardened = request.original.second_circuit(&original, &files)?;
+    let design = request.original.finding_same(Same::WherePresent);
+    let pair = Pair::with_arrays(&design, &files, context)?;
+    if pair.can_be_expanded() {
+        // Around kept memories, only a proof is an answer.
+        let proof =
+            prove_quietly(&pair.original, &pair.hardened, request.options(), &context.muted());
+        if !proof.is_ok_and(|proof| proof.equivalence == Equivalence::Proved) {
+            return compare(request, &files, Pair::expanded(&design, &files, context)?, context);
+        }
+    }
+    compare(request, &files, pair, context)
+}
+
+fn compare(
+    request: &VerifyRequest,
+    files: &[PathBuf],
+    pair: Pair,
+    context: &Context,
+) -> Result<Verification, Error> {
+    let Pair { original, hardened } = pair;
+    // A verdict holds of the designs even where their circuits are approximate, so that is no doubt.
+    context.warn_of_all(original.warnings());
     let is_new = |warning: &&Diagnostic| {
         original.warnings().iter().all(|known| known.message() != warning.message())
     };
     for warning in hardened.warnings().iter().filter(is_new) {
         context.warn(&format!("in the second design: {warning}"));
     }
-    let names = original.stored_names();
-    let mut options = verification::Options::default();
-    let required = match &request.required {
-        Required::None => vec![false; names.len()],
-        Required::All => vec![true; names.len()],
-        Required::Plan(path) => {
-            let plan = plan_file::read(path, &names, &original.netlist().flip_flop_aliases())?;
-            options.copied_nets = plan.copied_nets;
-            plan.listed
-        }
-    };
-    options.hardened_cells = request.hardened_cells.clone();
-    options.conflicts = request.conflicts;
+    let mut options = request.options();
+    let mut is_required =
+        vec![request.required == Required::All; original.stored_bits() + original.memories().len()];
+    if let Required::Plan(path) = &request.required {
+        let Listed { names, units, aliases } = Listed::new(&original, |_| true);
+        let plan = plan_file::read(path, &names, &aliases)?;
+        options.copied_nets = plan.copied_nets;
+        units
+            .into_iter()
+            .zip(plan.listed)
+            .for_each(|(unit, is_listed)| is_required[unit] |= is_listed);
+    }
     options.certificates = request.certificates.is_some();
     request.certificates.as_deref().map(make_folder).transpose()?;
-    let proof = prove(&original, &hardened, options, context)?;
+    let mut proof = prove(&original, &hardened, options, context)?;
     let certified = VerifiedFiles::write(request.certificates.as_deref(), &proof)?;
+    let is_planned = |unit: usize| is_required[unit] && request.required != Required::All;
+    let Listed { names, units, .. } =
+        Listed::new(&original, |unit| proof.protection[unit].holds() || is_planned(unit));
+    let required: Vec<bool> = units.iter().map(|&unit| is_required[unit]).collect();
+    proof.protection = units.iter().map(|&unit| proof.protection[unit]).collect();
+    let codes =
+        original.memories().iter().map(|cut| cut.name.clone()).zip(proof.memories.iter().copied());
 
     let named = |wanted: &dyn Fn(usize, Protection) -> bool| {
         let indices = (0..names.len()).filter(|&index| wanted(index, proof.protection[index]));
@@ -250,6 +286,7 @@ pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification
         alarms: proof.alarms.clone(),
         obstacle: proof.obstacle.clone(),
         assumed_initial_values: proof.assumed_initial_values,
+        memory_protection: codes.collect(),
         flip_flops: names.iter().zip(&proof.protection).map(row).collect(),
         check: Check::of(&proof, &required),
         design: original.netlist().name().to_owned(),
@@ -283,7 +320,7 @@ pub(crate) fn prove_quietly(
 
 pub(crate) fn warn_of_proof(original: &Circuit, proof: &Proof, context: &Context) {
     context.warn_of_all(&proof.warnings);
-    let broken: Vec<String> = (proof.protection.iter().enumerate())
+    let broken: Vec<String> = (proof.protection.iter().enumerate().take(original.stored_bits()))
         .filter(|(_, verdict)| matches!(verdict, Protection::Exposed | Protection::Lingers))
         .map(|(index, _)| original.netlist().flip_flop_name(index))
         .collect();

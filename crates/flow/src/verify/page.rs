@@ -32,12 +32,15 @@ impl Verification {
         if !self.alarms.is_empty() {
             page.fact("added outputs, taken as alarms", words::some_names(&self.alarms));
         }
+        for (name, code) in &self.memory_protection {
+            page.fact(format!("memory {name}"), format!("protection: {}", code.name()));
+        }
         page.fact("start values assumed to be 0", self.assumed_initial_values);
         if self.equivalent != Some(true) && !self.protected.is_empty() {
             page.fact("protected in the second design alone", self.protected.len());
         }
         if self.equivalent == Some(true) || !self.protected.is_empty() {
-            page.table(self.table());
+            page.table(self.table(form));
         }
         page
     }
@@ -70,8 +73,16 @@ impl Verification {
     }
 
     /// Broken replicas come first, then the flip-flops that have none.
-    fn table(&self) -> Table {
-        let mut rows: Vec<_> = self.flip_flops.iter().collect();
+    fn table(&self, form: Form) -> Table {
+        let is_in_array = |name: &str| {
+            let mut arrays = self.memory_protection.keys();
+            arrays.any(|array| name.strip_prefix(array).is_some_and(|rest| rest.starts_with('[')))
+        };
+        let mut rows: Vec<_> = self
+            .flip_flops
+            .iter()
+            .filter(|row| form == Form::Csv || !is_in_array(&row.name))
+            .collect();
         rows.sort_by_key(|row| (row.protection.holds(), row.protection == Protection::Single));
         let mut table = Table::new(["name", "protected", "protection"]);
         for row in rows {

@@ -314,6 +314,20 @@ impl Builder {
         &mut self.netlist.flip_flops[index]
     }
 
+    /// Takes away a cell's pins, gates and flip-flops. Later gates and flip-flops get other indices.
+    pub fn remove_cell(&mut self, cell: CellId) {
+        let Netlist { cells, gates, flip_flops, symbols, .. } = &mut self.netlist;
+        gates.retain(|gate| gate.cell != cell);
+        flip_flops.retain(|flip_flop| flip_flop.cell != cell);
+        let emptied = StoredCell {
+            name: symbols.add(""),
+            type_id: PRIMITIVE,
+            nets: Span::default(),
+            ..cells[cell.index()]
+        };
+        cells[cell.index()] = emptied;
+    }
+
     /// Adds a latch.
     pub fn latch(&mut self, mut latch: Latch) {
         latch.cell = self.owner();

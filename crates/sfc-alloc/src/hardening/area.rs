@@ -1,11 +1,13 @@
 //! Areas: the library's where it gives them, else gate equivalents (transistors over four).
 
-use netlist::{FlipFlop, Function, Netlist};
+use netlist::{CellClass, FlipFlop, Function, Netlist};
 
 const FLIP_FLOP: f64 = 6.0;
 const MUX: f64 = 3.0;
 /// As one gate.
 pub(super) const VOTER: f64 = 3.5;
+/// A six-transistor cell with its share of the periphery.
+pub(super) const RAM_BIT: f64 = 0.5;
 const LATCH: f64 = 3.0;
 const SET_OR_RESET: f64 = 1.0;
 
@@ -40,6 +42,17 @@ pub(crate) fn cell_areas(netlist: &Netlist, nand: f64) -> Vec<f64> {
     }
     netlist.flip_flops().iter().for_each(|f| equivalents[f.cell().index()] += of_flip_flop(f));
     netlist.latches().iter().for_each(|latch| equivalents[latch.cell().index()] += LATCH);
+    // The library's area of a macro, which is the last of its cells before a memory, includes that.
+    let mut has_area = false;
+    for (id, cell) in netlist.cells() {
+        match (&cell.cell_type.class, cell.memory()) {
+            (CellClass::Library, _) => has_area = cell.cell_type.area.is_some(),
+            (CellClass::Memory, Some(memory)) if !(memory.is_in_macro && has_area) => {
+                equivalents[id.index()] += memory.bits() as f64 * RAM_BIT;
+            }
+            _ => {}
+        }
+    }
     let cells = netlist.cells().zip(equivalents);
     cells.map(|((_, cell), own)| cell.cell_type.area.unwrap_or(own * nand)).collect()
 }

@@ -4,10 +4,11 @@ use base::words;
 use netlist::Circuit;
 use rustc_hash::FxHashMap;
 
+use super::memory_offers::{self, Memories};
 use super::rebuild::Rebuild;
 use super::regions::Regions;
 use super::shared::{self, Pieces};
-use super::{Options, Plan, Treatment, insert, notes, triple_voters};
+use super::{MemoryProtection, Options, Plan, Treatment, insert, notes, triple_voters};
 use crate::error::check_amount;
 use crate::{Choice, Component, Diagnostic, Error, Problem, Redundancy, Voter};
 
@@ -29,7 +30,7 @@ pub enum Goal {
 pub struct Selection {
     /// The plan.
     pub plan: Plan,
-    /// The share of each flip-flop's risk that remains: 1 if it is left alone.
+    /// The share of each risk that remains: 1 if it is left alone.
     pub residuals: Vec<f64>,
     /// The (overhead, coverage) of the best plans, from the cheapest to the safest.
     pub front: Vec<(f64, f64)>,
@@ -44,6 +45,8 @@ pub struct Selection {
 /// A treatment for flip-flops that are decided together.
 pub(super) struct Offer {
     treatment: Treatment,
+    /// Instead, for a memory.
+    protection: MemoryProtection,
     /// Without the logic that other flip-flops can share.
     pub(super) area: f64,
     pub(super) shared: Pieces,
@@ -51,12 +54,40 @@ pub(super) struct Offer {
 }
 
 pub(super) struct Candidate {
-    members: Vec<usize>,
+    /// The indices of their risks.
+    pub(super) members: Vec<usize>,
+    /// If the first is a memory: what that counts for among flip-flops.
+    memory_bits: Option<usize>,
     /// Doing nothing comes first.
     pub(super) offers: Vec<Offer>,
 }
 
-/// Chooses what to harden. `risks` has a failure rate, or any other weight, for each flip-flop.
+impl Offer {
+    pub(super) fn of_memory(protection: MemoryProtection, area: f64) -> Self {
+        let residual = f64::from(protection == MemoryProtection::None);
+        Self { treatment: Treatment::None, protection, area, shared: Pieces::new(), residual }
+    }
+
+    fn is_nothing(&self) -> bool {
+        self.treatment == Treatment::None && self.protection == MemoryProtection::None
+    }
+}
+
+impl Candidate {
+    /// One with nothing to offer so far.
+    pub(super) fn of_memory(risk: usize, bits: usize) -> Self {
+        let offers = vec![Offer::of_memory(MemoryProtection::None, 0.0)];
+        Self { members: vec![risk], memory_bits: Some(bits), offers }
+    }
+
+    /// The number of flip-flops that it counts for.
+    fn size(&self) -> usize {
+        self.memory_bits.map_or(self.members.len(), |bits| bits + self.members.len() - 1)
+    }
+}
+
+/// Chooses what to harden. `risks` has a failure rate, or any other weight, for each flip-flop, and then
+/// the sum over the bits of each of the circuit's [memories](Circuit::memories).
 ///
 /// # Errors
 /// A pattern matches nothing, or the goal is out of reach; the message says what is possible.
@@ -66,21 +97,34 @@ pub fn choose(
     goal: Goal,
     options: &Options,
 ) -> Result<Selection, Error> {
-    if risks.len() != circuit.stored_bits() {
-        return Err(Error::input("give one risk for each flip-flop"));
+    if risks.len() != circuit.stored_bits() + circuit.memories().len() {
+        return Err(Error::input("give one risk for each flip-flop and each memory"));
     }
     risks.iter().try_for_each(|&risk| check_amount(risk, || "a risk".into()))?;
-    check(options, risks.len())?;
+    check(options, circuit.stored_bits())?;
     let mut plan = Plan::uniform(circuit, Treatment::None);
     plan.modules = modules(circuit, options)?;
-    let fixed =
-        if plan.modules.is_empty() { 0.0 } else { insert(circuit, &plan, options)?.overhead };
     let mut scratch = Rebuild::new(circuit, options, options.hardened_cell.is_some())?;
     let regions = Regions::new(&scratch, &plan)?;
     let stored = &circuit.declared_flip_flops()[..circuit.stored_bits()];
     let copied: Vec<bool> = stored.iter().map(|f| regions.contains(f.cell())).collect();
     let mut warnings = Vec::new();
-    let candidates = candidates(&mut scratch, &copied, &mut warnings)?;
+    let mut memories = Memories::new(&mut scratch, &mut warnings)?;
+    plan.memories = std::mem::take(&mut memories.fixed);
+    let has_fixed_costs = !plan.modules.is_empty() || !memories.covered.is_empty();
+    let fixed = if has_fixed_costs { insert(circuit, &plan, options)?.overhead } else { 0.0 };
+    // The first release could reach full coverage, at the price of the block RAM.
+    let built_in = if goal == Goal::Coverage(1.0) { Vec::new() } else { memories.built_in };
+    let mut with_memory = vec![false; risks.len()];
+    let members = memories.candidates.iter().flat_map(|candidate| &candidate.members);
+    members.chain(&memories.covered).for_each(|&member| with_memory[member] = true);
+    let left_alone =
+        built_in.into_iter().chain((0..copied.len()).filter(|&index| with_memory[index]));
+    let mut candidates = candidates(&mut scratch, &copied, left_alone, &mut warnings)?;
+    candidates
+        .iter_mut()
+        .for_each(|candidate| candidate.members.retain(|&member| !with_memory[member]));
+    candidates.extend(memories.candidates);
 
     let area = scratch.areas.iter().sum::<f64>().max(f64::MIN_POSITIVE);
     let area = if options.prices.is_some() { 1.0 } else { area };
@@ -92,8 +136,12 @@ pub fn choose(
     let solver = crate::Options { progress: options.progress.clone(), ..Default::default() };
     let allocation = match goal {
         Goal::Budget(budget) if budget < fixed => {
-            let cause =
-                format!("the copies of modules alone need {:.1}%", (fixed * 1e3).ceil() / 10.0);
+            let what = if plan.modules.is_empty() {
+                "the codes of the memories"
+            } else {
+                "the copies of modules"
+            };
+            let cause = format!("{what} alone need {:.1}%", (fixed * 1e3).ceil() / 10.0);
             return Err(Error::input(format!("the budget is too small: {cause}")));
         }
         Goal::Budget(budget) if options.triple_voters => {
@@ -109,7 +157,8 @@ pub fn choose(
             shared::allocate(&candidates, risks, (budget - fixed) * area, &solver)?
         }
         Goal::Protect(share @ 0.0..=1.0) => {
-            let wanted = (share * risks.len() as f64 * (1.0 + 1e-12)) as usize;
+            let in_memories: usize = candidates.iter().filter_map(|own| own.memory_bits).sum();
+            let wanted = (share * (copied.len() + in_memories) as f64 * (1.0 + 1e-12)) as usize;
             let left = wanted.saturating_sub(copied.iter().filter(|&&is| is).count());
             by_count(&candidates, risks, left, &solver)?
         }
@@ -125,6 +174,8 @@ pub fn choose(
     };
 
     let mut residuals: Vec<f64> = copied.iter().map(|&is| f64::from(!is)).collect();
+    residuals.resize(risks.len(), 1.0);
+    memories.covered.iter().for_each(|&member| residuals[member] = 0.0);
     for (candidate, &choice) in candidates.iter().zip(&allocation.choices) {
         for &member in &candidate.members {
             residuals[member] = candidate.offers[choice].residual;
@@ -158,8 +209,15 @@ fn check(options: &Options, flip_flops: usize) -> Result<(), Error> {
 
 fn apply(candidates: &[Candidate], allocation: &crate::Allocation, plan: &mut Plan) {
     for (candidate, &choice) in candidates.iter().zip(&allocation.choices) {
-        for &member in &candidate.members {
-            plan.flip_flops[member] = candidate.offers[choice].treatment;
+        let offer = &candidate.offers[choice];
+        match candidate.memory_bits {
+            Some(_) => {
+                plan.memories[candidate.members[0] - plan.flip_flops.len()] = offer.protection
+            }
+            None => candidate
+                .members
+                .iter()
+                .for_each(|&member| plan.flip_flops[member] = offer.treatment),
         }
     }
 }
@@ -184,12 +242,14 @@ fn by_count(
     count: usize,
     solver: &crate::Options,
 ) -> Result<crate::Allocation, Error> {
-    let size = |candidate: &Candidate, offer: &Offer| match offer.treatment {
-        Treatment::None => 0.0,
-        _ => candidate.members.len() as f64,
+    let size = |candidate: &Candidate, offer: &Offer| {
+        if offer.is_nothing() { 0.0 } else { candidate.size() as f64 }
     };
     let mut problem = problem(candidates, risks, size);
-    problem.components.iter_mut().for_each(|component| component.choices.truncate(2));
+    for (component, candidate) in problem.components.iter_mut().zip(candidates) {
+        // A memory that is no part of the count is not bought with it.
+        component.choices.truncate(if candidate.memory_bits == Some(0) { 1 } else { 2 });
+    }
     let mut allocation = crate::allocate(&problem, count as f64, solver)?;
     // The count is a promise, so flip-flops with no risk make it up.
     for (component, choice) in problem.components.iter().zip(&mut allocation.choices) {
@@ -245,7 +305,9 @@ fn excluded(
             matched
                 .extend(aliases.filter(|(name, _)| pattern.matches(name)).map(|(_, index)| index));
         }
-        if matched.is_empty() {
+        if matched.is_empty()
+            && !circuit.memories().iter().any(|cut| memory_offers::names(pattern, cut))
+        {
             return Err(Error::input(format!("no flip-flop matches `{pattern}`, to be excluded")));
         }
         if let Some(&index) = matched.iter().find(|&&index| copied[index]) {
@@ -281,11 +343,13 @@ enum Together<'a> {
 fn candidates(
     scratch: &mut Rebuild,
     copied: &[bool],
+    left_alone: impl Iterator<Item = usize>,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Candidate>, Error> {
     let (circuit, options) = (scratch.circuit, scratch.options);
     let names = circuit.stored_names();
-    let excluded = excluded(circuit, options, &names, copied, warnings)?;
+    let mut excluded = excluded(circuit, options, &names, copied, warnings)?;
+    left_alone.for_each(|index| excluded[index] = true);
     let mut groups = vec![None; names.len()];
     for (number, group) in options.groups.iter().enumerate().filter(|(_, group)| group.len() > 1) {
         group.iter().for_each(|&index| groups[index] = Some(number));
@@ -301,8 +365,13 @@ fn candidates(
     let mut refusals = vec![(0, None); treatments.len()];
     for (index, name) in names.iter().enumerate().filter(|&(index, _)| !copied[index]) {
         options.progress.check()?;
-        let nothing =
-            Offer { treatment: Treatment::None, area: 0.0, shared: Pieces::new(), residual: 1.0 };
+        let nothing = Offer {
+            protection: MemoryProtection::None,
+            treatment: Treatment::None,
+            area: 0.0,
+            shared: Pieces::new(),
+            residual: 1.0,
+        };
         let mut offers = vec![nothing];
         let is_excluded = excluded[index];
         let open = treatments.iter().zip(&mut refusals).filter(|_| !is_excluded);
@@ -310,6 +379,7 @@ fn candidates(
             match price(scratch, index, treatment) {
                 Ok(_) if let Some(prices) = &options.prices => {
                     offers.push(Offer {
+                        protection: MemoryProtection::None,
                         treatment,
                         area: prices[index],
                         shared: Pieces::new(),
@@ -318,7 +388,13 @@ fn candidates(
                 }
                 Ok((own, shared)) => {
                     let area = own + logic.get(index).unwrap_or(&0.0);
-                    offers.push(Offer { treatment, area, shared, residual });
+                    offers.push(Offer {
+                        protection: MemoryProtection::None,
+                        treatment,
+                        area,
+                        shared,
+                        residual,
+                    });
                 }
                 Err(error) => (*count, *cause) = (*count + 1, cause.take().or(Some(error))),
             }
@@ -328,7 +404,7 @@ fn candidates(
         let together = groups[index].map(Together::Group).or(register);
         let at = together.map(|key| *registers.entry(key).or_insert(candidates.len()));
         match at.and_then(|at| candidates.get_mut(at)) {
-            None => candidates.push(Candidate { members: vec![index], offers }),
+            None => candidates.push(Candidate { members: vec![index], memory_bits: None, offers }),
             Some(candidate) => {
                 candidate.members.push(index);
                 candidate.offers.retain_mut(|all| {

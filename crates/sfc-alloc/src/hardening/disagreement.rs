@@ -38,13 +38,18 @@ impl Rebuild<'_> {
         }
     }
 
-    pub(super) fn add_error_output(&mut self) -> Result<(), Error> {
-        let Some(name) = &self.options.error_output else { return Ok(()) };
+    pub(super) fn check_is_free(&self, name: &str) -> Result<(), Error> {
         let is_taken = |wire: netlist::Wire| wire.scope == ScopeId::TOP && wire.name == name;
         if self.source.wires().any(|(_, wire)| is_taken(wire)) {
             let problem = Diagnostic::new(format!("the design uses the name `{name}` already"));
             return Err(problem.with_help("give the error output another name").into());
         }
+        Ok(())
+    }
+
+    pub(super) fn add_error_output(&mut self) -> Result<(), Error> {
+        let Some(name) = &self.options.error_output else { return Ok(()) };
+        self.check_is_free(name)?;
         self.origin = None;
         self.builder.enter(ScopeId::TOP);
         let flag = self.any(self.disagreements.iter().map(|&(_, flag)| flag).collect());

@@ -5,6 +5,8 @@ mod choose;
 mod disagreement;
 mod flip_flops;
 mod mapping;
+mod memories;
+mod memory_offers;
 mod notes;
 mod power;
 mod rebuild;
@@ -22,6 +24,7 @@ pub use self::power::Power;
 use self::rebuild::Rebuild;
 pub(crate) use self::regions::subtree;
 pub(crate) use self::resynchronised::{Part, Parts};
+pub use crate::memories::MemoryProtection;
 use crate::{Diagnostic, Error, Pattern, Probability, Progress, Redundancy};
 
 /// What is done to one flip-flop.
@@ -50,6 +53,8 @@ pub struct Plan {
     /// Cells to triplicate together. Each copy has its own voters behind the flip-flops, which take
     /// the voted value in every cycle.
     pub cells: Vec<CellId>,
+    /// For each of the circuit's [memories](Circuit::memories). Those beyond the list get none.
+    pub memories: Vec<MemoryProtection>,
 }
 
 impl Plan {
@@ -106,6 +111,9 @@ pub struct Options {
     pub triple_voters: bool,
     /// An output to add, which is 1 while some replicas or copies disagree.
     pub error_output: Option<String>,
+    /// What [`choose`] gives each memory that is not excluded, whatever that costs. Errors in those then
+    /// show on an output, which is `memory_error` by default. Otherwise it weighs each protection.
+    pub memory_protection: Option<MemoryProtection>,
     /// Cancels.
     pub progress: Progress,
 }
@@ -178,7 +186,13 @@ pub fn insert(circuit: &Circuit, plan: &Plan, options: &Options) -> Result<Harde
     };
     let regions = regions::Regions::new(&rebuild, plan)?;
     rebuild.has_one_gate_voters = !plan.cells.is_empty();
-    for (id, _) in netlist.cells() {
+    let protected = rebuild.protected_memories(plan)?;
+    let mut is_replaced = vec![false; netlist.cells().len()];
+    for memory in &protected {
+        rebuild.make_room_for(memory);
+        rebuild.replaced_by(memory).into_iter().for_each(|cell| is_replaced[cell.index()] = true);
+    }
+    for (id, _) in netlist.cells().filter(|(id, _)| !is_replaced[id.index()]) {
         options.progress.check()?;
         rebuild.origin = Some(id);
         let stored = &rebuild.contents[id.index()].flip_flops;
@@ -197,7 +211,9 @@ pub fn insert(circuit: &Circuit, plan: &Plan, options: &Options) -> Result<Harde
     }
     rebuild.origin = None;
     let copied_nets = regions.build(&mut rebuild);
+    rebuild.protect_memories(&protected)?;
     let mut hardened = rebuild.finish(copied_nets)?;
+    hardened.warnings.extend(protected.into_iter().filter_map(|memory| memory.warning));
     hardened.warnings.extend(notes);
     Ok(hardened)
 }

@@ -1,6 +1,6 @@
 //! Compares the black boxes of two designs. The product sees only their pins.
 
-use netlist::{CellClass, CellType, Circuit};
+use netlist::{CellClass, CellType, Circuit, CutMemory};
 use rustc_hash::FxHashMap;
 
 /// How a black box differs from the one of its name in the other design.
@@ -19,7 +19,28 @@ pub(super) fn difference(original: &Circuit, hardened: &Circuit) -> Option<Diffe
         let cause = format!("the black box `{instance}` {cause}");
         Some(Difference { instance, cause, is_certain })
     };
-    black_boxes(original).filter_map(compare).min_by_key(|difference| !difference.is_certain)
+    let memories = original.memories().iter().filter_map(|own| memory_difference(own, hardened));
+    black_boxes(original)
+        .filter_map(compare)
+        .chain(memories)
+        .min_by_key(|difference| !difference.is_certain)
+}
+
+/// Equal pins give equal words only if the memories are alike. A word that differs may never be read.
+fn memory_difference(own: &CutMemory, hardened: &Circuit) -> Option<Difference> {
+    let stored = |cut: &CutMemory| {
+        cut.writes.iter().map(|port| (port.first_bit, port.data.len())).collect::<Vec<_>>()
+    };
+    let cause = match hardened.memories().iter().find(|other| other.name == own.name) {
+        None => "is in only one design",
+        Some(other) if !other.memory.starts_like(&own.memory) => {
+            "has another size, or other contents"
+        }
+        Some(other) if stored(other) != stored(own) => "has other ports",
+        Some(_) => return None,
+    };
+    let cause = format!("the memory `{}` {cause}", own.name);
+    Some(Difference { instance: own.name.clone(), cause, is_certain: false })
 }
 
 fn black_boxes(circuit: &Circuit) -> impl Iterator<Item = (String, &CellType)> {

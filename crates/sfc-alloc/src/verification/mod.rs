@@ -7,6 +7,7 @@ mod clocks;
 mod induction;
 mod logic_copies;
 mod masking;
+mod memories;
 mod ports;
 mod product;
 mod start;
@@ -25,6 +26,7 @@ use self::masking::Masking;
 use self::product::Product;
 pub use self::transients::{Transients, transients};
 pub use self::witness::Witness;
+use crate::hardening::MemoryProtection;
 use crate::{Diagnostic, Error, Progress};
 
 /// How hard to try. All limits count work, so a verdict is the same on every machine.
@@ -84,7 +86,8 @@ pub enum Equivalence {
 pub enum Protection {
     /// It reaches no output, and is gone after the next clock.
     Corrected,
-    /// It never reaches an output, but may stay: in one copy of a module, or behind a closed clock gate.
+    /// It never reaches an output, but may stay: in one copy of a module, behind a closed clock gate, or in a
+    /// word whose code corrects it.
     Masked,
     /// The hardened design does not store the bit: it is constant or unused.
     Removed,
@@ -115,8 +118,10 @@ pub struct Verification {
     pub equivalence: Equivalence,
     /// Why that is unknown, if it is not that the registers do not correspond.
     pub obstacle: Option<String>,
-    /// A verdict for each flip-flop of the original.
+    /// A verdict for each flip-flop of the original, and then for each of its [memories](Circuit::memories).
     pub protection: Vec<Protection>,
+    /// For each of those, the code that the second design is proved to give it.
+    pub memories: Vec<MemoryProtection>,
     /// Flip-flops of the second design that store no bit of the original, and whose upsets are
     /// not masked.
     pub added: Vec<(String, Protection)>,
@@ -163,6 +168,18 @@ pub fn verify(
     hardened: &Circuit,
     options: &Options,
 ) -> Result<Verification, Error> {
+    if original.memories().is_empty() {
+        return verify_around_memories(original, hardened, options);
+    }
+    memories::verify(original, hardened, options, verify_around_memories)
+}
+
+/// Memories are black boxes in this.
+fn verify_around_memories(
+    original: &Circuit,
+    hardened: &Circuit,
+    options: &Options,
+) -> Result<Verification, Error> {
     let Some([first, second]) = clocks::in_the_same_steps(original, hardened)? else {
         return compare_designs(original, hardened, options);
     };
@@ -200,6 +217,7 @@ fn compare_designs(
         equivalence: Equivalence::Unknown,
         obstacle: None,
         protection: vec![Protection::Unknown; original.stored_bits()],
+        memories: Vec::new(),
         added: Vec::new(),
         lost_redundancy: Vec::new(),
         stores: vec![Vec::new(); original.stored_bits()],

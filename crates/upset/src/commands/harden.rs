@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use base::Diagnostic;
 use clap::builder::TypedValueParser;
-use flow::{Engine, Goal, HardenRequest, HardenedCell, Hardening, Style};
+use flow::{Engine, Goal, HardenRequest, HardenedCell, Hardening, MemoryProtection, Style};
 use probmodel::Probability;
 
 use crate::campaign::CampaignArgs;
@@ -36,6 +36,9 @@ pub struct Args {
     /// Add an output that is 1 while some replicas disagree
     #[arg(long, value_name = "NAME")]
     error_output: Option<String>,
+    /// What each memory gets, before any flip-flop [default: weigh that against flip-flops]
+    #[arg(long, value_name = "CODE", value_parser = codes())]
+    memory_protection: Option<MemoryProtection>,
     /// Let the longest path grow by at most this, by our estimate; 0% keeps voters off critical paths
     #[arg(long, value_name = "SHARE", value_parser = values::share)]
     max_slowdown: Option<f64>,
@@ -122,6 +125,16 @@ fn styles() -> impl TypedValueParser<Value = Style> {
     ])
 }
 
+fn codes() -> impl TypedValueParser<Value = MemoryProtection> {
+    let codes = [
+        (MemoryProtection::None, "Nothing"),
+        (MemoryProtection::Parity, "A bit that detects an upset"),
+        (MemoryProtection::Ecc, "A code that corrects one wrong bit, and detects two"),
+        (MemoryProtection::Tmr, "Three copies, and a vote"),
+    ];
+    values::one_of(codes.map(|(code, help)| (code.name(), code, help)))
+}
+
 fn part(text: &str) -> Result<f64, &'static str> {
     values::share(text).ok().filter(|&share| share <= 1.0).ok_or("give a share from 0% to 100%")
 }
@@ -155,6 +168,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     request.campaign = args.campaign.campaign();
     request.campaign.periods = args.design.reading.periods();
     request.synchronisers = args.synchronisers;
+    request.memory_protection = args.memory_protection;
     request.style = args.style;
     request.triple_voters = args.voters == "3";
     request.error_output = args.error_output.clone();

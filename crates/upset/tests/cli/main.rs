@@ -16,6 +16,7 @@ mod fsm;
 mod harden;
 mod inject;
 mod library;
+mod memories;
 mod output;
 mod prove;
 mod rank;

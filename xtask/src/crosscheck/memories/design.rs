@@ -2,6 +2,8 @@
 //! addresses out of range, contents from a file, a ROM, and reads that give other reads their address.
 
 use std::fmt::Write;
+use std::path::Path;
+use std::{fs, io};
 
 use probmodel::{Draws, Stream};
 
@@ -11,7 +13,7 @@ pub const CYCLES: usize = 120;
 pub struct Design {
     pub text: String,
     /// For `$readmemh`.
-    pub contents: String,
+    contents: String,
     pub has_two_clocks: bool,
     /// Whether one memory is written on both clocks, so that it cannot be expanded.
     pub writes_on_both: bool,
@@ -26,6 +28,17 @@ struct Generator {
 }
 
 impl Design {
+    /// As `design.v`, in a new folder.
+    pub fn write_to(&self, folder: &Path) -> io::Result<()> {
+        fs::create_dir(folder)?;
+        let contents = folder.join("contents.hex");
+        fs::write(&contents, &self.contents)?;
+        fs::write(
+            folder.join("design.v"),
+            self.text.replace("contents.hex", &contents.to_string_lossy()),
+        )
+    }
+
     pub fn random(seed: u64) -> Self {
         let has_two_clocks = seed % 3 == 2;
         let writes_on_both = seed % 6 == 5;

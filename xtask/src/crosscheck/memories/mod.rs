@@ -2,10 +2,10 @@
 
 mod bench;
 mod design;
+mod protection;
 mod system;
 
 use std::collections::HashMap;
-use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
@@ -14,8 +14,10 @@ use netlist::{Circuit, CircuitOptions, Memories, ReadOptions, Steps};
 use probmodel::Stream;
 use rayon::prelude::*;
 
+use self::bench::Hit;
 use self::design::{CYCLES, Design};
-pub use self::system::verilator;
+pub use self::protection::{block_ram, codes, damaged_codes};
+pub use self::system::{hardened_system, verilator};
 use super::Check;
 
 /// So many upsets of each design are tried in Icarus.
@@ -27,13 +29,7 @@ pub fn random(check: &Check) -> Result<String> {
     let one = |seed: u64| {
         let design = Design::random(seed);
         let folder = check.folder.join(seed.to_string());
-        fs::create_dir(&folder)?;
-        let contents = folder.join("contents.hex");
-        fs::write(&contents, &design.contents)?;
-        fs::write(
-            folder.join("design.v"),
-            design.text.replace("contents.hex", &contents.to_string_lossy()),
-        )?;
+        design.write_to(&folder)?;
         compare(&design, seed, &folder).with_context(|| format!("seed {seed}:\n{}", design.text))
     };
     let counts: Vec<[usize; 2]> = (0..designs).into_par_iter().map(one).collect::<Result<_>>()?;
@@ -60,7 +56,7 @@ fn compare(design: &Design, seed: u64, folder: &Path) -> Result<[usize; 2]> {
         (0..UPSETS).map(|_| (&*sites[draw(sites.len())].name, draw(4 * CYCLES))).collect();
     // A design in which nothing is on the second clock has cycles, and no steps.
     let in_steps = design.has_two_clocks && kept.timing().is_some();
-    let shows = bench::inject(&upsets, seed, in_steps, folder)?;
+    let shows = bench::inject(&upsets, Hit::Original, seed, in_steps, folder)?;
     ensure!(shows.len() == upsets.len(), "Icarus left out upsets");
 
     let ours = outcomes(&kept, None, folder)?;

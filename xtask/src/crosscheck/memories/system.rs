@@ -19,7 +19,7 @@ pub fn verilator(check: &Check) -> Result<String> {
     let cycle = cycles / 8;
     let words = (PROGRAM - 60..PROGRAM + 3000).step_by(7);
     let mut names: Vec<String> = words.map(|word| format!("ram[{word}][{}]", word % 32)).collect();
-    names.extend(system.flip_flop_names()?.into_iter().step_by(5));
+    names.extend(system.flip_flop_names()?.into_iter().step_by(if check.full { 5 } else { 11 }));
     std::fs::write(check.folder.join("sites.txt"), names.join("\n"))?;
     let upsets: Vec<(u64, &str)> = names.iter().map(|name| (cycle, name.as_str())).collect();
     // Half of the RAM is enough for the program, and has few enough bits for them to be sites.
@@ -49,4 +49,21 @@ pub fn verilator(check: &Check) -> Result<String> {
         "{count} upsets end as in Verilator: {} fail on the bus, and {} on the console",
         seen[0], seen[1]
     ))
+}
+
+/// With a code in its RAM, the system prints the same while the words that it uses are upset.
+pub fn hardened_system(check: &Check) -> Result<String> {
+    const UPSETS: &str = "-DUPSETS=7";
+
+    let cycles = if check.full { 400_000 } else { 1_500 };
+    let system = System::new(&check.folder)?;
+    let disturbed = system.run(&SOURCES, cycles, &[UPSETS])?;
+    let expected = system.run(&SOURCES, cycles, &[])?;
+    ensure!(disturbed != expected, "the upsets do no harm to the original");
+    let flags = "--memory-protection ecc --target-coverage 50% --trials 64 -o hard.v";
+    let result = json(&mut system.upset("harden", flags)?)?;
+    ensure!(result["proved"] == true, "it is not proved: {}", result["warnings"]);
+    let printed = system.run(&["hard.v"], cycles, &[UPSETS])?;
+    ensure!(printed == expected, "it prints {printed:?}, and not {expected:?}");
+    Ok(format!("the hardened system prints the same {} characters under upsets", printed.len()))
 }
