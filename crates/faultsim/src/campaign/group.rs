@@ -22,6 +22,8 @@ pub struct Cycle<'a> {
     pub closing: Option<Row>,
     /// The lanes that have inputs after this step.
     pub going_on: Row,
+    /// Whether all trials are in the first block. Faulty rows then hold anything in the others.
+    pub is_narrow: bool,
     /// Faults that act in every run. Their first row is all lanes.
     pub shared: &'a Struck,
 }

@@ -13,7 +13,7 @@ use super::stimulus::Stimulus;
 use super::verdict::Verdict;
 use super::warm_up::warm_up;
 use crate::Error;
-use crate::kernel::{Machine, Row, Strike, Struck};
+use crate::kernel::{BLOCK_LANES, Machine, Narrow, ROW_LANES, Row, Strike, Struck};
 
 /// A batch starts with as many faults as could each have this many differing flip-flops.
 const ROWS_PER_FAULT: usize = 8;
@@ -174,6 +174,7 @@ impl<'a> Runner<'a> {
         // The replay engine counts its own progress.
         let progress_per_step = if launch.is_some() { 0 } else { sites.len() as u64 };
 
+        let is_narrow = stimulus.present.find(true, BLOCK_LANES) == ROW_LANES;
         let mut inputs = vec![Row::ZERO; good.part.inputs.len()];
         let mut rows = 0;
         let mut step = 0;
@@ -194,9 +195,10 @@ impl<'a> Runner<'a> {
                 closing: if is_last {
                     Some(stimulus.present)
                 } else {
-                    some_end.then_some(!going_on)
+                    some_end.then_some(stimulus.present & !going_on)
                 },
                 going_on,
+                is_narrow,
                 shared: &shared,
             };
             if !self.step(&mut groups, &cycle, allowance, launch.is_none()) {
@@ -224,7 +226,11 @@ impl<'a> Runner<'a> {
             let mut scratch = spare.unwrap_or_else(|| Scratch::new(self.plan));
             let fits = groups.iter_mut().all(|group| {
                 let before = group.bytes();
-                self.plan.options.instructions.run(Step(group, cycle, &mut scratch));
+                let step = Step(group, cycle, &mut scratch);
+                match cycle.is_narrow {
+                    true => self.plan.options.instructions.run(Narrow(step)),
+                    false => self.plan.options.instructions.run(step),
+                }
                 let grown = group.bytes() - before;
                 bytes.fetch_add(grown, Relaxed) + grown + scratch.differences.bytes() <= allowance
             });

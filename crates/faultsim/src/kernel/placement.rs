@@ -50,13 +50,14 @@ pub fn place_nodes(program: &Program) -> Vec<PlacedNode> {
                 free.push(placed[source].slot);
             }
         }
+        let woken = program.woken_by(value);
         placed.push(PlacedNode {
             operands: node.operands,
-            readers: std::array::from_fn(|index| readers.get(index).copied().unwrap_or(0)),
+            readers: std::array::from_fn(|index| woken.get(index).copied().unwrap_or(0)),
             slot: slot.unwrap_or(0),
             stays: slot.is_none(),
             is_root,
-            has_more_readers: readers.len() > NEAR_READERS,
+            has_more_readers: woken.len() > NEAR_READERS,
             form: node.form,
         });
     }

@@ -14,6 +14,7 @@ use super::mapping::Mapping;
 use super::node::Node;
 use super::parts::{Part, parts_of_roots};
 use super::placement::{PlacedNode, place_nodes};
+use super::readers::Readers;
 use super::sweep::Sweep;
 use crate::Effect;
 use crate::memory::Layout;
@@ -72,8 +73,9 @@ pub struct Program {
     switches: FxHashMap<(Place, Effect), Operand>,
     /// By its output, the decoder of each table whose entries can be struck.
     decoders: FxHashMap<Net, Switches<Option<Operand>>>,
-    reader_starts: Vec<u32>,
-    readers: Vec<u32>,
+    readers: Readers,
+    /// Fewer, if it has decoders: nearly all of those are idle in any one run.
+    sensitive_readers: Option<Readers>,
 }
 
 impl Program {
@@ -121,6 +123,9 @@ impl Program {
                 make_strikable(aig, place, decoded)
             });
         program.decoders = decoders.nodes(&mapping);
+        if !program.decoders.is_empty() {
+            program.sensitive_readers = Some(Readers::sensitive(&program.nodes, program.first_node));
+        }
         let node = |(place, barrier): (_, Option<Lit>)| Some((place, mapping.operand(barrier?)?));
         program.places = barriers.into_iter().filter_map(node).collect();
         let switch = |(key, lit)| Some((key, mapping.operand(lit)?));
@@ -201,7 +206,7 @@ impl Program {
         let operands = |lits: &[Lit]| -> Vec<_> {
             lits.iter().filter_map(|&lit| mapping.operand(lit)).collect()
         };
-        let (reader_starts, readers) = list_readers(&nodes, first_node);
+        let readers = Readers::all(&nodes, first_node);
         let mut program = Self {
             is_root: vec![false; first_node + nodes.len()],
             nodes,
@@ -220,8 +225,8 @@ impl Program {
             places: FxHashMap::default(),
             switches: FxHashMap::default(),
             decoders: FxHashMap::default(),
-            reader_starts,
             readers,
+            sensitive_readers: None,
         };
         for root in [&program.next, &program.outputs, &program.probes].into_iter().flatten() {
             program.is_root[root.value as usize] = true;
@@ -310,29 +315,12 @@ impl Program {
     /// The values of the nodes that read a value, in rising order.
     #[inline(always)]
     pub fn readers(&self, value: usize) -> &[u32] {
-        &self.readers[self.reader_starts[value] as usize..self.reader_starts[value + 1] as usize]
+        self.readers.of(value)
     }
-}
 
-fn list_readers(nodes: &[Node], first_node: usize) -> (Vec<u32>, Vec<u32>) {
-    let distinct = |&Node { operands, .. }: &Node| {
-        let is_new =
-            move |&at: &usize| operands[at] != 0 && !operands[..at].contains(&operands[at]);
-        (0..4).filter(is_new).map(move |at| operands[at] as usize)
-    };
-    let mut starts = vec![0_u32; first_node + nodes.len() + 1];
-    nodes.iter().flat_map(distinct).for_each(|operand| starts[operand] += 1);
-    let mut total = 0;
-    for start in &mut starts {
-        total += *start;
-        *start = total;
+    /// Those of them that must be evaluated again if it differs.
+    #[inline(always)]
+    pub(super) fn woken_by(&self, value: usize) -> &[u32] {
+        self.sensitive_readers.as_ref().unwrap_or(&self.readers).of(value)
     }
-    let mut readers = vec![0; total as usize];
-    for (index, node) in nodes.iter().enumerate().rev() {
-        for operand in distinct(node) {
-            starts[operand] -= 1;
-            readers[starts[operand] as usize] = (first_node + index) as u32;
-        }
-    }
-    (starts, readers)
 }

@@ -257,7 +257,7 @@ impl SideBySide {
             differences[*place as usize].toggle(lane as usize);
         }
         for &value in &differing[1..used] {
-            wake(program.readers(value as usize), due);
+            wake(program.woken_by(value as usize), due);
         }
 
         // Readers come after their operands, so one pass in rising order reaches them all. It halts
@@ -285,7 +285,7 @@ impl SideBySide {
                         differing[used] = value as u32;
                         places[value] = used as u32;
                         used += 1;
-                        wake(program.readers(value), due);
+                        wake(program.woken_by(value), due);
                     }
                 }
             }
@@ -302,7 +302,7 @@ impl SideBySide {
                 differing[used] = value as u32;
                 places[value] = used as u32;
                 used += 1;
-                wake(program.readers(value), due);
+                wake(program.woken_by(value), due);
             }
         }
 

@@ -228,7 +228,7 @@ impl<'a> Differences<'a> {
                 self.used += stored.len();
             }
             self.mark(value as usize, Mark { runs, rows }, is_root);
-            for &reader in self.program.readers(value as usize) {
+            for &reader in self.program.woken_by(value as usize) {
                 self.schedule(reader);
             }
         }
@@ -248,7 +248,7 @@ impl<'a> Differences<'a> {
     fn wake_readers(&mut self, value: usize, node: &PlacedNode) {
         node.readers.iter().for_each(|&reader| self.schedule(reader));
         if node.has_more_readers {
-            self.program.readers(value)[NEAR_READERS..].iter().for_each(|&far| self.schedule(far));
+            self.program.woken_by(value)[NEAR_READERS..].iter().for_each(|&far| self.schedule(far));
         }
     }
 

@@ -139,6 +139,11 @@ pub fn fortify(request: &FortifyRequest, context: &Context) -> Result<Fortificat
     let designs =
         measure(request, &study, &original, &written, (budget, strategy, &fortified), context)?;
 
+    if let Some(own) = designs.last().filter(|own| own.overhead > budget * (1.0 + 1e-9)) {
+        let [spent, allowed] = [own.overhead, budget].map(report::format::percent);
+        context.doubt(&format!("mapped again, the design has {spent} more tables, which is past the budget of {allowed}"));
+    }
+
     let mut modules = fortified.allocation.modules;
     modules.sort_by(|a, b| b.criticality.value().total_cmp(&a.criticality.value()));
     let has_state = original.flip_flop_count() > 0;
@@ -161,6 +166,7 @@ pub fn fortify(request: &FortifyRequest, context: &Context) -> Result<Fortificat
             "design": design,
             "campaign": experiment.settings,
             "budget": budget,
+            "trials": options.campaign.trials,
         })),
         check,
         facts: PageFacts {
