@@ -1,7 +1,7 @@
 //! The readers of machines, patterns, alphabets, tables of faults and sequences.
 #![no_main]
 
-use relyfsm::{Alphabet, ErrorModel, Faults, Input, Machine, Options, Probability};
+use relyfsm::{Alphabet, Controller, ErrorModel, Faults, Input, Machine, Options, Probability};
 
 const STATES: usize = 200;
 
@@ -9,7 +9,12 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let Some((&choice, bytes)) = data.split_first() else { return };
     let text = String::from_utf8_lossy(bytes);
     match choice % 7 {
-        0 => drop(Machine::parse(&text, STATES)),
+        0 => {
+            drop(Machine::parse(&text, STATES));
+            let Ok(controller) = Controller::parse(&text, STATES) else { return };
+            let options = Options::new(ErrorModel::new(Probability::HALF, Probability::HALF));
+            drop(relyfsm::analyse_controller(&controller, Input::random(4, 1), &options));
+        }
         1 => drop(Machine::prosite(&text, STATES)),
         2 => drop(Machine::motif(&text, 1, STATES)),
         3 => drop(text.parse::<Alphabet>()),

@@ -81,7 +81,7 @@ fn open<'a>(
     if scan.batch.is_empty() { Err(no_symbols(&scan)) } else { Ok(scan) }
 }
 
-fn no_symbols(scan: &Scan) -> Error {
+pub(crate) fn no_symbols(scan: &Scan) -> Error {
     Diagnostic::new("the input has no symbols").in_file(scan.batches.name()).into()
 }
 
@@ -175,7 +175,7 @@ fn profile_prefix(
     Synchronisation::of(machine).profiled(&Chain::new(model)?, &scan.batch, options)
 }
 
-fn summarise(tally: &Tally, method: Method) -> Reliability {
+pub(crate) fn summarise(tally: &Tally, method: Method) -> Reliability {
     let sums = [tally.final_errors, tally.wrong_states, tally.false_hits, tally.missed_hits];
     let [final_errors, wrong_states, false_hits, missed_hits] = sums.map(|sum| match method {
         Method::DualState => Estimate::approximate(sum.estimate(false).value()),
@@ -192,6 +192,8 @@ fn summarise(tally: &Tally, method: Method) -> Reliability {
         false_hits,
         missed_hits,
         detected: Some(Estimate::exact(tally.detected)),
+        wrong_outputs: None,
+        masked_errors: None,
         dual_state: None,
         input: InputCounts::default(),
         curve: Vec::new(),

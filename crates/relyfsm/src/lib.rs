@@ -2,6 +2,7 @@
 
 mod alphabet;
 mod analysis;
+mod cubes;
 mod dual_state;
 mod energy;
 mod error;
@@ -20,12 +21,13 @@ mod synchronisation;
 pub use alphabet::Alphabet;
 pub use analysis::{analyse, profile};
 pub use base::{Diagnostic, Progress};
+pub use cubes::analyse_controller;
 pub use dual_state::DualState;
 pub use energy::OperationClasses;
 pub use error::Error;
 pub use faults::{ErrorModel, Faults, composed_rate};
 pub use input::{Input, InputCounts};
-pub use machine::{Builder, DEFAULT_STATE_LIMIT, Machine};
+pub use machine::{Builder, Controller, DEFAULT_STATE_LIMIT, Machine};
 #[cfg(feature = "netlist")]
 pub use netlist;
 pub use options::{Engine, Options, Parameters};

@@ -31,6 +31,13 @@ pub struct Reliability {
     /// The expected number of runs stopped by an unused state code, if that can happen and the
     /// engine follows it. Their states count as wrong.
     pub detected: Option<Estimate>,
+    /// Of a [`Controller`](crate::Controller): the expected number of steps with a wrong output. It is
+    /// bounded if a faulty run can leave open an output that the fault-free one gives.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub wrong_outputs: Option<Estimate>,
+    /// The same of steps from a wrong state whose outputs are right all the same.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub masked_errors: Option<Estimate>,
     /// The fast engine's model.
     pub dual_state: Option<DualState>,
     /// What the input held besides plain symbols.

@@ -56,6 +56,8 @@ pub(crate) fn run(model: &Model, scan: &mut Scan, options: &Options) -> Result<R
         false_hits: mean(|run| run.false_hits, symbols - hits),
         missed_hits: mean(|run| run.missed_hits, hits),
         detected: Some(mean(|run| run.detected, marks)),
+        wrong_outputs: None,
+        masked_errors: None,
         dual_state: None,
         input: InputCounts::default(),
         curve: Vec::new(),

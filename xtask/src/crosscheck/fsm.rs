@@ -94,7 +94,7 @@ fn agree(file: &Path, flags: &str) -> Result<Value> {
 }
 
 pub fn kiss2_suite(check: &Check) -> Result<String> {
-    let (mut count, mut refused) = (0, Vec::new());
+    let (mut count, mut too_wide) = (0, Vec::new());
     for entry in std::fs::read_dir(places::suite("kiss2")?)? {
         let path = entry?.path();
         let text = std::fs::read_to_string(&path)?;
@@ -117,11 +117,22 @@ pub fn kiss2_suite(check: &Check) -> Result<String> {
         )?;
         let flags =
             format!("--machine {} --read-error 0.01 --transition-error 0.01", machine.display());
-        if let Err(refusal) =
-            upset_json("fsm", &input, &format!("{flags} --engine fast --profile 0"))
-        {
-            ensure!(width > 18 && refusal.to_string().contains("the limit of"), "{refusal}");
-            refused.push(path.file_name().unwrap_or_default().display().to_string());
+        let by_cubes = upset_json("fsm", &input, &format!("{flags} --outputs"))?;
+        let by_default = upset_json("fsm", &input, &flags)?;
+        let [cubes, table] = [&by_cubes, &by_default]
+            .map(|own| own["wrong_states"]["value"].as_f64().unwrap_or(f64::NAN));
+        ensure!(
+            (cubes - table).abs() <= 1e-9 * table,
+            "{}: {cubes} by cubes, and not {table}",
+            path.display()
+        );
+        if by_default.get("wrong_outputs").is_some() {
+            ensure!(
+                width > 18 && by_default["states"] == declared(".s ")?,
+                "{}: {by_default}",
+                path.display()
+            );
+            too_wide.push(path.file_name().unwrap_or_default().display().to_string());
             continue;
         }
         for faults in ["uniform", "bit-flip"] {
@@ -137,7 +148,8 @@ pub fn kiss2_suite(check: &Check) -> Result<String> {
         count += 1;
     }
     Ok(format!(
-        "{count} machines keep their states, and injection agrees with the exact step; too many inputs: {refused:?}"
+        "{count} machines keep their states, and injection and cubes agree with the exact step; only by cubes: {}",
+        too_wide.join(", ")
     ))
 }
 

@@ -124,7 +124,8 @@ impl Program {
             });
         program.decoders = decoders.nodes(&mapping);
         if !program.decoders.is_empty() {
-            program.sensitive_readers = Some(Readers::sensitive(&program.nodes, program.first_node));
+            program.sensitive_readers =
+                Some(Readers::sensitive(&program.nodes, program.first_node));
         }
         let node = |(place, barrier): (_, Option<Lit>)| Some((place, mapping.operand(barrier?)?));
         program.places = barriers.into_iter().filter_map(node).collect();

@@ -18,7 +18,9 @@ impl Readers {
     /// only if one of those does, by a strike. It then reads its other operands as they are.
     pub fn sensitive(nodes: &[Node], first_node: usize) -> Self {
         let levels = constant_levels(nodes, first_node);
-        Self::new(nodes, first_node, |value, reader| levels[reader].is_none() || levels[value].is_some())
+        Self::new(nodes, first_node, |value, reader| {
+            levels[reader].is_none() || levels[value].is_some()
+        })
     }
 
     fn new(nodes: &[Node], first_node: usize, counts: impl Fn(usize, usize) -> bool) -> Self {

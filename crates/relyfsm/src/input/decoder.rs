@@ -22,9 +22,12 @@ pub(super) struct Decoder {
     pub counts: InputCounts,
     alphabet: Alphabet,
     entries: [u32; 256],
+    /// With only two, bit vectors are given digit by digit.
     column_of: Vec<u16>,
-    /// The digits so far of a bit vector, after a leading 1.
-    digits: usize,
+    /// The digits of a bit vector.
+    width: u32,
+    /// Those so far, after a leading 1.
+    digits: u64,
     /// Stops that will be inner ones if a letter follows.
     open_stops: u64,
     record_is_empty: bool,
@@ -65,6 +68,7 @@ impl Decoder {
             alphabet: alphabet.clone(),
             entries,
             column_of: column_of.to_vec(),
+            width: if let Symbols::Vectors(width) = alphabet.0 { width } else { 0 },
             digits: 1,
             open_stops: 0,
             record_is_empty: true,
@@ -113,9 +117,15 @@ impl Decoder {
                 self.push(BREAK);
             }
             DIGIT => {
-                self.digits = self.digits << 1 | usize::from(byte == b'1');
-                if let Some(vector) = self.digits.checked_sub(self.column_of.len()) {
-                    self.push(self.column_of[vector]);
+                self.digits = self.digits << 1 | u64::from(byte == b'1');
+                let by_digit = self.column_of.len() == 2;
+                if by_digit {
+                    self.push(self.column_of[usize::from(byte == b'1')]);
+                }
+                if let Some(vector) = self.digits.checked_sub(1 << self.width) {
+                    if !by_digit {
+                        self.push(self.column_of[vector as usize]);
+                    }
                     self.digits = 1;
                 }
             }
@@ -155,7 +165,7 @@ impl Decoder {
         if self.digits == 1 {
             return Ok(());
         }
-        let width = self.column_of.len().ilog2();
+        let width = self.width;
         let left = self.digits.ilog2();
         Err(Diagnostic::new(format!("each input vector needs {width} digits, and one has {left}")))
     }

@@ -152,6 +152,30 @@ impl<'a> Input<'a> {
         Self::generated(length, Content::Random { length, draws, weights })
     }
 
+    /// The same input of vectors, for a reader that takes them digit by digit.
+    pub(crate) fn in_digits(self, width: usize) -> Result<Self, Error> {
+        let content = match self.content {
+            Content::Text { .. } => return Ok(self),
+            Content::Random { weights: Some(_), .. } => {
+                return Err(Error::input("a machine of cubes takes no weights for its inputs"));
+            }
+            Content::Random { length, draws, .. } => Content::Random {
+                length: length.saturating_mul(width as u64),
+                draws,
+                weights: None,
+            },
+            // The first digit takes all higher bits too, so that a number too large is refused.
+            Content::Symbols(vectors) => {
+                Content::Symbols(Box::new(vectors.flat_map(move |vector| {
+                    (0..width).rev().map(move |bit| {
+                        if bit + 1 == width { vector >> bit } else { vector >> bit & 1 }
+                    })
+                })))
+            }
+        };
+        Ok(Self { content, total: self.total.saturating_mul(width as u64), ..self })
+    }
+
     fn generated(total: u64, content: Content<'a>) -> Self {
         Self { name: "input".to_owned(), content, done: Arc::default(), total }
     }

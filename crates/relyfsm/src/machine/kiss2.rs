@@ -1,8 +1,9 @@
-//! KISS2 state tables. Outputs are checked for their width, and play no part.
+//! KISS2 state tables.
 
 use base::{Diagnostic, Source};
 use rustc_hash::FxHashMap;
 
+use super::controller::Cube;
 use super::{Machine, State, Transitions, check_states};
 use crate::alphabet::MOST_BITS;
 use crate::{Alphabet, Error};
@@ -10,13 +11,26 @@ use crate::{Alphabet, Error};
 /// Input vectors times rules: filling the table takes as many steps.
 const MOST_WORK: usize = 1 << 31;
 
-struct Rule {
-    line: u32,
-    cared: usize,
-    ones: usize,
+/// A vector and a leading 1 fit a word.
+const MOST_CUBE_BITS: u32 = 63;
+
+pub(super) struct Rule<'a> {
+    pub line: u32,
+    pub inputs: Cube,
     /// `None` is every state.
-    from: Option<u32>,
-    to: u32,
+    pub from: Option<u32>,
+    /// `None` is left open.
+    pub to: Option<u32>,
+    pub outputs: &'a str,
+}
+
+/// A file whose counts and names agree with its rules.
+pub(super) struct Rules<'a> {
+    pub input_bits: u32,
+    pub output_bits: usize,
+    pub states: Vec<State>,
+    pub start: u32,
+    pub rules: Vec<Rule<'a>>,
 }
 
 #[derive(Default)]
@@ -27,12 +41,20 @@ struct Parsed<'a> {
     codes: Vec<(&'a str, &'a str, u32)>,
     numbers: FxHashMap<&'a str, u32>,
     states: Vec<State>,
-    rules: Vec<Rule>,
-    rule_lines: usize,
+    rules: Vec<Rule<'a>>,
+    most_bits: u32,
 }
 
 pub(super) fn read(source: &Source, state_limit: usize) -> Result<Machine, Error> {
-    let mut parsed = Parsed::default();
+    parse(source, MOST_BITS, state_limit)?.into_machine(source)
+}
+
+pub(super) fn read_rules(source: &Source, state_limit: usize) -> Result<Rules<'_>, Error> {
+    parse(source, MOST_CUBE_BITS, state_limit)
+}
+
+fn parse(source: &Source, most_bits: u32, state_limit: usize) -> Result<Rules<'_>, Error> {
+    let mut parsed = Parsed { most_bits, ..Parsed::default() };
     for (text, line) in source.text().lines().zip(1..) {
         let words: Vec<_> = text.split('#').next().unwrap_or_default().split_whitespace().collect();
         parsed
@@ -40,7 +62,7 @@ pub(super) fn read(source: &Source, state_limit: usize) -> Result<Machine, Error
             .map_err(|error| error.map_diagnostic(|d| d.at_line(line).quoting(text)))?;
         check_states(parsed.states.len(), state_limit)?;
     }
-    parsed.into_machine(source)
+    parsed.check(source)
 }
 
 impl<'a> Parsed<'a> {
@@ -56,9 +78,10 @@ impl<'a> Parsed<'a> {
                 let count = count
                     .parse()
                     .map_err(|_| Error::input(format!("`{key}` needs a whole number")))?;
-                if key == ".i" && count > MOST_BITS as usize {
+                if key == ".i" && count > self.most_bits as usize {
                     return Err(Error::limit(format!(
-                        "the machine has {count} input bits, more than the limit of {MOST_BITS}"
+                        "the machine has {count} input bits, more than the limit of {}",
+                        self.most_bits
                     )));
                 }
                 if self.counts.insert(key, (count, line)).is_some() {
@@ -89,7 +112,7 @@ impl<'a> Parsed<'a> {
         inputs: &str,
         from: &'a str,
         to: &'a str,
-        outputs: &str,
+        outputs: &'a str,
         line: u32,
     ) -> Result<(), Error> {
         for (key, bits) in [(".i", inputs), (".o", outputs)] {
@@ -103,13 +126,12 @@ impl<'a> Parsed<'a> {
             }
         }
         let mask = |set: &[u8]| {
-            inputs.bytes().fold(0, |mask, bit| mask << 1 | usize::from(set.contains(&bit)))
+            inputs.bytes().fold(0, |mask, bit| mask << 1 | u64::from(set.contains(&bit)))
         };
         let from = self.state(from);
-        self.rule_lines += 1;
-        if let Some(to) = self.state(to) {
-            self.rules.push(Rule { line, cared: mask(b"01"), ones: mask(b"1"), from, to });
-        }
+        let to = self.state(to);
+        let inputs = Cube { cared: mask(b"01"), ones: mask(b"1") };
+        self.rules.push(Rule { line, inputs, from, to, outputs });
         Ok(())
     }
 
@@ -122,12 +144,12 @@ impl<'a> Parsed<'a> {
         })
     }
 
-    fn into_machine(mut self, source: &Source) -> Result<Machine, Error> {
-        if self.rules.is_empty() {
+    fn check(mut self, source: &Source) -> Result<Rules<'a>, Error> {
+        if self.rules.iter().all(|rule| rule.to.is_none()) {
             return Err(Error::input("the file has no transitions"));
         }
         for (key, found, what) in
-            [(".p", self.rule_lines, "transitions"), (".s", self.states.len(), "states")]
+            [(".p", self.rules.len(), "transitions"), (".s", self.states.len(), "states")]
         {
             if let Some(&(declared, line)) = self.counts.get(key).filter(|count| count.0 != found) {
                 return Err(source
@@ -148,7 +170,16 @@ impl<'a> Parsed<'a> {
             self.states[number(name, line)? as usize].code = Some(code.to_owned());
         }
         super::stored::check_codes(&self.states)?;
-        let alphabet = Alphabet::vectors(self.counts[".i"].0 as u32)?;
+        let input_bits = self.counts[".i"].0 as u32;
+        let output_bits = self.counts[".o"].0;
+        Ok(Rules { input_bits, output_bits, states: self.states, start, rules: self.rules })
+    }
+}
+
+impl Rules<'_> {
+    fn into_machine(mut self, source: &Source) -> Result<Machine, Error> {
+        self.rules.retain(|rule| rule.to.is_some());
+        let alphabet = Alphabet::vectors(self.input_bits)?;
         let wildcards = self.rules.iter().filter(|rule| rule.from.is_none()).count();
         if (self.rules.len() + (wildcards + 1) * self.states.len()).saturating_mul(alphabet.size())
             > MOST_WORK
@@ -164,35 +195,41 @@ impl<'a> Parsed<'a> {
             Ok(targets
                 .iter()
                 .zip(0..)
-                .map(|(rule, state)| rule.map_or(state, |rule| rule.to))
+                .map(|(rule, state)| rule.and_then(|rule| rule.to).unwrap_or(state))
                 .collect())
         }))?;
-        let mut machine = Machine::new(alphabet, table, self.states, start);
-        if unspecified > 0 {
-            let cause = format!(
-                "{unspecified} pairs of state and input have no next state: the machine stays where it is"
-            );
-            machine.warnings.push(source.problem(0, cause));
-        }
+        let mut machine = Machine::new(alphabet, table, self.states, self.start);
+        machine.warnings.extend(left_open(unspecified.into(), source));
         Ok(machine)
     }
 
     /// The rule that each state follows on an input vector.
-    fn column(&self, vector: usize, source: &Source) -> Result<Vec<Option<&Rule>>, Error> {
+    fn column(&self, vector: usize, source: &Source) -> Result<Vec<Option<&Rule<'_>>>, Error> {
         let mut followed = vec![None::<&Rule>; self.states.len()];
-        for rule in self.rules.iter().filter(|rule| vector & rule.cared == rule.ones) {
+        for rule in self.rules.iter().filter(|rule| rule.inputs.contains(vector as u64)) {
             let sources =
                 rule.from.map_or(0..followed.len(), |state| state as usize..state as usize + 1);
             for slot in &mut followed[sources] {
                 if let Some(other) = slot.replace(rule).filter(|other| other.to != rule.to) {
-                    let cause = format!(
-                        "this transition and that on line {} lead one state and input to different states",
-                        other.line
-                    );
-                    return Err(source.problem(rule.line, cause).into());
+                    return Err(conflict(rule.line, other.line, "states", source));
                 }
             }
         }
         Ok(followed)
     }
+}
+
+/// The warning for so many pairs of state and input without a next state.
+pub(super) fn left_open(pairs: u128, source: &Source) -> Option<Diagnostic> {
+    let cause = format!(
+        "{pairs} pairs of state and input have no next state: the machine stays where it is"
+    );
+    (pairs > 0).then(|| source.problem(0, cause))
+}
+
+pub(super) fn conflict(line: u32, other: u32, what: &str, source: &Source) -> Error {
+    let cause = format!(
+        "this transition and that on line {other} lead one state and input to different {what}"
+    );
+    source.problem(line, cause).into()
 }

@@ -5,6 +5,7 @@ mod builder;
 mod circuit;
 mod codes;
 mod combine;
+pub(crate) mod controller;
 mod dot;
 mod explore;
 mod kiss2;
@@ -21,6 +22,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 pub use builder::Builder;
+pub use controller::Controller;
 
 use crate::input::FIRST_MARK;
 use crate::{Alphabet, Error};

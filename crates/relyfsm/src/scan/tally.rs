@@ -4,7 +4,7 @@ use std::ops::{AddAssign, Range};
 
 use probmodel::Estimate;
 
-use super::{Bins, Scanned};
+use super::{Bins, Curve, Scanned};
 use crate::input::{END, FIRST_MARK};
 
 /// What can be wrong at one position.
@@ -175,6 +175,18 @@ impl Tally {
             run.wrong
         });
         Self { detected: scanned.detected, is_bounded: scanned.slack.relative > 0.0, ..tally }
+    }
+
+    /// Adds a batch whose points are known, for an engine that steps through the input by itself.
+    pub fn add_batch(&mut self, codes: &[u16], points: &[Point], curve: &mut Curve) {
+        if codes.is_empty() {
+            return;
+        }
+        curve.begin_batch(codes.len());
+        let piece =
+            Self::of(codes, points, &Scanned::default(), curve.bins_of(0..codes.len()).collect());
+        piece.parts.iter().for_each(|&(bin, symbols, wrong)| curve.add(bin, symbols, wrong));
+        self.append(&piece);
     }
 
     /// Cuts a piece at marks and bins. `add` tallies a run of symbols, and returns its wrong states.

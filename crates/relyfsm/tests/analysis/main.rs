@@ -1,5 +1,6 @@
 //! The public API against brute force. One test program, so that it is linked once.
 
+mod controllers;
 mod engines;
 mod inputs;
 mod long_inputs;

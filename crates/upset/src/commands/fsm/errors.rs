@@ -2,8 +2,9 @@
 
 use base::Diagnostic;
 use probmodel::Probability;
-use relyfsm::{Error, ErrorModel, Faults, Machine};
+use relyfsm::{Error, ErrorModel, Faults};
 
+use super::machine::Subject;
 use crate::outcome::Failure;
 
 #[derive(Debug, clap::Args)]
@@ -37,16 +38,18 @@ fn rate(text: &str) -> Result<Probability, Diagnostic> {
 }
 
 impl ErrorArgs {
-    pub fn model(&self, machine: &Machine) -> Result<ErrorModel, Failure> {
+    pub fn model(&self, subject: &Subject) -> Result<ErrorModel, Failure> {
         let rates = self.read_error.zip(self.transition_error);
         let (read, transition) = rates.ok_or_else(|| {
             Diagnostic::new("an analysis needs --read-error and --transition-error")
         })?;
         let mut model = ErrorModel::new(read, transition);
-        model.faulty_symbols =
-            faults(&self.faulty_symbols, |path| Faults::read_symbols(path, machine))?;
-        model.faulty_states =
-            faults(&self.faulty_states, |path| Faults::read_states(path, machine))?;
+        model.faulty_symbols = faults(&self.faulty_symbols, |path| {
+            Faults::read_symbols(path, subject.table_for("a file of faults")?)
+        })?;
+        model.faulty_states = faults(&self.faulty_states, |path| {
+            Faults::read_states(path, subject.table_for("a file of faults")?)
+        })?;
         Ok(model)
     }
 }

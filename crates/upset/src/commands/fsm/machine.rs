@@ -4,7 +4,7 @@ use std::path::Path;
 
 use base::{Diagnostic, files};
 use clap::ArgGroup;
-use relyfsm::{Alphabet, DEFAULT_STATE_LIMIT, Input, Machine};
+use relyfsm::{Alphabet, Controller, DEFAULT_STATE_LIMIT, Error, Input, Machine};
 use serde::Serialize;
 
 use crate::context::Context;
@@ -51,6 +51,10 @@ pub struct MachineArgs {
     /// Make a state accepting; repeatable
     #[arg(long, value_name = "STATE")]
     accept: Vec<String>,
+    /// Also count the wrong outputs of a KISS2 machine, and the errors that they mask
+    #[arg(long, requires = "machine")]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    outputs: bool,
     /// Stop searching a record at its first hit
     #[arg(long)]
     first_hit: bool,
@@ -66,9 +70,47 @@ pub struct MachineArgs {
     reading: ReadArgs,
 }
 
+/// What runs.
+pub enum Subject {
+    Table(Machine),
+    /// A KISS2 machine whose outputs count, or whose table would be too large.
+    Cubes(Controller),
+}
+
+impl Subject {
+    pub fn table(&self) -> Option<&Machine> {
+        match self {
+            Self::Table(machine) => Some(machine),
+            Self::Cubes(_) => None,
+        }
+    }
+
+    /// The table, for a flag that needs one.
+    pub fn table_for(&self, flag: &str) -> Result<&Machine, Diagnostic> {
+        self.table().ok_or_else(|| needs_table(flag))
+    }
+
+    /// The numbers of states and of accepting states, and the alphabet.
+    pub fn size(&self) -> (usize, usize, String) {
+        match self {
+            Self::Table(own) => {
+                (own.state_count(), own.accepting_count(), own.alphabet().to_string())
+            }
+            Self::Cubes(own) => {
+                (own.state_count(), own.accepting_count(), format!("bits:{}", own.input_bits()))
+            }
+        }
+    }
+}
+
+fn needs_table(flag: &str) -> Diagnostic {
+    Diagnostic::new(format!("{flag} needs a table, and this machine is held as cubes"))
+        .with_help("that is so with --outputs, and if it tells apart too many inputs")
+}
+
 impl MachineArgs {
     /// Makes the machine, and exports it if that was asked for.
-    pub fn build(&self, input: Option<&Input>, context: &Context) -> Result<Machine, Failure> {
+    pub fn build(&self, input: Option<&Input>, context: &Context) -> Result<Subject, Failure> {
         for (is_stray, cause) in [
             (self.mismatches.is_some() && self.motif.is_empty(), "--mismatches goes with --motif"),
             (self.alphabet.is_some() && self.regex.is_empty(), "--alphabet goes with --regex"),
@@ -81,7 +123,13 @@ impl MachineArgs {
                 return Err(Diagnostic::new(cause).into());
             }
         }
-        let mut machine = self.compile(input, context)?;
+        let mut machine = match &self.machine {
+            None => self.compile(input, context)?,
+            Some(file) => match self.read(file)? {
+                Subject::Table(machine) => machine,
+                Subject::Cubes(controller) => return self.prepare(controller, context),
+            },
+        };
         // A design's warnings were shown as it was read.
         machine
             .warnings()
@@ -95,17 +143,36 @@ impl MachineArgs {
         if let Some(path) = &self.export {
             export(&machine, Path::new(path))?;
         }
-        Ok(machine)
+        Ok(Subject::Table(machine))
+    }
+
+    fn read(&self, file: &str) -> Result<Subject, Error> {
+        let as_cubes = || Controller::read(file, self.state_limit).map(Subject::Cubes);
+        if self.outputs {
+            return as_cubes();
+        }
+        match Machine::read(file, self.state_limit) {
+            Err(limit @ Error::Limit(_)) if self.export.is_none() => as_cubes().or(Err(limit)),
+            table => table.map(Subject::Table),
+        }
+    }
+
+    fn prepare(&self, mut controller: Controller, context: &Context) -> Result<Subject, Failure> {
+        if self.first_hit || self.export.is_some() {
+            return Err(needs_table(if self.first_hit { "--first-hit" } else { "--export" }).into());
+        }
+        controller.warnings().iter().for_each(|warning| context.warn(warning));
+        self.accept.iter().try_for_each(|state| controller.accept(state))?;
+        Ok(Subject::Cubes(controller))
     }
 
     fn compile(&self, input: Option<&Input>, context: &Context) -> Result<Machine, Failure> {
         let limit = self.state_limit;
-        let any_of =
-            |patterns: &[String], compile: &dyn Fn(&str) -> Result<Machine, relyfsm::Error>| {
-                let machines: Result<Vec<_>, _> =
-                    patterns.iter().map(|pattern| compile(pattern)).collect();
-                Machine::any_of(&machines?, limit)
-            };
+        let any_of = |patterns: &[String], compile: &dyn Fn(&str) -> Result<Machine, Error>| {
+            let machines: Result<Vec<_>, _> =
+                patterns.iter().map(|pattern| compile(pattern)).collect();
+            Machine::any_of(&machines?, limit)
+        };
         Ok(match self {
             Self { prosite, prosite_file: Some(file), .. } => {
                 any_of(prosite, &|entry| Machine::prosite_entry(file, entry, limit))
@@ -123,7 +190,6 @@ impl MachineArgs {
                     Machine::regex(pattern, alphabet.clone().unwrap_or(Alphabet::BYTES), limit)
                 })
             }
-            Self { machine: Some(file), .. } => Machine::read(file, limit),
             Self { huffman: Some(file), .. } => {
                 let mut counts = vec![0; 256];
                 files::read(Path::new(file))?

@@ -11,11 +11,12 @@ use base::{Cancelled, Diagnostic};
 use clap::ValueEnum;
 use probmodel::{Estimate, Probability};
 use relyfsm::{
-    Engine, Error, HighestRates, Input, Machine, Measure, OperationClasses, Options, Parameters,
+    Engine, Error, HighestRates, Input, Measure, OperationClasses, Options, Parameters,
     Reliability, Requirement, Structures, Verdict,
 };
 use serde_json::{Value, json};
 
+use self::machine::Subject;
 use crate::context::Context;
 use crate::outcome::{Answer, Failure, Outcome, Status};
 use crate::values;
@@ -115,7 +116,7 @@ impl From<Error> for Failure {
 
 /// All that the command found.
 struct Findings {
-    machine: Machine,
+    machine: Subject,
     options: Options,
     result: Reliability,
     requirement: Option<(Requirement, Verdict)>,
@@ -148,7 +149,10 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
     let input = open()?;
     let machine = args.machine.build(args.input.is_some().then_some(&input), context)?;
     let options = args.options(&machine, context)?;
-    let result = context.working("reading", || relyfsm::analyse(&machine, input, &options))?;
+    let result = context.working("reading", || match &machine {
+        Subject::Table(table) => relyfsm::analyse(table, input, &options),
+        Subject::Cubes(controller) => relyfsm::analyse_controller(controller, input, &options),
+    })?;
     result.warnings.iter().for_each(|warning| context.warn(warning));
 
     let requirement = questions.require.map(|reliability| {
@@ -158,7 +162,8 @@ pub fn run(args: &Args, context: &Context) -> Result<Outcome, Failure> {
         (requirement, requirement.verdict(&result))
     });
     let search = |(requirement, _): (Requirement, _)| {
-        context.working("searching", || requirement.highest_rates(&machine, open, &options))
+        let table = machine.table_for("--highest-rates")?;
+        context.working("searching", || requirement.highest_rates(table, open, &options))
     };
     let highest_rates = requirement.filter(|_| questions.highest_rates).map(search).transpose()?;
     let status = match requirement {
@@ -201,7 +206,7 @@ impl Args {
         Ok(Some(bytes))
     }
 
-    fn options(&self, machine: &Machine, context: &Context) -> Result<Options, Failure> {
+    fn options(&self, machine: &Subject, context: &Context) -> Result<Options, Failure> {
         let mut options = Options::new(self.errors.model(machine)?);
         let EngineArgs { engine, tolerance, trials, ref train, profile } = self.engine;
         options.engine = match engine {
@@ -220,9 +225,11 @@ impl Args {
             Some(_) if options.engine != Engine::Fast => {
                 return Err(Diagnostic::new("--train needs --engine fast").into());
             }
-            Some(path) => {
-                Parameters::Given(relyfsm::profile(machine, Input::open(path)?, &options)?)
-            }
+            Some(path) => Parameters::Given(relyfsm::profile(
+                machine.table_for("--train")?,
+                Input::open(path)?,
+                &options,
+            )?),
             None if profile == 0 => Parameters::Static,
             None => Parameters::Prefix,
         };
@@ -251,17 +258,21 @@ impl Args {
     }
 }
 
-fn machine_json(machine: &Machine) -> Value {
-    // The counts can pass what JSON's integers hold.
-    let Structures { state, symbol, state_symbol, .. } = Structures::of(machine);
-    let [state, symbol, state_symbol] = [state, symbol, state_symbol]
-        .map(|count| u64::try_from(count).map_or(json!(count as f64), Value::from));
+fn machine_json(machine: &Subject) -> Value {
+    let structures = |table| {
+        // The counts can pass what JSON's integers hold.
+        let Structures { state, symbol, state_symbol, .. } = Structures::of(table);
+        let [state, symbol, state_symbol] = [state, symbol, state_symbol]
+            .map(|count| u64::try_from(count).map_or(json!(count as f64), Value::from));
+        json!({ "state": state, "symbol": symbol, "state_symbol": state_symbol })
+    };
+    let (states, accepting, alphabet) = machine.size();
     json!({
-        "states": machine.state_count(),
-        "accepting_states": machine.accepting_count(),
-        "alphabet": machine.alphabet(),
-        "memory": machine.memory(),
-        "synchronisation_structures": { "state": state, "symbol": symbol, "state_symbol": state_symbol },
+        "states": states,
+        "accepting_states": accepting,
+        "alphabet": alphabet,
+        "memory": machine.table().and_then(|table| table.memory()),
+        "synchronisation_structures": machine.table().map(structures),
     })
 }
 

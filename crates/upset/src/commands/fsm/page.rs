@@ -6,13 +6,16 @@ use relyfsm::{
 use report::{Axis, Cell, Chart, Page, Tone, format};
 
 use super::Findings;
+use super::machine::Subject;
 
 const TITLE: &str = "Reliability of a finite-state computation";
 
-pub fn of_machine(machine: &Machine) -> Page {
+pub fn of_machine(machine: &Subject) -> Page {
     let mut page = Page::new("A finite-state machine", "The machine was written.");
     size(&mut page, machine);
-    structures(&mut page, machine);
+    if let Some(table) = machine.table() {
+        structures(&mut page, table);
+    }
     page
 }
 
@@ -32,8 +35,13 @@ pub fn of_findings(findings: &Findings) -> Page {
         .fact("state_reliability", result.state_reliability());
     page.fact("final_error", result.final_error).fact("wrong_states", result.wrong_states);
     page.fact("false_hits", result.false_hits).fact("missed_hits", result.missed_hits);
-    if let Some(detected) = result.detected {
-        page.fact("detected", detected);
+    let optional = [
+        ("detected", result.detected),
+        ("wrong_outputs", result.wrong_outputs),
+        ("masked_errors", result.masked_errors),
+    ];
+    for (name, estimate) in optional.into_iter().filter(|(_, estimate)| estimate.is_some()) {
+        page.fact(name, estimate);
     }
     answers(&mut page, findings);
     oddities(&mut page, result);
@@ -43,8 +51,10 @@ pub fn of_findings(findings: &Findings) -> Page {
     }
     page.html_only(|page| {
         plots(page, findings);
-        page.heading("Why errors die out");
-        structures(page, machine);
+        if let Some(table) = machine.table() {
+            page.heading("Why errors die out");
+            structures(page, table);
+        }
     });
     page
 }
@@ -71,9 +81,9 @@ fn verdict(findings: &Findings) -> String {
     )
 }
 
-fn size(page: &mut Page, machine: &Machine) {
-    page.fact("states", machine.state_count()).fact("accepting_states", machine.accepting_count());
-    page.fact("alphabet", machine.alphabet().to_string());
+fn size(page: &mut Page, machine: &Subject) {
+    let (states, accepting, alphabet) = machine.size();
+    page.fact("states", states).fact("accepting_states", accepting).fact("alphabet", alphabet);
 }
 
 fn answers(page: &mut Page, findings: &Findings) {
