@@ -17,6 +17,7 @@ mod harden;
 mod inject;
 mod library;
 mod memories;
+mod mutated;
 mod output;
 mod prove;
 mod rank;
