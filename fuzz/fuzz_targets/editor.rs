@@ -23,7 +23,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         joins_files: data[0] & 2 > 0,
         error_output: (data[0] & 4 > 0).then(|| "alarm".to_owned()),
     };
-    let Ok(editor) = Editor::new(design, std::slice::from_ref(&path), &options, settings) else { return };
+    let Ok(editor) = Editor::new(design, std::slice::from_ref(&path), &options, settings) else {
+        return;
+    };
     let count = design.flip_flops().len();
     let grouped: usize = editor.groups().iter().map(Vec::len).sum();
     assert_eq!(grouped + editor.declined().len(), count, "each flip-flop is edited or declined");
@@ -31,11 +33,19 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     // Each cell is replaced by itself.
     let origins: Vec<_> = design.cells().map(|(id, _)| Some(id)).collect();
     let stored: Vec<usize> = (0..count).collect();
-    let replacements =
-        Replacements { netlist: design, origins: &origins, stored: &stored, disagreements: &[], or_gate: &or_gate };
+    let replacements = Replacements {
+        netlist: design,
+        origins: &origins,
+        stored: &stored,
+        disagreements: &[],
+        or_gate: &or_gate,
+    };
     let untouched = editor.edit(&vec![false; count], &replacements).unwrap();
     let is_packed = data[1..].starts_with(&[0x1f, 0x8b]);
-    assert!(data[0] & 4 > 0 || is_packed || untouched[0].bytes == data[1..], "without a choice, nothing changes");
+    assert!(
+        data[0] & 4 > 0 || is_packed || untouched[0].bytes == data[1..],
+        "without a choice, nothing changes"
+    );
     let chosen: Vec<bool> = (0..count).map(|index| data[0] >> (3 + index % 5) & 1 == 0).collect();
     editor.edit(&chosen, &replacements).unwrap();
 });

@@ -60,6 +60,7 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("clocks", "fifo", clocks::fifo),
     ("clocks", "multiplexer", clocks::multiplexer),
     ("memories", "random", memories::random),
+    ("memories", "readers", memories::readers),
     ("memories", "codes", memories::codes),
     ("memories", "damaged-codes", memories::damaged_codes),
     ("memories", "block-ram", memories::block_ram),

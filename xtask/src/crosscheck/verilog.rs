@@ -271,7 +271,7 @@ pub fn bridge(check: &Check) -> Result<String> {
         ("mystery u(a); assign y = a;", "unknown cell `mystery`"),
         (
             "reg [31:0] big [0:65535]; always @(posedge clk) big[a] <= b; assign y = big[b];",
-            "`big` is past",
+            "`big` as flip-flops, and it is past the limit",
         ),
         ("assign y = a +;", "stray.v:3: "),
     ];

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use base::{Diagnostic, words};
-use netlist::{CellClass, Circuit, Memories};
+use netlist::{CellClass, CellId, Circuit, Memories, Netlist};
 use sfc_alloc::hardening::Plan;
 use sfc_alloc::verification::{Equivalence, Verification};
 
@@ -40,6 +40,7 @@ impl WithArrays {
             context
                 .warn(&Diagnostic::new(problem).with_help("--memory-protection keeps it an array"));
         }
+        warn_of_opened_macros(netlist, plan, context);
         if request.design.reading.memories != Memories::Rams || request.triple_voters {
             return Ok(None);
         }
@@ -108,5 +109,23 @@ impl WithArrays {
             |place: &Option<usize>| place.map(|at| proof.memories[at - self.circuit.stored_bits()]);
         proof.memories = memories.iter().map(|place| code(place).unwrap_or_default()).collect();
         proof
+    }
+}
+
+/// A library cell is taken apart if some of its flip-flops get replicas.
+fn warn_of_opened_macros(netlist: &Netlist, plan: &Plan, context: &Context) {
+    /// No cell of several bits has more.
+    const MOST_BITS_OF_A_CELL: usize = 64;
+
+    let cells: Vec<_> =
+        netlist.flip_flops().iter().map(|own| own.cell()).zip(&plan.flip_flops).collect();
+    let is_opened = |bits: &&[(CellId, &Treatment)]| {
+        bits.len() > MOST_BITS_OF_A_CELL && bits.iter().any(|(_, own)| **own != Treatment::None)
+    };
+    let opened = cells.chunk_by(|a, b| a.0 == b.0).filter(is_opened);
+    let names = words::some_names(opened.filter_map(|bits| netlist.cell_name(bits[0].0)));
+    if !names.is_empty() {
+        let problem = Diagnostic::new(format!("the macro {names} is written as flip-flops"));
+        context.doubt(&problem.with_help("under a waveform it stays an instance"));
     }
 }

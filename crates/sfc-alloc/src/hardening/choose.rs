@@ -114,7 +114,8 @@ pub fn choose(
     let has_fixed_costs = !plan.modules.is_empty() || !memories.covered.is_empty();
     let fixed = if has_fixed_costs { insert(circuit, &plan, options)?.overhead } else { 0.0 };
     // The first release could reach full coverage, at the price of the block RAM.
-    let built_in = if goal == Goal::Coverage(1.0) { Vec::new() } else { memories.built_in };
+    let mut built_in = if goal == Goal::Coverage(1.0) { Vec::new() } else { memories.built_in };
+    built_in.extend(scratch.inside_macros());
     let mut with_memory = vec![false; risks.len()];
     let members = memories.candidates.iter().flat_map(|candidate| &candidate.members);
     members.chain(&memories.covered).for_each(|&member| with_memory[member] = true);

@@ -2,8 +2,8 @@
 
 use base::words;
 use netlist::{
-    Attribute, BitRange, CellId, Function, Memory, MemoryPorts, Net, Owner, ScopeId, WireBit,
-    WritePort,
+    Attribute, BitRange, CellClass, CellId, Function, Memory, MemoryPorts, Net, Owner, ScopeId,
+    WireBit, WritePort,
 };
 use rustc_hash::FxHashMap;
 
@@ -288,6 +288,21 @@ impl Rebuild<'_> {
             self.builder.output(&name, any);
         }
         Ok(())
+    }
+
+    /// The flip-flops in the models of macros that have a memory. No replica can get in there.
+    pub(super) fn inside_macros(&self) -> Vec<usize> {
+        let mut found = Vec::new();
+        let mut last_instance = None;
+        for (id, cell) in self.source.cells() {
+            if cell.cell_type.class == CellClass::Library {
+                last_instance = Some(id);
+            } else if cell.memory().is_some_and(|memory| memory.is_in_macro) {
+                let instance = last_instance.take().map(|id| &self.contents[id.index()]);
+                found.extend(instance.into_iter().flat_map(|own| &own.flip_flops));
+            }
+        }
+        found
     }
 
     /// The flip-flops that a block RAM would have built in.

@@ -3,6 +3,7 @@
 mod bench;
 mod design;
 mod protection;
+mod readers;
 mod system;
 
 use std::collections::HashMap;
@@ -17,6 +18,7 @@ use rayon::prelude::*;
 use self::bench::Hit;
 use self::design::{CYCLES, Design};
 pub use self::protection::{block_ram, codes, damaged_codes};
+pub use self::readers::readers;
 pub use self::system::{hardened_system, verilator};
 use super::Check;
 

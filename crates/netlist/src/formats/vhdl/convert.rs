@@ -76,7 +76,7 @@ pub(super) struct Converter<'a> {
     /// The place of the current gate.
     pub(super) at: Location,
     places: &'a FxHashMap<u32, Location>,
-    types: Option<&'a Instance>,
+    pub(super) types: Option<&'a Instance>,
     result: &'a mut Converted,
 }
 

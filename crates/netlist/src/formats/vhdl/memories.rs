@@ -33,6 +33,16 @@ impl<'a> Converter<'a> {
         ports
     }
 
+    /// GHDL counts the words of an array from its right end. But where each address is then
+    /// `last - index`, it turns the memory round, and drops the subtraction.
+    fn has_left_word_first(&self, gate: &Gate, ports: &[&'a Gate], width: usize) -> bool {
+        let whole = &gate.outputs[0];
+        let declared = self.types.and_then(|types| types.object(&whole.owner, whole.width));
+        let address_gate = |port: &&Gate| self.gates.get(&port.inputs.get(1)?.1.id);
+        let subtracts = ports.iter().filter_map(address_gate).any(|own| own.kind == "$sub");
+        !subtracts && declared.is_some_and(|(_, of)| of.rises_from_zero(whole.width / width))
+    }
+
     fn memory(&mut self, gate: &Gate, ports: &[&'a Gate]) -> Result<(), Refusal> {
         let whole = &gate.outputs[0];
         ports.first().inspect(|port| self.locate(port));
@@ -105,7 +115,10 @@ impl<'a> Converter<'a> {
         }
         let index = self.module.add_memory(memory, whole.width / width)?;
         if !writes.is_empty() {
-            let contents = self.module.memories[index].contents.clone();
+            let mut contents = self.module.memories[index].contents.clone();
+            if self.has_left_word_first(gate, ports, width) {
+                contents = contents.rchunks(width).flatten().copied().collect();
+            }
             let wires = self.wires(&whole.owner, &contents);
             self.module.wires.extend(wires.into_iter().map(|(wire, _)| wire));
         }

@@ -86,6 +86,12 @@ impl Type {
         }
     }
 
+    /// Whether it is an array of the range `0 to length - 1`.
+    pub(super) fn rises_from_zero(&self, length: usize) -> bool {
+        let Self::Array(Some((range, _)), element) = self else { return false };
+        self.width() == length * element.width() && length > 1 && range.index(length - 1) == 0
+    }
+
     /// Adds a wire for each vector or scalar within, with its literals. GHDL puts the left end of an
     /// array highest, and the first field of a record lowest.
     pub(super) fn wires<'a>(
