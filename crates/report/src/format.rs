@@ -30,7 +30,7 @@ pub fn percent(fraction: f64) -> String {
     match value.abs() {
         0.0 | 100.0 => format!("{}%", value + 0.0),
         99.9..100.0 => format!("{value:.*}%", decimals_to_show(100.0 - value.abs(), 2)),
-        1.0..1e6 => format!("{value:.1}%"),
+        0.995..1e6 => format!("{value:.1}%"),
         _ => format!("{}%", with_digits(value, 2)),
     }
 }
