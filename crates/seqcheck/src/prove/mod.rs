@@ -148,7 +148,7 @@ impl fmt::Display for Method {
 ///
 /// If the circuit is [approximate](Circuit::fidelity), a flip-flop is robust only if no wire leads
 /// from it to an output, and a witness is certain only if the circuit
-/// [has only real runs](Fidelity::has_only_real_runs).
+/// [has only real runs](netlist::Fidelity::has_only_real_runs).
 ///
 /// ```
 /// use seqcheck::Verdict;
