@@ -1,5 +1,7 @@
 //! Section 6 of the seqcheck paper, on our SpaceWire node.
 
+mod curves;
+
 use std::cell::OnceCell;
 use std::time::Duration;
 
@@ -7,14 +9,14 @@ use anyhow::Result;
 use faultsim::{Measure, Results, Waveform, WaveformOptions, Workload};
 use netlist::Circuit;
 use probmodel::{Estimate, InputModel};
-use report::{Axis, Cell, Chart, Page, Table, Tone, format};
+use report::{Cell, Page, Table, Tone, format};
 use seqcheck::{ProveOptions, Verdict};
 use serde_json::json;
 
 use super::designs::{SPACEWIRE, WORKLOADS, netlist_file, read_circuit, waveform_file};
 use super::protection::{Conditions, count, coverage, tmr_area, worst};
-use super::{printed, shared, with_interval};
-use crate::reproduce::{Finding, Scale, Study, listed};
+use super::{printed, shared};
+use crate::reproduce::{Finding, Scale, Study};
 
 /// Long enough for a slow host to empty the receive buffer.
 const HORIZON: u64 = 1024;
@@ -27,7 +29,7 @@ pub fn reproduce(study: &mut Study) -> Result<()> {
         robust_count(page, node()?, verdicts()?)
     })?;
     study
-        .item("Fig. 12", "coverage of the SpaceWire node", |page| coverage_curves(page, node()?))?;
+        .item("Fig. 12", "coverage of the SpaceWire node", |page| curves::fig_12(page, node()?))?;
     study.item("Table 3", "cost of protecting the SpaceWire node", |page| {
         costs(page, node()?, verdicts()?)
     })
@@ -42,6 +44,7 @@ struct Node {
     random_rates: Vec<f64>,
     /// Injections under random inputs, by which the paper judges its ranking.
     random_results: Results,
+    trials: u64,
 }
 
 impl Node {
@@ -77,6 +80,7 @@ impl Node {
             circuit,
             runs,
             mean_rates,
+            trials,
         })
     }
 
@@ -159,88 +163,6 @@ fn robust_count(page: &mut Page, node: &Node, verdicts: &[Verdict]) -> Result<Fi
     .with("robust", robust)
     .with("unknown", unknown)
     .require(agree, "no flip-flop that is proved robust should fail"))
-}
-
-fn coverage_curves(page: &mut Page, node: &Node) -> Result<Finding> {
-    let mut printed_points = Vec::new();
-    for row in ["few", "vulnerable"] {
-        let [share, covered] =
-            ["share", "coverage"].map(|part| printed(&format!("spacewire.{row}.{part}")));
-        printed_points.push((share?, covered?));
-    }
-    let all = node.circuit.flip_flop_count();
-    let mut table = Table::new(["workload", "ranked_under", "protected", "coverage"]);
-    for (ranked_under, common) in [
-        ("the same workload", None),
-        ("all four workloads", Some(&node.mean_rates)),
-        ("random inputs", Some(&node.random_rates)),
-    ] {
-        let [x, y] =
-            ["flip-flops protected", "error coverage"].map(|label| Axis::linear(label).percent());
-        let mut chart = Chart::new(format!("Ranked under {ranked_under}"), x, y);
-        for (workload, (own, results)) in WORKLOADS.into_iter().zip(&node.runs) {
-            let rates = common.unwrap_or(own);
-            let point = |count: usize| {
-                Ok((count as f64 / all as f64, coverage(results, &worst(rates, count))?))
-            };
-            chart =
-                with_interval(chart, workload, (0..=all).map(point).collect::<Result<Vec<_>>>()?);
-            for share in [printed_points[0].0, printed_points[1].0, 0.5, 0.75] {
-                let covered =
-                    Cell::PercentEstimate(coverage(results, &node.worst_share(rates, share))?);
-                table.row([workload.into(), ranked_under.into(), Cell::Percent(share), covered]);
-            }
-        }
-        page.plot(chart.scatter("the paper's node", printed_points.iter().copied()));
-    }
-    let at_random =
-        |count: usize| coverage(&node.random_results, &worst(&node.random_rates, count));
-    let curve = (0..=all)
-        .map(|count| Ok((count as f64 / all as f64, at_random(count)?)))
-        .collect::<Result<Vec<_>>>()?;
-    let [x, y] =
-        ["flip-flops protected", "error coverage"].map(|label| Axis::linear(label).percent());
-    let chart = with_interval(
-        Chart::new("Ranked and scored under random inputs", x, y),
-        "random inputs",
-        curve,
-    );
-    page.plot(chart.scatter("the paper's node", printed_points.iter().copied()));
-    page.table(table).note(format!(
-        "Outputs are watched for {HORIZON} cycles. A result is exact for its recording when every \
-         upset cycle was tried."
-    ));
-
-    let mut values = Vec::new();
-    let mut beats_chance = true;
-    // For each printed point: its share, its coverage, and ours in three ways.
-    let mut columns: [Vec<String>; 5] = Default::default();
-    for (share, theirs) in printed_points {
-        let by_random_ranking = node.worst_share(&node.random_rates, share);
-        let as_in_the_paper = coverage(&node.random_results, &by_random_ranking)?;
-        let ours = node.mean_coverage(&node.worst_share(&node.mean_rates, share))?;
-        let random = node.mean_coverage(&by_random_ranking)?;
-        beats_chance &= ours.value() > share;
-        values.push(json!({
-            "protected": share, "printed": theirs, "ours": ours, "ranked_at_random": random,
-            "scored_at_random": as_in_the_paper,
-        }));
-        let figures = [share, theirs, as_in_the_paper.value(), ours.value(), random.value()];
-        columns
-            .iter_mut()
-            .zip(figures)
-            .for_each(|(column, figure)| column.push(format::percent(figure)));
-    }
-    let [shares, theirs, as_in_the_paper, ours, random] = columns.map(listed);
-    let silent =
-        node.random_results.sites().filter(|site| site.count(Measure::WrongOutput) == 0).count();
-    Ok(Finding::stand_in(format!(
-        "Scored under fair random inputs (the paper has four such distributions), {silent} of our node's {all} flip-flops never fail, and the \
-         worst {shares} cover {as_in_the_paper} (printed: {theirs}). Under four real workloads they cover {ours}, \
-         or {random} if ranked under random inputs."
-    ))
-    .with("coverage", values)
-    .require(beats_chance, "the worst flip-flops should cause more than their share of failures"))
 }
 
 fn costs(page: &mut Page, node: &Node, verdicts: &[Verdict]) -> Result<Finding> {
