@@ -1,7 +1,7 @@
 //! Text encodings, CSV tables, recorded operands, and file lists.
 #![no_main]
 
-// The flow's crate would take minutes to build for this one function.
+// It is private, and reading a whole list would open the files that it names.
 #[path = "../../crates/flow/src/design/list_words.rs"]
 mod list_words;
 
