@@ -67,11 +67,10 @@ fn seconds_of_one_bit(circuit: &Circuit) -> f64 {
     start.elapsed().as_secs_f64() / BITS as f64
 }
 
-/// The failing table bits against the budget, each design as mapped again. picorv32 takes most of an
-/// hour, so a single run leaves it out.
+/// The failing table bits against the budget, each design as mapped again.
 pub fn budgets(bench: &Bench) -> Result<()> {
     let mut rows = Vec::new();
-    for subject in Subject::all(&bench.folder, bench.runs > 1)? {
+    for subject in Subject::all(&bench.folder, bench.full)? {
         for budget in ["30%", "100%", "200%", "600%"] {
             let mut row = vec![subject.name.to_owned(), budget.to_owned()];
             for method in ["linearised", "equal-criticality", "gates"] {

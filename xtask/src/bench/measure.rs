@@ -1,16 +1,20 @@
 //! Timing whole commands.
 
+use std::fs::File;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
+use serde_json::Value;
 use wait4::Wait4;
 
 /// What a benchmark is given.
 pub struct Bench {
     pub runs: usize,
     pub prove_seconds: u32,
+    /// Whether to run the cases that take half an hour too.
+    pub full: bool,
     /// An empty folder, removed afterwards.
     pub folder: PathBuf,
 }
@@ -50,10 +54,21 @@ impl Bench {
 
     /// The usage of one run, which must succeed.
     pub fn once(command: &mut Command) -> Result<Usage> {
+        Self::with_output(command, Stdio::null())
+    }
+
+    /// The JSON and the usage of one run of `upset`.
+    pub fn json(&self, command: &mut Command) -> Result<(Value, Usage)> {
+        let path = self.folder.join("measured.json");
+        let usage = Self::with_output(command.arg("--format=json"), File::create(&path)?.into())?;
+        Ok((serde_json::from_slice(&std::fs::read(path)?)?, usage))
+    }
+
+    fn with_output(command: &mut Command, output: Stdio) -> Result<Usage> {
         // A child's peak memory starts from that of this process, which Linux can forget.
         let _ = std::fs::write("/proc/self/clear_refs", "5");
         let start = Instant::now();
-        let child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn();
+        let child = command.stdout(output).stderr(Stdio::null()).spawn();
         let ended = child.with_context(|| format!("cannot run {command:?}"))?.wait4()?;
         ensure!(ended.status.success(), "{command:?} ended with {}", ended.status);
         Ok(Usage {

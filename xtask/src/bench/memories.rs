@@ -7,7 +7,6 @@ use super::Bench;
 use super::measure::Usage;
 use crate::dhrystone::RESET_CYCLES;
 use crate::dhrystone::system::{CONSOLE_ONLY, SOURCES, System, WORDS};
-use crate::programs::json;
 
 /// The program ends before this.
 const MOST_CYCLES: u64 = 400_000;
@@ -18,27 +17,22 @@ pub fn run(bench: &Bench) -> Result<()> {
     let printed = system.run(&SOURCES, MOST_CYCLES, &[])?;
     ensure!(printed.contains("DONE"), "the program did not end");
     let larger = format!("-P WORDS={}", 10 * WORDS);
+    let row = |job: &str, Usage { cpu, megabytes, .. }| {
+        vec![job.to_owned(), format!("{cpu:.1}"), format!("{megabytes:.0}")]
+    };
     let mut rows = Vec::new();
     for (job, flags) in [
         ("bus watched", ""),
         ("bus watched, ten times the RAM", &larger),
         ("bus watched, `--trials all`", "--trials all"),
     ] {
-        let Usage { cpu, megabytes, .. } =
-            Bench::once(system.upset("rank", flags)?.arg("--threads=1"))?;
-        rows.push(vec![job.to_owned(), format!("{cpu:.1}"), format!("{megabytes:.0}")]);
+        rows.push(row(job, Bench::once(system.upset("rank", flags)?.arg("--threads=1"))?));
     }
 
     let mut rank =
         system.upset("rank", &format!("{CONSOLE_ONLY} --group-by register --threads 1"))?;
-    let start = std::time::Instant::now();
-    let ranking = json(&mut rank)?;
-    let seconds = start.elapsed().as_secs_f64();
-    rows.push(vec![
-        "console watched, by register".to_owned(),
-        format!("{seconds:.1}"),
-        String::new(),
-    ]);
+    let (ranking, console) = bench.json(&mut rank)?;
+    rows.push(row("console watched, by register", console));
     bench.table(&["job", "CPU s", "MB"], rows);
 
     let flip_flops = ranking["flip_flops"].as_array().map_or(&[][..], Vec::as_slice);
@@ -55,9 +49,9 @@ pub fn run(bench: &Bench) -> Result<()> {
     let failing =
         theirs.failures.iter().filter(|&&fails| fails).count() as f64 / upsets.len() as f64;
     println!(
-        "With the console watched for {cycles} cycles: {:.0} trials of flip-flops a second, and Verilator \
+        "With the console watched for {cycles} cycles: {:.0} trials of flip-flops a CPU second, and Verilator \
          {:.0}. The mean rate is {}, and in Verilator's {} trials {failing:.3}.\n",
-        trials as f64 / seconds,
+        trials as f64 / console.cpu,
         upsets.len() as f64 / theirs.cpu_seconds,
         ranking["mean_ffr"],
         upsets.len()

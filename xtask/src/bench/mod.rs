@@ -59,6 +59,9 @@ pub struct Args {
     /// The time limit for each circuit of the benchmark `prove`
     #[arg(long, default_value_t = 120)]
     prove_seconds: u32,
+    /// Also fortify picorv32, which takes half an hour
+    #[arg(long)]
+    full: bool,
 }
 
 pub fn run(args: &Args) -> Result<()> {
@@ -73,6 +76,7 @@ pub fn run(args: &Args) -> Result<()> {
             benchmark(&Bench {
                 runs: args.runs.into(),
                 prove_seconds: args.prove_seconds,
+                full: args.full,
                 folder: folder.path().to_owned(),
             })?;
         }

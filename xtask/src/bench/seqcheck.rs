@@ -83,9 +83,8 @@ pub fn lockstep(bench: &Bench) -> Result<()> {
         ("transients", "--fault set"),
         ("stuck-at faults", "--fault stuck-at"),
     ] {
-        let command = || checkers::lockstep(&bench.folder, &format!("{flags} --threads 2"));
-        let result = programs::json(&mut command()?)?;
-        let usage = Bench::once(&mut command()?)?;
+        let mut command = checkers::lockstep(&bench.folder, &format!("{flags} --threads 2"))?;
+        let (result, usage) = bench.json(&mut command)?;
         let mut row = vec![name.to_owned()];
         row.extend(VERDICTS.map(|key| result[key].to_string()));
         row.extend([format!("{:.1}", usage.cpu), format!("{:.0}", usage.megabytes)]);
