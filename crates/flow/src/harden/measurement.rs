@@ -39,6 +39,8 @@ pub(super) struct Measurement {
     pub original: Results,
     /// `None` if no upset of the original failed.
     pub coverage: Option<Estimate>,
+    /// Whether trials ran on the written design too. If not, the proof stands in for them.
+    pub ran_written: bool,
     pub range: CoverageRange,
     pub lengthened: Option<Lengthened>,
     /// For how long upsets were watched, in words.
@@ -78,7 +80,8 @@ impl Measurement {
             let weights = rates.iter().zip(residuals).map(|(rate, &left)| rate * share(left));
             before.total(Measure::Failure, weights.enumerate())
         };
-        let coverage = if let Some(written) = written.filter(|_| !(is_long && is_proved_in_place)) {
+        let written = written.filter(|_| !(is_long && is_proved_in_place));
+        let coverage = if let Some(written) = written {
             keep_horizon(&mut options, &before);
             // In steps, the default window may start in the middle of a cycle.
             if original.timing().is_none() {
@@ -101,6 +104,7 @@ impl Measurement {
         context.warn_of_all(doubts(&risk, finder));
         Ok(Self {
             coverage,
+            ran_written: written.is_some(),
             range: risk.range_around(coverage.map_or(0.0, |coverage| coverage.value())),
             lengthened: finder.lengthened(),
             watched: horizon_text(finder),

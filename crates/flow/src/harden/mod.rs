@@ -209,6 +209,7 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
             ranges,
             equivalence: proof.equivalence,
             watched: measurement.watched,
+            ran_written: measurement.ran_written,
             has_clocks: original.timing().is_some_and(|timing| timing.clocks.len() > 1),
         },
     })

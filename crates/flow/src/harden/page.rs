@@ -21,6 +21,7 @@ impl Hardening {
         };
         page.fact(measured, Cell::PercentEstimate(self.coverage))
             .fact("coverage, as predicted", Cell::PercentEstimate(self.predicted_coverage))
+            .fact("trials ran on", self.measured_designs())
             .fact("upsets", &self.facts.watched)
             .fact("area", in_words(&self.area))
             .fact("longest path", in_words(&self.longest_path));
@@ -70,6 +71,14 @@ impl Hardening {
             self.add_assumptions(&mut page);
         }
         page
+    }
+
+    fn measured_designs(&self) -> &'static str {
+        match (self.facts.ran_written, self.proved) {
+            (true, _) => "the original and the written design",
+            (false, true) => "the original; what the protection does is proved",
+            (false, false) => "the original; what the protection does is assumed",
+        }
     }
 
     fn stored_bits(&self) -> Vec<Bits<'_>> {

@@ -131,6 +131,8 @@ pub(super) struct PageFacts {
     pub equivalence: Equivalence,
     /// For how long upsets were watched, and why no longer.
     pub watched: String,
+    /// Whether the coverage rests on trials of the written design too.
+    pub ran_written: bool,
     /// Whether there are several.
     pub has_clocks: bool,
     /// The ranges that stand for the bits of large memories, each with their number.

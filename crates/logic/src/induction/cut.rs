@@ -1,16 +1,10 @@
 //! Sees from a few gates that two nodes are equal, as a voter is to each of two equal inputs.
+//!
+//! Here one may be made of the other. A [window](super::window) is for two that have no gate in common.
 
+use super::VARIABLES;
 use crate::{Aig, Lit, Node};
 
-/// The values of six variables in the 64 rows of a truth table.
-const VARIABLES: [u64; 6] = [
-    0xaaaa_aaaa_aaaa_aaaa,
-    0xcccc_cccc_cccc_cccc,
-    0xf0f0_f0f0_f0f0_f0f0,
-    0xff00_ff00_ff00_ff00,
-    0xffff_0000_ffff_0000,
-    0xffff_ffff_0000_0000,
-];
 /// The gates that are looked through.
 const MOST_GATES: usize = 16;
 

@@ -25,6 +25,15 @@ const QUIET_RUNS: usize = 16;
 const BATCH: usize = 32;
 /// A lane strays from a counterexample in one leaf of 2 to this power.
 const STRAY_RARITY: usize = 5;
+/// The values of six variables in the 64 rows of a truth table.
+const VARIABLES: [u64; 6] = [
+    0xaaaa_aaaa_aaaa_aaaa,
+    0xcccc_cccc_cccc_cccc,
+    0xf0f0_f0f0_f0f0_f0f0,
+    0xff00_ff00_ff00_ff00,
+    0xffff_0000_ffff_0000,
+    0xffff_ffff_0000_0000,
+];
 
 /// Two literals of the state that never hold together. With one literal twice, it is a constant.
 pub type Exclusion = [Lit; 2];

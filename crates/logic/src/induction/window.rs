@@ -3,17 +3,9 @@
 //! Two copies of a design differ mostly in small ways, such as an enable that has become a
 //! multiplexer. SAT would encode the whole cone of each such node, which may be most of a processor.
 
+use super::VARIABLES;
 use crate::{Aig, Lit, Node};
 
-/// The truth table of each variable of a window.
-const VARIABLES: [u64; 6] = [
-    0xaaaa_aaaa_aaaa_aaaa,
-    0xcccc_cccc_cccc_cccc,
-    0xf0f0_f0f0_f0f0_f0f0,
-    0xff00_ff00_ff00_ff00,
-    0xffff_0000_ffff_0000,
-    0xffff_ffff_0000_0000,
-];
 /// Enough for a reset, a clock gate and an enable, one behind the other.
 const DEPTH: usize = 7;
 

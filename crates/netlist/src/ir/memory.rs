@@ -209,6 +209,14 @@ impl Netlist {
     pub fn kept_memories(&self) -> impl Iterator<Item = (CellId, &Memory)> {
         self.memories().filter(|&(id, _)| self.cell(id).cell_type.class == CellClass::Memory)
     }
+
+    /// The instance of a library cell whose model has this memory, if it [is in one](Memory::is_in_macro).
+    pub fn macro_around(&self, memory: CellId) -> Option<CellId> {
+        self.cell(memory).memory().filter(|memory| memory.is_in_macro)?;
+        // Placing a model adds the instance, and then its memories.
+        let mut before = (0..memory.index()).rev().map(CellId::at);
+        before.find(|&id| self.cell(id).cell_type.class == CellClass::Library)
+    }
 }
 
 impl Builder {

@@ -1,6 +1,6 @@
 //! Areas: the library's where it gives them, else gate equivalents (transistors over four).
 
-use netlist::{CellClass, FlipFlop, Function, Netlist};
+use netlist::{FlipFlop, Function, Netlist};
 
 const FLIP_FLOP: f64 = 6.0;
 const MUX: f64 = 3.0;
@@ -42,15 +42,11 @@ pub(crate) fn cell_areas(netlist: &Netlist, nand: f64) -> Vec<f64> {
     }
     netlist.flip_flops().iter().for_each(|f| equivalents[f.cell().index()] += of_flip_flop(f));
     netlist.latches().iter().for_each(|latch| equivalents[latch.cell().index()] += LATCH);
-    // The library's area of a macro, which is the last of its cells before a memory, includes that.
-    let mut has_area = false;
-    for (id, cell) in netlist.cells() {
-        match (&cell.cell_type.class, cell.memory()) {
-            (CellClass::Library, _) => has_area = cell.cell_type.area.is_some(),
-            (CellClass::Memory, Some(memory)) if !(memory.is_in_macro && has_area) => {
-                equivalents[id.index()] += memory.bits() as f64 * RAM_BIT;
-            }
-            _ => {}
+    for (id, memory) in netlist.kept_memories() {
+        // The library's area of a macro includes its memories.
+        let macro_area = netlist.macro_around(id).and_then(|own| netlist.cell(own).cell_type.area);
+        if macro_area.is_none() {
+            equivalents[id.index()] += memory.bits() as f64 * RAM_BIT;
         }
     }
     let cells = netlist.cells().zip(equivalents);

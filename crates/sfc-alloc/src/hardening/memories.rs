@@ -2,8 +2,8 @@
 
 use base::words;
 use netlist::{
-    Attribute, BitRange, CellClass, CellId, Function, Memory, MemoryPorts, Net, Owner, ScopeId,
-    WireBit, WritePort,
+    Attribute, BitRange, CellId, Function, Memory, MemoryPorts, Net, Owner, ScopeId, WireBit,
+    WritePort,
 };
 use rustc_hash::FxHashMap;
 
@@ -292,17 +292,11 @@ impl Rebuild<'_> {
 
     /// The flip-flops in the models of macros that have a memory. No replica can get in there.
     pub(super) fn inside_macros(&self) -> Vec<usize> {
-        let mut found = Vec::new();
-        let mut last_instance = None;
-        for (id, cell) in self.source.cells() {
-            if cell.cell_type.class == CellClass::Library {
-                last_instance = Some(id);
-            } else if cell.memory().is_some_and(|memory| memory.is_in_macro) {
-                let instance = last_instance.take().map(|id| &self.contents[id.index()]);
-                found.extend(instance.into_iter().flat_map(|own| &own.flip_flops));
-            }
-        }
-        found
+        let memories = self.source.kept_memories();
+        let mut macros: Vec<CellId> =
+            memories.filter_map(|(id, _)| self.source.macro_around(id)).collect();
+        macros.dedup();
+        macros.iter().flat_map(|id| &self.contents[id.index()].flip_flops).copied().collect()
     }
 
     /// The flip-flops that a block RAM would have built in.
