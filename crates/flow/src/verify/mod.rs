@@ -199,24 +199,52 @@ pub fn verify(request: &VerifyRequest, context: &Context) -> Result<Verification
     let files = [std::slice::from_ref(&request.hardened), &request.more_hardened].concat();
     let design = request.original.finding_same(Same::WherePresent);
     let pair = Pair::with_arrays(&design, &files, context)?;
-    if pair.can_be_expanded() {
-        // Around kept memories, only a proof is an answer.
-        let proof =
-            prove_quietly(&pair.original, &pair.hardened, request.options(), &context.muted());
-        if !proof.is_ok_and(|proof| proof.equivalence == Equivalence::Proved) {
-            return compare(request, &files, Pair::expanded(&design, &files, context)?, context);
-        }
+    let can_be_expanded = pair.can_be_expanded();
+    let mut attempt = Attempt::new(request, pair, context);
+    // Around kept memories, only a proof is an answer.
+    let is_proved = attempt.as_ref().is_ok_and(|own| own.proof.equivalence == Equivalence::Proved);
+    if can_be_expanded && !is_proved {
+        attempt = Attempt::new(request, Pair::expanded(&design, &files, context)?, context);
     }
-    compare(request, &files, pair, context)
+    conclude(request, &files, attempt?, context)
 }
 
-fn compare(
+/// The proof for one reading of both designs.
+struct Attempt {
+    pair: Pair,
+    /// For each flip-flop of the original, and then for each of its memories.
+    is_required: Vec<bool>,
+    proof: Proof,
+}
+
+impl Attempt {
+    fn new(request: &VerifyRequest, pair: Pair, context: &Context) -> Result<Self, Error> {
+        let original = &pair.original;
+        let mut options = request.options();
+        let units = original.stored_bits() + original.memories().len();
+        let mut is_required = vec![request.required == Required::All; units];
+        if let Required::Plan(path) = &request.required {
+            let Listed { names, units, aliases } = Listed::new(original, |_| true);
+            let plan = plan_file::read(path, &names, &aliases)?;
+            options.copied_nets = plan.copied_nets;
+            for (unit, is_listed) in units.into_iter().zip(plan.listed) {
+                is_required[unit] |= is_listed;
+            }
+        }
+        options.certificates = request.certificates.is_some();
+        request.certificates.as_deref().map(make_folder).transpose()?;
+        let proof = prove_quietly(original, &pair.hardened, options, context)?;
+        Ok(Self { pair, is_required, proof })
+    }
+}
+
+fn conclude(
     request: &VerifyRequest,
     files: &[PathBuf],
-    pair: Pair,
+    attempt: Attempt,
     context: &Context,
 ) -> Result<Verification, Error> {
-    let Pair { original, hardened } = pair;
+    let Attempt { pair: Pair { original, hardened }, is_required, mut proof } = attempt;
     // A verdict holds of the designs even where their circuits are approximate, so that is no doubt.
     context.warn_of_all(original.warnings());
     let is_new = |warning: &&Diagnostic| {
@@ -225,21 +253,7 @@ fn compare(
     for warning in hardened.warnings().iter().filter(is_new) {
         context.warn(&format!("in the second design: {warning}"));
     }
-    let mut options = request.options();
-    let mut is_required =
-        vec![request.required == Required::All; original.stored_bits() + original.memories().len()];
-    if let Required::Plan(path) = &request.required {
-        let Listed { names, units, aliases } = Listed::new(&original, |_| true);
-        let plan = plan_file::read(path, &names, &aliases)?;
-        options.copied_nets = plan.copied_nets;
-        units
-            .into_iter()
-            .zip(plan.listed)
-            .for_each(|(unit, is_listed)| is_required[unit] |= is_listed);
-    }
-    options.certificates = request.certificates.is_some();
-    request.certificates.as_deref().map(make_folder).transpose()?;
-    let mut proof = prove(&original, &hardened, options, context)?;
+    warn_of_proof(&original, &proof, context);
     let certified = VerifiedFiles::write(request.certificates.as_deref(), &proof)?;
     let is_planned = |unit: usize| is_required[unit] && request.required != Required::All;
     let Listed { names, units, .. } =
