@@ -208,7 +208,7 @@ impl States {
         let count =
             self.state_count.map_or("over 2¹²⁸".to_owned(), |count| json!(count).to_string());
         let headline = format!(
-            "Of {}, {} can fail from none of the {count} {kind}. The sets are exact.",
+            "Of {}, {} cannot fail from any of the {count} {kind}. The sets are exact.",
             words::count(self.flip_flops.len(), "flip-flop", "flip-flops"),
             robust.count()
         );

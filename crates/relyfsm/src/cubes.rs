@@ -38,7 +38,8 @@ pub fn analyse_controller(
         || matches!(errors.faulty_symbols, Faults::Weights(_))
     {
         return Err(Error::input(
-            "a machine of cubes has only the exact engine, and uniform or bit-flip read errors",
+            "a machine whose outputs count, or that tells very many inputs apart, has only the exact \
+             engine, and uniform or bit-flip read errors",
         ));
     }
     let of_states = ErrorModel { faulty_symbols: Faults::Uniform, ..errors.clone() };

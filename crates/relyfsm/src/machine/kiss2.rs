@@ -221,9 +221,9 @@ impl Rules<'_> {
 
 /// The warning for so many pairs of state and input without a next state.
 pub(super) fn left_open(pairs: u128, source: &Source) -> Option<Diagnostic> {
-    let cause = format!(
-        "{pairs} pairs of state and input have no next state: the machine stays where it is"
-    );
+    let noun =
+        if pairs == 1 { "pair of state and input has" } else { "pairs of state and input have" };
+    let cause = format!("{pairs} {noun} no next state: the machine stays where it is");
     (pairs > 0).then(|| source.problem(0, cause))
 }
 

@@ -52,7 +52,7 @@ pub struct MachineArgs {
     #[arg(long, value_name = "STATE")]
     accept: Vec<String>,
     /// Also count the wrong outputs of a KISS2 machine, and the errors that they mask
-    #[arg(long, requires = "machine")]
+    #[arg(long)]
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     outputs: bool,
     /// Stop searching a record at its first hit
@@ -113,6 +113,7 @@ impl MachineArgs {
     pub fn build(&self, input: Option<&Input>, context: &Context) -> Result<Subject, Failure> {
         for (is_stray, cause) in [
             (self.mismatches.is_some() && self.motif.is_empty(), "--mismatches goes with --motif"),
+            (self.outputs && self.machine.is_none(), "--outputs goes with a KISS2 --machine"),
             (self.alphabet.is_some() && self.regex.is_empty(), "--alphabet goes with --regex"),
             (
                 self.prosite_file.is_some() && self.prosite.is_empty(),

@@ -63,11 +63,15 @@ fn verdict(findings: &Findings) -> String {
     let result = &findings.result;
     let [wrong, missed, false_hits] = [result.wrong_states, result.missed_hits, result.false_hits]
         .map(|mean| format::number(mean.value()));
-    let expected = format!(
-        "Expect a wrong state at {wrong} of {} positions, {missed} of {} hits missed, and {false_hits} false hits.",
-        format::integer(result.symbols_read),
-        format::integer(result.hits)
-    );
+    let effects = match result.wrong_outputs {
+        Some(outputs) => format!("and a wrong output at {}", format::number(outputs.value())),
+        None => format!(
+            "{missed} of {} hits missed, and {false_hits} false hits",
+            format::integer(result.hits)
+        ),
+    };
+    let positions = format::integer(result.symbols_read);
+    let expected = format!("Expect a wrong state at {wrong} of {positions} positions, {effects}.");
     let Some((requirement, verdict)) = findings.requirement else { return expected };
     let measure = if requirement.measure == Measure::Final { "state" } else { "accumulated" };
     let outcome = match verdict {
