@@ -8,6 +8,8 @@ use base::{Diagnostic, NameIndex, Pattern, Source, files};
 const HEADER: &str = "# upset plan, version ";
 /// Starts the line of a net whose logic is copied. To the first release it is a comment.
 const COPIED: &str = "# copies of the net ";
+/// The same for a memory whose upsets must be detected, and need not be masked.
+const CHECKED: &str = "# parity of the memory ";
 const VERSION: u32 = 1;
 
 /// Writes each section's names under a comment. Empty sections are left out.
@@ -15,6 +17,7 @@ pub fn write(
     path: &Path,
     sections: &[(&str, Vec<&str>)],
     copied_nets: &[String],
+    checked_memories: &[&str],
 ) -> Result<(), Diagnostic> {
     files::write(path, |out| {
         writeln!(out, "{HEADER}{VERSION}")?;
@@ -22,15 +25,18 @@ pub fn write(
             writeln!(out, "# {title}")?;
             names.iter().try_for_each(|name| writeln!(out, "{name}"))?;
         }
+        checked_memories.iter().try_for_each(|name| writeln!(out, "{CHECKED}{name}"))?;
         copied_nets.iter().try_for_each(|net| writeln!(out, "{COPIED}{net}"))
     })
 }
 
 /// What a plan asks for.
+#[derive(Default)]
 pub struct Plan {
     /// Whether it lists each flip-flop.
     pub listed: Vec<bool>,
     pub copied_nets: Vec<String>,
+    pub checked_memories: Vec<String>,
 }
 
 /// `names` are those of the design's flip-flops, and `aliases` their other names.
@@ -43,7 +49,7 @@ pub fn read(
     let places: HashMap<&str, usize> = names.iter().map(String::as_str).zip(0..).collect();
     let index = NameIndex::new(names);
     let alias_index = NameIndex::new(aliases.iter().map(|(name, _)| name));
-    let mut plan = Plan { listed: vec![false; names.len()], copied_nets: Vec::new() };
+    let mut plan = Plan { listed: vec![false; names.len()], ..Plan::default() };
     for (number, line) in (1..).zip(source.text().lines().map(str::trim)) {
         if let Some(&place) = places.get(line) {
             plan.listed[place] = true;
@@ -51,6 +57,8 @@ pub fn read(
             return Err(source.problem(number, "a later release of upset wrote this plan"));
         } else if let Some(net) = line.strip_prefix(COPIED) {
             plan.copied_nets.push(net.to_owned());
+        } else if let Some(memory) = line.strip_prefix(CHECKED) {
+            plan.checked_memories.push(memory.to_owned());
         } else if !line.is_empty() && !line.starts_with('#') {
             let pattern = Pattern::new(line);
             let mut matched = index.matching(&pattern);
@@ -63,7 +71,10 @@ pub fn read(
             matched.into_iter().for_each(|place| plan.listed[place] = true);
         }
     }
-    if !plan.listed.contains(&true) && plan.copied_nets.is_empty() {
+    if !plan.listed.contains(&true)
+        && plan.copied_nets.is_empty()
+        && plan.checked_memories.is_empty()
+    {
         let problem = source.problem(0, "the plan is empty, so any design would pass");
         return Err(problem.with_help("list the flip-flops that must be protected"));
     }

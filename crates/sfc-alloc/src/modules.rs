@@ -64,8 +64,8 @@ impl<'a> Modules<'a> {
 
 impl System for Modules<'_> {
     fn components(&self) -> Vec<(String, f64)> {
-        let netlist = self.circuit.netlist();
-        let areas = cell_areas(netlist, 1.0);
+        let netlist = self.circuit.design();
+        let areas = cell_areas(self.circuit, 1.0);
         let component = |&instance: &ScopeId| {
             let (scope, inside) = (netlist.scope(instance), subtree(netlist, instance));
             let cells = netlist.cells().filter(|(_, cell)| inside[cell.scope.index()]);

@@ -144,6 +144,14 @@ pub fn fortify(request: &FortifyRequest, context: &Context) -> Result<Fortificat
         context.doubt(&format!("mapped again, the design has {spent} more tables, which is past the budget of {allowed}"));
     }
 
+    let failing = |design: &MeasuredDesign| design.failing.total.value();
+    if !fortified.allocation.cells.is_empty()
+        && designs.last().map(failing) >= designs.first().map(failing)
+    {
+        let problem = Diagnostic::new("as measured, the copies do not lessen the failures");
+        context.doubt(&problem.with_help("keep the original, or raise the budget"));
+    }
+
     let mut modules = fortified.allocation.modules;
     modules.sort_by(|a, b| b.criticality.value().total_cmp(&a.criticality.value()));
     let has_state = original.flip_flop_count() > 0;
@@ -260,12 +268,14 @@ fn measure(
     reading.reader = netlist::Reader::Auto;
     let mapped_again = reading.map_to.map(|_| netlist::read(&[&request.output], &reading));
     let mapped_again = mapped_again.transpose()?;
+    // Other formats take voters and enables apart, and Verilog does so with the operators of RTL.
+    let has_operators = original.design().gates().any(|(_, gate)| gate.is_inner);
+    let has_same_sites =
+        is_verilog(&request.output) && (study.upsets() == Upsets::LutBit || !has_operators);
     let netlist = match &mapped_again {
         Some(mapped) => mapped,
-        None if is_verilog(&request.output) && keeps_port_names(original, written) => {
-            written.design()
-        }
-        // A workload names ports, and other formats take voters and enables apart.
+        None if has_same_sites && keeps_port_names(original, written) => written.design(),
+        // A workload names ports, and a file with more sites would seem to fail more.
         None => &fortified.hardened.netlist,
     };
     let own = measured(name_of(strategy), netlist, fortified.hardened.overhead)?;

@@ -76,9 +76,9 @@ impl Fortification {
     }
 
     fn design_table(&self) -> Table {
-        let mut table = Table::new(["method", "overhead", "logic", "flip_flops", "total"]);
+        let mut table = Table::new(["method", "overhead", "total", "logic", "flip_flops"]);
         for MeasuredDesign { method, overhead, failing } in &self.designs {
-            let sums = [failing.logic, failing.flip_flops, failing.total].map(Cell::from);
+            let sums = [failing.total, failing.logic, failing.flip_flops].map(Cell::from);
             table.row([Cell::from(*method), Cell::Percent(*overhead)].into_iter().chain(sums));
         }
         table

@@ -74,9 +74,12 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
     if request.memory_protection.is_some_and(|kind| kind != MemoryProtection::None)
         && original.memories().is_empty()
     {
-        context.warn(
-            &"--memory-protection has no effect, since the design has no array that can be widened",
+        let problem = Diagnostic::new(
+            "--memory-protection has no effect, since no array is kept as a memory",
         );
+        context.doubt(&problem.with_help(
+            "one that is assigned with `=`, or reset as a whole, is read as flip-flops",
+        ));
     }
     if units == 0 {
         return Err(Error::input("the design has no flip-flop to harden"));
@@ -109,6 +112,9 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
     let risks = basis.risks(request.goal, units);
     let written =
         Written::new(request, original, (&mut chooser, &risks), sources.as_mut(), context)?;
+    if sources.as_ref().is_some_and(Sources::declines_all) {
+        context.doubt(&"no register could be edited, so nothing is hardened");
+    }
     if let Some(path) = &request.name_map {
         written.write_name_map(path, original)?;
     }
@@ -208,6 +214,8 @@ pub fn harden(request: &HardenRequest, context: &Context) -> Result<Hardening, E
             front: selection.front,
             ranges,
             equivalence: proof.equivalence,
+            has_unflagged: !proof.unflagged.is_empty(),
+            is_unsynthesised: netlist.is_from_outside_parser() || request.style == Style::Rtl,
             watched: measurement.watched,
             ran_written: measurement.ran_written,
             has_clocks: original.timing().is_some_and(|timing| timing.clocks.len() > 1),
@@ -270,10 +278,7 @@ fn write_plan(
 ) -> Result<(), Diagnostic> {
     let listed = |treatment| -> Vec<&str> {
         let rows = flip_flops.iter().filter(|row| row.is_chosen() && row.treatment == treatment);
-        let is_in_array = |row: &&HardenedFlipFlop| {
-            memories.iter().any(|own| Some(&own.memory.name) == row.memory.as_ref())
-        };
-        rows.filter(|row| !is_in_array(row)).map(|row| row.name.as_str()).collect()
+        rows.filter(|row| !row.is_in_one_of(memories)).map(|row| row.name.as_str()).collect()
     };
     let corrected = memories.iter().filter(|row| row.protection.corrects());
     let sections = [
@@ -285,5 +290,7 @@ fn write_plan(
         ),
         ("memories", corrected.map(|row| row.memory.name.as_str()).collect()),
     ];
-    plan_file::write(path, &sections, copied_nets)
+    let with_parity = memories.iter().filter(|row| row.protection == MemoryProtection::Parity);
+    let checked: Vec<&str> = with_parity.map(|row| row.memory.name.as_str()).collect();
+    plan_file::write(path, &sections, copied_nets, &checked)
 }

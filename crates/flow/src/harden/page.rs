@@ -36,7 +36,9 @@ impl Hardening {
                 format!("proved masked in {masked} gates, and not in the other {others}"),
             );
         }
-        if let Some(name) = self.facts.error_output.as_ref().filter(|_| self.proved) {
+        let has_replicas = self.plain_flip_flops().any(HardenedFlipFlop::is_chosen);
+        if let Some(name) = self.facts.error_output.as_ref().filter(|_| self.proved && has_replicas)
+        {
             page.fact(
                 "error output",
                 format!("`{name}`, proved quiet without faults, and raised by an upset replica"),
@@ -81,6 +83,11 @@ impl Hardening {
         }
     }
 
+    /// Those that are no bits of a memory that stays an array.
+    fn plain_flip_flops(&self) -> impl Iterator<Item = &HardenedFlipFlop> {
+        self.flip_flops.iter().filter(|row| !row.is_in_one_of(&self.memories))
+    }
+
     fn stored_bits(&self) -> Vec<Bits<'_>> {
         let ranges = self.facts.ranges.iter().map(|(row, count)| Bits { row, count: *count });
         self.flip_flops.iter().map(|row| Bits { row, count: 1 }).chain(ranges).collect()
@@ -95,6 +102,7 @@ impl Hardening {
                 "equivalence and masking are proved for all clock ratios"
             }
             _ if self.proved => "equivalence and masking are proved",
+            Equivalence::Proved if self.facts.has_unflagged => "the error output is NOT proved",
             Equivalence::Proved => "masking is NOT proved for all of them",
             Equivalence::Refuted(_) => "the written design is NOT equivalent, so do not use it",
             _ => "equivalence is NOT proved",
@@ -103,15 +111,16 @@ impl Hardening {
         let memories = match self.memories.iter().filter(is_coded).count() {
             0 => String::new(),
             count => {
-                format!(", with codes in {},", base::words::count(count, "memory", "memories"))
+                format!(" and {}", base::words::count(count, "memory", "memories"))
             }
         };
         let detects = self.memories.iter().any(|row| row.protection == MemoryProtection::Parity);
         let removes = if detects { "removes or detects" } else { "removes" };
+        let stage = if self.facts.is_unsynthesised { " before synthesis" } else { "" };
         format!(
-            "Hardening {} of {} flip-flops{memories} {removes} {} of the failures{} for {} more area; {proof}.",
-            format::integer(self.protected.len()),
-            format::integer(self.flip_flops.len()),
+            "Hardening {} of {} flip-flops{memories} {removes} {} of the failures{} for {} more area{stage}; {proof}.",
+            format::integer(self.plain_flip_flops().filter(|row| row.is_chosen()).count()),
+            format::integer(self.plain_flip_flops().count()),
             format::percent(self.coverage.value()),
             self.coverage_range.remark(),
             format::percent(self.overhead)

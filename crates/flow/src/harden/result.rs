@@ -129,6 +129,10 @@ pub(super) struct PageFacts {
     /// The overhead and the coverage of the best plans.
     pub front: Vec<(f64, f64)>,
     pub equivalence: Equivalence,
+    /// Whether an upset of some replica is not proved to raise the error output.
+    pub has_unflagged: bool,
+    /// Whether the area is that of RTL.
+    pub is_unsynthesised: bool,
     /// For how long upsets were watched, and why no longer.
     pub watched: String,
     /// Whether the coverage rests on trials of the written design too.
@@ -176,6 +180,10 @@ pub struct HardenedFlipFlop {
 }
 
 impl HardenedFlipFlop {
+    pub(super) fn is_in_one_of(&self, memories: &[HardenedMemory]) -> bool {
+        memories.iter().any(|own| Some(&own.memory.name) == self.memory.as_ref())
+    }
+
     /// In the order of the sites: the single bits, and the ranges of memories with their sizes.
     pub(super) fn all(
         stock: &Stock,

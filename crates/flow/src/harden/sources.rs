@@ -84,6 +84,10 @@ impl<'a> Sources<'a> {
         self.by_register(self.declined.keys().copied())
     }
 
+    pub fn declines_all(&self) -> bool {
+        self.declined.len() == self.original.design().flip_flops().len()
+    }
+
     fn by_register(&self, indices: impl Iterator<Item = usize>) -> Vec<Declined> {
         let mut counts: BTreeMap<(&str, String), usize> = BTreeMap::new();
         for index in indices {
@@ -135,19 +139,20 @@ impl<'a> Sources<'a> {
         if let Some(edited) =
             whole.as_ref().ok().filter(|own| own.proof.equivalence == Equivalence::Proved)
         {
-            let is_unprotected = |&index: &usize| {
-                !edited.proof.protection[index].holds()
-                    || edited
-                        .proof
-                        .unflagged
-                        .contains(&self.original.design().flip_flop_name(index))
+            let is_unprotected = |&index: &usize| !edited.proof.protection[index].holds();
+            let is_unflagged = |&index: &usize| {
+                edited.proof.unflagged.contains(&self.original.design().flip_flop_name(index))
             };
-            let unprotected = groups.iter().filter(|group| group.iter().any(is_unprotected));
-            blamed.extend(
-                unprotected.map(|&group| {
-                    (group, "its edit was not proved to mask every upset".to_owned())
-                }),
-            );
+            for &group in &groups {
+                if group.iter().any(is_unprotected) {
+                    blamed.push((group, "its edit was not proved to mask every upset".to_owned()));
+                } else if group.iter().any(is_unflagged) {
+                    blamed.push((
+                        group,
+                        "its edit was not proved to raise the error output".to_owned(),
+                    ));
+                }
+            }
         }
         if blamed.is_empty() {
             if groups.is_empty() || !is_sound(&attempt(&[]), &[])? {

@@ -44,7 +44,7 @@ impl HardenRequest {
         ];
         let needs_flip_flops = obstacles.iter().find(|(_, holds)| *holds).map(|(what, _)| *what);
         let obstacle =
-            needs_flip_flops.or(edits_sources.then_some("a style that keeps the design's text"));
+            needs_flip_flops.or(edits_sources.then_some("--style rtl and --style hierarchy"));
         if let Some(what) = obstacle.filter(|_| is_asked) {
             return Err(Diagnostic::new(format!("--memory-protection excludes {what}")));
         }

@@ -137,7 +137,7 @@ pub struct Verification {
     pub unprotected: Vec<String>,
     /// Those of the protected ones that are in hardened cells, which no proof looks into.
     pub assumed: Vec<String>,
-    /// Those of the unprotected ones that were required.
+    /// Those of the unprotected ones that were required, and the memories that lack their plan's parity.
     pub missing: Vec<String>,
     /// Flip-flops of the second design that store no bit of the original, and are not protected.
     pub added: Vec<VerifiedFlipFlop>,
@@ -214,6 +214,8 @@ struct Attempt {
     pair: Pair,
     /// For each flip-flop of the original, and then for each of its memories.
     is_required: Vec<bool>,
+    /// The memories that must have a code, if only one that detects.
+    checked_memories: Vec<String>,
     proof: Proof,
 }
 
@@ -223,10 +225,12 @@ impl Attempt {
         let mut options = request.options();
         let units = original.stored_bits() + original.memories().len();
         let mut is_required = vec![request.required == Required::All; units];
+        let mut checked_memories = Vec::new();
         if let Required::Plan(path) = &request.required {
             let Listed { names, units, aliases } = Listed::new(original, |_| true);
             let plan = plan_file::read(path, &names, &aliases)?;
             options.copied_nets = plan.copied_nets;
+            checked_memories = plan.checked_memories;
             for (unit, is_listed) in units.into_iter().zip(plan.listed) {
                 is_required[unit] |= is_listed;
             }
@@ -234,7 +238,7 @@ impl Attempt {
         options.certificates = request.certificates.is_some();
         request.certificates.as_deref().map(make_folder).transpose()?;
         let proof = prove_quietly(original, &pair.hardened, options, context)?;
-        Ok(Self { pair, is_required, proof })
+        Ok(Self { pair, is_required, checked_memories, proof })
     }
 }
 
@@ -244,7 +248,8 @@ fn conclude(
     attempt: Attempt,
     context: &Context,
 ) -> Result<Verification, Error> {
-    let Attempt { pair: Pair { original, hardened }, is_required, mut proof } = attempt;
+    let Attempt { pair: Pair { original, hardened }, is_required, checked_memories, mut proof } =
+        attempt;
     // A verdict holds of the designs even where their circuits are approximate, so that is no doubt.
     context.warn_of_all(original.warnings());
     let is_new = |warning: &&Diagnostic| {
@@ -260,12 +265,21 @@ fn conclude(
         Listed::new(&original, |unit| proof.protection[unit].holds() || is_planned(unit));
     let required: Vec<bool> = units.iter().map(|&unit| is_required[unit]).collect();
     proof.protection = units.iter().map(|&unit| proof.protection[unit]).collect();
-    let codes =
-        original.memories().iter().map(|cut| cut.name.clone()).zip(proof.memories.iter().copied());
+    let memories = original.memories().iter().map(|cut| cut.name.clone());
+    let codes: BTreeMap<String, MemoryProtection> =
+        memories.zip(proof.memories.iter().copied()).collect();
+    let has_code =
+        |name: &String| codes.get(name).is_some_and(|&code| code != MemoryProtection::None);
+    let unchecked: Vec<String> =
+        checked_memories.into_iter().filter(|name| !has_code(name)).collect();
+    let check = match Check::of(&proof, &required) {
+        Check::Passed if !unchecked.is_empty() => Check::Failed,
+        check => check,
+    };
 
     let named = |wanted: &dyn Fn(usize, Protection) -> bool| {
         let indices = (0..names.len()).filter(|&index| wanted(index, proof.protection[index]));
-        indices.map(|index| names[index].clone()).collect()
+        indices.map(|index| names[index].clone()).collect::<Vec<_>>()
     };
     let (equivalent, witness) = match &proof.equivalence {
         Equivalence::Proved => (Some(true), None),
@@ -294,15 +308,15 @@ fn conclude(
         protected: named(&|_, verdict| verdict.holds()),
         unprotected: named(&|_, verdict| !verdict.holds()),
         assumed: named(&|_, verdict| verdict == Protection::Assumed),
-        missing: named(&|index, verdict| required[index] && !verdict.holds()),
+        missing: [named(&|index, verdict| required[index] && !verdict.holds()), unchecked].concat(),
         added: proof.added.iter().map(|(name, protection)| row((name, protection))).collect(),
         lost_redundancy: proof.lost_redundancy.clone(),
         alarms: proof.alarms.clone(),
         obstacle: proof.obstacle.clone(),
         assumed_initial_values: proof.assumed_initial_values,
-        memory_protection: codes.collect(),
+        memory_protection: codes,
         flip_flops: names.iter().zip(&proof.protection).map(row).collect(),
-        check: Check::of(&proof, &required),
+        check,
         design: original.netlist().name().to_owned(),
         all_clock_ratios: [&original, &hardened].iter().any(|circuit| circuit.timing().is_some()),
         inputs,

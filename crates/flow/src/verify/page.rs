@@ -67,7 +67,7 @@ impl Verification {
             ),
             _ if let Some(obstacle) = &self.obstacle => format!("Unknown: {obstacle}."),
             _ => "Unknown: the registers do not correspond, yet no difference was found. \
-                  Retiming and recoded states are out of scope."
+                  Retiming, recoded states, and a memory's code once its array is gone, are out of scope."
                 .to_owned(),
         }
     }

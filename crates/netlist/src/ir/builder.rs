@@ -10,8 +10,8 @@ use super::ids::{Location, Span, narrow};
 use super::names::{StoredWire, Symbols};
 use super::netlist::Origin;
 use crate::{
-    Attribute, BitRange, CellClass, CellId, CellType, CellTypeId, Cover, Direction, FlipFlop,
-    Function, Latch, Net, Netlist, Pin, Port, PortTypes, Scope, ScopeId, WireId,
+    Attribute, BitRange, CellClass, CellId, CellType, CellTypeId, Control, Cover, Direction,
+    FlipFlop, Function, Latch, Net, Netlist, Pin, Port, PortTypes, Scope, ScopeId, WireId,
 };
 
 const PRIMITIVE: CellTypeId = CellTypeId(0);
@@ -252,6 +252,20 @@ impl Builder {
     /// behind two of them. It is a cell of its own, and no fault site.
     pub fn barrier(&mut self, input: Net) -> Net {
         self.cell(PRIMITIVE, "", &[], |builder| builder.inner_gate(Function::Buf, &[input]))
+    }
+
+    /// Adds the multiplexer that stands for a flip-flop's enable: `data` while that acts, and else `held`.
+    /// In written Verilog an x on the enable holds too, as it does in the `if` of a flip-flop.
+    pub fn hold(&mut self, enable: Control, data: Net, held: Net) -> Net {
+        let wanted = CellType::hold(enable.active);
+        let known = self.netlist.cell_types.iter().rposition(|known| *known == wanted);
+        let type_id = known.map_or_else(|| self.cell_type(wanted), CellTypeId::at);
+        let [low, high] = if enable.active { [held, data] } else { [data, held] };
+        let output = self.net();
+        self.cell(type_id, "", &[], |builder| {
+            builder.gate(Function::Mux, &[enable.net, low, high], output)
+        });
+        output
     }
 
     /// Adds a driver that gives `output` a value while `enable` is 1, and otherwise lets go of it.

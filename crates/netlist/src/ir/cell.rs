@@ -4,6 +4,9 @@ use super::ids::{Location, Span};
 use super::names::Symbol;
 use crate::{BitRange, CellTypeId, Direction, Memory, Net, Parameter, ScopeId};
 
+/// The names of the types of [`CellType::hold`], by the level at which the enable acts.
+const HOLDS: [&str; 2] = ["$hold unless 0", "$hold unless 1"];
+
 /// What kind of thing the user wrote.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -98,6 +101,16 @@ impl CellType {
         let pins = [("A", Direction::Input), ("E", Direction::Input), ("Y", Direction::Output)];
         let pins = pins.map(|(pin, direction)| Pin::new(pin, direction, None));
         Self::new(name, CellClass::TriState, pins.to_vec())
+    }
+
+    /// That of [`Builder::hold`](crate::Builder::hold), whose enable acts at this level.
+    pub(crate) fn hold(active: bool) -> Self {
+        Self::new(HOLDS[usize::from(active)], CellClass::Primitive, Vec::new())
+    }
+
+    /// That level, if this is such a type.
+    pub(crate) fn hold_enable(&self) -> Option<bool> {
+        HOLDS.iter().position(|name| *name == self.name).map(|level| level == 1)
     }
 
     /// The parameters that its instances give.

@@ -1,6 +1,8 @@
 //! Areas: the library's where it gives them, else gate equivalents (transistors over four).
 
-use netlist::{FlipFlop, Function, Netlist};
+use netlist::{Circuit, FlipFlop, Function};
+
+use super::needed_logic;
 
 const FLIP_FLOP: f64 = 6.0;
 const MUX: f64 = 3.0;
@@ -34,11 +36,22 @@ pub(super) fn of_flip_flop(flip_flop: &FlipFlop) -> f64 {
     FLIP_FLOP + flip_flop.enable.map_or(0.0, |_| MUX) + controls as f64 * SET_OR_RESET
 }
 
+/// The size of each gate of a design, in two-input NAND gates. Of RTL that an outside parser has left as it
+/// was written, only the [logic that is needed](needed_logic) counts.
+pub(super) fn gate_sizes(circuit: &Circuit, is_rtl: bool) -> Vec<f64> {
+    if is_rtl {
+        return needed_logic::sizes(circuit);
+    }
+    circuit.design().gates().map(|(_, gate)| of_gate(gate.function, gate.inputs.len())).collect()
+}
+
 /// The area of each cell. `nand` is the area of a gate equivalent.
-pub(crate) fn cell_areas(netlist: &Netlist, nand: f64) -> Vec<f64> {
+pub(crate) fn cell_areas(circuit: &Circuit, nand: f64) -> Vec<f64> {
+    let netlist = circuit.design();
     let mut equivalents = vec![0.0; netlist.cells().len()];
-    for (_, gate) in netlist.gates() {
-        equivalents[gate.cell.index()] += of_gate(gate.function, gate.inputs.len());
+    let sizes = gate_sizes(circuit, netlist.is_from_outside_parser());
+    for ((_, gate), size) in netlist.gates().zip(sizes) {
+        equivalents[gate.cell.index()] += size;
     }
     netlist.flip_flops().iter().for_each(|f| equivalents[f.cell().index()] += of_flip_flop(f));
     netlist.latches().iter().for_each(|latch| equivalents[latch.cell().index()] += LATCH);

@@ -262,9 +262,8 @@ impl<'a> Rebuild<'a> {
     ) {
         let ticks = gates.iter().fold(None, |all, &gate| Some(self.both(all, gate)));
         let stores = enable.map(|enable| self.both(ticks, enable)).or(ticks);
-        let Some(Control { net, active }) = stores else { return };
-        let (d, q) = (flip_flop.d, flip_flop.q);
-        flip_flop.d = self.gate(Function::Mux, &if active { [net, q, d] } else { [net, d, q] });
+        let Some(control) = stores else { return };
+        flip_flop.d = self.hold(control, flip_flop.d, flip_flop.q);
         flip_flop.enable = None;
         let guard = if flip_flop.synchronous_needs_enable { stores } else { ticks };
         let SetReset { set, reset, .. } = &mut flip_flop.synchronous;

@@ -7,6 +7,7 @@ mod flip_flops;
 mod mapping;
 mod memories;
 mod memory_offers;
+mod needed_logic;
 mod notes;
 mod power;
 mod rebuild;

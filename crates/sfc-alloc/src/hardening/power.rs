@@ -121,8 +121,8 @@ impl<'a> Power<'a> {
             return self.library.power(netlist, toggles, self.period).ok_or_else(lacking);
         }
         let mut power = vec![0.0; netlist.cells().len()];
-        for (_, gate) in netlist.gates() {
-            let size = area::of_gate(gate.function, gate.inputs.len());
+        let sizes = area::gate_sizes(circuit, self.circuit.design().is_from_outside_parser());
+        for ((_, gate), size) in circuit.design().gates().zip(sizes) {
             power[gate.cell.index()] += size * (LEAKAGE + toggles[gate.output.index()]);
         }
         for flip_flop in netlist.flip_flops() {

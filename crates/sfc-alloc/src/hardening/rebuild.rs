@@ -98,7 +98,7 @@ impl<'a> Rebuild<'a> {
         }
         let mapper = Mapper::new(options.library.as_ref());
         let mut rebuild = Self {
-            areas: area::cell_areas(source, mapper.nand),
+            areas: area::cell_areas(circuit, mapper.nand),
             is_read: vec![false; source.net_count()],
             hardened_cell: hardened_cell(options)?,
             clock_gates: ClockGates::new(circuit),
@@ -280,10 +280,34 @@ impl<'a> Rebuild<'a> {
 
     /// Adds a gate, in the library's cells where it can, and returns its output.
     pub(super) fn gate(&mut self, function: Function, inputs: &[Net]) -> Net {
+        self.mapped_gate(function, inputs).unwrap_or_else(|| {
+            let output = self.builder.net();
+            self.builder.gate(function, inputs, output);
+            self.built_generic(function, inputs.len());
+            output
+        })
+    }
+
+    /// The same for the multiplexer that gives `data` while an enable acts, and else `held`.
+    pub(super) fn hold(&mut self, enable: Control, data: Net, held: Net) -> Net {
+        let [low, high] = if enable.active { [held, data] } else { [data, held] };
+        self.mapped_gate(Function::Mux, &[enable.net, low, high]).unwrap_or_else(|| {
+            self.built_generic(Function::Mux, 3);
+            self.builder.hold(enable, data, held)
+        })
+    }
+
+    fn built_generic(&mut self, function: Function, inputs: usize) {
+        self.built(area::of_gate(function, inputs) * self.mapper.nand, false);
+        self.lacks_cell();
+    }
+
+    /// `None` if the library has no cells for it.
+    fn mapped_gate(&mut self, function: Function, inputs: &[Net]) -> Option<Net> {
         if function == Function::Mux
             && let Some(recipe) = self.mapper.recipe(mapping::MUX)
         {
-            return self.follow(recipe, inputs);
+            return Some(self.follow(recipe, inputs));
         }
         if self.mapper.library.is_some() && inputs.len() <= mapping::MOST_INPUTS {
             let rows = (0..1 << inputs.len()).map(|row: u32| {
@@ -291,17 +315,11 @@ impl<'a> Rebuild<'a> {
                 u16::from(function.evaluate(&levels)) << row
             });
             if let Some(output) = self.library_gate((inputs.len(), rows.sum()), inputs) {
-                return output;
+                return Some(output);
             }
         }
-        if let Some(recipe) = self.mapper.recipe(mapping::detours(function, inputs.len())) {
-            return self.follow(recipe, &[inputs[0], inputs[1], Net::ZERO]);
-        }
-        let output = self.builder.net();
-        self.builder.gate(function, inputs, output);
-        self.built(area::of_gate(function, inputs.len()) * self.mapper.nand, false);
-        self.lacks_cell();
-        output
+        let recipe = self.mapper.recipe(mapping::detours(function, inputs.len()))?;
+        Some(self.follow(recipe, &[inputs[0], inputs[1], Net::ZERO]))
     }
 
     fn library_gate(&mut self, table: TruthTable, inputs: &[Net]) -> Option<Net> {

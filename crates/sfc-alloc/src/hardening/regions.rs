@@ -202,9 +202,12 @@ pub(super) fn copyable_cells(rebuild: &Rebuild) -> Result<Vec<bool>, Error> {
     let cells = || rebuild.source.cells();
     let has_tri_states = cells().any(|(_, cell)| cell.cell_type.class == CellClass::TriState);
     if rebuild.circuit.timing().is_some() || has_tri_states {
-        let cause = "modules can be copied only in a design with one clock, and without data \
-                     latches and tri-state drivers";
-        return Err(Error::input(cause));
+        let obstacle = if has_tri_states {
+            "tri-state drivers"
+        } else {
+            "several clocks or edges, or data latches"
+        };
+        return Err(Error::input(format!("logic cannot be copied in a design with {obstacle}")));
     }
     let is_clock = clock_path(rebuild);
     let drives_clock = |id| rebuild.driven_by(id).iter().any(|net| is_clock[net.index()]);

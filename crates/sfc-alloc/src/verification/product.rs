@@ -90,7 +90,9 @@ impl<'a> Product<'a> {
                 ticks.push(aig.all(
                     &gates.map(|gate| nets[gate.net.index()] ^ !gate.active).collect::<Vec<_>>(),
                 ));
-                shown.push(nets[flip_flop.q.index()]);
+                // In steps, only the design's own net is behind the asynchronous controls.
+                let own = circuit.design().flip_flops().get(index).unwrap_or(flip_flop);
+                shown.push(nets[own.q.index()]);
             }
         }
         let alarm =

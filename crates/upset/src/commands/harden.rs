@@ -45,7 +45,7 @@ pub struct Args {
     /// Leave alone the flip-flops that have too little slack in this list from your timing tool
     #[arg(long, value_name = "FILE")]
     slack: Option<PathBuf>,
-    /// The slack that a voter needs [default: its delay in ns, from --lib]
+    /// The slack that a voter needs, in ns [default: its delay, from --lib]
     #[arg(long, value_name = "TIME", requires = "slack", allow_negative_numbers = true)]
     min_slack: Option<f64>,
     /// Also write the names of the replicas to this CSV file

@@ -86,6 +86,17 @@ fn each_code_is_proved_and_a_plan_requires_it() {
 }
 
 #[test]
+fn a_plan_requires_parity_too() {
+    let folder = Folder::with(&[("ram.v", RAM)]);
+    folder.text(&format!(
+        "harden ram.v --memory-protection parity --budget 900% -o hard.v --plan plan {QUICK}"
+    ));
+    folder.exits(0, "verify ram.v hard.v --require-protected plan");
+    let result = folder.json_with_status(&[1], "verify ram.v ram.v --require-protected plan");
+    assert_eq!(result["missing"], json!(["m"]));
+}
+
+#[test]
 fn the_allocator_buys_a_code_only_if_the_budget_allows() {
     let folder = Folder::with(&[("ram.v", RAM), ("run.vcd", &waveform(10))]);
     for (budget, protection) in [("10%", "none"), ("120%", "ecc")] {

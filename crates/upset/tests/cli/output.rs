@@ -113,6 +113,44 @@ fn the_error_output_is_quiet_until_a_replica_is_upset_in_every_style() {
 }
 
 #[test]
+fn the_error_output_is_proved_with_two_clocks_and_passes_ports_that_were_left_off() {
+    let design = "module bit_of(input clk, input rst_n, input d, output reg q, output n);
+  always @(posedge clk or negedge rst_n) if (!rst_n) q <= 0; else q <= d;
+  assign n = !q;
+endmodule
+module two(input a_clk, input b_clk, input rst_n, input d, output x, output y);
+  bit_of first (a_clk, rst_n, d, x);
+  bit_of second (b_clk, rst_n, d, y);
+endmodule
+";
+    let folder = Folder::with(&[("two.v", design)]);
+    let clocks = "--clock a_clk=10 --clock b_clk=14 --hold rst_n=1";
+    for (flags, file) in [("-o hard.v", "hard.v"), ("-o out --style rtl", "out/two.v")] {
+        let result = folder.json(&format!(
+            "harden two.v {clocks} --protect 100% --error-output alarm {flags} {QUICK}"
+        ));
+        assert_eq!((&result["proved"], count(&result["protected"])), (&json!(true), 2));
+        let result =
+            folder.json(&format!("inject {file} {clocks} --fault seu --alarm alarm {QUICK}"));
+        let sites = result["sites"].as_array().unwrap();
+        assert_eq!(Vec::from_iter(sites.iter().map(|site| value(&site["detected"]))), [1.0; 6]);
+    }
+}
+
+#[test]
+fn a_design_of_which_nothing_can_be_edited_says_so_first() {
+    let design = "module top(input clk, input a, output reg odd);
+  always @(posedge clk) odd = odd ^ a;
+endmodule";
+    let folder = Folder::with(&[("top.v", design)]);
+    let text = folder.text("harden top.v --protect 100% --style rtl --error-output alarm -o out");
+    assert!(
+        text.contains("Caution: no register could be edited") && !text.contains("raised by"),
+        "{text}"
+    );
+}
+
+#[test]
 fn with_three_voters_only_transients_at_the_outputs_fail() {
     let design =
         "INPUT(d)\nOUTPUT(y)\na = DFF(x)\nb = DFF(n)\nx = XOR(d, b)\nn = NAND(a, d)\ny = AND(a, b)";
@@ -211,11 +249,19 @@ fn voters_stay_off_critical_paths() {
     assert_eq!(result["on_critical_paths"], json!(["slow"]));
     assert_eq!(harden("--slack slack.csv --min-slack 0.5")["protected"], json!(["slow"]));
     folder.refuses("harden d.bench --protect 100% -o hard.v --slack slack.csv", "--min-slack");
-    folder.write("slack.csv", "slow 1\nfast soon\n");
-    folder.refuses(
-        "harden d.bench --protect 100% -o hard.v --slack slack.csv --min-slack 0",
-        "slack.csv:2",
-    );
+    folder.write("slack.csv", "name,slack (ps),fanout\nslow,900,0\nfast,100,12\n");
+    assert_eq!(harden("--slack slack.csv --min-slack 0.5")["protected"], json!(["slow"]));
+    for (list, place) in [
+        ("slow 1\nfast soon\n", "slack.csv:2"),
+        ("fast n/a\nslow 1\n", "slack.csv:1"),
+        ("fast,0,25\n", "slack.csv:1"),
+    ] {
+        folder.write("slack.csv", list);
+        folder.refuses(
+            "harden d.bench --protect 100% -o hard.v --slack slack.csv --min-slack 0",
+            place,
+        );
+    }
 }
 
 #[test]

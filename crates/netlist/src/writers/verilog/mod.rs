@@ -276,7 +276,7 @@ impl Writer<'_, '_> {
         }
         let value = match gate.function {
             Function::Constant(_) | Function::Mux | Function::Cover(_) => {
-                expression(gate.function, &inputs)
+                expression(self.netlist, gate, &inputs)
             }
             function => {
                 let (keep, kind) = (self.marks(gate.cell), function.name());
@@ -293,11 +293,23 @@ impl Writer<'_, '_> {
     }
 }
 
+/// Makes an enable that is x hold. Otherwise one x before the first reset would spoil, for ever, a
+/// register that has only a start value. With two levels it changes nothing, so synthesis may skip it.
+fn guard_against_x(active: bool) -> &'static str {
+    match active {
+        true => " /* synthesis translate_off */ === 1'b1 /* synthesis translate_on */",
+        false => " /* synthesis translate_off */ !== 1'b0 /* synthesis translate_on */",
+    }
+}
+
 /// What a gate computes from the nets of these names.
-pub(crate) fn expression(function: Function, inputs: &[String]) -> String {
-    match function {
+pub(crate) fn expression(netlist: &Netlist, gate: Gate, inputs: &[String]) -> String {
+    match gate.function {
         Function::Constant(value) => format!("1'b{}", u8::from(value)),
-        Function::Mux => format!("{} ? {} : {}", inputs[0], inputs[2], inputs[1]),
+        Function::Mux => {
+            let guard = netlist.cell(gate.cell).cell_type.hold_enable().map_or("", guard_against_x);
+            format!("{}{guard} ? {} : {}", inputs[0], inputs[2], inputs[1])
+        }
         Function::And | Function::Buf => inputs.join(" & "),
         Function::Or => inputs.join(" | "),
         Function::Xor => inputs.join(" ^ "),

@@ -242,7 +242,7 @@ impl<'f, 'm> Fragment<'f, 'm> {
         for gate in contents.gates.get(&id).into_iter().flatten().map(|&gate| netlist.gate(gate)) {
             self.name_nets(gate.inputs.iter().copied().chain([gate.output]), contents);
             let inputs: Vec<String> = gate.inputs.iter().map(|&net| self.of(net)).collect();
-            let value = expression(gate.function, &inputs);
+            let value = expression(netlist, gate, &inputs);
             self.items.push(format!("assign {} = {value};", self.of(gate.output)));
         }
         for &index in contents.flip_flops.get(&id).into_iter().flatten() {

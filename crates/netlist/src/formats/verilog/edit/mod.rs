@@ -294,7 +294,8 @@ impl<'n> Editor<'n> {
             let scope_of = |&index: &usize| self.design.cell(self.design.flip_flops()[index].cell).scope;
             let suits = self.settings.error_output.is_none()
                 || is_unconditional && members.iter().all(|member| self.reaches_top(scope_of(member)));
-            let reason = "in or below a generate block or conditional text, from which no error output is led";
+            let reason = "no error output can be led out of a generate block, conditional text, or a \
+                          statement with several instances";
             declined.extend(members.iter().filter(|_| !suits).map(|&index| (index, reason.to_owned())));
             suits
         });
@@ -356,7 +357,9 @@ impl<'n> Editor<'n> {
             });
         }
         let [register] = candidates[..] else {
-            return Err("not assigned by name in a clocked block of its own module".to_owned());
+            return Err(
+                "declared within a block, or not assigned by name in a clocked one".to_owned()
+            );
         };
         module.registers[register].edit.as_ref().map_err(|reason| *reason)?;
         Ok((owner, Item::Register(register)))

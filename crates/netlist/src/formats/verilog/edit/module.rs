@@ -59,6 +59,7 @@ pub(super) struct Module {
 pub(super) struct Header {
     /// The end of the last port.
     pub ports_end: usize,
+    pub port_count: usize,
     pub declares_ports: bool,
     pub end: usize,
 }
@@ -153,6 +154,7 @@ impl Header {
             if text.is_balanced(&(last.end..close.start)) { last.end } else { close.start };
         Some(Self {
             ports_end,
+            port_count: split(text.tokens, ports).len(),
             declares_ports: outline.declarations.first().is_some_and(|own| own.is_in_header),
             end: text.span_of(outline.header_end)?.end,
         })

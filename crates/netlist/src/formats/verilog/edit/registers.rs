@@ -19,6 +19,8 @@ const CONDITIONAL: Reason = "declared or assigned in conditional text that an ed
 const READS_MEMORY: Reason =
     "the read register of a memory, without which that could be no block RAM";
 const BLOCKING: Reason = "assigned with `=`, under a label, or in a task";
+const UNCLOCKED: Reason =
+    "also assigned in a block without a clock, if only under other parameters";
 const ARRAY: Reason = "an array with a variable index, as a memory is";
 const SHARED: Reason = "assigned in several blocks, in parts that cannot be told apart";
 const ODD_RESET: Reason = "in a block whose asynchronous resets are no leading `if`";
@@ -193,10 +195,11 @@ impl Analysis<'_, '_> {
         for write in writes {
             let is_clocked = clocked.contains(&write.process);
             let is_initial = text.tokens[outline.processes[write.process].keyword].is("initial");
-            if is_clocked && write.assignment.is_blocking
-                || !is_clocked && !is_initial && own.keyword.is_some()
-            {
+            if is_clocked && write.assignment.is_blocking {
                 return Err(BLOCKING);
+            }
+            if !is_clocked && !is_initial && own.keyword.is_some() {
+                return Err(UNCLOCKED);
             }
             if !is_clocked && !is_initial {
                 has_other_drivers = true;

@@ -178,7 +178,9 @@ impl Writer<'_, '_> {
             }
             if let Some(port) = &editor.settings.error_output {
                 let wire = names.fresh(&format!("{name}__{port}"));
-                connect(&mut splices, instance, &identifier(port), &wire);
+                let ports =
+                    editor.modules[child.module].header.as_ref().map_or(0, |own| own.port_count);
+                connect(&mut splices, instance, ports, &identifier(port), &wire);
                 flags.push(wire);
             }
         }
@@ -202,12 +204,13 @@ impl Writer<'_, '_> {
     }
 }
 
-/// Connects one more port of an instance, to a new wire.
-fn connect(splices: &mut Splices, instance: &Instance, port: &str, wire: &str) {
+/// Connects one more port of an instance, whose module has so many `ports`, to a new wire.
+fn connect(splices: &mut Splices, instance: &Instance, ports: usize, port: &str, wire: &str) {
     let separator = splices.separator(instance.statement.start);
     splices.insert(instance.statement.start, format!("wire {wire};{separator}"));
     let is_by_name = instance.connections.iter().any(|own| own.pin.is_some());
-    let connection = if is_by_name { format!(".{port}({wire})") } else { wire.to_owned() };
+    let left_off = ", ".repeat(ports.saturating_sub(instance.connections.len()));
+    let connection = if is_by_name { format!(".{port}({wire})") } else { left_off + wire };
     splices.insert(instance.connections_end, format!(", {connection}"));
 }
 
