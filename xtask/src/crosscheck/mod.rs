@@ -104,6 +104,7 @@ const CHECKS: &[(&str, &str, Run)] = &[
     ("harden", "picorv32", harden::picorv32),
     ("output", "random", output::random::check),
     ("output", "cases", output::cases),
+    ("output", "unknown-enables", output::unknown_enables),
     ("output", "picorv32", output::cores::picorv32),
     ("output", "ibex", output::cores::ibex),
     ("output", "opensta", output::timing::opensta),

@@ -103,3 +103,14 @@ fn gates_are_fortified_within_the_budget_by_each_method() {
         assert!(total(designs.len() - 1) <= total(0), "{designs:?}");
     }
 }
+
+/// The file spells an adder as many gates, each of which would be one more site.
+#[test]
+fn the_operators_of_rtl_are_as_many_sites_after_fortifying() {
+    let result = folder().json("fortify counter.v --hold rst=0 --budget 1% -o out.v");
+    let designs = result["designs"].as_array().unwrap();
+    let logic = |design: &serde_json::Value| value(&design["failing"]["logic"]);
+    assert_eq!(result["overhead"], 0.0);
+    let ratio = logic(designs.last().unwrap()) / logic(&designs[0]);
+    assert!((0.9..1.1).contains(&ratio), "{designs:?}");
+}

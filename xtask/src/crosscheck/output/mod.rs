@@ -56,6 +56,28 @@ fn injector(folder: &Folder, dut: &str, clock: &str, most: usize) -> Result<Stri
     Ok(text + "    default: ;\n  endcase\nend\n")
 }
 
+/// In four-valued simulation, an enable that is x must hold its register, as the `if` of the original does.
+pub fn unknown_enables(check: &Check) -> Result<String> {
+    /// In 13 cycles, one counter steps in each fourth, and the other in each second.
+    const COUNTS: &str = "3 7";
+    let folder = Folder::with_designs(&check.folder)?;
+    let counts_rightly = |design: &str, form: &str| {
+        folder.run("iverilog", &format!("{design} unknown_enable_bench.v"))?;
+        let counts = folder.run("vvp", "-n a.out")?;
+        ensure!(counts.trim() == COUNTS, "{form} counts {counts}");
+        Ok(())
+    };
+    counts_rightly("unknown_enable.v", "the original")?;
+    for flags in ["", "--voters 3", "--reader yosys", "--reader yosys --voters 3"] {
+        harden(
+            &folder,
+            &format!("unknown_enable.v --hold rst=0 --protect 100% -o hard.v {flags}"),
+        )?;
+        counts_rightly("hard.v", &format!("the design hardened with `{flags}`"))?;
+    }
+    Ok("an enable that is x before the reset leaves no x in Icarus".to_owned())
+}
+
 /// A written flip-flop with a set and a reset simulates as the cell, a RAM stays one, and VHDL gets a plan.
 pub fn cases(check: &Check) -> Result<String> {
     let folder = Folder::with_designs(&check.folder)?;
