@@ -37,12 +37,6 @@ pub fn exact(bench: &Bench) -> Result<()> {
     }
     bench
         .table(&["circuit", "exact, CPU s", "steady and inf, CPU s", "sampled, CPU s", "MB"], rows);
-    let mut together = 0.0;
-    for circuit in PAPERS_CIRCUITS {
-        let file = places::suite(&format!("iscas89/{circuit}.bench"))?;
-        together += Bench::once(programs::upset()?.arg("rank").arg(file))?.cpu;
-    }
-    println!("Sampling the paper's eight circuits to ±1% takes {together:.1} CPU s together.\n");
     Ok(())
 }
 
