@@ -10,12 +10,11 @@ use rustc_hash::FxHashMap;
 use super::rebuild::Rebuild;
 use super::{Plan, Treatment, area};
 use crate::memories::{
-    CODE_ATTRIBUTE, Code, Gates, Lane, MemoryProtection, ReadRegister, Readers, register_name,
+    CODE_ATTRIBUTE, Code, Gates, Lane, MemoryProtection, ReadRegister, Readers, USUAL_ERROR_OUTPUT,
+    register_name,
 };
 use crate::{Diagnostic, Error};
 
-/// The error output, if a protection was asked for and no name was given.
-const USUAL_ERROR_OUTPUT: &str = "memory_error";
 /// The second output of ECC has the name of the first, and this.
 const UNCORRECTABLE: &str = "_uncorrectable";
 

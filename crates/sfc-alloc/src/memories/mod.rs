@@ -10,6 +10,8 @@ pub(crate) use self::read_register::{ReadRegister, Readers, controls, register_n
 
 /// The attribute by which a written array names its code, for the proof.
 pub(crate) const CODE_ATTRIBUTE: &str = "upset_code";
+/// The error output, if a protection was asked for and no name was given.
+pub(crate) const USUAL_ERROR_OUTPUT: &str = "memory_error";
 
 /// What a memory stores besides its data. Each part of a word that can be written alone, such as a
 /// byte, has a code of its own.

@@ -7,7 +7,8 @@
 //! 1. Without wrong bits, the view equals the original, and whatever it stores is a codeword. Both
 //!    memories are black boxes in that.
 //! 2. From any state, wrong bits change nothing that the view shows or stores, and leave at most one in
-//!    each lane of a register. Under parity they may, but only while the error output is raised.
+//!    each lane of a register. Under parity they may, but only while the error output is raised. Wrong
+//!    bits that are corrected raise it too, if there is one.
 
 use logic::{Aig, Frame, Lit, Solver};
 use netlist::{
@@ -18,7 +19,8 @@ use rustc_hash::FxHashMap;
 
 use super::{Equivalence, Options, Protection, Verification};
 use crate::memories::{
-    CODE_ATTRIBUTE, Code, Gates, Lane, MemoryProtection, Readers, controls, register_name,
+    CODE_ATTRIBUTE, Code, Gates, Lane, MemoryProtection, Readers, USUAL_ERROR_OUTPUT, controls,
+    register_name,
 };
 use crate::{Diagnostic, Error};
 
@@ -110,8 +112,11 @@ pub(super) fn verify(
     }
 
     let is_proved = verification.equivalence == Equivalence::Proved;
-    let holds =
-        is_proved && (coded.is_empty() || withstands_upsets(original, hardened, &coded, options)?);
+    let withstood = match is_proved && !coded.is_empty() {
+        true => withstands_upsets(original, hardened, &coded, options)?,
+        false => Withstood::NotProved,
+    };
+    let holds = withstood != Withstood::NotProved;
     let mut verdicts = vec![
         if is_proved { Protection::Single } else { Protection::Unknown };
         original.memories().len()
@@ -124,6 +129,9 @@ pub(super) fn verify(
             (true, false) => Protection::Single,
         };
         verdicts[*index] = verdict;
+        if withstood == Withstood::Unflagged && code.kind.corrects() {
+            verification.unflagged.push(original.memories()[*index].name.clone());
+        }
         verification.memories[*index] = if holds { code.kind } else { MemoryProtection::None };
         for &flip_flop in registers.iter().flatten().flat_map(|(_, plain)| plain) {
             verification.protection[flip_flop] = verdict;
@@ -213,6 +221,8 @@ struct Upsets {
     lanes: Vec<Vec<Net>>,
     /// Those of them that a decoder sees, where the code cannot correct.
     must_be_flagged: Vec<Net>,
+    /// Those that a decoder sees and corrects.
+    corrected: Vec<Net>,
     /// For each lane of each register, what it is to take.
     next: Vec<Vec<Net>>,
 }
@@ -261,8 +271,8 @@ impl<'a> View<'a> {
             let raw = std::mem::take(&mut port.data);
             for lane in &code.lanes {
                 let data: Vec<Net> = lane.data.clone().map(|_| self.builder.net()).collect();
-                let is_flagged = register.is_none() && !code.kind.corrects();
-                self.show(lane, &data, &raw[lane.stored.clone()], is_flagged);
+                let decoder = register.is_none().then_some(code.kind);
+                self.show(lane, &data, &raw[lane.stored.clone()], decoder);
                 port.data.extend(data);
                 if let Some((own, plain)) = register {
                     self.register(code, lane, &own[lane.stored.clone()], &plain[lane.data.clone()]);
@@ -290,15 +300,19 @@ impl<'a> View<'a> {
         ports
     }
 
-    /// Drives `nets` with the codeword of some data.
-    fn show(&mut self, lane: &Lane, data: &[Net], nets: &[Net], is_flagged: bool) {
+    /// Drives `nets` with the codeword of some data. Without a `decoder`, a register takes them.
+    fn show(&mut self, lane: &Lane, data: &[Net], nets: &[Net], decoder: Option<MemoryProtection>) {
         let mut wrong = vec![Net::ZERO; nets.len()];
         if let Some(upsets) = &mut self.upsets {
             wrong = nets
                 .iter()
                 .map(|net| self.builder.input(&format!("$upset{}", net.index())))
                 .collect();
-            upsets.must_be_flagged.extend(wrong.iter().filter(|_| is_flagged));
+            match decoder {
+                Some(kind) if kind.corrects() => upsets.corrected.extend(&wrong),
+                Some(_) => upsets.must_be_flagged.extend(&wrong),
+                None => {}
+            }
             upsets.lanes.push(wrong.clone());
         }
         for ((right, wrong), &net) in
@@ -333,7 +347,7 @@ impl<'a> View<'a> {
             data.push(flip_flop.q);
             self.builder.flip_flop(flip_flop);
         }
-        self.show(lane, &data, &held, !code.kind.corrects());
+        self.show(lane, &data, &held, Some(code.kind));
         self.require_codeword(lane, &next);
         self.upsets.iter_mut().for_each(|upsets| upsets.next.push(next.clone()));
     }
@@ -361,13 +375,22 @@ fn alarms(original: &Circuit, hardened: &Circuit) -> impl Iterator<Item = usize>
     })
 }
 
+/// The outcome of the second proof.
+#[derive(Clone, Copy, PartialEq)]
+enum Withstood {
+    Proved,
+    /// The codes work, but a bit that is corrected is not proved to raise the error output.
+    Unflagged,
+    NotProved,
+}
+
 /// The second proof.
 fn withstands_upsets(
     original: &Circuit,
     hardened: &Circuit,
     coded: &[Coded],
     options: &Options,
-) -> Result<bool, Error> {
+) -> Result<Withstood, Error> {
     let (view, upsets) = View::build(original, hardened, coded, true)?;
     let mut aig = Aig::default();
     let inputs = aig.leaves(view.inputs().len());
@@ -391,7 +414,7 @@ fn withstands_upsets(
     let is_raised = aig.any(&alarms.iter().map(|&index| wrong.outputs[index]).collect::<Vec<_>>());
     let needs_flag = aig.any(&lits(&wrong, &upsets.must_be_flagged));
     if solver.solve(&aig, &[needs_flag, !is_raised], options.conflicts) != Some(false) {
-        return Ok(false);
+        return Ok(Withstood::NotProved);
     }
 
     solver.add_clause(&aig, &[!needs_flag]);
@@ -419,7 +442,20 @@ fn withstands_upsets(
         let differences: Vec<Lit> = pairs.map(|(own, other)| aig.xor(own, other)).collect();
         failures.push(at_least_two(&mut aig, &differences));
     }
-    Ok(failures.into_iter().all(|failure| cannot_hold(&aig, failure)))
+    if !failures.into_iter().all(|failure| cannot_hold(&aig, failure)) {
+        return Ok(Withstood::NotProved);
+    }
+
+    let name = options.error_output.as_deref().unwrap_or(USUAL_ERROR_OUTPUT);
+    let Some(&flag) = alarms.iter().find(|&&index| view.outputs()[index].name == name) else {
+        return Ok(Withstood::Proved);
+    };
+    let is_flagged = |bit: Lit| {
+        let is_missed = aig.and(bit, !wrong.outputs[flag]);
+        cannot_hold(&aig, is_missed)
+    };
+    let are_flagged = lits(&wrong, &upsets.corrected).into_iter().all(is_flagged);
+    Ok(if are_flagged { Withstood::Proved } else { Withstood::Unflagged })
 }
 
 fn at_least_two(aig: &mut Aig, bits: &[Lit]) -> Lit {

@@ -132,7 +132,7 @@ pub struct Verification {
     pub stores: Vec<Vec<usize>>,
     /// The outputs that only the second design has. They are taken as alarms, and not compared.
     pub alarms: Vec<String>,
-    /// Flip-flops with a replica whose upset is not proved to raise [`Options::error_output`].
+    /// Flip-flops with a replica, and memories with a code, whose upset is not proved to raise the error output.
     pub unflagged: Vec<String>,
     /// Proofs for others to check, if [`Options::certificates`] asks for them.
     pub certificates: Certificates,

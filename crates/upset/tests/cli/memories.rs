@@ -86,6 +86,19 @@ fn each_code_is_proved_and_a_plan_requires_it() {
 }
 
 #[test]
+fn a_corrected_bit_must_raise_the_error_output() {
+    let folder = Folder::with(&[("ram.v", RAM)]);
+    folder.text(&format!("harden ram.v --memory-protection ecc --budget 900% -o hard.v {QUICK}"));
+    // It then takes two bits of the syndrome, and a wrong check bit sets only one.
+    let silenced = folder.read("hard.v").replace("or (memory_error,", "and (memory_error,");
+    folder.write("silenced.v", &silenced);
+    folder.exits(0, "verify ram.v hard.v");
+    let result = folder.json_with_status(&[1], "verify ram.v silenced.v");
+    assert_eq!(result["memory_protection"]["m"], "ecc");
+    assert!(result["doubts"].to_string().contains("raise the error output"), "{result}");
+}
+
+#[test]
 fn a_plan_requires_parity_too() {
     let folder = Folder::with(&[("ram.v", RAM)]);
     folder.text(&format!(
