@@ -91,7 +91,7 @@ fn a_limit_on_file_sizes_leaves_no_temporary_file() {
 fn yosys_and_its_folder_go_when_we_do() {
     // The sleeper stands for ABC, which Yosys starts in turn.
     const YOSYS: &str = r#"case "$1" in -V|--version) echo 'Yosys 0.23'; exit;; esac
-        (while :; do echo >> "$BEATS"; sleep 0.05; done) & wait"#;
+        (while :; do echo >> "$BEATS"; command -p sleep 0.05; done) & wait"#;
     let design = "module top(input a, output y); initial forever; assign y = a ** a; endmodule";
     for name in ["-TERM", "-INT", "-KILL"] {
         let folder = Folder::with(&[("design.sv", design)]);

@@ -39,7 +39,7 @@ impl Folder {
     /// Makes a shell script that can be run.
     pub fn program(&self, name: &str, script: &str) {
         // Had this process written it, another test's fork could keep it open, and so busy.
-        let write = r#"printf '#!/bin/sh\n%s\n' "$1" > "$0" && chmod +x "$0""#;
+        let write = r#"printf '#!/bin/sh\n%s\n' "$1" > "$0" && command -p chmod +x "$0""#;
         let mut shell = Command::new("/bin/sh");
         assert!(
             shell.args(["-c", write]).arg(self.path(name)).arg(script).status().unwrap().success()

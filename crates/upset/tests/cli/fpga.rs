@@ -77,6 +77,7 @@ fn hardening_says_what_it_does_not_cover() {
 }
 
 #[test]
+#[ignore = "needs Yosys, so .ci/run runs it apart"]
 fn a_fortified_counter_recovers_from_every_upset() {
     let folder = folder();
     let result = folder.json(

@@ -38,6 +38,7 @@ b0 q\n"
 }
 
 #[test]
+#[ignore = "needs Yosys, so .ci/run runs it apart"]
 fn a_bit_fails_only_between_its_write_and_its_read() {
     for address_bits in [3, 20] {
         let folder = Folder::with(&[("ram.v", RAM), ("run.vcd", &waveform(address_bits))]);
@@ -57,6 +58,7 @@ fn a_bit_fails_only_between_its_write_and_its_read() {
 }
 
 #[test]
+#[ignore = "needs Yosys, so .ci/run runs it apart"]
 fn what_is_too_large_is_refused_with_a_way_out() {
     let folder = Folder::with(&[("ram.v", RAM)]);
     folder.refuses("rank ram.v -P AW=20", "waveform");
@@ -64,6 +66,7 @@ fn what_is_too_large_is_refused_with_a_way_out() {
 }
 
 #[test]
+#[ignore = "needs Yosys, so .ci/run runs it apart"]
 fn each_code_is_proved_and_a_plan_requires_it() {
     let folder = Folder::with(&[("ram.v", RAM)]);
     for (code, width, status) in [("parity", 5, 1), ("ecc", 8, 0), ("tmr", 12, 0)] {
@@ -86,6 +89,7 @@ fn each_code_is_proved_and_a_plan_requires_it() {
 }
 
 #[test]
+#[ignore = "needs Yosys, so .ci/run runs it apart"]
 fn a_corrected_bit_must_raise_the_error_output() {
     let folder = Folder::with(&[("ram.v", RAM)]);
     folder.text(&format!("harden ram.v --memory-protection ecc --budget 900% -o hard.v {QUICK}"));
@@ -99,6 +103,7 @@ fn a_corrected_bit_must_raise_the_error_output() {
 }
 
 #[test]
+#[ignore = "needs Yosys, so .ci/run runs it apart"]
 fn a_plan_requires_parity_too() {
     let folder = Folder::with(&[("ram.v", RAM)]);
     folder.text(&format!(
@@ -110,6 +115,7 @@ fn a_plan_requires_parity_too() {
 }
 
 #[test]
+#[ignore = "needs Yosys, so .ci/run runs it apart"]
 fn the_allocator_buys_a_code_only_if_the_budget_allows() {
     let folder = Folder::with(&[("ram.v", RAM), ("run.vcd", &waveform(10))]);
     for (budget, protection) in [("10%", "none"), ("120%", "ecc")] {

@@ -37,6 +37,7 @@ fn a_reset_that_is_held_inactive_has_acted_first() {
 }
 
 #[test]
+#[ignore = "needs Yosys, so .ci/run runs it apart"]
 fn a_reset_left_random_comes_before_the_verdict() {
     let folder = cases();
     for line in [
@@ -82,6 +83,7 @@ fn designs_that_differ_in_a_clock_or_a_black_box_are_not_equivalent() {
 }
 
 #[test]
+#[ignore = "needs Yosys, so .ci/run runs it apart"]
 fn start_values_that_we_assumed_refute_nothing() {
     let result = cases().json_with_status(&[0, 3], "verify recoded.v recoded.net.v");
     assert_ne!(result["equivalent"], false);
