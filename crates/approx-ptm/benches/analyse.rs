@@ -1,4 +1,5 @@
 //! Each engine on an approximate adder, beside plain Monte Carlo simulation, on one thread.
+#![expect(missing_docs, reason = "`criterion_group!` makes a public function")]
 
 use std::time::Duration;
 

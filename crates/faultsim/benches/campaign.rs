@@ -1,4 +1,5 @@
 //! A campaign at each vector width of this CPU, beside the plain reference simulator.
+#![expect(missing_docs, reason = "`criterion_group!` makes a public function")]
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use faultsim::netlist::testing::{Shape, random_circuit};

@@ -1,4 +1,5 @@
 //! Tracking and profiles, beside a plain run of the program and beside injection, on one thread.
+#![expect(missing_docs, reason = "`criterion_group!` makes a public function")]
 
 use std::time::Duration;
 

@@ -1,4 +1,5 @@
 //! Each engine on a motif search, beside the full step of the paper, on one thread.
+#![expect(missing_docs, reason = "`criterion_group!` makes a public function")]
 
 use std::time::Duration;
 

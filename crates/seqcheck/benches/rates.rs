@@ -1,4 +1,5 @@
 //! Exact rates and state sets, beside fault injection to ±1%, on one thread.
+#![expect(missing_docs, reason = "`criterion_group!` makes a public function")]
 
 use std::time::Duration;
 

@@ -1,4 +1,5 @@
 //! The knapsack solver, beside the general MILP solver on the same problem.
+#![expect(missing_docs, reason = "`criterion_group!` makes a public function")]
 
 use std::time::Duration;
 
