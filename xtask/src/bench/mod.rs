@@ -16,6 +16,8 @@ mod scale;
 mod seqcheck;
 mod whole_run;
 
+use std::process::Command;
+
 use anyhow::{Result, ensure};
 
 pub use measure::Bench;
@@ -69,18 +71,33 @@ pub fn run(args: &Args) -> Result<()> {
     for name in &args.names {
         ensure!(known.contains(&name.as_str()), "the benchmarks are {}", known.join(", "));
     }
-    for (name, benchmark) in BENCHMARKS {
-        if args.names.is_empty() || args.names.iter().any(|asked| asked == name) {
-            let folder = tempfile::tempdir()?;
-            println!("## {name}\n");
-            benchmark(&Bench {
-                runs: args.runs.into(),
-                prove_seconds: args.prove_seconds,
-                full: args.full,
-                folder: folder.path().to_owned(),
-            })?;
+    let is_asked = |name: &str| args.names.is_empty() || args.names.iter().any(|own| own == name);
+    for (name, benchmark) in BENCHMARKS.iter().filter(|(name, _)| is_asked(name)) {
+        if args.names.len() != 1 {
+            run_apart(name, args)?;
+            continue;
         }
+        let folder = tempfile::tempdir()?;
+        println!("## {name}\n");
+        benchmark(&Bench {
+            runs: args.runs.into(),
+            prove_seconds: args.prove_seconds,
+            full: args.full,
+            folder: folder.path().to_owned(),
+        })?;
     }
+    Ok(())
+}
+
+/// In a new process, since memory that an earlier benchmark has left would count for this one's commands.
+fn run_apart(name: &str, args: &Args) -> Result<()> {
+    let status = Command::new(std::env::current_exe()?)
+        .args(["bench", name])
+        .arg(format!("--runs={}", args.runs))
+        .arg(format!("--prove-seconds={}", args.prove_seconds))
+        .args(args.full.then_some("--full"))
+        .status()?;
+    ensure!(status.success(), "the benchmark `{name}` failed");
     Ok(())
 }
 

@@ -24,8 +24,8 @@ pub fn run(bench: &Bench) -> Result<()> {
         rows.push(vec![format!("reading {name}"), format!("{:.2}", usage.cpu)]);
     }
 
-    // Both are timed from files of gates.
-    stdout(&mut command("convert picorv32.v --top picorv32 -o written.v")?)?;
+    // Both are timed from files of gates. With an array in it, Yosys would have to read one.
+    stdout(&mut command("convert picorv32.v --top picorv32 --expand-memories -o written.v")?)?;
     let script = "read_verilog picorv32.v; synth -flatten -nofsm -nordff -top picorv32; write_json gates.json";
     stdout(Command::new("yosys").current_dir(&bench.folder).args(["-q", "-p", script]))?;
     let rank = "--hold resetn=1 --engine simulate --trials 20480 --threads 1";
