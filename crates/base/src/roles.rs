@@ -55,6 +55,12 @@ impl Identity {
     }
 }
 
+/// The path under which a file has been noted. An inode may have gone to a new file since, once a
+/// temporary input was removed or an output was replaced, and then the note does not count.
+fn noted_as<'a>(notes: &'a HashMap<Identity, PathBuf>, identity: &Identity) -> Option<&'a PathBuf> {
+    notes.get(identity).filter(|path| Identity::of(path).as_ref() == Some(identity))
+}
+
 /// Runs `check` on a file's identity, if inputs are guarded.
 fn with_roles(
     path: &Path,
@@ -83,10 +89,12 @@ pub fn note_input(path: &Path) -> Result<(), Diagnostic> {
         if roles.own.contains(&identity) || !path.exists() {
             return Ok(());
         }
-        if let Some(output) = roles.planned.get(&identity) {
+        if let Some(output) = noted_as(&roles.planned, &identity) {
             return Err(refusal(output, "an input", path));
         }
-        roles.inputs.entry(identity).or_insert_with(|| path.to_owned());
+        if noted_as(&roles.inputs, &identity).is_none() {
+            roles.inputs.insert(identity, path.to_owned());
+        }
         Ok(())
     })
 }
@@ -103,9 +111,12 @@ pub fn will_write(path: &Path) -> Result<(), Diagnostic> {
         return Err(cannot("its folder does not exist").in_file(path.display()));
     }
     check_output(path)?;
-    with_roles(path, |roles, identity| match roles.planned.insert(identity, path.to_owned()) {
-        Some(other) => Err(refusal(path, "another output", &other)),
-        None => Ok(()),
+    with_roles(path, |roles, identity| {
+        if let Some(other) = noted_as(&roles.planned, &identity) {
+            return Err(refusal(path, "another output", other));
+        }
+        roles.planned.insert(identity, path.to_owned());
+        Ok(())
     })
 }
 
@@ -117,12 +128,9 @@ pub fn will_update(path: &Path) -> Result<(), Diagnostic> {
 }
 
 pub(crate) fn check_output(path: &Path) -> Result<(), Diagnostic> {
-    with_roles(path, |roles, identity| match roles.inputs.get(&identity) {
-        // The inode of a temporary input may have been given to a new file since.
-        Some(input) if Identity::of(input) == Some(identity) => {
-            Err(refusal(path, "an input", input))
-        }
-        _ => Ok(()),
+    with_roles(path, |roles, identity| match noted_as(&roles.inputs, &identity) {
+        Some(input) => Err(refusal(path, "an input", input)),
+        None => Ok(()),
     })
 }
 
